@@ -1,0 +1,44 @@
+"""Output that appears whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stewart_estimation.model.errors import StewartError
+
+
+def refuse_overwrite(output: str | Path, inputs: Iterable[str | Path | None]) -> None:
+    """Raise if `output` is one of the inputs, under any name."""
+    existing = [source for source in inputs if source and Path(source).exists()]
+    if Path(output).exists() and any(os.path.samefile(source, output) for source in existing):
+        raise StewartError(f"{output} is also an input; choose another output name")
+
+
+@contextmanager
+def staged(path: str | Path) -> Iterator[Path]:
+    """Give a scratch path for a file or folder, and move it to `path` on success."""
+    target = Path(path).resolve()
+    if target.is_dir() and any(target.iterdir()):
+        raise StewartError(f"{path} is a folder that is not empty; choose another output name")
+    if target.exists() and not (target.is_dir() or target.is_file()):
+        raise StewartError(f"{path} is not a regular file; give the name of a file to write")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
+    except OSError as error:
+        raise StewartError(f"cannot write {path}: {error.strerror}; choose another place") from None
+    try:
+        yield scratch / target.name
+        os.replace(scratch / target.name, target)
+    except (IsADirectoryError, NotADirectoryError):
+        raise StewartError(f"{path} is in the way; choose another output name") from None
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with staged(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")

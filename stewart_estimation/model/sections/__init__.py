@@ -1,0 +1,1 @@
+"""The config's sections, one a file."""
