@@ -1,0 +1,1 @@
+"""Estimators: samples in, estimates out."""

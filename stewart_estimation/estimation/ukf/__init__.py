@@ -1,0 +1,1 @@
+"""The tightly coupled filter of Miletović et al., and the fuser that drives it."""

@@ -1,0 +1,111 @@
+"""The scaled unscented transform of one step, on all 31 sigma points at once.
+
+One set of points passes through both nonlinear parts, the turning of the specific force and the
+inverse kinematics (Miletović, equation 18), so a step needs one Cholesky factor. Every operation is
+a two-dimensional product with a constant matrix, which NumPy and numba both do quickly.
+"""
+
+import numpy as np
+
+from stewart_estimation.estimation.ukf import state
+from stewart_estimation.estimation.ukf.state import retract
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.compiler import floats, kernel
+from stewart_estimation.model.small_algebra import matrix_of
+
+_ALPHA, _BETA = 0.1, 2.0  # section 4.4, with κ = 0
+_N = state.SIZE
+_SPREAD = _ALPHA * np.sqrt(_N)
+_DRAW = _SPREAD * np.vstack([np.zeros(_N), np.eye(_N), -np.eye(_N)])
+
+
+def _weights() -> tuple[Array, Array]:
+    """For the mean, and for deviations whose Gram matrix is the covariance.
+
+    Taken from the central point, not from the mean, the usual sum has no negative weight. So the
+    covariance cannot lose definiteness.
+    """
+    weight = 0.5 / _SPREAD**2
+    centre = np.eye(2 * _N + 1)[0]
+    from_centre = np.eye(2 * _N + 1) - centre
+    shift = weight * from_centre.sum(axis=0)
+    deviations = np.sqrt(weight) * from_centre
+    deviations[0] = np.sqrt(_BETA - _ALPHA**2) * shift
+    return centre + shift, deviations
+
+
+_MEAN, _DEVIATIONS = _weights()
+
+# An attitude error e turns v into v + (e × v + e × (e × v) / 2) / (1 + e · e / 4). The numerator is
+# linear in nine features of e: its three entries, and their six products.
+_PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
+_AXES, _ERRORS = rotation.skew(np.eye(3)), np.eye(_N)[:, state.ATTITUDE]
+_LEFT = _ERRORS[:, [0, 1, 2] + [i for i, _ in _PAIRS]].copy()
+_RIGHT = np.hstack([np.zeros((_N, 3)), _ERRORS[:, [j for _, j in _PAIRS]]])
+_LINEAR = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+_QUARTER_SQUARE = np.outer([0, 0, 0, 0.25, 0.25, 0.25, 0, 0, 0], np.ones(9))
+_TURN = np.vstack(
+    [*_AXES]
+    + [(_AXES[i] @ _AXES[j] + _AXES[j] @ _AXES[i]) / (4 if i == j else 2) for i, j in _PAIRS]
+)
+
+# Eight vectors are turned: the six platform joints, and the increments of position and velocity.
+# They are laid out as all x, all y, all z.
+_IS_LEG = np.array([1.0] * 6 + [0.0] * 2)
+_INCREMENTS = np.array([[1.0] * 7 + [0.0], [0.0] * 7 + [1.0]])
+_POSITION_ONTO_LEGS = np.kron(np.eye(_N, 3), _IS_LEG)
+_SUM_BY_LEG = np.tile(np.eye(8, 6), (3, 1))
+_INCREMENTS_ONTO_STATE = np.kron(np.eye(3, _N), np.eye(8)[:, 6:7]) + np.kron(
+    np.eye(3, _N, 3), np.eye(8)[:, 7:8]
+)
+_IDENTITY = np.eye(6)
+
+
+def joint_table(joints: Array) -> Array:
+    """Six joints in the layout that `transform` takes."""
+    return np.hstack([joints.T, np.zeros((3, 2))])
+
+
+@kernel
+def transform(
+    mean: Array, root: Array, increments: Array, joints_in_imu: Array, base_joints: Array
+) -> tuple[Array, Array]:
+    """Each sigma point's error from `mean` after the step, and its six leg lengths."""
+    x = floats(mean)
+    errors = _DRAW.dot(root)
+    features = errors.dot(_LEFT) * (errors.dot(_RIGHT) + _LINEAR)
+    features /= 1.0 + features.dot(_QUARTER_SQUARE)
+    arms = matrix_of((x[6], x[7], x[8], x[9])).dot(joints_in_imu)
+    turned = features.dot(_TURN.dot(arms + increments.dot(_INCREMENTS)).reshape(9, 24))
+    legs = turned + errors.dot(_POSITION_ONTO_LEGS)
+    legs += (arms - base_joints + mean[:3].reshape(3, 1)).reshape(24)
+    return errors + turned.dot(_INCREMENTS_ONTO_STATE), np.sqrt((legs * legs).dot(_SUM_BY_LEG))
+
+
+@kernel
+def moments(points: Array) -> tuple[Array, Array]:
+    """The mean, and deviations whose Gram matrix is the covariance."""
+    return _MEAN.dot(points), _DEVIATIONS.dot(points)
+
+
+@kernel
+def innovation_covariance(leg_deviations: Array, leg_variances: Array) -> Array:
+    return leg_deviations.T.dot(leg_deviations) + _IDENTITY * leg_variances
+
+
+@kernel
+def correct(
+    mean: Array,
+    shift: Array,
+    deviations: Array,
+    leg_deviations: Array,
+    innovation: Array,
+    information: Array,
+    leg_variances: Array,
+) -> tuple[Array, Array]:
+    """The Kalman update in Joseph's form. `information` is the innovation's inverse covariance."""
+    gain = information.dot(leg_deviations.T.dot(deviations))
+    remaining = deviations - leg_deviations.dot(gain)
+    covariance = remaining.T.dot(remaining) + (gain.T * leg_variances).dot(gain)
+    return retract(mean, shift + innovation.dot(gain)), covariance
