@@ -1,0 +1,1 @@
+"""The stewart command: one file a subcommand."""

@@ -1,0 +1,137 @@
+"""Runs a deployment's nodes as processes, and records what they publish."""
+
+import os
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from sensor_msgs.msg import Imu, JointState
+
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.config_file import format_config
+from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.log import Log, Series
+from stewart_estimation.nodes import _messages as messages
+from stewart_estimation.nodes._isolation import isolated_domain
+from stewart_estimation.nodes._node import INPUT_QOS
+from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
+
+_PATIENCE = 120.0  # s without new data, start-up included
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """The sensors as a log, and each method's odometry in the columns of the truth."""
+
+    log: Log
+    truth: Series
+    estimates: dict[str, Series]
+
+
+class _Recorder(Node):
+    def __init__(self, config: Config, namespace: str, context: Any) -> None:
+        super().__init__("demo", namespace=namespace, context=context, use_global_arguments=False)
+        self.rows: dict[str, list[tuple[int, Array]]] = defaultdict(list)
+        self.topics: dict[str, tuple[type, str, Callable[[Any], Array]]] = {
+            "legs": (
+                JointState,
+                "legs/state",
+                partial(messages.leg_row, names=config.geometry.leg_names),
+            ),
+            "imu": (Imu, "imu/data_raw", messages.imu_row),
+            "command": (PoseStamped, "pose/command", lambda m: messages.pose_row(m.pose)),
+            "truth": (Odometry, "sim/odom", messages.odometry_row),
+            "ukf": (Odometry, "odom", messages.odometry_row),
+            "gn": (Odometry, "fk/odom", messages.odometry_row),
+        }
+        for name, (message_type, topic, _) in self.topics.items():
+            self.create_subscription(message_type, topic, partial(self._keep, name), INPUT_QOS)
+
+    def _keep(self, name: str, message: Any) -> None:
+        self.rows[name].append((messages.stamp_of(message), self.topics[name][2](message)))
+
+    def start_ns(self) -> int | None:
+        """When the last of the topics began, or None until all have."""
+        if len(self.rows) < len(self.topics):
+            return None
+        return max(rows[0][0] for rows in self.rows.values())
+
+    def series(self, name: str, start_ns: int) -> Series:
+        stamps, values = zip(*self.rows[name], strict=True)
+        series = Series(np.array(stamps), np.array(values))
+        return series.select(series.stamps_ns >= start_ns)
+
+
+@contextmanager
+def _running(config: Config, deployment: str, namespace: str) -> Iterator[list[NodeProcess]]:
+    with tempfile.TemporaryDirectory() as folder:
+        parameters = Path(folder) / "config.yaml"
+        parameters.write_text(format_config(config), encoding="utf-8")
+        arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
+        nodes: list[NodeProcess] = []
+        try:
+            nodes.extend(NodeProcess(name, arguments) for name in DEPLOYMENTS[deployment])
+            yield nodes
+        finally:
+            stop_nodes(nodes)
+
+
+def record_deployment(
+    config: Config, deployment: str, duration: float, show: Callable[[str], None]
+) -> Recording:
+    """Record `duration` seconds, counted from when every node is at work."""
+    namespace = f"/stewart_demo_{os.getpid()}"
+    with isolated_domain(), _running(config, deployment, namespace) as nodes:
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context)
+        try:
+            recorder = _Recorder(config, namespace, context)
+            start_ns = _record(recorder, nodes, duration, show)
+            series = {name: recorder.series(name, start_ns) for name in recorder.topics}
+            recorder.destroy_node()
+        finally:
+            context.try_shutdown()
+    estimates = {method: series.pop(method) for method in ("ukf", "gn")}
+    return Recording(Log(**series), series["truth"], estimates)
+
+
+def _record(
+    recorder: _Recorder, nodes: list[NodeProcess], duration: float, show: Callable[[str], None]
+) -> int:
+    executor = SingleThreadedExecutor(context=recorder.context)
+    executor.add_node(recorder)
+    elapsed, deadline = 0.0, time.monotonic() + _PATIENCE
+    while True:
+        for _ in range(20):
+            executor.spin_once(timeout_sec=0.02)
+        for node in nodes:
+            if node.process.poll() is not None:
+                last_line = (node.output().strip().splitlines() or ["no message"])[-1]
+                raise StewartError(f"the node {node.name} stopped: {last_line}")
+        if (start_ns := recorder.start_ns()) is not None:
+            reached = (min(recorder.rows[n][-1][0] for n in ("truth", "ukf")) - start_ns) / NS_PER_S
+            if reached >= duration:
+                return start_ns
+            if reached > elapsed:
+                elapsed, deadline = reached, time.monotonic() + _PATIENCE
+        show("starting the nodes" if start_ns is None else f"{elapsed:.0f} of {duration:g} s")
+        if time.monotonic() > deadline:
+            silent = [t for n, (_, t, _) in recorder.topics.items() if n not in recorder.rows]
+            raise StewartError(
+                f"nothing arrives on {', '.join(silent) or 'odom'}; check that the firewall lets "
+                "UDP through on localhost, and run stewart check on the config"
+            )

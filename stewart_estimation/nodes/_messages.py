@@ -1,0 +1,81 @@
+"""Between ROS messages and plain arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, JointState
+
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.pose import Pose
+
+
+def stamp_of(message: Any) -> int:
+    stamp = message.header.stamp
+    return int(stamp.sec * NS_PER_S + stamp.nanosec)
+
+
+def stamped(message: Any, stamp_ns: int, frame: str = "") -> Any:
+    header = message.header
+    header.stamp.sec, header.stamp.nanosec = divmod(int(stamp_ns), NS_PER_S)
+    header.frame_id = frame
+    return message
+
+
+def set_vector(field: Any, values: Array) -> None:
+    field.x, field.y, field.z = values.tolist()
+
+
+def set_quaternion(field: Any, values: Array) -> None:
+    field.x, field.y, field.z, field.w = values.tolist()
+
+
+def pose_row(pose: Any) -> Array:
+    """x, y, z, qx, qy, qz, qw of a geometry_msgs/Pose."""
+    p, q = pose.position, pose.orientation
+    return np.array([p.x, p.y, p.z, q.x, q.y, q.z, q.w])
+
+
+def pose_of(message: PoseStamped) -> Pose:
+    """Raises StewartError for NaN or a zero quaternion."""
+    row = pose_row(message.pose)
+    return Pose(row[:3], row[3:])
+
+
+def imu_row(message: Imu) -> Array:
+    a, w = message.linear_acceleration, message.angular_velocity
+    return np.array([a.x, a.y, a.z, w.x, w.y, w.z])
+
+
+def leg_row(message: JointState, names: Sequence[str]) -> Array:
+    """The named joints' positions; NaN for those that the message lacks."""
+    positions = dict(zip(message.name, message.position, strict=False))
+    return np.array([positions.get(name, np.nan) for name in names])
+
+
+def odometry_row(message: Odometry) -> Array:
+    """The pose, and the velocity in base_link."""
+    pose, v = pose_row(message.pose.pose), message.twist.twist.linear
+    return np.append(pose, rotation.rotate(pose[3:], (v.x, v.y, v.z)))
+
+
+def pose_message(stamp_ns: int, frame: str, position: Array, orientation: Array) -> PoseStamped:
+    message = stamped(PoseStamped(), stamp_ns, frame)
+    set_vector(message.pose.position, position)
+    set_quaternion(message.pose.orientation, orientation)
+    return message
+
+
+def joint_message(stamp_ns: int, names: Sequence[str], positions: Array) -> JointState:
+    return stamped(JointState(name=list(names), position=positions.tolist()), stamp_ns)
+
+
+def imu_message(stamp_ns: int, frame: str, row: Array) -> Imu:
+    message = stamped(Imu(), stamp_ns, frame)
+    message.orientation_covariance[0] = -1.0  # REP 145: no orientation
+    set_vector(message.linear_acceleration, row[:3])
+    set_vector(message.angular_velocity, row[3:])
+    return message

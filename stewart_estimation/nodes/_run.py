@@ -1,0 +1,46 @@
+"""A node's life, from start-up to Ctrl-C."""
+
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from stewart_estimation.model.errors import StewartError
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def run_node(make_node: Callable[[], Node]) -> int:
+    """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0."""
+    stop_requests: list[Any] = []
+    for number in _STOP_SIGNALS:
+        signal.signal(number, lambda *request: stop_requests.append(request))
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        print(f"ROS cannot use its arguments or parameter file: {error}", file=sys.stderr)
+        return 1
+    node = None
+    try:
+        node = make_node()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stop_requests:
+            executor.spin_once(timeout_sec=0.1)
+        return 0
+    except StewartError as error:
+        get_logger("stewart_estimation").error(str(error))
+        return 1
+    finally:
+        # `ros2 launch` repeats the terminal's SIGINT, perhaps after Python drops its handlers.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,79 @@
+"""A simulated machine: its legs follow commands, and its sensors read what they really do."""
+
+import numpy as np
+from sensor_msgs.msg import Imu, JointState
+
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.pose import Motion
+from stewart_estimation.model.status import Status
+from stewart_estimation.nodes._messages import imu_message, joint_message, leg_row, stamp_of
+from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._outputs import EstimateOutput
+from stewart_estimation.nodes._run import run_node
+from stewart_estimation.simulation.actuators import ActuatedMachine
+from stewart_estimation.simulation.simulator import Simulator
+
+_EXACT = np.zeros((12, 12))
+
+
+class HexapodSim(StewartNode):
+    def __init__(self) -> None:
+        super().__init__("hexapod_sim")
+        self._legs = self.output(JointState, "legs/state")
+        self._imu = self.output(Imu, "imu/data_raw")
+        self._truth = EstimateOutput(self, "sim/")
+        self._ignored = 0
+        self._restart()
+        self.listen(JointState, "legs/command", self._on_command)
+        simulation = self.config.simulation
+        self.create_timer(1 / max(simulation.leg_rate, simulation.imu_rate), self._publish)
+
+    def status(self) -> Status:
+        return super().status() + Status(values={"commands ignored": self._ignored})
+
+    def _restart(self) -> None:
+        self._machine = ActuatedMachine(self.config.geometry, self.config.simulation.actuator)
+        self._simulator = Simulator(self.config, self._machine)
+        self._start_ns = self._published_ns = self.now_ns()
+
+    def _on_command(self, message: JointState) -> None:
+        geometry, now_ns, stamp_ns = self.config.geometry, self.now_ns(), stamp_of(message)
+        lengths = leg_row(message, geometry.leg_names) + geometry.leg_offset
+        if not np.isfinite(lengths).all():
+            self._ignored += 1
+            return
+        if abs(stamp_ns - now_ns) > NS_PER_S:  # unstamped, or from another clock
+            stamp_ns = now_ns
+        self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, lengths)
+
+    def _publish(self) -> None:
+        now_ns = self.now_ns()
+        if abs(now_ns - self._published_ns) > 10 * NS_PER_S:  # the clock jumped
+            self._restart()
+        self._published_ns = now_ns
+        new = self._simulator.advance(now_ns - self._start_ns)
+        for elapsed_ns, stream, row in new.log.samples():
+            stamp_ns = self._start_ns + elapsed_ns
+            if stream == "legs":
+                self._legs.publish(joint_message(stamp_ns, self.config.geometry.leg_names, row))
+            elif stream == "imu":
+                self._imu.publish(imu_message(stamp_ns, self.imu_frame, row))
+        if new.motion is not None and new.log.truth is not None:
+            self._publish_truth(self._start_ns + new.log.truth.stamps_ns, new.motion)
+
+    def _publish_truth(self, stamps_ns: Array, motion: Motion) -> None:
+        pose = motion.pose
+        rate = rotation.rotate(rotation.inverse(pose.orientation), motion.angular_velocity)
+        rows = np.hstack([pose.position, pose.orientation, motion.velocity, rate])
+        for stamp_ns, row in zip(stamps_ns.tolist(), rows, strict=True):
+            self._truth.publish(Estimate(stamp_ns, row, _EXACT))
+
+
+def main() -> int:
+    return run_node(HexapodSim)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
