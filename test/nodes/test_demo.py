@@ -1,0 +1,30 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from stewart_estimation.nodes._isolation import isolated_domain
+
+
+def test_the_live_demo_reaches_its_figures():
+    pytest.importorskip("rclpy", reason="the demo needs rclpy")
+    command = [sys.executable, "-m", "stewart_estimation", "demo", "--duration", "16"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert result["samples"] > 1400 and "of 16 s" in done.stderr
+    assert result["ukf"]["position"] < 16e-6
+    assert result["ukf"]["velocity"] < result["gn"]["velocity"] / 100
+
+
+def test_isolation_overrides_the_users_network_settings_and_restores_them(monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "7")
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    monkeypatch.setenv("ROS_STATIC_PEERS", "localhost")
+    with isolated_domain() as first, isolated_domain() as second:
+        assert len({7, first, second}) == 3
+        assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+        assert "ROS_STATIC_PEERS" not in os.environ
+    assert os.environ["ROS_DOMAIN_ID"] == "7"

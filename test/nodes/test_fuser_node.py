@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+pytest.importorskip("rclpy", reason="node tests need rclpy")
+
+from geometry_msgs.msg import AccelStamped, PoseStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, JointState
+from std_srvs.srv import Trigger
+
+from stewart_estimation import UkfFuser, simulate
+from stewart_estimation.model import rotation
+from stewart_estimation.model.urdf import joint_names
+from stewart_estimation.nodes._messages import imu_row, odometry_row, pose_row, stamp_of
+from stewart_estimation.simulation.profiles import make_profile
+from support.machines import MACHINES
+from support.ros import START_NS
+
+
+def xyz(vector):
+    return [vector.x, vector.y, vector.z]
+
+
+def test_the_node_publishes_the_offline_numbers_in_the_stated_frames(ros):
+    config = MACHINES["non_planar"].updated({"simulation.gyroscope_bias": [0.01, 0.0, 0.02]})
+    log = simulate(config, "multisine", 6)
+    ros.start("ukf_fuser", config)
+    ros.start("model_publisher", config)
+    odometry, poses = ros.collect(Odometry, "odom"), ros.collect(PoseStamped, "pose")
+    imu, acceleration = ros.collect(Imu, "imu/data"), ros.collect(AccelStamped, "accel")
+    joints = ros.collect(JointState, "model/joint_states")
+    publishers = ros.sensor_publishers()
+    ros.wait_for_status("ukf_fuser")
+    ros.play(log.samples(), publishers, odometry)
+    end_ns = START_NS + 6 * 10**9
+    for outputs in (odometry, poses, imu, acceleration, joints):
+        ros.wait_for(lambda seen=outputs: seen and stamp_of(seen[-1]) == end_ns, "the last output")
+
+    offline = list(UkfFuser(config).run(log))
+    expected = [[*e.position, *e.orientation, *e.velocity] for e in offline]
+    assert_allclose([odometry_row(message) for message in odometry], expected, atol=1e-9)
+    last, truth = odometry[-1], make_profile("multisine", config.geometry).at(6.0)
+    assert (last.header.frame_id, last.child_frame_id) == ("base_link", "platform")
+    assert_allclose(pose_row(poses[-1].pose), expected[-1][:7], atol=1e-9)
+    assert_allclose(last.pose.covariance.reshape(6, 6), offline[-1].covariance[:6, :6], atol=1e-18)
+    assert np.linalg.eigvalsh(last.twist.covariance.reshape(6, 6)).min() > 0
+    to_platform = rotation.inverse(truth.pose.orientation[0])
+    for field, in_base, tolerance in [
+        (last.twist.twist.linear, truth.velocity, 5e-4),
+        (last.twist.twist.angular, truth.angular_velocity, 1e-3),
+        (acceleration[-1].accel.linear, truth.acceleration, 0.03),
+        (acceleration[-1].accel.angular, truth.angular_acceleration, 0.05),
+    ]:
+        assert_allclose(xyz(field), rotation.rotate(to_platform, in_base[0]), atol=tolerance)
+    assert_allclose(imu_row(imu[-1]), log.imu.values[-1] - [0, 0, 0, 0.01, 0, 0.02], atol=2e-4)
+    assert joints[-1].name == joint_names(config.geometry)
+    assert_allclose(joints[-1].position[8::3], log.legs.values[-1], atol=1e-4)
+
+    assert ros.call(Trigger, "ukf_fuser/reset").success
+    odometry.clear()
+    ros.play(simulate(config, "rest", 0.05).samples(), publishers, odometry)
+    first = ros.wait_for(lambda: odometry, "an estimate after the reset")[0]
+    assert_allclose(pose_row(first.pose.pose)[:3], config.geometry.home[:3], atol=1e-4)

@@ -1,0 +1,32 @@
+import signal
+import subprocess
+from contextlib import suppress
+
+from stewart_estimation.model.deployments import DEPLOYMENTS
+
+
+def test_every_node_reports_and_ends_cleanly_on_a_repeated_ctrl_c(ros):
+    nodes = [ros.start(name) for name in DEPLOYMENTS["sim"]]
+    for node in nodes:
+        ros.wait_for(lambda name=node.name: ros.statuses(name), f"{node.name}'s diagnostics")
+    for node in nodes:
+        while node.process.poll() is None:
+            node.process.send_signal(signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                node.process.wait(0.01)
+        assert node.process.returncode == 0, node.output()
+        assert "Traceback" not in node.output()
+
+
+def test_a_misspelt_parameter_stops_the_node_and_names_the_right_one(ros):
+    node = ros.start("ukf_fuser", None, "-p", "imu.dellay:=0.01")
+    assert node.process.wait(90) == 1
+    assert "did you mean imu.delay" in node.output() and "Traceback" not in node.output()
+
+
+def test_a_parameter_file_for_another_node_does_not_fall_back_on_the_srs(ros, tmp_path):
+    path = tmp_path / "other.yaml"
+    path.write_text("other:\n  ros__parameters:\n    geometry:\n      base_radius: 1.0\n")
+    node = ros.start("forward_kinematics", None, "--params-file", str(path))
+    assert node.process.wait(90) == 1
+    assert "geometry.base_joints is missing" in node.output()

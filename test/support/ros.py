@@ -1,0 +1,121 @@
+"""Real nodes in child processes, and a real node here that talks to them over DDS."""
+
+import time
+from contextlib import contextmanager
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import Imu, JointState
+
+from stewart_estimation.model.config_file import format_config
+from stewart_estimation.nodes import _messages as messages
+from stewart_estimation.nodes._isolation import isolated_domain
+from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
+
+START_NS = 1_700_000_000_000_000_000
+LEG_NAMES = [f"leg_{number}" for number in range(1, 7)]
+
+
+class Harness:
+    def __init__(self, folder, context):
+        self.node = rclpy.create_node("harness", context=context)
+        self.processes = []
+        self._folder = folder
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self.node)
+        self._diagnostics = self.collect(DiagnosticArray, "/diagnostics", wait=False)
+
+    def start(self, name, config=None, *ros_arguments):
+        arguments = list(ros_arguments)
+        if config is not None:
+            path = self._folder / f"{name}_{len(self.processes)}.yaml"
+            path.write_text(format_config(config), encoding="utf-8")
+            arguments = ["--params-file", str(path), *arguments]
+        self.processes.append(NodeProcess(name, arguments))
+        return self.processes[-1]
+
+    def wait_for(self, condition, what="the condition", timeout=90.0):
+        """Spin until `condition()` is true, and return its value."""
+        deadline = time.monotonic() + timeout
+        while not (result := condition()):
+            if time.monotonic() > deadline:
+                outputs = "\n".join(f"{p.name}: {p.output()}" for p in self.processes)
+                raise AssertionError(f"timed out waiting for {what}\n{outputs}")
+            self._executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def collect(self, message_type, topic, wait=True):
+        """A list that grows with the topic's messages."""
+        received = []
+        self.node.create_subscription(message_type, topic, received.append, QoSProfile(depth=5000))
+        if wait:
+            self.wait_for(lambda: self.node.count_publishers(topic), f"a publisher of {topic}")
+        return received
+
+    def publisher(self, message_type, topic, qos=1000):
+        publisher = self.node.create_publisher(message_type, topic, qos)
+        self.wait_for(publisher.get_subscription_count, f"a subscriber of {topic}")
+        return publisher
+
+    def statuses(self, name):
+        """The node's diagnostics so far."""
+        return [s for m in self._diagnostics for s in m.status if s.name == f"/{name.lstrip('/')}"]
+
+    def wait_for_status(self, name, text=""):
+        """The node's next diagnostic that holds `text`. It also shows that discovery is done."""
+        seen = len(self.statuses(name))
+        return self.wait_for(
+            lambda: [s for s in self.statuses(name)[seen:] if text in s.message],
+            f"{name} to report {text!r}",
+        )[0]
+
+    def call(self, service_type, name, request=None):
+        client = self.node.create_client(service_type, name)
+        self.wait_for(client.service_is_ready, name)
+        future = client.call_async(request or service_type.Request())
+        self.wait_for(future.done, f"the reply of {name}")
+        return future.result()
+
+    def sensor_publishers(self, qos=1000):
+        return {
+            "legs": self.publisher(JointState, "legs/state", qos),
+            "imu": self.publisher(Imu, "imu/data_raw", qos),
+        }
+
+    def play(self, samples, publishers, outputs, lead=0.1):
+        """Publish as fast as the node answers, at most `lead` seconds ahead of `outputs`."""
+        first_ns = None
+        for stamp_ns, stream, row in samples:
+            if stream not in publishers:
+                continue
+            first_ns = START_NS + stamp_ns if first_ns is None else first_ns
+            needed_ns = START_NS + stamp_ns - lead * 1e9
+            self.wait_for(
+                lambda n=needed_ns, f=first_ns: (
+                    (messages.stamp_of(outputs[-1]) if outputs else f) >= n
+                ),
+                "the node to keep up",
+            )
+            publishers[stream].publish(sensor_message(START_NS + stamp_ns, stream, row))
+
+
+def sensor_message(stamp_ns, stream, row):
+    if stream == "legs":
+        return messages.joint_message(stamp_ns, LEG_NAMES, row)
+    return messages.imu_message(stamp_ns, "imu_link", row)
+
+
+@contextmanager
+def harness(folder):
+    with isolated_domain():
+        context = rclpy.Context()
+        rclpy.init(args=[], context=context)
+        running = Harness(folder, context)
+        try:
+            yield running
+        finally:
+            stop_nodes(running.processes)
+            running.node.destroy_node()
+            context.try_shutdown()
