@@ -22,7 +22,7 @@ class Estimator(ABC):
     Stamps are whole nanoseconds. An estimator ignores the streams that it has no use for.
     """
 
-    _STREAMS: tuple[str, ...] = ("legs",)
+    _STREAMS: tuple[str, ...] = ("legs",)  # put in order, and waited for
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -70,6 +70,7 @@ class Estimator(ABC):
 
     def _add(self, stamp_ns: int, stream: str, values: Array) -> list[Estimate]:
         if stream not in self._STREAMS:
+            self._take_unordered(stamp_ns, stream, values)
             return []
         return self._estimates(self._sequencer.add(stamp_ns, stream, values))
 
@@ -79,6 +80,9 @@ class Estimator(ABC):
             if (estimate := self._process(stamp_ns, samples)) is not None:
                 estimates.append(estimate)
         return estimates
+
+    def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
+        """Take a sample of a stream that no estimate waits for."""
 
     @abstractmethod
     def _restart(self) -> None:

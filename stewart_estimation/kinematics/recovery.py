@@ -18,8 +18,16 @@ class Location:
     doubt: Finding | None = None
 
 
-def locate(geometry: Geometry, lengths: Array, seed: Pose | None = None) -> Location:
-    """Solve from `seed`, and failing that from home. Raises KinematicsError."""
+def locate(
+    geometry: Geometry,
+    lengths: Array,
+    seed: Pose | None = None,
+    up: tuple[Array, Array] | None = None,
+) -> Location:
+    """Solve from `seed`, and failing that from home. Raises KinematicsError.
+
+    `up` is the direction against gravity: in base_link, and as the IMU measures it in platform.
+    """
     if seed is not None:
         try:
             return Location(solve_pose(geometry, lengths, seed))

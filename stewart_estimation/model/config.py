@@ -8,12 +8,16 @@ from stewart_estimation.model import schema
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.schema import Section, parameter, subsection
+from stewart_estimation.model.sections.controller import ControllerConfig
+from stewart_estimation.model.sections.ebdk import EbdkConfig
 from stewart_estimation.model.sections.fuser import FuserConfig
+from stewart_estimation.model.sections.hardware import HardwareConfig
 from stewart_estimation.model.sections.imu import ImuConfig
 from stewart_estimation.model.sections.inputs import InputsConfig
 from stewart_estimation.model.sections.kinematics import KinematicsConfig
 from stewart_estimation.model.sections.legs import LegsConfig
 from stewart_estimation.model.sections.simulation import SimulationConfig
+from stewart_estimation.model.sections.vision import VisionConfig
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,12 +36,29 @@ class Config(Section):
         str, "", "Goes before every frame's name, to keep several platforms apart in TF."
     )
     profile: str = parameter(str, "mp1", "The motion that motion_profile and the simulator make.")
+    method: str = parameter(
+        str,
+        "newton",
+        "How forward_kinematics solves: Gauss-Newton, Newton on the transform's entries, or EBDK.",
+        choices=("newton", "transform", "ebdk"),
+    )
+    pivot: Array = parameter(
+        float,
+        (0.0, 0.0, 0.0),
+        "The point of platform that inverse_kinematics turns a command about, such as the pilot's head.",
+        unit="m",
+        shape=(3,),
+    )
     geometry: Geometry = subsection(Geometry)
     legs: LegsConfig = subsection(LegsConfig)
     imu: ImuConfig = subsection(ImuConfig)
     inputs: InputsConfig = subsection(InputsConfig)
     kinematics: KinematicsConfig = subsection(KinematicsConfig)
     fuser: FuserConfig = subsection(FuserConfig)
+    ebdk: EbdkConfig = subsection(EbdkConfig)
+    vision: VisionConfig = subsection(VisionConfig)
+    controller: ControllerConfig = subsection(ControllerConfig)
+    hardware: HardwareConfig = subsection(HardwareConfig)
     simulation: SimulationConfig = subsection(SimulationConfig)
 
     @classmethod

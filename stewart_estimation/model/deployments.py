@@ -9,4 +9,11 @@ DEPLOYMENTS: dict[str, tuple[str, ...]] = {
         "inverse_kinematics",
         "motion_profile",
     ),
+    "hardware": (
+        "ukf_fuser",
+        "forward_kinematics",
+        "model_publisher",
+        "inverse_kinematics",
+        "hardware_bridge",
+    ),
 }

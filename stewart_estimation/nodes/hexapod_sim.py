@@ -13,6 +13,7 @@ from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.simulation.actuators import ActuatedMachine
+from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.simulator import Simulator
 
 _EXACT = np.zeros((12, 12))
@@ -34,19 +35,21 @@ class HexapodSim(StewartNode):
         return super().status() + Status(values={"commands ignored": self._ignored})
 
     def _restart(self) -> None:
-        self._machine = ActuatedMachine(self.config.geometry, self.config.simulation.actuator)
+        self._machine = ActuatedMachine(
+            built_geometry(self.config), self.config.simulation.actuator
+        )
         self._simulator = Simulator(self.config, self._machine)
         self._start_ns = self._published_ns = self.now_ns()
 
     def _on_command(self, message: JointState) -> None:
         geometry, now_ns, stamp_ns = self.config.geometry, self.now_ns(), stamp_of(message)
-        lengths = leg_row(message, geometry.leg_names) + geometry.leg_offset
-        if not np.isfinite(lengths).all():
+        readings = leg_row(message, geometry.leg_names)
+        if not np.isfinite(readings).all():
             self._ignored += 1
             return
         if abs(stamp_ns - now_ns) > NS_PER_S:  # unstamped, or from another clock
             stamp_ns = now_ns
-        self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, lengths)
+        self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, readings)
 
     def _publish(self) -> None:
         now_ns = self.now_ns()

@@ -85,8 +85,9 @@ class ActuatedMachine:
         self._pose = geometry.home_pose
         self._actuators = Actuators(actuator, leg_lengths(geometry, self._pose))
 
-    def command(self, time: float, lengths: Array) -> None:
-        """Take full lengths. The legs stop at the ends of their stroke."""
+    def command(self, time: float, readings: Array) -> None:
+        """Take lengths minus the legs' offsets. The legs stop at the ends of their stroke."""
+        lengths = readings + self._geometry.leg_offset
         self._actuators.command(time, np.clip(lengths, *self._geometry.stroke))
 
     def at(self, times: ArrayLike) -> Motion:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
+from stewart_estimation.simulation.as_built import built_geometry
 
 
 def ideal_imu(motion: Motion, imu_in_platform: Pose, gravity: Array) -> Array:
@@ -24,11 +24,12 @@ def ideal_imu(motion: Motion, imu_in_platform: Pose, gravity: Array) -> Array:
 class LegSensors:
     def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
         self._config = config
+        self._geometry = built_geometry(config)
         self._random = np.random.default_rng(seed)
 
-    def read(self, motion: Motion) -> Array:
-        geometry = self._config.geometry
-        readings = leg_lengths(geometry, motion.pose) - geometry.leg_offset
+    def read(self, lengths: Array, times: Array) -> Array:
+        """The readings of these true lengths, one row for each time."""
+        readings = lengths - self._geometry.leg_offset
         return readings + self._config.legs.stddev * self._random.standard_normal(readings.shape)
 
 

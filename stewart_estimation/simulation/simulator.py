@@ -12,8 +12,10 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Motion, MotionSource
 from stewart_estimation.simulation.actuators import ActuatedMachine
+from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.sensors import ImuSensor, LegSensors
+from stewart_estimation.simulation.tracker import measured_poses
 
 
 class SampleClock:
@@ -43,7 +45,7 @@ class Simulator:
     def __init__(self, config: Config, source: MotionSource) -> None:
         simulation = config.simulation
         leg_seed, imu_seed = np.random.SeedSequence(simulation.seed).spawn(2)
-        self._source = source
+        self._source, self._geometry = source, built_geometry(config)
         self._legs, self._imu = LegSensors(config, leg_seed), ImuSensor(config, imu_seed)
         self._leg_clock = SampleClock(simulation.leg_rate)
         self._imu_clock = SampleClock(simulation.imu_rate, simulation.imu_start)
@@ -55,7 +57,8 @@ class Simulator:
             imu = Series(stamps, self._imu.read(self._source, stamps / NS_PER_S))
         if len(stamps := self._leg_clock.due(until_ns)):
             motion = self._source.at(stamps / NS_PER_S)
-            legs = Series(stamps, self._legs.read(motion))
+            lengths = leg_lengths(self._geometry, motion.pose)
+            legs = Series(stamps, self._legs.read(lengths, stamps / NS_PER_S))
             pose = motion.pose
             truth = Series(stamps, np.hstack([pose.position, pose.orientation, motion.velocity]))
         return Simulated(Log(legs=legs, imu=imu, truth=truth), motion)
@@ -81,8 +84,10 @@ def simulate(
     stamps = SampleClock(config.simulation.command_rate).due(to_ns(duration))
     commanded = source.at(stamps / NS_PER_S).pose
     if actuators:
-        source = machine = ActuatedMachine(config.geometry, config.simulation.actuator)
-        for stamp, lengths in zip(stamps, leg_lengths(config.geometry, commanded), strict=True):
-            machine.command(stamp / NS_PER_S, lengths)
+        source = machine = ActuatedMachine(built_geometry(config), config.simulation.actuator)
+        commands = leg_lengths(config.geometry, commanded) - config.geometry.leg_offset
+        for stamp, readings in zip(stamps, commands, strict=True):
+            machine.command(stamp / NS_PER_S, readings)
     command = Series(stamps, np.hstack([commanded.position, commanded.orientation]))
-    return replace(Simulator(config, source).advance(to_ns(duration)).log, command=command)
+    log = Simulator(config, source).advance(to_ns(duration)).log
+    return replace(log, command=command, pose=measured_poses(config, source, duration))

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.schema import Section, parameter, subsection
+from stewart_estimation.model.sections.as_built import AsBuiltConfig
+from stewart_estimation.model.sections.simulated_drives import DrivesConfig
+from stewart_estimation.model.sections.simulated_vision import SimulatedVisionConfig
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,3 +50,6 @@ class SimulationConfig(Section):
         float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="rad/s", shape=(3,)
     )
     actuator: ActuatorConfig = subsection(ActuatorConfig)
+    as_built: AsBuiltConfig = subsection(AsBuiltConfig)
+    drives: DrivesConfig = subsection(DrivesConfig)
+    vision: SimulatedVisionConfig = subsection(SimulatedVisionConfig)

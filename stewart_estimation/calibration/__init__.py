@@ -1,0 +1,1 @@
+"""Finding a config's numbers from a recording."""

@@ -1,0 +1,1 @@
+"""The pose loop and command limits."""

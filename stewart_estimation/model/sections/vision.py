@@ -1,0 +1,10 @@
+"""The markers and the stereo cameras."""
+
+from dataclasses import dataclass
+
+from stewart_estimation.model.schema import Section
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VisionConfig(Section):
+    pass
