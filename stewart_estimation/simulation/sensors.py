@@ -6,6 +6,7 @@ from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
+from stewart_estimation.model.sections.simulated_faults import DELAY_RANGE
 from stewart_estimation.simulation.as_built import built_geometry
 
 
@@ -21,32 +22,70 @@ def ideal_imu(motion: Motion, imu_in_platform: Pose, gravity: Array) -> Array:
     return np.hstack([rotation.rotate(base_to_imu, force), rotation.rotate(base_to_imu, spin)])
 
 
+def _during(times: Array, start: float, end: float) -> Array:
+    return (start <= times) & (times < end)
+
+
+def _columns(leg: float) -> slice:
+    return slice(int(leg) - 1, int(leg)) if leg else slice(None)
+
+
 class LegSensors:
     def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
-        self._config = config
+        self._stddev, self._faults = config.legs.stddev, config.simulation.faults
         self._geometry = built_geometry(config)
         self._random = np.random.default_rng(seed)
+        self._last_time = -np.inf
+        self._last_readings: Array | None = None
 
     def read(self, lengths: Array, times: Array) -> Array:
-        """The readings of these true lengths, one row for each time."""
-        readings = lengths - self._geometry.leg_offset
-        return readings + self._config.legs.stddev * self._random.standard_normal(readings.shape)
+        """The readings of these true lengths, one row for each time; NaN where one is missing."""
+        faults = self._faults
+        noise = self._stddev * self._random.standard_normal(lengths.shape)
+        for start, end, factor in faults.leg_noise_bursts:
+            noise[_during(times, start, end)] *= factor
+        readings = lengths - self._geometry.leg_offset + noise
+        for leg, start, end, size in faults.leg_jumps:
+            readings[_during(times, start, end), _columns(leg)] += size
+        previous_times = np.concatenate([[self._last_time], times[:-1]])
+        for leg, time, size in faults.leg_spikes:
+            readings[(previous_times < time) & (time <= times), _columns(leg)] += size
+        if len(faults.leg_frozen):
+            readings = self._freeze(readings, times)
+        self._last_time, self._last_readings = times[-1], readings[-1].copy()
+        for leg, start, end in faults.leg_missing:
+            readings[_during(times, start, end), _columns(leg)] = np.nan
+        return readings
+
+    def _freeze(self, readings: Array, times: Array) -> Array:
+        before = readings[0] if self._last_readings is None else self._last_readings
+        rows = np.repeat(np.arange(1, len(times) + 1)[:, None], 6, axis=1)
+        for leg, start, end in self._faults.leg_frozen:
+            rows[_during(times, start, end), _columns(leg)] = 0
+        last_live = np.maximum.accumulate(rows, axis=0)
+        return np.take_along_axis(np.vstack([before, readings]), last_live, axis=0)
 
 
 class ImuSensor:
     def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
-        self._config = config
+        simulation = self._simulation = config.simulation
+        self._imu, self._gravity = simulation.imu.applied_to(config.imu), config.gravity
         self._random = np.random.default_rng(seed)
-        simulation = config.simulation
         self.bias = np.concatenate([simulation.accelerometer_bias, simulation.gyroscope_bias])
 
     def read(self, source: MotionSource, times: Array) -> Array:
-        imu, root_rate = self._config.imu, np.sqrt(self._config.simulation.imu_rate)
+        """One row for each time; all NaN during a dropout."""
+        imu, simulation = self._imu, self._simulation
         readings = np.empty((len(times), 6))
         for delay in np.unique(imu.delay):
-            ideal = ideal_imu(source.at(times - delay), imu.pose_in_platform, self._config.gravity)
+            drifted = np.clip(delay + simulation.imu.delay_drift * times, *DELAY_RANGE)
+            ideal = ideal_imu(source.at(times - drifted), imu.pose_in_platform, self._gravity)
             readings[:, imu.delay == delay] = ideal[:, imu.delay == delay]
-        noise = self._random.standard_normal((len(times), 2, 6))
-        biases = self.bias + np.cumsum(noise[:, 1] * imu.random_walk / root_rate, axis=0)
+        root_rate = np.sqrt(simulation.imu_rate)
+        white, steps = self._random.standard_normal((len(times), 2, 6)).swapaxes(0, 1)
+        biases = self.bias + np.cumsum(steps * imu.random_walk / root_rate, axis=0)
         self.bias = biases[-1]
-        return readings + biases + noise[:, 0] * imu.noise_density * root_rate
+        readings += biases + white * imu.noise_density * root_rate * simulation.imu.noise_factor
+        for start, end in simulation.faults.imu_dropouts:
+            readings[_during(times, start, end)] = np.nan
+        return readings

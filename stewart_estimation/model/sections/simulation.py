@@ -6,6 +6,7 @@ from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.schema import Section, parameter, subsection
 from stewart_estimation.model.sections.as_built import AsBuiltConfig
 from stewart_estimation.model.sections.simulated_drives import DrivesConfig
+from stewart_estimation.model.sections.simulated_faults import FaultsConfig, SimulatedImuConfig
 from stewart_estimation.model.sections.simulated_vision import SimulatedVisionConfig
 
 
@@ -49,6 +50,8 @@ class SimulationConfig(Section):
     gyroscope_bias: Array = parameter(
         float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="rad/s", shape=(3,)
     )
+    imu: SimulatedImuConfig = subsection(SimulatedImuConfig)
+    faults: FaultsConfig = subsection(FaultsConfig)
     actuator: ActuatorConfig = subsection(ActuatorConfig)
     as_built: AsBuiltConfig = subsection(AsBuiltConfig)
     drives: DrivesConfig = subsection(DrivesConfig)
