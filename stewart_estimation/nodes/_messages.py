@@ -52,6 +52,8 @@ def imu_row(message: Imu) -> Array:
 
 def leg_row(message: JointState, names: Sequence[str]) -> Array:
     """The named joints' positions; NaN for those that the message lacks."""
+    if message.name == names and len(message.position) == len(names):
+        return np.array(message.position)
     positions = dict(zip(message.name, message.position, strict=False))
     return np.array([positions.get(name, np.nan) for name in names])
 
@@ -62,19 +64,26 @@ def odometry_row(message: Odometry) -> Array:
     return np.append(pose, rotation.rotate(pose[3:], (v.x, v.y, v.z)))
 
 
-def pose_message(stamp_ns: int, frame: str, position: Array, orientation: Array) -> PoseStamped:
-    message = stamped(PoseStamped(), stamp_ns, frame)
+def pose_message(
+    stamp_ns: int, frame: str, position: Array, orientation: Array, reuse: Any = None
+) -> PoseStamped:
+    """Here and below, `reuse` is a message to fill, which is much cheaper than a new one."""
+    message = stamped(reuse or PoseStamped(), stamp_ns, frame)
     set_vector(message.pose.position, position)
     set_quaternion(message.pose.orientation, orientation)
     return message
 
 
-def joint_message(stamp_ns: int, names: Sequence[str], positions: Array) -> JointState:
-    return stamped(JointState(name=list(names), position=positions.tolist()), stamp_ns)
+def joint_message(
+    stamp_ns: int, names: Sequence[str], positions: Array, reuse: Any = None
+) -> JointState:
+    message = reuse or JointState()
+    message.name, message.position = list(names), positions.tolist()
+    return stamped(message, stamp_ns)
 
 
-def imu_message(stamp_ns: int, frame: str, row: Array) -> Imu:
-    message = stamped(Imu(), stamp_ns, frame)
+def imu_message(stamp_ns: int, frame: str, row: Array, reuse: Any = None) -> Imu:
+    message = stamped(reuse or Imu(), stamp_ns, frame)
     message.orientation_covariance[0] = -1.0  # REP 145: no orientation
     set_vector(message.linear_acceleration, row[:3])
     set_vector(message.angular_velocity, row[3:])

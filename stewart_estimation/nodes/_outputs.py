@@ -4,10 +4,9 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
-from stewart_estimation.model import rotation
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.small_algebra import matrix_of
-from stewart_estimation.nodes._messages import pose_message, set_quaternion, set_vector, stamped
+from stewart_estimation.model.small_algebra import cross, matrix_entries
+from stewart_estimation.nodes._messages import pose_message, set_vector, stamped
 from stewart_estimation.nodes._node import StewartNode
 
 
@@ -16,25 +15,35 @@ class EstimateOutput:
 
     def __init__(self, node: StewartNode, prefix: str = "") -> None:
         self._frame = node.base_frame
-        self._pose = node.output(PoseStamped, f"{prefix}pose")
-        self._odometry = node.output(Odometry, f"{prefix}odom")
-        self._message = Odometry(child_frame_id=node.platform_frame)
+        self._poses = node.output(PoseStamped, f"{prefix}pose")
+        self._odometries = node.output(Odometry, f"{prefix}odom")
+        self._pose, self._odometry = PoseStamped(), Odometry(child_frame_id=node.platform_frame)
+        self._pose_covariance = self._odometry.pose.covariance.reshape(6, 6)  # views
+        self._twist_covariance = self._odometry.twist.covariance.reshape(6, 6)
+        self._onto_twist = np.eye(6, 9, 3)
 
     def publish(self, estimate: Estimate) -> None:
-        stamp_ns, position, orientation = estimate.stamp_ns, estimate.position, estimate.orientation
-        message = stamped(self._message, stamp_ns, self._frame)
-        set_vector(message.pose.pose.position, position)
-        set_quaternion(message.pose.pose.orientation, orientation)
-        message.pose.covariance[:] = estimate.covariance[:6, :6].ravel()
+        if self._odometries.get_subscription_count():
+            self._fill_odometry(estimate)
+            self._odometries.publish(self._odometry)
+        if self._poses.get_subscription_count():
+            pose = estimate.position, estimate.orientation
+            self._poses.publish(pose_message(estimate.stamp_ns, self._frame, *pose, self._pose))
+
+    def _fill_odometry(self, estimate: Estimate) -> None:
+        message = stamped(self._odometry, estimate.stamp_ns, self._frame)
+        pose, twist, covariance = message.pose.pose, message.twist.twist, estimate.covariance
+        set_vector(pose.position, estimate.position)
+        q, orientation = pose.orientation, estimate.orientation.tolist()
+        q.x, q.y, q.z, q.w = orientation
+        self._pose_covariance[:] = covariance[:6, :6]
+        entries = matrix_entries(orientation)
+        axes = entries[0::3], entries[1::3], entries[2::3]  # the platform's, in base_link
+        vx, vy, vz = velocity = estimate.velocity.tolist()
+        linear = twist.linear
+        linear.x, linear.y, linear.z = [x * vx + y * vy + z * vz for x, y, z in axes]
+        set_vector(twist.angular, estimate.angular_velocity)
         # The twist is in platform, so an attitude error turns it too.
-        base_to_platform = matrix_of(orientation.tolist()).T
-        onto_twist = np.eye(6, 9, 3)
-        onto_twist[:3, :3] = base_to_platform @ rotation.skew(estimate.velocity)
-        onto_twist[:3, 3:6] = base_to_platform
-        set_vector(message.twist.twist.linear, base_to_platform @ estimate.velocity)
-        set_vector(message.twist.twist.angular, estimate.angular_velocity)
-        twist_covariance = onto_twist @ estimate.covariance[3:12, 3:12] @ onto_twist.T
-        message.twist.covariance[:] = twist_covariance.ravel()
-        self._odometry.publish(message)
-        if self._pose.get_subscription_count():
-            self._pose.publish(pose_message(stamp_ns, self._frame, position, orientation))
+        onto_twist = self._onto_twist
+        onto_twist[:3, :6] = [cross(axis, velocity) + axis for axis in axes]
+        self._twist_covariance[:] = onto_twist.dot(covariance[3:12, 3:12]).dot(onto_twist.T)

@@ -1,5 +1,6 @@
 """A node's life, from start-up to Ctrl-C."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable
@@ -10,10 +11,29 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
 
 from stewart_estimation.model.errors import StewartError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def _spin(node: Node, stop_requests: list[Any]) -> None:
+    try:
+        from rclpy.experimental import EventsExecutor  # half the cost for each message
+    except ImportError:  # Humble, and early Jazzy
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stop_requests:
+            executor.spin_once(timeout_sec=0.1)
+        return
+    executor = EventsExecutor()
+    executor.add_node(node)
+    try:
+        while not stop_requests:
+            executor.spin_until_future_complete(Future(), timeout_sec=0.1)
+    finally:
+        executor.shutdown()
 
 
 def run_node(make_node: Callable[[], Node]) -> int:
@@ -29,10 +49,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
     node = None
     try:
         node = make_node()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while not stop_requests:
-            executor.spin_once(timeout_sec=0.1)
+        gc.freeze()  # or a full collection walks every imported module while a sample waits
+        _spin(node, stop_requests)
         return 0
     except StewartError as error:
         get_logger("stewart_estimation").error(str(error))

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -15,7 +17,7 @@ from stewart_estimation.model.urdf import joint_names
 from stewart_estimation.nodes._messages import imu_row, odometry_row, pose_row, stamp_of
 from stewart_estimation.simulation.profiles import make_profile
 from support.machines import MACHINES
-from support.ros import START_NS
+from support.ros import START_NS, sensor_message
 
 
 def xyz(vector):
@@ -31,7 +33,18 @@ def test_the_node_publishes_the_offline_numbers_in_the_stated_frames(ros):
     imu, acceleration = ros.collect(Imu, "imu/data"), ros.collect(AccelStamped, "accel")
     joints = ros.collect(JointState, "model/joint_states")
     publishers = ros.sensor_publishers()
-    ros.wait_for_status("ukf_fuser")
+    earlier_ns = itertools.count(START_NS - 10**11, 10**7)
+
+    def send_at_rest():
+        stamp_ns = next(earlier_ns)
+        for stream, publisher in publishers.items():
+            publisher.publish(sensor_message(stamp_ns, stream, log.streams()[stream].values[0]))
+
+    ros.repeat_until(send_at_rest, lambda: joints, "the two nodes to find each other")
+    last_ns = next(earlier_ns) - 10**7
+    ros.wait_for(lambda: odometry and stamp_of(odometry[-1]) == last_ns, "the fuser to finish")
+    assert ros.call(Trigger, "ukf_fuser/reset").success
+    odometry.clear()
     ros.play(log.samples(), publishers, odometry)
     end_ns = START_NS + 6 * 10**9
     for outputs in (odometry, poses, imu, acceleration, joints):

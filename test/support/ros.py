@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameterTypes
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu, JointState
@@ -23,6 +24,7 @@ class Harness:
         self.node = rclpy.create_node("harness", context=context)
         self.processes = []
         self._folder = folder
+        self._full_names = {}
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self.node)
         self._diagnostics = self.collect(DiagnosticArray, "/diagnostics", wait=False)
@@ -34,7 +36,34 @@ class Harness:
             path.write_text(format_config(config), encoding="utf-8")
             arguments = ["--params-file", str(path), *arguments]
         self.processes.append(NodeProcess(name, arguments))
+        remaps = dict(word.split(":=") for word in arguments if word.startswith("__"))
+        namespace = remaps.get("__ns", "").rstrip("/")
+        self._full_names[self.processes[-1]] = f"{namespace}/{remaps.get('__node', name)}"
         return self.processes[-1]
+
+    def settle(self):
+        """Wait until every running node has matched all our publishers and subscriptions.
+
+        Each side matches on its own, and what is sent before both have is lost. DDS announces
+        endpoints in order, so a node that answers a new client knows all that came before it.
+        """
+        for node, name in self._full_names.items():
+            if node.process.poll() is None:
+                self._ping(node.process, name)
+
+    def _ping(self, process, name):
+        client = self.node.create_client(GetParameterTypes, f"{name}/get_parameter_types")
+        calls, next_call = [], 0.0
+
+        def answered():
+            nonlocal next_call
+            if client.service_is_ready() and time.monotonic() > next_call:  # a call can be lost too
+                calls.append(client.call_async(GetParameterTypes.Request()))
+                next_call = time.monotonic() + 1.0
+            return process.poll() is not None or any(call.done() for call in calls)
+
+        self.wait_for(answered, f"an answer from {name}")
+        self.node.destroy_client(client)
 
     def wait_for(self, condition, what="the condition", timeout=90.0):
         """Spin until `condition()` is true, and return its value."""
@@ -46,17 +75,35 @@ class Harness:
             self._executor.spin_once(timeout_sec=0.02)
         return result
 
+    def repeat_until(self, action, condition, what="the condition", period=0.02):
+        """Two nodes can take seconds more to find each other: send until the chain answers."""
+        due = 0.0
+
+        def done():
+            nonlocal due
+            if not (result := condition()) and time.monotonic() >= due:
+                due = time.monotonic() + period
+                action()
+            return result
+
+        return self.wait_for(done, what)
+
     def collect(self, message_type, topic, wait=True):
         """A list that grows with the topic's messages."""
         received = []
         self.node.create_subscription(message_type, topic, received.append, QoSProfile(depth=5000))
         if wait:
             self.wait_for(lambda: self.node.count_publishers(topic), f"a publisher of {topic}")
+            self.settle()
         return received
 
-    def publisher(self, message_type, topic, qos=1000):
+    def publisher(self, message_type, topic, qos=1000, subscribers=1):
+        """A publisher whose very first message arrives."""
         publisher = self.node.create_publisher(message_type, topic, qos)
-        self.wait_for(publisher.get_subscription_count, f"a subscriber of {topic}")
+        self.settle()
+        self.wait_for(
+            lambda: publisher.get_subscription_count() >= subscribers, f"a subscriber of {topic}"
+        )
         return publisher
 
     def statuses(self, name):
@@ -64,7 +111,7 @@ class Harness:
         return [s for m in self._diagnostics for s in m.status if s.name == f"/{name.lstrip('/')}"]
 
     def wait_for_status(self, name, text=""):
-        """The node's next diagnostic that holds `text`. It also shows that discovery is done."""
+        """The node's next diagnostic that holds `text`."""
         seen = len(self.statuses(name))
         return self.wait_for(
             lambda: [s for s in self.statuses(name)[seen:] if text in s.message],
@@ -74,6 +121,7 @@ class Harness:
     def call(self, service_type, name, request=None):
         client = self.node.create_client(service_type, name)
         self.wait_for(client.service_is_ready, name)
+        self.settle()
         future = client.call_async(request or service_type.Request())
         self.wait_for(future.done, f"the reply of {name}")
         return future.result()
@@ -84,8 +132,11 @@ class Harness:
             "imu": self.publisher(Imu, "imu/data_raw", qos),
         }
 
-    def play(self, samples, publishers, outputs, lead=0.1):
-        """Publish as fast as the node answers, at most `lead` seconds ahead of `outputs`."""
+    def play(self, samples, publishers, outputs, lead=0.5):
+        """Publish as fast as the node answers, at most `lead` seconds ahead of `outputs`.
+
+        `lead` must exceed `inputs.max_wait`, or a node that waits for a sensor never answers.
+        """
         first_ns = None
         for stamp_ns, stream, row in samples:
             if stream not in publishers:

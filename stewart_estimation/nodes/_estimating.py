@@ -1,0 +1,57 @@
+"""What the two nodes that run an estimator share."""
+
+from collections.abc import Callable
+
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+
+from stewart_estimation.estimation.estimator import Estimator
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Status
+from stewart_estimation.nodes._inputs import LegReader, stroke_status
+from stewart_estimation.nodes._messages import pose_of, stamp_of
+from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._outputs import EstimateOutput
+
+
+class EstimatingNode(StewartNode):
+    """Feeds `legs/state` to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
+
+    def __init__(self, name: str, make: Callable[[Config], Estimator], prefix: str = "") -> None:
+        super().__init__(name)
+        self.estimator = make(self.config)
+        self._legs = LegReader(self.config.geometry.leg_names)
+        self._output = EstimateOutput(self, prefix)
+        self._invalid_poses: dict[str, float | int | str] = {}
+        self.listen(JointState, "legs/state", self._on_legs, steady=True)
+
+    def status(self) -> Status:
+        stroke = stroke_status(self.config.geometry, self._legs.latest)
+        inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
+        return self.estimator.status() + inputs + stroke
+
+    def listen_to_poses(self, topic: str, add: Callable[[int, Pose], list[Estimate]]) -> None:
+        """Feed an optional stream of poses to one of the estimator's `add_` methods."""
+        invalid = 0
+
+        def on_pose(message: PoseStamped) -> None:
+            nonlocal invalid
+            try:
+                pose = pose_of(message)
+            except StewartError:
+                self._invalid_poses[f"{topic} invalid"] = invalid = invalid + 1
+                return
+            self.publish(add(stamp_of(message), pose))
+
+        self.listen(PoseStamped, topic, on_pose, required=False)
+
+    def publish(self, estimates: list[Estimate]) -> None:
+        for estimate in estimates:
+            self._output.publish(estimate)
+
+    def _on_legs(self, message: JointState) -> None:
+        if (readings := self._legs.read(message)) is not None:
+            self.publish(self.estimator.add_legs(stamp_of(message), readings))
