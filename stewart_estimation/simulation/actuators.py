@@ -1,17 +1,22 @@
 """Legs that follow commands, and the platform motion that they really make."""
 
 import bisect
+import math
 
 import numpy as np
 
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths, leg_vectors
+from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.model.config import Config
 from stewart_estimation.model.geometry import Geometry
-from stewart_estimation.model.pose import Motion, Pose
+from stewart_estimation.model.pose import Motion, MotionSource, Pose
 from stewart_estimation.model.sections.simulation import ActuatorConfig
+from stewart_estimation.simulation.as_built import built_geometry
 
 _LAGS = 4
+_STRIDE = 16
 _HISTORY = 2.0  # s that stay readable behind the oldest time asked for
 
 
@@ -55,7 +60,14 @@ class Actuators:
         stale = bisect.bisect(self._starts, times.min() - _HISTORY) - 1
         if stale > 0:
             del self._starts[:stale], self._segments[:stale]
-        return np.stack([self._state(time)[:3] for time in times.tolist()], axis=1)
+        indices = [max(bisect.bisect(self._starts, time) - 1, 0) for time in times.tolist()]
+        segments = np.array([self._segments[index] for index in indices])
+        elapsed = np.maximum(times - [self._starts[index] for index in indices], 0.0)[:, None]
+        basis = elapsed ** np.arange(_LAGS) * np.exp(-elapsed / self._config.time_constant)
+        state = np.einsum("dtc,tcl->dtl", basis @ self._derivatives[:3], segments[:, 2:])
+        state[0] += segments[:, 0] + segments[:, 1] * (elapsed - _LAGS * self._config.time_constant)
+        state[1] += segments[:, 1]
+        return state
 
     def _begin_segment(self, time: float, value: Array, slope: Array) -> None:
         transient = self._state(time) - self._steady(value, slope, 0.0)
@@ -82,8 +94,8 @@ class ActuatedMachine:
 
     def __init__(self, geometry: Geometry, actuator: ActuatorConfig) -> None:
         self._geometry = geometry
-        self._pose = geometry.home_pose
-        self._actuators = Actuators(actuator, leg_lengths(geometry, self._pose))
+        self._known = [(0.0, geometry.home_pose)]  # both ends of the last reading
+        self._actuators = Actuators(actuator, leg_lengths(geometry, geometry.home_pose))
 
     def command(self, time: float, readings: Array) -> None:
         """Take lengths minus the legs' offsets. The legs stop at the ends of their stroke."""
@@ -91,13 +103,10 @@ class ActuatedMachine:
         self._actuators.command(time, np.clip(lengths, *self._geometry.stroke))
 
     def at(self, times: ArrayLike) -> Motion:
-        geometry = self._geometry
-        lengths, rates, accelerations = self._actuators.read(np.atleast_1d(times))
-        poses = []
-        for row in lengths:
-            self._pose = solve_pose(geometry, row, self._pose)
-            poses.append(self._pose)
-        pose = Pose([p.position for p in poses], [p.orientation for p in poses])
+        geometry, seconds = self._geometry, np.atleast_1d(times)
+        lengths, rates, accelerations = self._actuators.read(seconds)
+        pose = self._follow(lengths, min(self._known, key=lambda k: abs(k[0] - seconds[0]))[1])
+        self._known = [(seconds[i], Pose(pose.position[i], pose.orientation[i])) for i in (0, -1)]
         jacobian = leg_jacobian(geometry, pose)
         twist = np.linalg.solve(jacobian, rates[..., None])[..., 0]
         # The part of each leg's acceleration that the velocities alone cause.
@@ -107,3 +116,45 @@ class ActuatedMachine:
         sideways = (np.sum((twist[:, None, :3] + swing) ** 2, axis=-1) - rates**2) / lengths
         change = np.linalg.solve(jacobian, (accelerations - centripetal - sideways)[..., None])
         return Motion(pose, twist[:, :3], twist[:, 3:], change[:, :3, 0], change[:, 3:, 0])
+
+    def _follow(self, lengths: Array, seed: Pose) -> Pose:
+        """Solve a few rows in turn, which holds the assembly mode, and those between at once."""
+        geometry = self._geometry
+        if len(lengths) > _STRIDE:
+            seeds = self._in_turn(lengths[::_STRIDE], seed)
+            nearest = np.arange(len(lengths)) // _STRIDE
+            pose = Pose(seeds.position[nearest], seeds.orientation[nearest])
+            for _ in range(6):
+                residual = lengths - leg_lengths(geometry, pose)
+                if np.abs(residual).max() < 1e-12 * lengths.max():
+                    return pose
+                step = np.linalg.solve(leg_jacobian(geometry, pose), residual[..., None])[..., 0]
+                turn = rotation.from_rotation_vector(step[:, 3:])
+                pose = Pose(pose.position + step[:, :3], rotation.multiply(turn, pose.orientation))
+        return self._in_turn(lengths, seed)
+
+    def _in_turn(self, lengths: Array, seed: Pose) -> Pose:
+        poses = []
+        for row in lengths:
+            seed = solve_pose(self._geometry, row, seed)
+            poses.append(seed)
+        return Pose([p.position for p in poses], [p.orientation for p in poses])
+
+
+class CommandedMachine:
+    """An `ActuatedMachine` that is sent a motion, no further ahead than it is read."""
+
+    def __init__(self, config: Config, commanded: MotionSource) -> None:
+        self._geometry, self._rate = config.geometry, config.simulation.command_rate
+        self._machine = ActuatedMachine(built_geometry(config), config.simulation.actuator)
+        self._commanded, self._sent = commanded, 0
+
+    def at(self, times: ArrayLike) -> Motion:
+        needed = math.floor(np.max(times) * self._rate) + 2
+        if needed > self._sent:
+            due = np.arange(self._sent, needed) / self._rate
+            lengths = leg_lengths(self._geometry, self._commanded.at(due).pose)
+            for time, readings in zip(due, lengths - self._geometry.leg_offset, strict=True):
+                self._machine.command(time, readings)
+            self._sent = needed
+        return self._machine.at(times)

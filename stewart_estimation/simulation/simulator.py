@@ -1,21 +1,25 @@
-"""Sampling a motion into a log, piece by piece when live and all at once offline."""
+"""Sampling a motion into a log, live or offline."""
 
 import math
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Motion, MotionSource
-from stewart_estimation.simulation.actuators import ActuatedMachine
-from stewart_estimation.simulation.as_built import built_geometry
+from stewart_estimation.simulation.actuators import CommandedMachine
+from stewart_estimation.simulation.drives import Bus, SynchronisedDrives
 from stewart_estimation.simulation.profiles import make_profile
-from stewart_estimation.simulation.sensors import ImuSensor, LegSensors
+from stewart_estimation.simulation.sensors import ImuSensor
+from stewart_estimation.simulation.straying import with_straying
 from stewart_estimation.simulation.tracker import measured_poses
+
+_PIECE = 4096  # samples
+_MAX_SAMPLES = 5e7  # of one stream
 
 
 class SampleClock:
@@ -45,23 +49,38 @@ class Simulator:
     def __init__(self, config: Config, source: MotionSource) -> None:
         simulation = config.simulation
         leg_seed, imu_seed = np.random.SeedSequence(simulation.seed).spawn(2)
-        self._source, self._geometry = source, built_geometry(config)
-        self._legs, self._imu = LegSensors(config, leg_seed), ImuSensor(config, imu_seed)
+        self._source = with_straying(config, source)
+        self._legs: Bus | SynchronisedDrives
+        if simulation.drives.has_own_clocks:
+            self._legs = SynchronisedDrives(config, self._source, leg_seed)
+        else:
+            self._legs = Bus(config, leg_seed)
+        self._imu = ImuSensor(config, imu_seed)
         self._leg_clock = SampleClock(simulation.leg_rate)
         self._imu_clock = SampleClock(simulation.imu_rate, simulation.imu_start)
 
     def advance(self, until_ns: int) -> Simulated:
-        """The samples since the last call. Their values do not depend on how calls divide time."""
-        legs = imu = truth = motion = None
+        """The samples that have reached the host since the last call.
+
+        Their values do not depend on how calls divide time.
+        """
+        imu = truth = motion = None
         if len(stamps := self._imu_clock.due(until_ns)):
-            imu = Series(stamps, self._imu.read(self._source, stamps / NS_PER_S))
+            imu = _delivered(Series(stamps, self._imu.read(self._source, stamps / NS_PER_S)))
         if len(stamps := self._leg_clock.due(until_ns)):
             motion = self._source.at(stamps / NS_PER_S)
-            lengths = leg_lengths(self._geometry, motion.pose)
-            legs = Series(stamps, self._legs.read(lengths, stamps / NS_PER_S))
             pose = motion.pose
             truth = Series(stamps, np.hstack([pose.position, pose.orientation, motion.velocity]))
+            if isinstance(self._legs, Bus):
+                self._legs.send(stamps, motion)
+        legs = _delivered(self._legs.receive(until_ns))
         return Simulated(Log(legs=legs, imu=imu, truth=truth), motion)
+
+
+def _delivered(series: Series) -> Series | None:
+    """A row with no reading is a message that never came."""
+    rows = series.select(~np.isnan(series.values).all(axis=1))
+    return rows if len(rows) else None
 
 
 def simulate(
@@ -76,18 +95,39 @@ def simulate(
 
     The platform follows the profile exactly, or with `actuators` through the actuator model.
     """
-    if not 0 < duration < math.inf:
-        raise StewartError(f"the duration must be a positive number of seconds, not {duration}")
     if seed is not None:
         config = config.updated({"simulation.seed": seed})
-    source = make_profile(profile or config.profile, config.geometry)
-    stamps = SampleClock(config.simulation.command_rate).due(to_ns(duration))
-    commanded = source.at(stamps / NS_PER_S).pose
-    if actuators:
-        source = machine = ActuatedMachine(built_geometry(config), config.simulation.actuator)
-        commands = leg_lengths(config.geometry, commanded) - config.geometry.leg_offset
-        for stamp, readings in zip(stamps, commands, strict=True):
-            machine.command(stamp / NS_PER_S, readings)
-    command = Series(stamps, np.hstack([commanded.position, commanded.orientation]))
-    log = Simulator(config, source).advance(to_ns(duration)).log
-    return replace(log, command=command, pose=measured_poses(config, source, duration))
+    commanded = make_profile(profile or config.profile, config.geometry)
+    return record(config, commanded, duration, actuators=actuators)
+
+
+def record(
+    config: Config, commanded: MotionSource, duration: float, *, actuators: bool = False
+) -> Log:
+    """The log of any motion. It is made a piece at a time, so only the result takes memory."""
+    if not 0 < duration < math.inf:
+        raise StewartError(f"the duration must be a positive number of seconds, not {duration}")
+    simulation, end_ns = config.simulation, to_ns(duration)
+    fastest = max(simulation.command_rate, simulation.leg_rate, simulation.imu_rate)
+    if duration * fastest > _MAX_SAMPLES:
+        raise StewartError(
+            f"{duration:g} s at {fastest:g} Hz would not fit in memory; "
+            f"simulate at most {_MAX_SAMPLES / fastest:g} s, or lower the rates"
+        )
+
+    def machine() -> MotionSource:
+        return CommandedMachine(config, commanded) if actuators else commanded
+
+    simulator, clock = Simulator(config, machine()), SampleClock(simulation.command_rate)
+    pieces: dict[str, list[Series]] = defaultdict(list)
+    piece_ns = to_ns(_PIECE / fastest)
+    for until_ns in [*range(piece_ns, end_ns, piece_ns), end_ns]:
+        for name, series in simulator.advance(until_ns).log.streams().items():
+            pieces[name].append(series)
+        if len(stamps := clock.due(until_ns)):
+            pose = commanded.at(stamps / NS_PER_S).pose
+            pieces["command"].append(Series(stamps, np.hstack([pose.position, pose.orientation])))
+    streams = {name: Series.join(pieces.pop(name)) for name in list(pieces)}
+    if "legs" in streams and simulation.drives.has_own_clocks:
+        streams["legs"] = streams["legs"].select(np.argsort(streams["legs"].stamps_ns))
+    return Log(**streams, pose=measured_poses(config, with_straying(config, machine()), duration))
