@@ -1,0 +1,234 @@
+"""Equations 8-1 to 8-5 for several models of the motion at once, each at several noise levels.
+
+The paper's filter has one fixed Q, and is worse than no filter wherever that Q is too small. Here
+the readings' likelihood picks the model and the level. Every filter has three slots of six
+numbers. The first is the pose, as a step from a reference that they share, so one Jacobian serves.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.estimation.ebdk.commands import Commanded
+from stewart_estimation.model.arrays import Array
+
+MODELS = (
+    "command, with a random walk",  # equation 7
+    "command, with scatter",  # the third slot is the scatter
+    "command, with a smooth departure",  # the other slots are its derivatives
+    "constant velocity",
+    "constant velocity, with scatter",
+    "constant acceleration",
+)
+_RUNGS = 4  # noise levels of each model
+_RUNG_RATIO = 9.0  # in variance
+_MODEL_OF = np.repeat(np.arange(len(MODELS)), _RUNGS)
+_FOLLOWS = _MODEL_OF < 3
+_HAS_VELOCITY = _MODEL_OF >= 2
+_HAS_ACCELERATION = np.isin(_MODEL_OF, (2, 5))
+_MEMORY = 100.0  # samples of all six legs that a score remembers
+_HOPELESS = 30.0  # in log likelihood; no score falls further behind, so that it can come back
+_SCATTER_DRIFT = 0.02  # in a step, what lies under the scatter changes by this much of it
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Every filter's state and covariance. `noise` is the process noise of a step at least."""
+
+    states: Array
+    covariances: Array
+    noise: Array
+
+
+class Bank:
+    def __init__(
+        self, size: float, stray: Array, smooth: Array, pose_covariance: Array, commanded: bool
+    ) -> None:
+        """`stray` is the paper's Q. `smooth` is the covariance of moving every joint by 1 m."""
+        self._shapes = np.array([stray, stray, smooth, smooth, stray, smooth])
+        # Where the levels start hardly matters: they can move by a rung at each sample.
+        levels = np.array([1.0, 1.0, (0.1 * size) ** 2, (0.1 * size) ** 2, 1.0, size**2])
+        self._levels = (levels[:, None] * _RUNG_RATIO ** (np.arange(_RUNGS) - 2.0)).ravel()
+        self._scores = np.where(_MODEL_OF == 0, 0.0, -1.0)
+        self._unknown = np.zeros((len(_MODEL_OF), 18, 18))
+        self._unknown[:, :6, :6] = pose_covariance
+        self._unknown[_HAS_VELOCITY, 6:12, 6:12] = (2 * size) ** 2 * smooth
+        self._unknown[_HAS_ACCELERATION, 12:, 12:] = (5 * size) ** 2 * smooth
+        self._widest = size**2 * smooth.diagonal()
+        self._matrices: tuple[tuple[float, float], tuple[Array, Array, Array]] | None = None
+        self.belief = Belief(np.zeros((len(_MODEL_OF), 18)), self._unknown.copy(), self._unknown)
+        self.leader = self.free_leader = 0
+        self._rank(commanded)
+
+    @property
+    def model(self) -> str:
+        return MODELS[self.leader // _RUNGS]
+
+    def predict(self, interval: float, period: float, commanded_step: Array) -> Belief:
+        """Equations 8-1 and 8-2. `period` is the time from one of a leg's samples to the next."""
+        transitions, noise, step_noise = self._discretised(interval, period)
+        states = (transitions @ self.belief.states[..., None])[..., 0]
+        states[_FOLLOWS, :6] += commanded_step
+        covariances = transitions @ self.belief.covariances @ transitions.transpose(0, 2, 1)
+        covariances += noise * self._levels[:, None, None]
+        return Belief(states, covariances, step_noise)
+
+    def twists(
+        self, belief: Belief, command: Commanded | None, period: float
+    ) -> tuple[Array, Array]:
+        """Each filter's twist, and its covariance."""
+        twists = belief.states[:, 6:12] * _HAS_VELOCITY[:, None]
+        covariances = belief.covariances[:, 6:12, 6:12].copy()
+        # To stray by so much in a step takes a velocity that these models do not estimate.
+        rough = ~_HAS_VELOCITY
+        covariances[rough] = self._shapes[0] * (self._levels[rough] / period**2)[:, None, None]
+        if command is not None:
+            twists[_FOLLOWS] += command.twist
+            covariances[_FOLLOWS] += np.diag(command.twist_error**2)
+        return twists, covariances
+
+    def correct(
+        self, prior: Belief, jacobian: Array, innovations: Array, variances: Array
+    ) -> tuple[Belief, Array]:
+        """Equations 8-3 to 8-5, with a row for each filter. Also gives the log likelihoods."""
+        count, covariances = len(jacobian), prior.covariances
+        noise = variances[:, :, None] * np.eye(count)
+        spread = jacobian @ covariances[:, :6, :6] @ jacobian.T + noise
+        inverse = np.linalg.inv(spread)
+        misfit = np.einsum("fi,fij,fj->f", innovations, inverse, innovations)
+        likelihoods = -0.5 * (misfit + np.linalg.slogdet(spread)[1])
+        if (jolted := misfit > 18 + 3 * count).any():
+            # These have paid in score. They take the jolt as process noise, to be of use again.
+            seen = np.einsum("ij,fjk,ik->f", jacobian, prior.noise[:, :6, :6], jacobian)
+            boost = jolted * (innovations**2).sum(axis=1) / seen
+            covariances = covariances + boost[:, None, None] * prior.noise
+            inverse = np.linalg.inv(jacobian @ covariances[:, :6, :6] @ jacobian.T + noise)
+        gains = covariances[:, :, :6] @ jacobian.T @ inverse
+        states = prior.states + (gains @ innovations[..., None])[..., 0]
+        # Joseph's form of 8-5: the prior can be a million times wider than the reading.
+        reduction = gains @ jacobian
+        covariances = covariances - reduction @ covariances[:, :6]
+        covariances -= covariances[:, :, :6] @ reduction.transpose(0, 2, 1)
+        covariances += (gains * variances[:, None]) @ gains.transpose(0, 2, 1)
+        covariances = 0.5 * (covariances + covariances.transpose(0, 2, 1))
+        return Belief(states, covariances, prior.noise), likelihoods
+
+    def leader_after(self, likelihoods: Array, commanded: bool) -> int:
+        return _best(self._scores + likelihoods, commanded)
+
+    def accept(self, belief: Belief, likelihoods: Array, readings: int, commanded: bool) -> None:
+        """Keep a belief whose poses are about the leader's."""
+        scores = (self._scores * math.exp(-readings / 6 / _MEMORY) + likelihoods).reshape(
+            -1, _RUNGS
+        )
+        best = scores.max(axis=1, keepdims=True)
+        within = np.maximum(scores - best, -_HOPELESS)
+        if not commanded:
+            best[_FOLLOWS[::_RUNGS]] = -np.inf
+        self._scores = (within + np.maximum(best - best.max(), -_HOPELESS)).ravel()
+        self.belief = belief
+        for model, rungs in enumerate(within.tolist()):
+            if rungs[-1] == 0 and rungs[-2] < -0.5:
+                self._slide(model, 1)
+            elif rungs[-2] < rungs[0] - 3 and rungs[1] < rungs[0]:
+                self._slide(model, -1)
+        self._rank(commanded)
+        # A filter that has run away while a leg was missing starts again.
+        astray = (belief.covariances.diagonal(0, 1, 2)[:, :6] / self._widest).max(axis=1) > 1
+        astray[self.leader] = False
+        if astray.any():
+            belief.states[astray], belief.covariances[astray] = 0.0, self._unknown[astray]
+            belief.covariances[astray, :6, :6] = np.diag(self._widest) / 100
+
+    def blend(
+        self, belief: Belief, command: Commanded | None, period: float
+    ) -> tuple[Array, Array]:
+        """Pose, twist and acceleration by the best model; the doubt of all about the first two."""
+        twists, twist_covariances = self.twists(belief, command, period)
+        accelerations = belief.states[:, 12:] * _HAS_ACCELERATION[:, None]
+        if command is not None:
+            accelerations[_FOLLOWS] += command.acceleration
+        means = np.hstack([belief.states[:, :6], twists, accelerations])
+        covariances = belief.covariances[:, :12, :12] * _HAS_VELOCITY[:, None, None]
+        covariances[:, :6, :6] = belief.covariances[:, :6, :6]
+        covariances[:, 6:, 6:] = twist_covariances
+
+        leader, weights = self.leader, np.exp(self._scores)
+        apart = means[leader, :6] - means[self.free_leader, :6]
+        doubt = (covariances[leader] + covariances[self.free_leader]).diagonal()[:6]
+        if (apart**2 > 64 * doubt).any():  # the command has jumped, and no leg has shown it yet
+            leader = self.free_leader
+            weights[~_FOLLOWS] /= weights[leader]
+        chosen = weights * (_MODEL_OF[leader] == _MODEL_OF)
+        mean = chosen @ means / chosen.sum()
+        weights /= weights.sum()
+        offsets = means[:, :12] - mean[:12]
+        covariance = (weights @ covariances.reshape(len(weights), -1)).reshape(12, 12)
+        return mean, covariance + (offsets.T * weights) @ offsets
+
+    def _rank(self, commanded: bool) -> None:
+        self.leader, self.free_leader = _best(self._scores, commanded), _best(self._scores, False)
+
+    def _slide(self, model: int, rungs: int) -> None:
+        """Move a model's levels. The new rung starts as a copy of its neighbour."""
+        own = slice(model * _RUNGS, (model + 1) * _RUNGS)
+        if not 1e-24 < self._levels[own.start] * _RUNG_RATIO**rungs < 1e16:
+            return
+        sources = own.start + np.clip(np.arange(_RUNGS) + rungs, 0, _RUNGS - 1)
+        for array in (self._scores, self.belief.states, self.belief.covariances):
+            array[own] = array[sources]
+        self._scores[own.stop - 1 if rungs > 0 else own.start] -= 0.5
+        self._levels[own] *= _RUNG_RATIO**rungs
+
+    def _discretised(self, interval: float, period: float) -> tuple[Array, Array, Array]:
+        """Each filter's F, its Q at level 1, and the same for at least a period."""
+        if self._matrices is None or self._matrices[0] != (interval, period):
+            transitions, noise = _models(interval, period)
+            step_noise = noise if interval >= period else _models(period, period)[1]
+            parts = (
+                (transitions, np.eye(6)[None]),
+                (noise, self._shapes),
+                (step_noise, self._shapes),
+            )
+            a, b, c = (_kronecker(slots, axes)[_MODEL_OF] for slots, axes in parts)
+            self._matrices = (interval, period), (a, b, c)
+        return self._matrices[1]
+
+
+def _best(scores: Array, commanded: bool) -> int:
+    return int(np.argmax(scores if commanded else np.where(_FOLLOWS, -np.inf, scores)))
+
+
+def _kronecker(slots: Array, axes: Array) -> Array:
+    return (slots[:, :, None, :, None] * axes[:, None, :, None, :]).reshape(-1, 18, 18)
+
+
+def _models(t: float, period: float) -> tuple[Array, Array]:
+    """F and Q over the three slots, in the order of `MODELS`."""
+    none, steps = (0, 0, 0), t / period
+    drift = _SCATTER_DRIFT**2
+    push = 9 * drift / period**3
+    accelerating = ((1, t, t**2 / 2), (0, 1, t), (0, 0, 1))
+    jerk = (
+        (t**5 / 20, t**4 / 8, t**3 / 6),
+        (t**4 / 8, t**3 / 3, t**2 / 2),
+        (t**3 / 6, t**2 / 2, t),
+    )
+    transitions = [
+        ((1, 0, 0), none, none),
+        ((1, 0, -1), none, none),
+        accelerating,
+        ((1, t, 0), (0, 1, 0), none),
+        ((1, t, -1), (0, 1, 0), none),
+        accelerating,
+    ]
+    noise = [
+        ((steps, 0, 0), none, none),
+        ((1 + drift * steps, 0, 1), none, (1, 0, 1)),
+        jerk,
+        ((t**3 / 3, t**2 / 2, 0), (t**2 / 2, t, 0), none),
+        ((1 + push * t**3 / 3, push * t**2 / 2, 1), (push * t**2 / 2, push * t, 0), (1, 0, 1)),
+        jerk,
+    ]
+    return np.array(transitions, dtype=float), np.array(noise, dtype=float)

@@ -1,0 +1,198 @@
+"""The paper's six steps: start, predict, reject, correct, mark, and interpolate."""
+
+import bisect
+import statistics
+from collections import deque
+
+import numpy as np
+
+from stewart_estimation.estimation.ebdk.commands import CommandTrack
+from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
+from stewart_estimation.estimation.ebdk.gate import Gate
+from stewart_estimation.estimation.ebdk.tracker import Tracker
+from stewart_estimation.estimation.estimator import Estimator
+from stewart_estimation.kinematics.recovery import locate
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.model.errors import KinematicsError, StewartError
+from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Finding, Level, Status
+
+_TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
+_NEWS = 10.0  # s for which a rejection is reported
+_LOST = 0.1  # of the platform's size: an estimate this vague is of no use
+_HISTORY = 4096  # estimates, and marks
+
+
+class EbdkEstimator(Estimator):
+    """Pose and velocity from legs whose stamps jitter, helped by the commands if there are any.
+
+    `marked` holds the latest rejected readings, each as its stamp and its leg's index.
+    """
+
+    _STREAMS = ("legs", "command")
+
+    def pose_at(self, stamp_ns: int) -> Pose:
+        """The pose between the latest estimates, or predicted a little beyond the last."""
+        history = self._history
+        after = bisect.bisect_left(history, stamp_ns, key=lambda estimate: estimate.stamp_ns)
+        if after < len(history) and history[after].stamp_ns == stamp_ns:
+            return history[after].pose
+        if 0 < after < len(history):
+            if history[after].stamp_ns - history[after - 1].stamp_ns <= to_ns(self._timeout):
+                return _interpolate(history[after - 1], history[after], stamp_ns)
+        elif after and stamp_ns >= self._now_ns and (estimate := self._predict(stamp_ns)):
+            return estimate.pose
+        raise StewartError(
+            f"there is no estimate near the stamp {stamp_ns}; ask for a time among the last "
+            f"{_HISTORY} estimates, or at most {self._timeout:g} s after the last leg reading"
+        )
+
+    def _restart(self) -> None:
+        self.marked: deque[tuple[int, int]] = deque(maxlen=_HISTORY)
+        self._history: deque[Estimate] = deque(maxlen=_HISTORY)
+        self._commands = CommandTrack()
+        self._tracker: Tracker | None = None
+        self._lengths = np.full(6, np.nan)  # each leg's latest
+        self._read_ns, self._believed_ns = np.zeros((2, 6), np.int64)
+        self._intervals_ns: deque[int] = deque(maxlen=15)
+        self._period, self._timeout = 0.01, _TIMEOUT
+        self._now_ns = self._rejected = self._starts = 0
+        self._failure: Finding | None = None
+        self._news: dict[str, tuple[int, Finding]] = {}
+
+    def _status(self) -> Status:
+        findings = [self._failure] if self._failure else []
+        findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_NEWS)]
+        if self._now_ns and len(silent := np.flatnonzero(~self._is_fresh())):
+            level = Level.WARN if self._tracker and len(silent) < 6 else Level.ERROR
+            message = f"no readings from {self._names(silent)}; check the drives and the network"
+            findings.append(Finding(level, "legs_missing", message))
+        status = Status(findings, {"readings rejected": self._rejected, "starts": self._starts})
+        if self._tracker:
+            status.values["motion model"] = self._tracker.model
+            status.values["command lag (s)"] = self._tracker.lag
+        return status
+
+    def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
+        self._now_ns = stamp_ns
+        if "command" in samples:
+            self._commands.add(stamp_ns, samples["command"])
+        lengths = samples.get("legs", np.nan) + self.config.geometry.leg_offset
+        present = np.isfinite(lengths)
+        if present.any():
+            estimate = self._take(stamp_ns, np.where(present, lengths, np.nan), present)
+        else:
+            estimate = self._predict(stamp_ns)
+        if estimate is not None:
+            self._history.append(estimate)
+        return estimate
+
+    def _predict(self, stamp_ns: int) -> Estimate | None:
+        if self._tracker is None or stamp_ns - self._believed_ns.max() > to_ns(self._timeout):
+            return None
+        estimate = self._tracker.estimate(self._tracker.predict(stamp_ns, self._period))
+        is_lost = self._tracker.vagueness(estimate) > _LOST * self.config.geometry.size
+        return None if is_lost and not self._is_fresh().all() else estimate
+
+    def _take(self, stamp_ns: int, lengths: Array, present: Array) -> Estimate | None:
+        if stamp_ns - self._believed_ns.max() > to_ns(self._timeout):
+            self._tracker = None
+        self._note_readings(stamp_ns, lengths, present)
+        tracker = self._tracker
+        if tracker is None:
+            return self._start(stamp_ns)
+        prediction = tracker.predict(stamp_ns, self._period)
+        expected = tracker.expect(prediction)
+        innovations, stddevs = tracker.innovations(prediction, expected, lengths)
+        ages = (stamp_ns - self._believed_ns) / NS_PER_S
+        verdict = self._gate.judge(innovations, stddevs, ages)
+        if verdict.jumped.any():
+            self._report(
+                "leg_jumped",
+                f"{self._names(np.flatnonzero(verdict.jumped))} jumped and stayed there, so the "
+                "pose may be wrong; check the encoder, or raise ebdk.max_speed if the move is real",
+            )
+            return self._start(stamp_ns)
+        self._mark(stamp_ns, np.flatnonzero(verdict.rejected))
+        if len(legs := np.flatnonzero(present & ~verdict.rejected)):
+            if not tracker.correct(prediction, expected, legs, lengths):
+                return self._start(stamp_ns)
+            self._believed_ns[legs] = stamp_ns
+            prediction = tracker.present(self._period)
+        estimate = tracker.estimate(prediction, np.array([innovations[0], stddevs[0]]))
+        if ages.max() > 3 * self._period and (
+            tracker.vagueness(estimate) > _LOST * self.config.geometry.size
+        ):
+            return self._start(stamp_ns)
+        if verdict.doubtful.any():
+            missed = np.linalg.pinv(expected.jacobian) @ np.where(
+                verdict.doubtful, innovations[0], 0
+            )
+            estimate.covariance[:6, :6] += np.outer(missed, missed)
+        return estimate
+
+    def _note_readings(self, stamp_ns: int, lengths: Array, present: Array) -> None:
+        seen_before = present & np.isfinite(self._lengths)
+        if seen_before.any():
+            self._intervals_ns.append(stamp_ns - int(self._read_ns[seen_before].max()))
+            self._period = statistics.median_low(self._intervals_ns) / NS_PER_S
+            self._timeout = max(_TIMEOUT, 5 * self._period)
+        self._lengths[present], self._read_ns[present] = lengths[present], stamp_ns
+
+    def _is_fresh(self) -> Array:
+        return np.isfinite(self._lengths) & (self._now_ns - self._read_ns <= to_ns(self._timeout))
+
+    def _start(self, stamp_ns: int) -> Estimate | None:
+        """Step 1: solve for the pose from each leg's latest reading."""
+        self._tracker, geometry = None, self.config.geometry
+        ages = (stamp_ns - self._read_ns) / NS_PER_S
+        if not self._is_fresh().all() or (self._intervals_ns and ages.max() > 3 * self._period):
+            return None
+        seed = self._history[-1].pose if self._history else None
+        if command := self._commands.at(stamp_ns):
+            misfit = np.abs(linearise(geometry, command.pose)[0] - self._lengths).max()
+            if misfit < _LOST * geometry.size:
+                seed = Pose(command.pose[:3], command.pose[3:])
+        try:
+            location = locate(geometry, self._lengths, seed)
+        except KinematicsError as error:
+            self._failure = Finding(Level.ERROR, "no_pose", str(error))
+            return None
+        self._failure = location.doubt
+        self._starts += 1
+        self._believed_ns = self._read_ns.copy()
+        self._gate = Gate(self.config.ebdk.max_speed or geometry.size)
+        self._tracker = Tracker(self.config, self._commands, stamp_ns, location.pose, ages)
+        return self._tracker.estimate(self._tracker.present(self._period))
+
+    def _mark(self, stamp_ns: int, legs: Array) -> None:
+        if len(legs):
+            self.marked.extend((stamp_ns, leg) for leg in legs.tolist())
+            self._rejected += len(legs)
+            self._report(
+                "reading_rejected",
+                f"rejected a reading of {self._names(legs)} as too large a step ({self._rejected} "
+                "so far); check the encoder, legs.stddev and legs.time_stddev",
+            )
+
+    def _report(self, code: str, message: str) -> None:
+        self._news[code] = self._now_ns, Finding(Level.WARN, code, message)
+
+    def _names(self, legs: Array) -> str:
+        return ", ".join(self.config.geometry.leg_names[leg] for leg in legs)
+
+
+def _interpolate(before: Estimate, after: Estimate, stamp_ns: int) -> Pose:
+    """Hermite's cubic, through both poses with both velocities."""
+    span_ns = after.stamp_ns - before.stamp_ns
+    s = (stamp_ns - before.stamp_ns) / span_ns
+    start, end = (np.append(e.position, e.orientation) for e in (before, after))
+    leaving, arriving = (
+        np.append(e.velocity, rotation.rotate(e.orientation, e.angular_velocity))
+        for e in (before, after)
+    )
+    bow = s * (1 - s) * ((1 - s) * leaving - s * arriving) * span_ns / NS_PER_S
+    pose = moved(start, s * s * (3 - 2 * s) * step_between(start, end) + bow)
+    return Pose(pose[:3], pose[3:])

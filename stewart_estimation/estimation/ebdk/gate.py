@@ -1,0 +1,49 @@
+"""Step 4: which readings would make too large a step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.model.arrays import Array
+
+_SURPRISE = 7.0  # standard deviations
+_PATIENCE = 0.5  # s for which one leg may contradict the prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A flag for each leg."""
+
+    rejected: Array
+    doubtful: Array  # rejected, though it may be right
+    jumped: Array  # rejected before, and now to be believed after all
+
+
+class Gate:
+    """Six legs fit some pose whatever they read, so only the motion can expose a bad reading."""
+
+    def __init__(self, max_speed: float) -> None:
+        self._max_speed = max_speed
+        self._surprised = np.zeros(6, bool)  # at each leg's last reading
+        self._too_fast = np.zeros(6, bool)
+
+    def judge(self, innovations: Array, stddevs: Array, ages: Array) -> Verdict:
+        """The rows are the best filter's and one's that has no command; NaN is no reading.
+
+        `ages` are the times since each leg was last believed: the paper's growing Δt.
+        """
+        present = ~np.isnan(innovations[0])
+        excess = np.abs(innovations) - _SURPRISE * stddevs
+        surprised = (excess > 0).all(axis=0) | (self._too_fast & (excess[0] > 0))
+        if not (surprised.any() or self._surprised.any()):
+            return Verdict(surprised, surprised, surprised)
+        # A real jolt shows in several legs, and goes on.
+        is_alone = (surprised | (self._surprised & ~present)).sum() == 1
+        too_fast = surprised & (excess.min(axis=0) > self._max_speed * ages)
+        if is_alone:
+            too_fast |= surprised & self._too_fast & (ages < _PATIENCE)
+        rejected = too_fast | (surprised & ~self._surprised & is_alone)
+        doubtful = rejected & (self._surprised | ~too_fast)
+        jumped = surprised & self._too_fast & ~rejected
+        self._surprised[present], self._too_fast[present] = surprised[present], too_fast[present]
+        return Verdict(rejected, doubtful, jumped)
