@@ -1,86 +1,298 @@
-"""The filter itself: a mean and a covariance at one time, and the step that advances them."""
+"""The filter at one time, and all that it decides when a step is not the usual one."""
 
 import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf import state, strapdown, unscented
+from stewart_estimation.estimation.ukf import adaptation, noise, screening, state, step
+from stewart_estimation.estimation.ukf.mounting import Mounting
+from stewart_estimation.estimation.ukf.noise import Noise
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
+from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Finding, Level
 
-# Equation 20's standard deviations; its 0.1 of a quaternion's entry is 0.2 rad.
-_PRIOR = np.repeat([1.0, 1.0, 0.2, 1.0, 0.1], 3)
-_POSE = np.array([0, 1, 2, 6, 7, 8])
-_IGNORED = 1e30  # the variance that leaves a leg out
+_DISPUTES = 2  # samples in a row that the prediction may overrule; then the legs win
+RETRY_INTERVAL = 0.25  # s between searches for a pose that failed
+_BIAS_ENTRIES = np.arange(9, 15)
+_NOTHING = np.full(6, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """What went into a step, for those who linearise it: the smoother and the delay tracker."""
+
+    mean: Array
+    covariance: Array
+    imu: Array
+    interval: float
+    noise: Array
 
 
 class Filter:
-    def __init__(self, config: Config, time: float, start: Pose) -> None:
-        self._config, self._mounting = config, config.imu.pose_in_platform
-        joints = (config.geometry.platform_joints - self._mounting.position) @ self._mounting.matrix
-        self._joints = unscented.joint_table(joints)
-        self._base = unscented.joint_table(config.geometry.base_joints)
-        self.time = time
-        self.mean = self._placed(np.zeros(16), start)
-        self.covariance = np.diag(_PRIOR**2)
-        self.innovation: Array | None = None
+    """Attributes are replaced, never changed in place, so a shallow copy is a separate filter."""
+
+    def __init__(
+        self, config: Config, mounting: Mounting, kernel: Callable, time: float, mean: Array
+    ) -> None:
+        self.time, self.mean, self.covariance = time, mean, np.diag(state.PRIOR**2)
+        self.memory = adaptation.fresh_memory()
+        self.legs: tuple[screening.Leg, ...] = (screening.Leg(),) * 6
+        self.used = np.ones(6, bool)  # in the last sample
+        self.evidence: Array | None = None  # of the last step, if it had legs
+        self.doubt = 0.0  # m by which the last legs contradicted the prediction
+        self.is_disputed = False  # they did so grossly, and were not used
+        self.finding: Finding | None = None
+        self.overruled = 0  # how often the legs have overturned the prediction
+        self.is_calm = True  # nothing about the last leg sample was unusual
+        self.keeps_steps = False
+        self.last_step: Step | None = None
+        self._config, self._mounting, self._kernel = config, mounting, kernel
+        self._noise = Noise.of(config, has_imu=True)
+        self._before_coasting: tuple[float, Array, Array, Array] | None = None
+        self._last_lengths = self._lengths_before = self._last_innovation = _NOTHING
+        self._believed_at, self._disputes, self._retry_at = time, 0, -np.inf
+        self._sampled_at, self._disputed = time, [np.zeros(6)]
+        size = config.geometry.size
+        # The position's variance at which the legs' curvature exceeds their noise.
+        self._vague = float(config.legs.stddev.min()) * size / 2
 
     def copy(self) -> "Filter":
         return copy.copy(self)
 
-    def step(self, time: float, imu: Array, densities: Array, lengths: Array | None) -> None:
-        step, self.time, self.innovation = time - self.time, time, None
-        mean, increments, transition = strapdown.integrate(
-            self.mean, imu, step, self._config.gravity
+    @property
+    def has_imu(self) -> bool:
+        return self._before_coasting is None
+
+    @property
+    def noise(self) -> Array:
+        """With the adaptive factors."""
+        return self._noise.base + adaptation.excess(self.memory) @ self._noise.slopes
+
+    def gyroscope_factor(self) -> float:
+        level = self.memory[1]
+        return (
+            math.exp(level) if level > 0 and self.has_imu and self._config.fuser.adaptive else 1.0
         )
-        covariance = strapdown.diffused(self.covariance, transition, densities, step)
-        if lengths is not None and np.isfinite(lengths).all() and self._is_vague(covariance):
-            mean, covariance = self._anchored(mean, covariance, lengths)
-        root, exists = state.cholesky(covariance)
-        if not exists:
-            root = state.cholesky(state.repaired(covariance))[0]
-        errors, legs = unscented.transform(mean, root, increments, self._joints, self._base)
-        shift, deviations = unscented.moments(errors)
+
+    def doubts_imu(self) -> bool:
+        return self.has_imu and (self.is_disputed or self.memory[adaptation.IMU_LEVELS].max() > 1)
+
+    def biases(self) -> tuple[Array, Array]:
+        """The IMU's, with their covariance; while coasting, those from before."""
+        if self._before_coasting is None:
+            return self.mean[10:], self.covariance[state.BIASES, state.BIASES]
+        return self._before_coasting[1], self._before_coasting[2]
+
+    def advance(
+        self, time: float, imu: Array, lengths: Array | None, imu_variance: Array | None = None
+    ) -> None:
+        """Step to `time`. `imu_variance` is any error of `imu` beyond the sensor's own."""
+        interval, base = time - self.time, self._noise.base
+        if imu_variance is not None or self._config.legs.time_stddev:
+            base = self._with_timing_noise(imu, interval, imu_variance)
+        result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, base)
         if lengths is None:
-            self.mean, self.covariance = state.retract(mean, shift), deviations.T @ deviations
-            return
-        predicted, leg_deviations = unscented.moments(legs)
-        innovation, variances = lengths - predicted, self._config.legs.stddev**2
-        spread = unscented.innovation_covariance(leg_deviations, variances)
-        self.innovation = np.array([innovation, np.sqrt(spread.diagonal())])
-        present = np.isfinite(innovation)
-        variances = np.where(present, variances, _IGNORED)
-        information = state.invert(unscented.innovation_covariance(leg_deviations, variances))
-        innovation = np.where(present, innovation, 0.0)
-        self.mean, self.covariance = unscented.correct(
-            mean, shift, deviations, leg_deviations, innovation, information, variances
+            self.evidence = None
+        elif result[0] == step.USUAL and self.is_calm and result[4][2, 0] < self._vague:
+            self.evidence = result[4]
+            self._lengths_before, self._last_lengths = self._last_lengths, lengths
+            self._last_innovation, self._believed_at = result[4][0], time
+        else:
+            result = self._judge(time, imu, lengths, base, result)
+        if self.keeps_steps and self.last_step is None:
+            self._keep_step(imu, interval, base)
+        _, self.mean, self.covariance, self.memory, _ = result
+        self.time = time
+        if lengths is not None:
+            self._sampled_at = time
+
+    def widen_biases(self, variance: Array) -> None:
+        self.covariance = self.covariance.copy()
+        self.covariance[_BIAS_ENTRIES, _BIAS_ENTRIES] += variance
+
+    def start_coasting(self) -> None:
+        """Go on without an IMU: its last reading is held, and the biases take up what changes."""
+        self._before_coasting = (self.time, *self.biases(), self.memory[adaptation.IMU_LEVELS])
+        self._noise = Noise.of(self._config, has_imu=False)
+        self._set_imu_levels(noise.COASTING_LEVEL)
+        self.widen_biases(np.repeat([0.1, 0.02], 3) ** 2)
+
+    def stop_coasting(self) -> None:
+        assert self._before_coasting is not None
+        since, biases, covariance, levels = self._before_coasting
+        self._before_coasting, self._noise = None, Noise.of(self._config, has_imu=True)
+        self._set_imu_levels(levels)
+        self.mean = np.append(self.mean[:10], biases)
+        self.covariance = self.covariance.copy()
+        self.covariance[state.BIASES], self.covariance[:, state.BIASES] = 0.0, 0.0
+        self.covariance[state.BIASES, state.BIASES] = covariance
+        # The IMU may have been restarted, with other biases.
+        self.widen_biases(
+            self.noise[noise.WALK] * (self.time - since) + (0.03 * state.PRIOR[9:]) ** 2
         )
 
-    def _is_vague(self, covariance: Array) -> bool:
-        """Whether the legs' curvature over the pose's uncertainty exceeds their noise."""
-        size = self._config.geometry.size
-        spread = covariance[0, 0] / size + covariance[6, 6] * size
-        return bool(spread > self._config.legs.stddev.min())
+    def shift_legs(self, change: Array) -> None:
+        """Every reading changes by this from now on: move the pose along, with no innovation."""
+        error = np.zeros(state.SIZE)
+        sensitivity = self._mounting.leg_sensitivity(self.mean)[:, state.POSE]
+        error[state.POSE] = np.linalg.lstsq(sensitivity, change, rcond=None)[0]
+        moved = state.retract(self.mean, error)
+        # Another attitude means another share of gravity in what the accelerometer has read.
+        moved[10:] -= self._mounting.at_rest(moved) - self._mounting.at_rest(self.mean)
+        self.mean = moved
+        self._last_lengths = self._last_lengths + change
+        self._lengths_before = self._lengths_before + change
 
-    def _anchored(self, mean: Array, covariance: Array, lengths: Array) -> tuple[Array, Array]:
-        """Move to the pose that the legs give, as an iterated update would."""
-        geometry = self._config.geometry
-        attitude = rotation.multiply(mean[6:10], rotation.inverse(self._mounting.orientation))
-        seed = Pose(mean[:3] - rotation.rotate(attitude, self._mounting.position), attitude)
-        anchor = self._placed(mean, locate(geometry, lengths, seed).pose)
+    def anchor(self, pose: Pose, stddev: float) -> None:
+        """Take `pose` as a measurement, as an iterated update would."""
+        covariance, target = self.covariance, self._mounting.placed(self.mean, pose)
+        variances = (stddev * np.repeat([1.0, 1 / self._config.geometry.size], 3)) ** 2
+        spread = covariance[np.ix_(state.POSE, state.POSE)] + np.diag(variances)
+        gain = np.linalg.solve(spread, covariance[state.POSE]).T
+        keep = np.eye(state.SIZE) - gain @ np.eye(state.SIZE)[state.POSE]
+        self.mean = state.retract(self.mean, gain @ state.difference(target, self.mean)[state.POSE])
+        self.covariance = keep @ covariance @ keep.T + (gain * variances) @ gain.T
+
+    def _set_imu_levels(self, levels: Array | float) -> None:
+        self.memory = self.memory.copy()
+        self.memory[adaptation.IMU_LEVELS] = levels
+
+    def _keep_step(self, imu: Array, interval: float, base: Array) -> None:
+        in_use = self.noise + (base - self._noise.base)
+        self.last_step = Step(self.mean, self.covariance, imu, interval, in_use)
+
+    def _with_timing_noise(self, imu: Array, interval: float, imu_variance: Array | None) -> Array:
+        base = self._noise.base.copy()
+        if imu_variance is not None:
+            base[noise.WHITE] += imu_variance * interval
+        if jitter := self._config.legs.time_stddev:  # Zeng, equation 9-3
+            rate = rotation.rotate(self.mean[6:10], imu[2, 3:] - self.mean[13:])
+            sensitivity = self._mounting.leg_sensitivity(self.mean)[:, state.POSE]
+            unsure = self.covariance[3, 3] + self.covariance[4, 4] + self.covariance[5, 5]
+            leg_rates = sensitivity @ np.append(self.mean[3:6], rate)
+            base[noise.LEGS] += jitter**2 * (leg_rates**2 + unsure / 3)
+        return base
+
+    def _try(self, imu: Array, interval: float, lengths: Array, base: Array) -> tuple:
+        mounting = self._mounting
+        for _ in range(2):
+            result = self._kernel(
+                self.mean,
+                self.covariance,
+                self.memory,
+                imu,
+                interval,
+                lengths,
+                self._last_lengths,
+                base,
+                self._noise.slopes,
+                mounting.gravity,
+                mounting.joints_in_imu,
+                mounting.base_joints,
+            )
+            if result[0] != step.INDEFINITE:
+                return result
+            self.covariance = state.repaired(self.covariance)
+        raise FloatingPointError("the covariance cannot be repaired")
+
+    def _judge(self, time: float, imu: Array, lengths: Array, base: Array, result: tuple) -> tuple:
+        """Screen the legs, and step again with those that pass."""
+        interval, evidence = time - self.time, result[4]
+        sample = screening.Sample(
+            time,
+            interval=time - self._sampled_at,
+            innovation=evidence[0],
+            covariance=evidence[2:],
+            noise=np.sqrt((self.noise + base - self._noise.base)[noise.LEGS]),
+            move=lengths - self._last_lengths,
+            last_move=self._last_lengths - self._lengths_before,
+            last_innovation=self._last_innovation,
+            has_imu=self.has_imu,
+        )
+        ruling, present = screening.screen(self.legs, sample), np.isfinite(lengths)
+        self.legs, self.evidence, used = ruling.legs, evidence, ruling.used
+        self._lengths_before = np.where(present, self._last_lengths, self._lengths_before)
+        self._last_lengths = np.where(present, lengths, self._last_lengths)
+        self._last_innovation = np.where(present, evidence[0], self._last_innovation)
+        lengths = np.where(present, lengths - ruling.offsets, 0.0)
+
+        before = (self.mean, self.covariance)
+        self._disputes = self._disputes + 1 if ruling.disputed else 0
+        size = 3 * np.abs(evidence[0] - ruling.offsets)[used].max(initial=0.0)
+        self.doubt, self.is_disputed = size if ruling.doubtful else 0.0, False
+        variances = ruling.noise_variances
+        if ruling.disputed:
+            self._disputed = [*self._disputed[-2:], np.where(used, evidence[0], 0.0)]
+        if self._disputes > _DISPUTES:
+            # Real motion is smooth, so what wavers from sample to sample is a burst of leg noise.
+            wavering = np.mean(np.diff(self._disputed, 2, axis=0) ** 2)
+            if wavering > np.mean(self._disputed[-1] ** 2):
+                variances, self._disputes = np.full(6, wavering / 6), 1
+            else:
+                self._widen(size, time - self._believed_at)
+        if variances.any():
+            self.memory = adaptation.raised(self.memory, variances / self._noise.base[noise.LEGS])
+        if self.keeps_steps:
+            self._keep_step(imu, interval, base)
+        is_vague = ruling.disputed or evidence[2:].diagonal().max() > self._vague
+        if 0 < self._disputes <= _DISPUTES:
+            self.is_disputed, used = True, np.zeros(6, bool)
+        elif is_vague and used.all():
+            if self._find_pose(time, imu, lengths, base):
+                interval, imu = 0.0, imu[[2, 2, 2]]
+            else:
+                (self.mean, self.covariance), self.last_step = before, None
+                self.is_disputed, used = True, np.zeros(6, bool)
+        if used.any():
+            self.overruled += self._disputes > _DISPUTES
+            self._believed_at, self._disputes = time, 0
+        self.used = used
+        troubled = any(leg.fault or leg.repeats for leg in self.legs)
+        self.is_calm = bool(used.all() and not troubled and not self.doubt)
+        if (
+            used.all()
+            and self.mean is before[0]
+            and not variances.any()
+            and not ruling.offsets.any()
+        ):
+            return result
+        base = base.copy()
+        base[noise.LEGS][~used] = step.LEFT_OUT
+        return self._try(imu, interval, np.where(used, lengths, 0.0), base)
+
+    def _widen(self, size: float, duration: float) -> None:
+        """Admit an error of `size` metres that built up over `duration`."""
+        angle, duration = size / self._config.geometry.size, max(duration, 1e-3)
+        sizes = [size, size / duration, angle, 2 * size / duration**2, angle / duration]
+        limits = state.PRIOR * (1.0 if self.has_imu else 10.0)
+        self.covariance = self.covariance + np.diag(np.minimum(np.repeat(sizes, 3), limits) ** 2)
+        self.mean = self.mean.copy()
+        if not self.has_imu:
+            levels = self.memory[adaptation.IMU_LEVELS]
+            self._set_imu_levels(np.maximum(levels, noise.COASTING_LEVEL))
+
+    def _find_pose(self, time: float, imu: Array, lengths: Array, base: Array) -> bool:
+        """Predict to `time`, and anchor the filter at the pose that the legs give."""
+        if time < self._retry_at:
+            return False
+        _, mean, covariance, _, _ = self._try(imu, time - self.time, step.NO_LEGS, base)
+        up = self._mounting.up(imu[2]) if self.has_imu else None
+        try:
+            location = locate(self._config.geometry, lengths, self._mounting.pose(mean), up)
+        except KinematicsError as error:
+            self.finding = Finding(Level.ERROR, "no_pose", str(error))
+            self._retry_at = time + RETRY_INTERVAL
+            return False
+        if location.doubt or (self.finding and self.finding.code == "no_pose"):
+            self.finding = location.doubt
+        self.mean, self.covariance = mean, covariance
         # Far wider than the legs' noise, so that the update that follows counts them only once.
-        slack = 20 * self._config.legs.stddev.max() * np.repeat([1.0, 1 / geometry.size], 3)
-        spread = covariance[np.ix_(_POSE, _POSE)] + np.diag(slack**2)
-        gain = np.linalg.solve(spread, covariance[_POSE]).T
-        keep = np.eye(state.SIZE) - gain @ np.eye(state.SIZE)[_POSE]
-        moved = state.retract(mean, gain @ state.difference(anchor, mean)[_POSE])
-        return moved, keep @ covariance @ keep.T + (gain * slack**2) @ gain.T
-
-    def _placed(self, mean: Array, pose: Pose) -> Array:
-        placed = mean.copy()
-        placed[:3] = pose.transform(self._mounting.position[None])[0]
-        placed[6:10] = rotation.multiply(pose.orientation, self._mounting.orientation)
-        return placed
+        self.anchor(location.pose, 20 * float(np.sqrt((self.noise + base)[noise.LEGS].max())))
+        return True

@@ -1,20 +1,35 @@
-"""Drives the filter with ordered samples."""
+"""The estimator that users run: starts the filter, feeds it, and reports on it."""
 
-from collections import deque
+import math
+from collections.abc import Callable
 
 import numpy as np
 
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.estimation.ukf.filter import Filter
-from stewart_estimation.estimation.ukf.output import platform_estimate
-from stewart_estimation.estimation.ukf.strapdown import imu_over_step
+from stewart_estimation.estimation.ukf import imu_samples, output, state, step
+from stewart_estimation.estimation.ukf.filter import RETRY_INTERVAL, Filter
+from stewart_estimation.estimation.ukf.health import Health
+from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
+from stewart_estimation.estimation.ukf.leg_offsets import LegOffsets
+from stewart_estimation.estimation.ukf.mounting import Mounting
+from stewart_estimation.estimation.ukf.track import Track
+from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.compiler import accelerated
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+
+_LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
+_FIRST_LEGS_WITHIN = 0.1  # s
+_DOUBT_TIME = 0.03  # s in which an unexplained error of the pose is taken to have built up
+_LOST = Finding(
+    Level.ERROR, "lost", "the pose is lost; it is found again once all six legs give readings"
+)
 
 
 class UkfFuser(Estimator):
@@ -24,79 +39,209 @@ class UkfFuser(Estimator):
 
     def __init__(self, config: Config, start: Pose | None = None) -> None:
         """`start` is a guess of the first pose, however rough; the default is home."""
-        self._start = start
-        mounting = config.imu.pose_in_platform
-        self._constants = np.concatenate(
-            [mounting.position, mounting.orientation, config.gravity, [0.015]]
-        )
-        self._densities = np.concatenate([config.imu.noise_density, config.imu.random_walk]) ** 2
+        self.on_finding: Callable[[int, Finding, bool], None] | None = None
+        self._start, self._mounting = start, Mounting(config)
+        self._gyroscope_density = config.imu.gyroscope_noise_density**2
+        self._step = accelerated(step.step)
+        self._read_step = accelerated(imu_samples.read_step)
+        self._platform_estimate = accelerated(output.platform_estimate)
         super().__init__(config)
 
     def _restart(self) -> None:
-        self._filter: Filter | None = None
         self._origin_ns: int | None = None
-        self._imu: deque[tuple[float, Array]] = deque(maxlen=8)
-        self._legs: deque[tuple[float, Array]] = deque()
-        self._spin, self._reported = np.zeros(9), -np.inf
-        self._finding: Finding | None = None
+        self._time = -math.inf
+        self._samples, self._health = ImuSamples(), Health(self.config)
+        self._offsets = LegOffsets(self.config)
+        self._leg_offset = np.array(self.config.geometry.leg_offset)
+        self._last_imu: list[float] = []
+        self._imu_is_stuck = False
+        self._drop_track(None)
+
+    def _drop_track(self, reason: Finding | None) -> None:
+        self._track: Track | None = None
+        self._reason, self._retry_at = reason, -math.inf
+        self._first_lengths, self._first_times = np.full(6, np.nan), np.full(6, -np.inf)
+        self._spin, self._reported = np.zeros(9), -math.inf
 
     def _status(self) -> Status:
-        return Status([self._finding] if self._finding else [])
+        track = self._track
+        status = self._health.status(self._time, track.main if track else None)
+        if track and self.config.fuser.track_delay:
+            for name, delay in zip(STREAM_COLUMNS["imu"], track.delays.tolist(), strict=True):
+                status.values[f"{name} delay"] = delay
+        return status + self._offsets.status()
+
+    def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:
+        if stream == "pose":
+            self._offsets.add(stamp_ns, values)
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
         if self._origin_ns is None:
             self._origin_ns = stamp_ns
-        time = (stamp_ns - self._origin_ns) / NS_PER_S
-        if "imu" in samples and np.isfinite(samples["imu"]).all():
-            self._imu.append((time - float(self.config.imu.delay.mean()), samples["imu"]))
-        if "legs" in samples:
-            self._legs.append((time, samples["legs"] + self.config.geometry.leg_offset))
-        try:
-            return self._advance(stamp_ns, time)
-        except KinematicsError as error:
-            self._restart()
-            self._finding = Finding(Level.ERROR, "no_pose", str(error))
-            return None
+        self._time = time = (stamp_ns - self._origin_ns) / NS_PER_S
+        if stamp_ns >= self._offsets.due_ns:
+            self._shift_legs(self._offsets.update(stamp_ns))
+        if "imu" in samples:
+            self._take_imu(time, samples["imu"])
+        lengths = self._take_legs(time, samples["legs"]) if "legs" in samples else None
+        estimate = None
+        if track := self._track or (lengths is not None and self._begin(time, lengths)) or None:
+            try:
+                estimate = self._advance(track, stamp_ns, time, lengths)
+            except (ArithmeticError, ValueError, np.linalg.LinAlgError):
+                estimate = None
+            if estimate is None:
+                self._drop_track(_LOST)
+        self._review(stamp_ns, time)
+        return estimate
 
-    def _advance(self, stamp_ns: int, time: float) -> Estimate | None:
-        if self._filter is None:
-            if not self._legs:
-                return None
-            start = self._start or locate(self.config.geometry, self._legs[0][1]).pose
-            self._filter, self._finding = Filter(self.config, time, start), None
-        known = self._imu[-1][0] if self._imu else -np.inf
-        if time - known > self.config.fuser.imu_timeout + self.config.imu.delay.max():
-            known = time
-        # The lasting filter stops at the newest IMU sample; a copy extrapolates to the present.
-        while self._legs and self._legs[0][0] <= known:
-            imu = self._step(self._filter, *self._legs.popleft())
-        if self._filter.time < min(known, time):
-            imu = self._step(self._filter, min(known, time), None)
-        present = self._filter
-        if known < time:
-            present = present.copy()
-            for leg_time, lengths in self._legs:
-                imu = self._step(present, leg_time, lengths)
-            if present.time < time:
-                imu = self._step(present, time, None)
-        interval, self._reported = time - self._reported, time
-        noise = self._densities[3:6] / self._period()
-        values, covariance = platform_estimate(
-            present.mean, present.covariance, imu[2], noise, self._constants, self._spin, interval
+    def _take_imu(self, time: float, imu: Array) -> None:
+        samples, row = self._samples, imu.tolist()
+        # A hung driver repeats itself. So does a perfect IMU at rest, but that fits the legs.
+        self._imu_is_stuck = row == self._last_imu and (
+            self._imu_is_stuck or (self._track is not None and self._track.main.doubts_imu())
         )
-        return Estimate(stamp_ns, values, covariance, present.innovation)
+        self._last_imu = row
+        if self._imu_is_stuck or not math.hypot(*row) < _LARGEST_READING:
+            return
+        if time - samples.newest > 1.7 * samples.period and samples.count > 1:
+            if time - samples.newest > max(self.config.fuser.imu_timeout, 2.5 * samples.period):
+                if self._track and self._track.main.has_imu:
+                    self._track.coast()
+                samples.clear()
+            elif self._track:
+                self._track.note_gap(time)
+        samples.append(time, imu)
 
-    def _period(self) -> float:
-        count = len(self._imu) - 1
-        return (self._imu[-1][0] - self._imu[0][0]) / count if count > 0 else 0.01
+    def _take_legs(self, time: float, readings: Array) -> Array | None:
+        lengths, present = readings + self._leg_offset, None
+        if not math.hypot(*readings.tolist()) < _LARGEST_READING:
+            present = np.abs(np.nan_to_num(readings, nan=np.inf)) < _LARGEST_READING
+            if not present.any():
+                return None
+            lengths[~present] = np.nan
+        self._health.saw_legs(time, present)
+        return lengths
 
-    def _step(self, target: Filter, time: float, lengths: Array | None) -> Array:
-        if self._imu and time - self._imu[-1][0] < self.config.fuser.imu_timeout:
-            times, readings = (np.array(column) for column in zip(*self._imu, strict=True))
-            imu = imu_over_step(times, readings, target.time, time, self._period())
-            densities = self._densities
-        else:
-            imu = np.tile(np.append(-self.config.gravity, np.zeros(3)), (3, 1))
-            densities = np.repeat([1.0, 1.0, 0.0, 0.0], 3)
-        target.step(time, imu, densities, lengths)
-        return imu
+    def _shift_legs(self, change: Array) -> None:
+        self._leg_offset = self._leg_offset + change
+        if (track := self._track) and change.any():
+            track.shift_legs(change)
+
+    def _begin(self, time: float, lengths: Array) -> Track | None:
+        """Start from the first six readings, which need not come at once."""
+        present = np.isfinite(lengths)
+        self._first_lengths[present], self._first_times[present] = lengths[present], time
+        age = time - self._first_times.min()
+        if age > _FIRST_LEGS_WITHIN:
+            names = np.array(self.config.geometry.leg_names)[
+                self._first_times < time - _FIRST_LEGS_WITHIN
+            ]
+            message = f"the filter needs all six legs to start, and has no {', '.join(names)}"
+            self._reason = Finding(Level.ERROR, "no_start", message) if time > 0.5 else self._reason
+            return None
+        if time < self._retry_at:
+            return None
+        samples, mounting = self._samples, self._mounting
+        up = mounting.up(samples.values[samples.count - 1]) if time - samples.newest < 0.5 else None
+        try:
+            location = locate(self.config.geometry, self._first_lengths, self._start, up)
+        except KinematicsError as error:
+            self._reason = Finding(Level.ERROR, "no_pose", str(error))
+            self._retry_at = time + RETRY_INTERVAL if self._retry_at > -math.inf else time
+            return None
+        mean = mounting.placed(np.zeros(16), self._start or location.pose)
+        main = Filter(self.config, mounting, self._step, time, mean)
+        main.anchor(location.pose, 20 * self.config.legs.stddev.max() + 3 * age * state.PRIOR[3])
+        main.finding, self._reason = location.doubt, None
+        self._track = Track(self.config, mounting, self._read_step, samples, main)
+        self._track.on_step = self._after_step
+        return self._track
+
+    def _after_step(self, lengths: Array | None) -> None:
+        assert self._track is not None
+        main = self._track.main
+        if lengths is not None and not main.is_calm:
+            self._health.count_rejections(lengths, main.used)
+            self._health.is_quiet = False
+
+    def _advance(
+        self, track: Track, stamp_ns: int, time: float, lengths: Array | None
+    ) -> Estimate | None:
+        if lengths is not None:
+            track.waiting.append((time, lengths))
+        present = track.advance(time)
+        interval, self._reported = time - self._reported, time
+        factor = present.gyroscope_factor()
+        values, covariance = self._platform_estimate(
+            present.mean,
+            present.covariance,
+            track.imu[2],
+            self._gyroscope_density * (factor / self._samples.period),
+            self._mounting.output_constants,
+            self._spin,
+            interval,
+        )
+        # NaN fails this too. A pose that may be a metre and a machine off tells nobody anything.
+        if (
+            not present.covariance[0, 0] + 0 * sum(values.tolist())
+            < 1 + self.config.geometry.size**2
+        ):
+            return None
+        evidence = present.evidence
+        estimate = Estimate(
+            stamp_ns, values, covariance, None if evidence is None else evidence[:2]
+        )
+        main, offsets = track.main, self._offsets
+        if not (present is main and main.is_calm and main.has_imu and offsets.covariance is None):
+            biases = None if present is main and main.has_imu else main.biases()
+            self._complete(estimate, biases, self._leg_doubt(present), present.doubt)
+        offsets.history.append((estimate, offsets.offsets))
+        return estimate
+
+    def _leg_doubt(self, target: Filter) -> Array | None:
+        """The covariance of the corrections that are applied to the legs, if any are."""
+        jumps = [leg.offset_stddev**2 if leg.fault == "jump" else 0.0 for leg in target.legs]
+        offsets = self._offsets.covariance
+        if not any(jumps):
+            return offsets
+        return np.diag(jumps) if offsets is None else offsets + np.diag(jumps)
+
+    def _complete(
+        self,
+        estimate: Estimate,
+        biases: tuple[Array, Array] | None,
+        leg_doubt: Array | None,
+        pose_doubt: float,
+    ) -> None:
+        """Put in the real biases, and the doubts that the filter's own covariance does not hold."""
+        covariance, geometry = estimate.covariance, self.config.geometry
+        if biases is not None:
+            covariance[12:], covariance[:, 12:] = 0.0, 0.0
+            estimate._values[19:], covariance[12:, 12:] = biases
+        if leg_doubt is not None:
+            inverse = np.linalg.inv(leg_jacobian(geometry, estimate.pose))
+            covariance[:6, :6] += inverse @ leg_doubt @ inverse.T
+        if pose_doubt:
+            pose = pose_doubt * np.repeat([1, 1 / geometry.size], 3)
+            covariance[:12, :12] += np.diag(np.append(pose, pose / _DOUBT_TIME) ** 2)
+
+    def _review(self, stamp_ns: int, time: float) -> None:
+        health, track = self._health, self._track
+        if (
+            health.is_quiet
+            and track
+            and time <= health.legs_due
+            and track.main.has_imu
+            and not track.main.finding
+        ):
+            return
+        on_finding = self.on_finding
+
+        def tell(finding: Finding, active: bool) -> None:
+            if on_finding:
+                on_finding(stamp_ns, finding, active)
+
+        health.review(
+            time, track.main if track else None, [self._reason] if self._reason else [], tell
+        )

@@ -43,7 +43,9 @@ _TEMPLATE, _CELLS, _SOURCES = state.pattern(_transposed_output_map, 30)
 def _track(spin: Array, rate: Vector, interval: float, time_constant: float) -> Vector:
     """The rate's derivative, from a fading-memory parabola: it has no lag at low frequency."""
     s = floats(spin)
-    if not 0.0 < interval < 20.0 * time_constant:
+    if interval == 0.0:
+        return (s[1], s[4], s[7])
+    if interval > 20.0 * time_constant:
         spin[:] = np.array((rate[0], 0.0, 0.0, rate[1], 0.0, 0.0, rate[2], 0.0, 0.0))
         return (0.0, 0.0, 0.0)
     keep = math.exp(-interval / time_constant)
@@ -75,7 +77,10 @@ def platform_estimate(
     spin: Array,
     interval: float,
 ) -> tuple[Array, Array]:
-    """An `Estimate`'s values and covariance. `spin` is the rate tracker's memory, and is updated.
+    """An `Estimate`'s values and covariance.
+
+    `spin` is the rate tracker's memory: rate, derivative and second derivative for each axis. It is
+    updated, unless `interval` is 0.
 
     `constants` are the IMU's position and quaternion in platform, gravity, and the tracker's time
     constant.

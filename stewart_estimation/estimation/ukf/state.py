@@ -18,6 +18,9 @@ from stewart_estimation.model.small_algebra import quaternion_product
 
 SIZE = 15
 POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
+POSE = np.array([0, 1, 2, 6, 7, 8])
+# Standard deviations at the start (equation 20, whose 0.1 of a quaternion is 0.2 rad).
+PRIOR = np.repeat([1.0, 1.0, 0.2, 1.0, 0.1], 3)
 ACCELEROMETER_BIAS, GYROSCOPE_BIAS, BIASES = slice(9, 12), slice(12, 15), slice(9, 15)
 
 

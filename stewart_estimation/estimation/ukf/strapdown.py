@@ -4,6 +4,7 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf import state
 from stewart_estimation.estimation.ukf.state import assemble, mapped
+from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 from stewart_estimation.model.small_algebra import (
@@ -13,48 +14,6 @@ from stewart_estimation.model.small_algebra import (
     quaternion_product,
     rotated,
 )
-
-
-@kernel
-def imu_over_step(times: Array, samples: Array, start: float, end: float, period: float) -> Array:
-    """Rows of IMU readings at the step's start, middle and end.
-
-    They lie on a parabola through three samples, the last of them the first at or after `end`.
-    Samples that are bunched together are passed over, because they would bend it wildly.
-    """
-    last = len(times) - 1
-    while last > 0 and times[last - 1] >= end:
-        last -= 1
-    t2, gap = float(times[last]), 0.4 * max(period, end - start)
-    middle = last - 1
-    while middle >= 0 and t2 - times[middle] < gap:
-        middle -= 1
-    if middle < 0:
-        return np.ones((3, 1)).dot(samples[last : last + 1])
-    t1 = float(times[middle])
-    first = middle - 1
-    while first >= 0 and t1 - times[first] < 0.4 * (t2 - t1):
-        first -= 1
-    bend = 0.0 if first < 0 else 1.0 / (t2 - float(times[first]))
-    before = 1.0 if first < 0 else t1 - float(times[first])
-    weights = np.array(
-        _parabola(start - t1, before, t2 - t1, bend)
-        + _parabola(0.5 * (start + end) - t1, before, t2 - t1, bend)
-        + _parabola(end - t1, before, t2 - t1, bend)
-    ).reshape(3, 3)
-    if 0 <= first == last - 2:
-        return weights.dot(samples[first : last + 1])
-    return weights.dot(
-        np.vstack((samples[max(first, 0)][None], samples[middle][None], samples[last][None]))
-    )
-
-
-@kernel
-def _parabola(t: float, before: float, after: float, bend: float) -> tuple[float, float, float]:
-    """Weights of the samples at -before, 0 and after; a `bend` of 0 gives the straight line."""
-    curve = bend * t * (t - after)
-    first, last = curve / before, (t + curve) / after
-    return (first, 1.0 - first - last, last)
 
 
 def _transposed_transition(numbers: Array) -> Array:
@@ -146,3 +105,14 @@ def diffused(covariance: Array, transition: Array, densities: Array, step: float
     rate = 1.0 / step if step > 0.0 else 0.0
     spans = np.array((rate, rate, rate, rate, rate, rate, step, step, step, step, step, step))
     return mapped(transition, covariance, densities * spans)
+
+
+def linearise(
+    mean: Array, imu: Array, step: float, gravity: Array, densities: Array
+) -> tuple[Array, Array, Array]:
+    """The mean after a step, its errors' derivative by those before, and the process noise."""
+    advanced, increments, linear = integrate(mean, imu, step, gravity)
+    turning = np.eye(state.SIZE)
+    turning[:6, state.ATTITUDE] = -rotation.skew(increments.T).reshape(6, 3)
+    noise = diffused(np.zeros((state.SIZE, state.SIZE)), linear, densities, step)
+    return advanced, turning @ linear[: state.SIZE].T, turning @ noise @ turning.T

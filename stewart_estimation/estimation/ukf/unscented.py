@@ -8,7 +8,6 @@ a two-dimensional product with a constant matrix, which NumPy and numba both do 
 import numpy as np
 
 from stewart_estimation.estimation.ukf import state
-from stewart_estimation.estimation.ukf.state import retract
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
@@ -59,7 +58,7 @@ _SUM_BY_LEG = np.tile(np.eye(8, 6), (3, 1))
 _INCREMENTS_ONTO_STATE = np.kron(np.eye(3, _N), np.eye(8)[:, 6:7]) + np.kron(
     np.eye(3, _N, 3), np.eye(8)[:, 7:8]
 )
-_IDENTITY = np.eye(6)
+_ALL_LEGS = np.ones(6)
 
 
 def joint_table(joints: Array) -> Array:
@@ -90,22 +89,15 @@ def moments(points: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def innovation_covariance(leg_deviations: Array, leg_variances: Array) -> Array:
-    return leg_deviations.T.dot(leg_deviations) + _IDENTITY * leg_variances
-
-
-@kernel
 def correct(
-    mean: Array,
-    shift: Array,
-    deviations: Array,
-    leg_deviations: Array,
-    innovation: Array,
-    information: Array,
-    leg_variances: Array,
-) -> tuple[Array, Array]:
-    """The Kalman update in Joseph's form. `information` is the innovation's inverse covariance."""
-    gain = information.dot(leg_deviations.T.dot(deviations))
+    deviations: Array, leg_deviations: Array, information: Array, leg_variances: Array
+) -> tuple[Array, Array, Array]:
+    """The transposed gain, the covariance in Joseph's form, and how far each variance fell.
+
+    `information` is the inverse of the innovation's covariance.
+    """
+    cross_covariance = leg_deviations.T.dot(deviations)
+    gain = information.dot(cross_covariance)
     remaining = deviations - leg_deviations.dot(gain)
     covariance = remaining.T.dot(remaining) + (gain.T * leg_variances).dot(gain)
-    return retract(mean, shift + innovation.dot(gain)), covariance
+    return gain, covariance, _ALL_LEGS.dot(gain * cross_covariance)

@@ -1,0 +1,80 @@
+"""One whole step as a pure kernel: predict, test the legs, correct and adapt."""
+
+import math
+
+import numpy as np
+
+from stewart_estimation.estimation.ukf.adaptation import adapt, excess
+from stewart_estimation.estimation.ukf.state import cholesky, invert, retract
+from stewart_estimation.estimation.ukf.strapdown import diffused, integrate
+from stewart_estimation.estimation.ukf.unscented import correct, moments, transform
+from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.compiler import floats, kernel
+
+GATE = 6.0  # standard deviations; chance passes it once in ten days at 100 Hz
+LEFT_OUT = 1e30  # the variance of a leg that is not used
+USUAL, UNUSUAL, INDEFINITE = 0, 1, 2
+NO_LEGS = np.empty(0)
+
+_IDENTITY = np.eye(6)
+
+
+@kernel
+def step(
+    mean: Array,
+    covariance: Array,
+    memory: Array,
+    imu: Array,
+    interval: float,
+    lengths: Array,
+    last_lengths: Array,
+    noise: Array,
+    noise_slopes: Array,
+    gravity: Array,
+    joints_in_imu: Array,
+    base_joints: Array,
+) -> tuple[int, Array, Array, Array, Array]:
+    """Give a verdict, the new mean, covariance and adaptation memory, and the evidence.
+
+    `noise` has 18 entries: the IMU's squared densities, those of its biases' walk, and the legs'
+    variances. `noise_slopes` is how each grows with each adaptive factor.
+
+    The evidence has the innovations, their standard deviations, and then their covariance. The
+    verdict is UNUSUAL if a leg is missing, repeats itself or fails the gate. The caller then
+    decides what to believe, and calls again.
+    """
+    noise = noise + excess(memory).dot(noise_slopes)
+    mean, increments, transition = integrate(mean, imu, interval, gravity)
+    covariance = diffused(covariance, transition, noise[:12], interval)
+    root, definite = cholesky(covariance)
+    evidence = np.empty((8, 6))
+    if not definite:
+        return INDEFINITE, mean, covariance, memory, evidence
+    errors, legs = transform(mean, root, increments, joints_in_imu, base_joints)
+    shift, deviations = moments(errors)
+    if len(lengths) == 0:
+        return USUAL, retract(mean, shift), deviations.T.dot(deviations), memory, evidence
+
+    predicted, leg_deviations = moments(legs)
+    innovation, leg_variances = lengths - predicted, noise[12:]
+    spread = leg_deviations.T.dot(leg_deviations) + _IDENTITY * leg_variances
+    information = invert(spread)
+    verdict, used, total = USUAL, 0, 0.0
+    weighted, values = floats(information.dot(innovation)), floats(innovation)
+    now, before = floats(lengths), floats(last_lengths)
+    spreads, informations = floats(spread), floats(information)
+    for leg in range(6):
+        evidence[1, leg] = math.sqrt(spreads[leg][leg])
+        used += spreads[leg][leg] < 1e12
+        total += weighted[leg] * values[leg]
+        # What this leg says beyond the other five, against what it should.
+        if not weighted[leg] ** 2 < GATE * GATE * informations[leg][leg] or now[leg] == before[leg]:
+            verdict = UNUSUAL
+    evidence[0] = innovation
+    evidence[2:] = spread
+
+    gain, covariance, drop = correct(deviations, leg_deviations, information, leg_variances)
+    correction = innovation.dot(gain)
+    if used:
+        memory = adapt(memory, evidence, total / used, correction, drop)
+    return verdict, retract(mean, shift + correction), covariance, memory, evidence
