@@ -1,12 +1,16 @@
 """What every estimator has in common: samples in, in any order, and estimates out."""
 
+import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from stewart_estimation.estimation.sequencer import Epoch, Sequencer
+from stewart_estimation.estimation.input_screen import InputScreen
+from stewart_estimation.estimation.leg_gatherer import LegGatherer
+from stewart_estimation.estimation.sequencer import Epoch
+from stewart_estimation.estimation.timeline import Timeline
 from stewart_estimation.model.arrays import Array, ArrayLike, to_ns
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
@@ -19,7 +23,8 @@ from stewart_estimation.model.status import Status
 class Estimator(ABC):
     """Each `add_` method returns the estimates that the sample completed, oldest first.
 
-    Stamps are whole nanoseconds. An estimator ignores the streams that it has no use for.
+    Stamps are whole nanoseconds. An estimator ignores the streams that it has no use for. One
+    that takes nothing but legs has no way to tell their motion, and gets all six at one stamp.
     """
 
     _STREAMS: tuple[str, ...] = ("legs",)  # put in order, and waited for
@@ -49,37 +54,79 @@ class Estimator(ABC):
 
     def flush(self) -> list[Estimate]:
         """The estimates that still wait for another sensor. Call it when the data ends."""
-        return self._estimates(self._sequencer.flush())
+        return self._estimates(self._timeline.flush())
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         """Every estimate of a recording."""
         for stamp_ns, stream, values in log.samples() if isinstance(log, Log) else log:
-            yield from self._add(stamp_ns, stream, values)
+            if stream not in self._STREAMS:
+                self._take_unordered(stamp_ns, stream, values)
+            elif epochs := self._timeline.add(stamp_ns, stream, values):
+                yield from self._estimates(epochs)
         yield from self.flush()
 
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
-        self._sequencer = Sequencer(self._STREAMS, to_ns(self.config.inputs.max_wait))
-        self._restart()
+        self._timeline = Timeline(self._STREAMS, to_ns(self.config.inputs.max_wait))
+        self._begin_history()
 
     def status(self) -> Status:
         """What is wrong now, and the figures that `/diagnostics` shows."""
-        dropped = self._sequencer.dropped
-        counts = Status(values={f"{name} dropped": dropped[name] for name in self._STREAMS})
-        return self._status() + counts
+        return Status(self._screen.findings) + self._timeline.status() + self._status()
+
+    def _begin_history(self) -> None:
+        self._screen = InputScreen(self.config, "imu" in self._STREAMS)
+        self._gatherer = LegGatherer(to_ns(max(self.config.inputs.max_wait, 0.1)))
+        self._restart()
 
     def _add(self, stamp_ns: int, stream: str, values: Array) -> list[Estimate]:
         if stream not in self._STREAMS:
             self._take_unordered(stamp_ns, stream, values)
             return []
-        return self._estimates(self._sequencer.add(stamp_ns, stream, values))
+        epochs = self._timeline.add(stamp_ns, stream, values)
+        return self._estimates(epochs) if epochs else []
 
     def _estimates(self, epochs: list[Epoch]) -> list[Estimate]:
         estimates = []
-        for stamp_ns, samples in epochs:
-            if (estimate := self._process(stamp_ns, samples)) is not None:
+        for epoch in epochs:
+            stamp_ns, samples = epoch
+            if not samples:  # time jumped back
+                self._begin_history()
+                continue
+            if stamp_ns < self._screen.due_ns and not self._timeline.has_split_legs:
+                self._screen.recent.append(epoch)
+                estimate = self._process(stamp_ns, samples)
+            else:
+                estimate = self._process_with_care(stamp_ns, samples)
+            if estimate is not None:
                 estimates.append(estimate)
         return estimates
+
+    def _process_with_care(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
+        screen, gatherer, judged = self._screen, self._gatherer, samples
+        if "legs" in samples and not math.isfinite(sum(samples["legs"].tolist())):
+            common_ns = gatherer.add(stamp_ns, samples["legs"])
+            if not self._needs_all_legs():
+                if common_ns is not None:
+                    judged = {**samples, "legs": gatherer.at(stamp_ns)}
+            elif common_ns is not None:
+                stamp_ns, samples = common_ns, {"legs": gatherer.at(common_ns)}
+                judged = samples
+            elif not gatherer.is_stuck(stamp_ns):
+                return None
+        elif "legs" in samples:
+            gatherer.clear()
+        screen.recent.append((stamp_ns, judged))
+        admitted = screen.admit(stamp_ns, judged)
+        usable = samples if admitted is judged else {name: samples[name] for name in admitted}
+        estimate = self._process(stamp_ns, usable) if usable else None
+        if screen.review(stamp_ns, judged, estimate):
+            self._restart()
+            return None
+        return estimate
+
+    def _needs_all_legs(self) -> bool:
+        return len(self._STREAMS) == 1 and type(self)._take_unordered is Estimator._take_unordered
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
         """Take a sample of a stream that no estimate waits for."""

@@ -1,6 +1,7 @@
 """What the two nodes that run an estimator share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
@@ -10,11 +11,25 @@ from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.status import Status
+from stewart_estimation.model.status import Finding, Status
 from stewart_estimation.nodes._inputs import LegReader, stroke_status
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
+
+# The diagnosis also serves logs, so it knows nothing of the bridge.
+_BRIDGE_CURES = {
+    "leg_units": "hardware.leg_scale",
+    "legs_reversed": "hardware.leg_scale",
+    "accelerometer_units": "hardware.accelerometer_scale",
+    "gyroscope_units": "hardware.gyroscope_scale",
+}
+
+
+def _with_cure(finding: Finding) -> Finding:
+    if key := _BRIDGE_CURES.get(finding.code):
+        return replace(finding, message=f"{finding.message}; in hardware_bridge, that is {key}")
+    return finding
 
 
 class EstimatingNode(StewartNode):
@@ -31,7 +46,8 @@ class EstimatingNode(StewartNode):
     def status(self) -> Status:
         stroke = stroke_status(self.config.geometry, self._legs.latest)
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
-        return self.estimator.status() + inputs + stroke
+        own = self.estimator.status()
+        return Status(list(map(_with_cure, own.findings)), own.values) + inputs + stroke
 
     def listen_to_poses(self, topic: str, add: Callable[[int, Pose], list[Estimate]]) -> None:
         """Feed an optional stream of poses to one of the estimator's `add_` methods."""
