@@ -25,10 +25,11 @@ _RUNGS = 4  # noise levels of each model
 _RUNG_RATIO = 9.0  # in variance
 _MODEL_OF = np.repeat(np.arange(len(MODELS)), _RUNGS)
 _FOLLOWS = _MODEL_OF < 3
-_HAS_VELOCITY = _MODEL_OF >= 2
+HAS_VELOCITY = _MODEL_OF >= 2
 _HAS_ACCELERATION = np.isin(_MODEL_OF, (2, 5))
 _MEMORY = 100.0  # samples of all six legs that a score remembers
 _HOPELESS = 30.0  # in log likelihood; no score falls further behind, so that it can come back
+_IMPLAUSIBLE = 8.0  # standard deviations
 _SCATTER_DRIFT = 0.02  # in a step, what lies under the scatter changes by this much of it
 
 
@@ -39,6 +40,13 @@ class Belief:
     states: Array
     covariances: Array
     noise: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    belief: Belief
+    likelihoods: Array  # logarithms
+    jolts: Array  # the noise level that a filter needed, if that was far above its own
 
 
 class Bank:
@@ -53,7 +61,7 @@ class Bank:
         self._scores = np.where(_MODEL_OF == 0, 0.0, -1.0)
         self._unknown = np.zeros((len(_MODEL_OF), 18, 18))
         self._unknown[:, :6, :6] = pose_covariance
-        self._unknown[_HAS_VELOCITY, 6:12, 6:12] = (2 * size) ** 2 * smooth
+        self._unknown[HAS_VELOCITY, 6:12, 6:12] = (2 * size) ** 2 * smooth
         self._unknown[_HAS_ACCELERATION, 12:, 12:] = (5 * size) ** 2 * smooth
         self._widest = size**2 * smooth.diagonal()
         self._matrices: tuple[tuple[float, float], tuple[Array, Array, Array]] | None = None
@@ -78,10 +86,10 @@ class Bank:
         self, belief: Belief, command: Commanded | None, period: float
     ) -> tuple[Array, Array]:
         """Each filter's twist, and its covariance."""
-        twists = belief.states[:, 6:12] * _HAS_VELOCITY[:, None]
+        twists = belief.states[:, 6:12] * HAS_VELOCITY[:, None]
         covariances = belief.covariances[:, 6:12, 6:12].copy()
         # To stray by so much in a step takes a velocity that these models do not estimate.
-        rough = ~_HAS_VELOCITY
+        rough = ~HAS_VELOCITY
         covariances[rough] = self._shapes[0] * (self._levels[rough] / period**2)[:, None, None]
         if command is not None:
             twists[_FOLLOWS] += command.twist
@@ -89,20 +97,25 @@ class Bank:
         return twists, covariances
 
     def correct(
-        self, prior: Belief, jacobian: Array, innovations: Array, variances: Array
-    ) -> tuple[Belief, Array]:
-        """Equations 8-3 to 8-5, with a row for each filter. Also gives the log likelihoods."""
+        self, prior: Belief, jacobian: Array, innovations: Array, variances: Array, jitter: float
+    ) -> Correction:
+        """Equations 8-3 to 8-5, with a row for each filter. `jitter` is in periods."""
         count, covariances = len(jacobian), prior.covariances
         noise = variances[:, :, None] * np.eye(count)
         spread = jacobian @ covariances[:, :6, :6] @ jacobian.T + noise
         inverse = np.linalg.inv(spread)
         misfit = np.einsum("fi,fij,fj->f", innovations, inverse, innovations)
-        likelihoods = -0.5 * (misfit + np.linalg.slogdet(spread)[1])
-        if (jolted := misfit > 18 + 3 * count).any():
+        # Heavy tails keep a jolt from handing the lead to whichever filter is the vaguest.
+        jolt, boost = 18 + 3 * count, np.zeros(len(misfit))
+        penalty = np.minimum(misfit, jolt) + (count + 2) * np.log(np.maximum(misfit / jolt, 1.0))
+        likelihoods = -0.5 * (penalty + np.linalg.slogdet(spread)[1])
+        if (jolted := misfit > jolt).any():
             # These have paid in score. They take the jolt as process noise, to be of use again.
             seen = np.einsum("ij,fjk,ik->f", jacobian, prior.noise[:, :6, :6], jacobian)
             boost = jolted * (innovations**2).sum(axis=1) / seen
             covariances = covariances + boost[:, None, None] * prior.noise
+            variances = variances + (jitter * jolted[:, None] * innovations) ** 2  # the unseen rate
+            noise = variances[:, :, None] * np.eye(count)
             inverse = np.linalg.inv(jacobian @ covariances[:, :6, :6] @ jacobian.T + noise)
         gains = covariances[:, :, :6] @ jacobian.T @ inverse
         states = prior.states + (gains @ innovations[..., None])[..., 0]
@@ -112,18 +125,29 @@ class Bank:
         covariances -= covariances[:, :, :6] @ reduction.transpose(0, 2, 1)
         covariances += (gains * variances[:, None]) @ gains.transpose(0, 2, 1)
         covariances = 0.5 * (covariances + covariances.transpose(0, 2, 1))
-        return Belief(states, covariances, prior.noise), likelihoods
+        return Correction(Belief(states, covariances, prior.noise), likelihoods, boost)
+
+    def is_plausible(self, belief: Belief) -> bool:
+        """Whether the leader's pose is anywhere near the legs' own trend. A command can jump."""
+        rows = [self.leader, self.free_leader]
+        led, free = belief.states[rows, :6]
+        variances = belief.covariances[rows].diagonal(0, 1, 2)[:, :6].sum(axis=0)
+        return bool(((led - free) ** 2 <= _IMPLAUSIBLE**2 * variances).all())
 
     def leader_after(self, likelihoods: Array, commanded: bool) -> int:
         return _best(self._scores + likelihoods, commanded)
 
-    def accept(self, belief: Belief, likelihoods: Array, readings: int, commanded: bool) -> None:
+    def accept(self, correction: Correction, readings: int, commanded: bool) -> None:
         """Keep a belief whose poses are about the leader's."""
-        scores = (self._scores * math.exp(-readings / 6 / _MEMORY) + likelihoods).reshape(
-            -1, _RUNGS
-        )
+        belief, kept = correction.belief, math.exp(-readings / 6 / _MEMORY)
+        scores = (self._scores * kept + correction.likelihoods).reshape(-1, _RUNGS)
         best = scores.max(axis=1, keepdims=True)
-        within = np.maximum(scores - best, -_HOPELESS)
+        within = np.maximum(scores - best, -_HOPELESS / 2)
+        # Where even the top rung was jolted, the levels leap, and what was learnt of them is void.
+        leaps = correction.jolts[_RUNGS - 1 :: _RUNGS] / self._levels[_RUNGS - 2 :: _RUNGS]
+        if leaps.any():
+            self._levels *= np.repeat(np.maximum(leaps, 1.0), _RUNGS)
+            within[leaps > 0] = 0.0
         if not commanded:
             best[_FOLLOWS[::_RUNGS]] = -np.inf
         self._scores = (within + np.maximum(best - best.max(), -_HOPELESS)).ravel()
@@ -142,7 +166,7 @@ class Bank:
             belief.covariances[astray, :6, :6] = np.diag(self._widest) / 100
 
     def blend(
-        self, belief: Belief, command: Commanded | None, period: float
+        self, belief: Belief, command: Commanded | None, period: float, widening: float
     ) -> tuple[Array, Array]:
         """Pose, twist and acceleration by the best model; the doubt of all about the first two."""
         twists, twist_covariances = self.twists(belief, command, period)
@@ -150,14 +174,15 @@ class Bank:
         if command is not None:
             accelerations[_FOLLOWS] += command.acceleration
         means = np.hstack([belief.states[:, :6], twists, accelerations])
-        covariances = belief.covariances[:, :12, :12] * _HAS_VELOCITY[:, None, None]
+        covariances = belief.covariances[:, :12, :12] * HAS_VELOCITY[:, None, None]
         covariances[:, :6, :6] = belief.covariances[:, :6, :6]
         covariances[:, 6:, 6:] = twist_covariances
+        covariances *= widening
 
         leader, weights = self.leader, np.exp(self._scores)
-        apart = means[leader, :6] - means[self.free_leader, :6]
-        doubt = (covariances[leader] + covariances[self.free_leader]).diagonal()[:6]
-        if (apart**2 > 64 * doubt).any():  # the command has jumped, and no leg has shown it yet
+        apart = means[leader, :12] - means[self.free_leader, :12]
+        allowed = _IMPLAUSIBLE**2 * (covariances[leader] + covariances[self.free_leader]).diagonal()
+        if (apart**2 > allowed).any():  # the command has jumped
             leader = self.free_leader
             weights[~_FOLLOWS] /= weights[leader]
         chosen = weights * (_MODEL_OF[leader] == _MODEL_OF)

@@ -22,6 +22,7 @@ from stewart_estimation.model.status import Finding, Level, Status
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
 _NEWS = 10.0  # s for which a rejection is reported
 _LOST = 0.1  # of the platform's size: an estimate this vague is of no use
+_FAR = 0.3  # of the size
 _HISTORY = 4096  # estimates, and marks
 
 
@@ -55,7 +56,7 @@ class EbdkEstimator(Estimator):
         self._commands = CommandTrack()
         self._tracker: Tracker | None = None
         self._lengths = np.full(6, np.nan)  # each leg's latest
-        self._read_ns, self._believed_ns = np.zeros((2, 6), np.int64)
+        self._read_ns = np.zeros(6, np.int64)
         self._intervals_ns: deque[int] = deque(maxlen=15)
         self._period, self._timeout = 0.01, _TIMEOUT
         self._now_ns = self._rejected = self._starts = 0
@@ -90,23 +91,23 @@ class EbdkEstimator(Estimator):
         return estimate
 
     def _predict(self, stamp_ns: int) -> Estimate | None:
-        if self._tracker is None or stamp_ns - self._believed_ns.max() > to_ns(self._timeout):
+        if self._tracker is None or self._is_blind(self._tracker, stamp_ns):
             return None
         estimate = self._tracker.estimate(self._tracker.predict(stamp_ns, self._period))
         is_lost = self._tracker.vagueness(estimate) > _LOST * self.config.geometry.size
         return None if is_lost and not self._is_fresh().all() else estimate
 
     def _take(self, stamp_ns: int, lengths: Array, present: Array) -> Estimate | None:
-        if stamp_ns - self._believed_ns.max() > to_ns(self._timeout):
+        if self._tracker and self._is_blind(self._tracker, stamp_ns):
             self._tracker = None
         self._note_readings(stamp_ns, lengths, present)
-        tracker = self._tracker
+        tracker, size = self._tracker, self.config.geometry.size
         if tracker is None:
             return self._start(stamp_ns)
         prediction = tracker.predict(stamp_ns, self._period)
         expected = tracker.expect(prediction)
         innovations, stddevs = tracker.innovations(prediction, expected, lengths)
-        ages = (stamp_ns - self._believed_ns) / NS_PER_S
+        ages = (stamp_ns - tracker.believed_ns) / NS_PER_S
         verdict = self._gate.judge(innovations, stddevs, ages)
         if verdict.jumped.any():
             self._report(
@@ -117,14 +118,13 @@ class EbdkEstimator(Estimator):
             return self._start(stamp_ns)
         self._mark(stamp_ns, np.flatnonzero(verdict.rejected))
         if len(legs := np.flatnonzero(present & ~verdict.rejected)):
-            if not tracker.correct(prediction, expected, legs, lengths):
+            # So far from every prediction, the filter could end in another assembly mode.
+            is_far = np.abs(innovations[:, legs]).max(axis=1).min() > _FAR * size
+            if is_far or not tracker.correct(prediction, expected, legs, lengths):
                 return self._start(stamp_ns)
-            self._believed_ns[legs] = stamp_ns
             prediction = tracker.present(self._period)
         estimate = tracker.estimate(prediction, np.array([innovations[0], stddevs[0]]))
-        if ages.max() > 3 * self._period and (
-            tracker.vagueness(estimate) > _LOST * self.config.geometry.size
-        ):
+        if ages.max() > 3 * self._period and tracker.vagueness(estimate) > _LOST * size:
             return self._start(stamp_ns)
         if verdict.doubtful.any():
             missed = np.linalg.pinv(expected.jacobian) @ np.where(
@@ -140,6 +140,9 @@ class EbdkEstimator(Estimator):
             self._period = statistics.median_low(self._intervals_ns) / NS_PER_S
             self._timeout = max(_TIMEOUT, 5 * self._period)
         self._lengths[present], self._read_ns[present] = lengths[present], stamp_ns
+
+    def _is_blind(self, tracker: Tracker, stamp_ns: int) -> bool:
+        return bool(stamp_ns - tracker.believed_ns.max() > to_ns(self._timeout))
 
     def _is_fresh(self) -> Array:
         return np.isfinite(self._lengths) & (self._now_ns - self._read_ns <= to_ns(self._timeout))
@@ -162,9 +165,8 @@ class EbdkEstimator(Estimator):
             return None
         self._failure = location.doubt
         self._starts += 1
-        self._believed_ns = self._read_ns.copy()
         self._gate = Gate(self.config.ebdk.max_speed or geometry.size)
-        self._tracker = Tracker(self.config, self._commands, stamp_ns, location.pose, ages)
+        self._tracker = Tracker(self.config, self._commands, stamp_ns, location.pose, self._read_ns)
         return self._tracker.estimate(self._tracker.present(self._period))
 
     def _mark(self, stamp_ns: int, legs: Array) -> None:

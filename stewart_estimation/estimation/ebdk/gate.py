@@ -26,6 +26,7 @@ class Gate:
         self._max_speed = max_speed
         self._surprised = np.zeros(6, bool)  # at each leg's last reading
         self._too_fast = np.zeros(6, bool)
+        self._last = np.zeros(6)  # innovations
 
     def judge(self, innovations: Array, stddevs: Array, ages: Array) -> Verdict:
         """The rows are the best filter's and one's that has no command; NaN is no reading.
@@ -34,7 +35,10 @@ class Gate:
         """
         present = ~np.isnan(innovations[0])
         excess = np.abs(innovations) - _SURPRISE * stddevs
-        surprised = (excess > 0).all(axis=0) | (self._too_fast & (excess[0] > 0))
+        surprised = (excess > 0).all(axis=0) & (ages < _PATIENCE / 2)  # after a gap, anything goes
+        # The prediction for a rejected leg gets vague, but an error that stays the same is no news.
+        persists = np.abs(innovations[0] - self._last) < np.abs(innovations[0]) / 2
+        surprised |= self._too_fast & ((excess[0] > 0) | persists)
         if not (surprised.any() or self._surprised.any()):
             return Verdict(surprised, surprised, surprised)
         # A real jolt shows in several legs, and goes on.
@@ -46,4 +50,5 @@ class Gate:
         doubtful = rejected & (self._surprised | ~too_fast)
         jumped = surprised & self._too_fast & ~rejected
         self._surprised[present], self._too_fast[present] = surprised[present], too_fast[present]
+        self._last[present] = innovations[0, present]
         return Verdict(rejected, doubtful, jumped)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.estimation.ebdk.bank import Bank, Belief
+from stewart_estimation.estimation.ebdk.bank import HAS_VELOCITY, Bank, Belief
 from stewart_estimation.estimation.ebdk.commands import Commanded, CommandTrack, LagFinder
 from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
 from stewart_estimation.kinematics.forward import pose_covariance
@@ -26,6 +26,7 @@ class Prediction:
 
     stamp_ns: int
     period: float
+    widening: float  # of the covariance that is given out
     reference: Array
     belief: Belief
     command: Commanded | None
@@ -43,13 +44,15 @@ class Expectation:
 
 class Tracker:
     def __init__(
-        self, config: Config, commands: CommandTrack, stamp_ns: int, pose: Pose, ages: Array
+        self, config: Config, commands: CommandTrack, stamp_ns: int, pose: Pose, read_ns: Array
     ) -> None:
-        """Start from a pose that was solved from readings of these ages."""
+        """Start from a pose that was solved from readings with these stamps."""
         self._config, self._commands, self._lag = config, commands, LagFinder()
         self._stamp_ns, self._command = stamp_ns, commands.at(stamp_ns)
         self.pose = np.append(pose.position, pose.orientation)
         geometry, size = config.geometry, config.geometry.size
+        self.believed_ns = read_ns.copy()  # each leg's last reading that was taken
+        ages = (stamp_ns - read_ns) / NS_PER_S
         timing = config.legs.time_stddev**2 + (ages - config.ebdk.time_mean) ** 2
         covariance = pose_covariance(geometry, pose, config.legs.stddev**2 + size**2 * timing)
         # Turn about the joints' centroid, wherever the origin is.
@@ -79,8 +82,11 @@ class Tracker:
         if command is not None and self._command is not None:
             step = step_between(self._command.pose, command.pose)
         belief = self._bank.predict((stamp_ns - self._stamp_ns) / NS_PER_S, period, step)
-        reference = _recentre(self.pose, belief, self._bank.leader)
-        return Prediction(stamp_ns, period, reference, belief, command)
+        centre = self._bank.leader if self._bank.is_plausible(belief) else self._bank.free_leader
+        reference = _recentre(self.pose, belief, centre)
+        return Prediction(
+            stamp_ns, period, self._widening(stamp_ns, period), reference, belief, command
+        )
 
     def expect(self, prediction: Prediction) -> Expectation:
         """Equation 9-3, with the leg's rate where the paper misprints its length."""
@@ -95,7 +101,11 @@ class Tracker:
             # Where a leg turns round, its rate vanishes and its acceleration is what is left.
             speed = twists[self._bank.leader] @ self._metric @ twists[self._bank.leader]
             bend = (jitter + mean**2) * speed / lengths
-            variances = variances + jitter * rates**2 + (jitter + mean**2) * doubts + bend**2
+            # Straying is new at each sample, so a longer slip in time adds no more of it.
+            slip = np.minimum(
+                jitter + mean**2, np.where(HAS_VELOCITY, 1.0, prediction.period**2 / 9)
+            )
+            variances += jitter * rates**2 + slip[:, None] * doubts + bend**2
             biases = mean * rates
         return Expectation(lengths, jacobian, biases, variances)
 
@@ -107,7 +117,7 @@ class Tracker:
         spread = ((jacobian @ prediction.belief.covariances[rows, :6, :6]) * jacobian).sum(axis=2)
         predicted = expected.lengths + prediction.belief.states[rows, :6] @ jacobian.T
         innovations = lengths - predicted - expected.biases[rows]
-        return innovations, np.sqrt(spread + expected.variances[rows])
+        return innovations, np.sqrt(prediction.widening * spread + expected.variances[rows])
 
     def correct(
         self, prediction: Prediction, expected: Expectation, legs: Array, lengths: Array
@@ -115,13 +125,14 @@ class Tracker:
         """Take the lengths of the legs with these indices. False if no pose nearby fits them."""
         geometry, prior, reference = self._config.geometry, prediction.belief, prediction.reference
         commanded = prediction.command is not None
+        jitter = self._config.legs.time_stddev / prediction.period
         jacobian, variances = expected.jacobian[legs], expected.variances[:, legs]
         unbiased = (lengths - expected.biases)[:, legs]
         innovations = unbiased - expected.lengths[legs] - prior.states[:, :6] @ jacobian.T
         for _ in range(_MAX_ITERATIONS):
-            belief, likelihoods = self._bank.correct(prior, jacobian, innovations, variances)
-            leader = self._bank.leader_after(likelihoods, commanded)
-            step = belief.states[leader, :6].copy()
+            correction = self._bank.correct(prior, jacobian, innovations, variances, jitter)
+            leader = self._bank.leader_after(correction.likelihoods, commanded)
+            step = correction.belief.states[leader, :6].copy()
             # The paper linearises once. A step that bends by more than the noise needs more.
             bend = step @ self._metric @ step / expected.lengths.min()
             if bend < 0.3 * math.sqrt(variances[leader].min()):
@@ -135,11 +146,16 @@ class Tracker:
             innovations = unbiased - reached - prior.states[:, :6] @ jacobian.T
         else:
             return False
-        self.pose = _recentre(reference, belief, leader)
-        self._bank.accept(belief, likelihoods, len(legs), commanded)
+        self.pose = _recentre(reference, correction.belief, leader)
+        self._bank.accept(correction, len(legs), commanded)
         self._follow_command(prediction, legs, lengths)
-        self._stamp_ns = prediction.stamp_ns
+        self._stamp_ns = self.believed_ns[legs] = prediction.stamp_ns
         return True
+
+    def _widening(self, stamp_ns: int, period: float) -> float:
+        """Unseen, real motion keeps going one way, and so leaves the models' white noise behind."""
+        missed = (stamp_ns - int(self.believed_ns.min())) / NS_PER_S / period - 1.5
+        return 1.0 + max(missed, 0.0) / 2
 
     def _follow_command(self, prediction: Prediction, legs: Array, lengths: Array) -> None:
         command, lag = prediction.command, self.lag
@@ -155,10 +171,13 @@ class Tracker:
 
     def present(self, period: float) -> Prediction:
         """What is believed at the last reading."""
-        return Prediction(self._stamp_ns, period, self.pose, self._bank.belief, self._command)
+        widening = self._widening(self._stamp_ns, period)
+        return Prediction(
+            self._stamp_ns, period, widening, self.pose, self._bank.belief, self._command
+        )
 
     def estimate(self, at: Prediction, innovation: Array | None = None) -> Estimate:
-        mean, covariance = self._bank.blend(at.belief, at.command, at.period)
+        mean, covariance = self._bank.blend(at.belief, at.command, at.period, at.widening)
         pose = moved(at.reference, mean[:6])
         to_base = matrix_of(pose[3:].tolist())
         mean[9:12], mean[15:] = mean[9:12] @ to_base, mean[15:] @ to_base
