@@ -1,0 +1,84 @@
+"""Find both cameras' poses, from images of the platform at known poses.
+
+The folder LOG holds left/ and right/, each with one image for every row of pose.csv, in the order
+of the numbers in their names. Without pose.csv, the poses come from legs.csv.
+"""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.cli._common import add_common_arguments, print_result, tell
+from stewart_estimation.cli._logs import add_log_arguments, load_log, protect_inputs
+from stewart_estimation.kinematics.forward import solve_pose
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.config_file import format_config, load_config
+from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.files import refuse_overwrite, write_text
+from stewart_estimation.model.log import Log
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.sections.vision import SIDES
+from stewart_estimation.vision.camera import Lens
+from stewart_estimation.vision.errors import VisionError
+from stewart_estimation.vision.images import read_image
+
+_IMAGE_SUFFIXES = (".png", ".pgm", ".ppm", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_log_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="FILE.yaml", help="the new config")
+    add_common_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from stewart_estimation.vision.extrinsics import find_discs, locate_camera  # loads SciPy
+
+    config = load_config(arguments.config)
+    markers, radius = config.vision.require("camera_matrix"), config.vision.marker_radius
+    protect_inputs(arguments, arguments.out)
+    poses = _known_poses(config, load_log(arguments, config))
+    changes: dict[str, Any] = {}
+    result, lines = {"out": arguments.out}, []
+    for side in SIDES:
+        files = _image_files(Path(arguments.log) / side, len(poses.position))
+        refuse_overwrite(arguments.out, files)
+        lens = Lens(getattr(config.vision, side))
+        discs = [find_discs(read_image(file), lens) for file in files]
+        try:
+            fit = locate_camera(discs, poses, lens, markers, radius)
+        except VisionError as error:
+            raise VisionError(f"{side} camera: {error}") from None
+        for index in np.flatnonzero(~fit.used):
+            tell(f"warning: {files[index]} is left out; it does not show the markers at its pose")
+        found = {"position": fit.pose.position, "rpy": fit.pose.rpy}
+        changes.update({f"vision.{side}.{key}": value for key, value in found.items()})
+        result[side] = {**found, "residual": fit.residual, "images": int(fit.used.sum())}
+        lines.append(
+            f"{side}: at {np.round(fit.pose.position, 4).tolist()} m, from {fit.used.sum()} "
+            f"images that fit to {fit.residual:.2g} px"
+        )
+    write_text(arguments.out, format_config(config.updated(changes)))
+    print_result(arguments, result, "\n".join([*lines, f"Wrote {arguments.out}"]))
+    return 0
+
+
+def _known_poses(config: Config, log: Log) -> Pose:
+    if log.pose is not None:
+        return log.pose.poses()
+    if log.legs is None:
+        raise LogError("the folder needs pose.csv or legs.csv, with a row for each pair of images")
+    tell("warning: the poses come from the legs, so the cameras inherit the drawing's errors")
+    geometry = config.geometry
+    poses = [solve_pose(geometry, row + geometry.leg_offset) for row in log.legs.values]
+    return Pose([pose.position for pose in poses], [pose.orientation for pose in poses])
+
+
+def _image_files(folder: Path, count: int) -> list[Path]:
+    files = [file for file in folder.glob("[!.]*") if file.suffix.lower() in _IMAGE_SUFFIXES]
+    if len(files) != count:
+        raise LogError(f"{folder} holds {len(files)} images for {count} poses; give one for each")
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(30), file.name))

@@ -1,0 +1,1 @@
+"""From a pair of images to the pose of the platform."""
