@@ -22,7 +22,7 @@ from sensor_msgs.msg import Imu, JointState
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.model.deployments import DEPLOYMENTS, REMAPPINGS
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.nodes import _messages as messages
@@ -40,10 +40,15 @@ class Recording:
     log: Log
     truth: Series
     estimates: dict[str, Series]
+    goals: Series | None  # where a pose loop runs
+
+
+def _pose_row(message: PoseStamped) -> Array:
+    return messages.pose_row(message.pose)
 
 
 class _Recorder(Node):
-    def __init__(self, config: Config, namespace: str, context: Any) -> None:
+    def __init__(self, config: Config, deployment: str, namespace: str, context: Any) -> None:
         super().__init__("demo", namespace=namespace, context=context, use_global_arguments=False)
         self.rows: dict[str, list[tuple[int, Array]]] = defaultdict(list)
         self.topics: dict[str, tuple[type, str, Callable[[Any], Array]]] = {
@@ -53,11 +58,15 @@ class _Recorder(Node):
                 partial(messages.leg_row, names=config.geometry.leg_names),
             ),
             "imu": (Imu, "imu/data_raw", messages.imu_row),
-            "command": (PoseStamped, "pose/command", lambda m: messages.pose_row(m.pose)),
+            "command": (PoseStamped, "pose/command", _pose_row),
             "truth": (Odometry, "sim/odom", messages.odometry_row),
             "ukf": (Odometry, "odom", messages.odometry_row),
             "gn": (Odometry, "fk/odom", messages.odometry_row),
         }
+        if "pose_controller" in DEPLOYMENTS[deployment]:
+            self.topics["goal"] = (PoseStamped, "pose/goal", _pose_row)
+        if "stereo_pose" in DEPLOYMENTS[deployment]:
+            self.topics["pose"] = (PoseStamped, "vision/pose", _pose_row)
         for name, (message_type, topic, _) in self.topics.items():
             self.create_subscription(message_type, topic, partial(self._keep, name), INPUT_QOS)
 
@@ -84,7 +93,10 @@ def _running(config: Config, deployment: str, namespace: str) -> Iterator[list[N
         arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
         nodes: list[NodeProcess] = []
         try:
-            nodes.extend(NodeProcess(name, arguments) for name in DEPLOYMENTS[deployment])
+            for name in DEPLOYMENTS[deployment]:
+                renamed = REMAPPINGS.get((deployment, name), {}).items()
+                rules = [word for old, new in renamed for word in ("-r", f"{old}:={new}")]
+                nodes.append(NodeProcess(name, [*arguments, *rules]))
             yield nodes
         finally:
             stop_nodes(nodes)
@@ -99,14 +111,15 @@ def record_deployment(
         context = rclpy.Context()
         rclpy.init(args=[], context=context)
         try:
-            recorder = _Recorder(config, namespace, context)
+            recorder = _Recorder(config, deployment, namespace, context)
             start_ns = _record(recorder, nodes, duration, show)
             series = {name: recorder.series(name, start_ns) for name in recorder.topics}
             recorder.destroy_node()
         finally:
             context.try_shutdown()
     estimates = {method: series.pop(method) for method in ("ukf", "gn")}
-    return Recording(Log(**series), series["truth"], estimates)
+    goals = series.pop("goal", None)
+    return Recording(Log(**series), series["truth"], estimates, goals)
 
 
 def _record(

@@ -15,7 +15,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.config_file import format_config, load_config, read_parameters
-from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.model.deployments import DEPLOYMENTS, REMAPPINGS
 from stewart_estimation.model.resources import resource_path
 from stewart_estimation.model.rviz import format_rviz
 from stewart_estimation.model.urdf import format_urdf
@@ -42,6 +42,8 @@ def _actions(context: LaunchContext, deployment: str) -> list[Action]:
     arguments = context.launch_configurations
     path, namespace = Path(arguments["config"]).expanduser(), arguments["namespace"].strip("/")
     config = _with_arguments(load_config(path), namespace, arguments.get("profile", ""))
+    if "camera_sim" in DEPLOYMENTS[deployment]:  # fails here, not in two nodes
+        config.vision.require("camera_matrix", "position", "rpy")
     clock = {"use_sim_time": read_parameters(path).get("use_sim_time") is True}
     # ROS's own reader is stricter than ours: it refuses [0, 0.5, 0]. So it gets a clean copy.
     folder = Path(tempfile.mkdtemp(prefix="stewart_launch_"))
@@ -75,6 +77,7 @@ def _actions(context: LaunchContext, deployment: str) -> list[Action]:
             executable=name,
             namespace=namespace or None,
             parameters=[folder / "config.yaml", clock],
+            remappings=list(REMAPPINGS.get((deployment, name), {}).items()),
             output="screen",
         )
         for name in DEPLOYMENTS[deployment]

@@ -1,0 +1,135 @@
+"""A loop round the inverse kinematics that makes the measured pose follow the goal.
+
+This is Zuo's figure 8 and Cruz's figure 10. The command is the goal plus a correction. A
+measurement is compared with the goal and the correction of its own stamp, which gives the
+correction that would have been right then. So a late measurement never counts an error twice, and
+its delay cannot make the loop unstable.
+"""
+
+import bisect
+import math
+
+import numpy as np
+
+from stewart_estimation.control.hunting import HuntingGuard
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Finding, Level, Status
+
+_HISTORY_NS = to_ns(2.0)  # feedback may be this late
+_LONGEST_STEP = 0.2  # s; after a pause in the goals, the correction still moves gradually
+
+
+class PoseLoop:
+    """Times are stamps, and the goals and the measured poses must share a clock."""
+
+    def __init__(self, config: Config) -> None:
+        self._settings = config.controller
+        self._limits = np.array([[self._settings.max_translation], [self._settings.max_rotation]])
+        # Rows: a translation and a rotation vector, both along the axes of base_link.
+        self._correction = self._wanted = self._error = np.zeros((2, 3))
+        self._stamps: list[int] = []
+        self._history: list[tuple[Pose, Array]] = []
+        self._measured_ns: int | None = None  # the last feedback's own stamp
+        self._heard_ns: int | None = None  # the goals' time when it came
+        self._settled_ns = 0
+        self._guard = HuntingGuard()
+        self._at_limit = False
+        self._clock_gap: float | None = None
+
+    @property
+    def correction(self) -> Array:
+        """A translation and a fixed-axis rotation vector, as six numbers."""
+        return self._correction.flatten()
+
+    def command(self, stamp_ns: int, goal: Pose) -> Pose:
+        """The pose to send to the inverse kinematics."""
+        if self._stamps and abs(stamp_ns - self._stamps[-1]) > _HISTORY_NS:
+            self._stamps, self._history = [], []
+            self._measured_ns, self._heard_ns, self._settled_ns = None, None, 0
+        if self._stamps:
+            stamp_ns = max(stamp_ns, self._stamps[-1])
+            self._advance(stamp_ns, goal)
+        if self._stamps and stamp_ns == self._stamps[-1]:
+            del self._stamps[-1], self._history[-1]
+        self._stamps.append(stamp_ns)
+        self._history.append((goal, self._correction))
+        stale = bisect.bisect(self._stamps, stamp_ns - _HISTORY_NS)
+        del self._stamps[:stale], self._history[:stale]
+        shift, turn = self._correction
+        orientation = rotation.multiply(rotation.from_rotation_vector(turn), goal.orientation)
+        return Pose(goal.position + shift, orientation)
+
+    def add_feedback(self, stamp_ns: int, measured: Pose) -> None:
+        """Take a measured pose. One that is repeated, out of order or too old is ignored."""
+        if not self._stamps or (self._measured_ns is not None and stamp_ns <= self._measured_ns):
+            return
+        ahead_ns = stamp_ns - self._stamps[-1]
+        self._clock_gap = ahead_ns / NS_PER_S if abs(ahead_ns) > _HISTORY_NS else None
+        if stamp_ns < self._stamps[0] or ahead_ns > to_ns(self._settings.timeout):
+            return
+        self._measured_ns, self._heard_ns = stamp_ns, self._stamps[-1]
+        if stamp_ns < self._settled_ns:
+            return
+        after = bisect.bisect(self._stamps, stamp_ns)
+        goal, correction = self._history[after - 1]
+        self._error = _between(goal, measured)
+        if after < len(self._stamps):
+            start_ns, end_ns = self._stamps[after - 1 : after + 1]
+            share = (stamp_ns - start_ns) / (end_ns - start_ns)
+            self._error = self._error + share * _between(self._history[after][0], goal)
+        wanted = correction + self._error
+        sizes = np.linalg.norm(wanted, axis=1, keepdims=True)
+        self._at_limit = bool((sizes > self._limits).any())
+        self._wanted = wanted * np.minimum(1.0, self._limits / np.maximum(sizes, 1e-300))
+
+    def status(self) -> Status:
+        values: dict[str, float | int | str] = {
+            "gain (1/s)": self._settings.gain * self._guard.share
+        }
+        for name, rows in (("error", self._error), ("correction", self._correction)):
+            shift, turn = np.linalg.norm(rows, axis=1).tolist()
+            values.update({f"{name} (m)": shift, f"{name} (rad)": turn})
+        return Status([Finding(Level.WARN, *problem) for problem in self._problems()], values)
+
+    def _problems(self) -> list[tuple[str, str]]:
+        if not self._stamps:
+            return []
+        if self._has_feedback(self._stamps[-1]):
+            problems = []
+            if self._at_limit:
+                cure = "move more slowly, or run stewart calibrate geometry"
+                problems.append(("limit", f"the correction is at its limit; {cure}"))
+            if self._guard.share < 0.5:
+                cure = "if the goal does not swing too, lower controller.gain"
+                problems.append(("hunting", f"the correction swings, so the gain is cut; {cure}"))
+            return problems
+        if self._clock_gap is not None:
+            gap = f"the feedback's stamps are {self._clock_gap:+.3g} s from the goal's"
+            return [("clocks", f"{gap}, so the correction is held; stamp both from one clock")]
+        source = f"check the source that controller.feedback names ({self._settings.feedback})"
+        return [("no_feedback", f"no feedback, so the correction is held; {source}")]
+
+    def _has_feedback(self, now_ns: int) -> bool:
+        timeout_ns = to_ns(self._settings.timeout)
+        return self._heard_ns is not None and now_ns - self._heard_ns <= timeout_ns
+
+    def _advance(self, stamp_ns: int, goal: Pose) -> None:
+        if not self._settings.gain:
+            return
+        jump = np.linalg.norm(_between(goal, self._history[-1][0]), axis=1, keepdims=True)
+        if ((jump > self._limits) & (self._limits > 0)).any():
+            # On its way to a far goal the platform is late, not wrong: learning would overshoot.
+            self._settled_ns = stamp_ns + to_ns(3 / self._settings.gain)
+        if self._has_feedback(stamp_ns):
+            step = min((stamp_ns - self._stamps[-1]) / NS_PER_S, _LONGEST_STEP)
+            share = -math.expm1(-self._settings.gain * self._guard.share * step)
+            self._correction = self._correction + share * (self._wanted - self._correction)
+            self._guard.watch((self._correction / np.maximum(self._limits, 1e-300)).ravel(), step)
+
+
+def _between(pose: Pose, reference: Pose) -> Array:
+    turn = rotation.difference(pose.orientation, reference.orientation)
+    return np.array([pose.position - reference.position, turn])
