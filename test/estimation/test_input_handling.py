@@ -13,7 +13,7 @@ from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Status
 from stewart_estimation.simulation.profiles import make_profile
-from support.drivers import S, apart, scaled, shifted
+from support.drivers import S, apart, scaled, sensed, shifted
 
 STEP = S // 100
 
@@ -45,7 +45,7 @@ def record(config, samples):
 
 @pytest.fixture(scope="module")
 def long_run(srs):
-    return [s for s in simulate(srs, "mp1", 30).samples() if s[1] in ("legs", "imu")]
+    return sensed(simulate(srs, "mp1", 30))
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,10 @@ import numpy as np
 S = 10**9
 
 
+def sensed(log):
+    return [sample for sample in log.samples() if sample[1] in ("legs", "imu")]
+
+
 def shifted(samples, seconds, stream=None):
     return [(t + round(seconds * S) * (stream in (None, n)), n, row) for t, n, row in samples]
 

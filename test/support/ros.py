@@ -126,10 +126,10 @@ class Harness:
         self.wait_for(future.done, f"the reply of {name}")
         return future.result()
 
-    def sensor_publishers(self, qos=1000):
+    def sensor_publishers(self, qos=1000, namespace=""):
         return {
-            "legs": self.publisher(JointState, "legs/state", qos),
-            "imu": self.publisher(Imu, "imu/data_raw", qos),
+            "legs": self.publisher(JointState, f"{namespace}/legs/state", qos),
+            "imu": self.publisher(Imu, f"{namespace}/imu/data_raw", qos),
         }
 
     def play(self, samples, publishers, outputs, lead=0.5):

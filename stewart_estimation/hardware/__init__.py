@@ -1,0 +1,1 @@
+"""Wire protocols, and a simulated device that speaks them."""

@@ -1,0 +1,25 @@
+"""Between a device's numbers and SI units."""
+
+import numpy as np
+
+from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.sections.hardware import HardwareConfig
+
+
+class DeviceUnits:
+    def __init__(self, hardware: HardwareConfig) -> None:
+        self._leg_scale, self._leg_zero = hardware.leg_scale, hardware.leg_zero
+        scales = np.diag([hardware.accelerometer_scale, hardware.gyroscope_scale])
+        self._device_to_imu = np.kron(scales, hardware.device_to_imu)
+
+    def legs_from_device(self, numbers: Array) -> Array:
+        return self._leg_scale * (numbers - self._leg_zero)
+
+    def legs_to_device(self, readings: Array) -> Array:
+        return readings / self._leg_scale + self._leg_zero
+
+    def imu_from_device(self, numbers: Array) -> Array:
+        return self._device_to_imu.dot(numbers)
+
+    def imu_to_device(self, row: Array) -> Array:
+        return np.linalg.solve(self._device_to_imu, row)

@@ -1,0 +1,54 @@
+"""A simulated machine on ros2_control's topics, for `stewart device`."""
+
+import math
+import time
+
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import Imu, JointState
+from std_msgs.msg import Float64MultiArray
+
+from stewart_estimation.hardware.device import SimulatedMachine
+from stewart_estimation.model.config import Config
+from stewart_estimation.nodes._messages import imu_message, joint_message
+
+
+class ControlDevice(Node):
+    """It bears the controller's name and parameters, which the bridge asks for."""
+
+    def __init__(self, config: Config, machine: SimulatedMachine) -> None:
+        topics = config.hardware.ros2_control
+        namespace, _, name = topics.commands.rpartition("/")[0].rpartition("/")
+        super().__init__(name or "simulated_device", namespace=namespace or None)
+        self._machine, self._start_ns = machine, time.time_ns()
+        self._joints, order = topics.joints(config.geometry.leg_names)
+        self._legs_in_command = [order.index(joint) for joint in self._joints]
+        self.declare_parameter("joints", list(order))
+        self.declare_parameter("interface_name", "position")
+        states, imu, commands = (
+            f"/{topic.lstrip('/')}" for topic in (topics.joint_states, topics.imu, topics.commands)
+        )
+        self._states = self.create_publisher(JointState, states, 100)
+        self._imu = self.create_publisher(Imu, imu, qos_profile_sensor_data) if topics.imu else None
+        self.create_subscription(Float64MultiArray, commands, self._on_command, 10)
+        rate = max(config.simulation.leg_rate, config.simulation.imu_rate)
+        self.create_timer(1 / rate, self._publish)
+
+    def _on_command(self, message: Float64MultiArray) -> None:
+        if len(message.data) == 6:
+            numbers = np.array(message.data)[self._legs_in_command]
+            self._machine.command(time.time_ns() - self._start_ns, numbers)
+
+    def _publish(self) -> None:
+        for elapsed_ns, stream, row in self._machine.advance(time.time_ns() - self._start_ns):
+            stamp_ns = self._start_ns + elapsed_ns
+            if (
+                stream == "legs"
+            ):  # as a broadcaster may: its own order, and the robot's other joints
+                names, positions = ["other_joint", *self._joints[::-1]], np.append(0.0, row[::-1])
+                message = joint_message(stamp_ns, names, positions)
+                message.velocity = message.effort = [math.nan] * len(names)
+                self._states.publish(message)
+            elif self._imu is not None:
+                self._imu.publish(imu_message(stamp_ns, "imu_link", row))

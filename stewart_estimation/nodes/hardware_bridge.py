@@ -1,0 +1,139 @@
+"""Connects a real machine: its readings come out in SI units, and safe commands go in."""
+
+import math
+import threading
+import time
+from collections import Counter
+
+from sensor_msgs.msg import Imu, JointState
+from std_srvs.srv import SetBool, Trigger
+
+from stewart_estimation.control.limits import CommandGuard
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes import _messages as messages
+from stewart_estimation.nodes._backends import ControlBackend, LineBackend
+from stewart_estimation.nodes._inputs import LegReader, stroke_status
+from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._run import run_node
+
+
+class HardwareBridge(StewartNode):
+    def __init__(self) -> None:
+        super().__init__("hardware_bridge")
+        hardware = self.config.hardware
+        is_control = hardware.required_backend() == "ros2_control"
+        self._names = list(self.config.geometry.leg_names)
+        self._outputs = {
+            "legs": self.output(JointState, "legs/state"),
+            "imu": self.output(Imu, "imu/data_raw"),
+        }
+        self._joints, self._imu = JointState(), Imu()
+        self._backend = (ControlBackend if is_control else LineBackend)(self, self._on_sample)
+        self._guard = CommandGuard(self.config, self._backend.resolution)
+        self._lock = threading.Lock()  # for the guard and the counts, as samples may have a thread
+        self._counts: Counter[str] = Counter()
+        self._counted_at = time.monotonic()
+        self._commands, self._is_sending = LegReader(self._names), True
+        self._refusal = self._enable() if hardware.enable_commands else None
+        self.listen(JointState, "legs/command", self._on_command, required=hardware.enable_commands)
+        self.create_service(SetBool, "~/enable", self._on_enable)
+        self.create_service(Trigger, "~/stop", self._on_stop)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.every(1 / hardware.command_rate, self._on_tick)
+        self._backend.start()
+
+    def destroy_node(self) -> None:
+        self._backend.close()
+        super().destroy_node()
+
+    def status(self) -> Status:
+        with self._lock:
+            status = self._guard.status() + stroke_status(
+                self.config.geometry, self._guard.measured
+            )
+            counts, self._counts = self._counts, Counter()
+        elapsed, self._counted_at = time.monotonic() - self._counted_at, time.monotonic()
+        for stream in self._outputs:
+            status.values[f"{stream} rate (Hz)"] = counts[stream] / elapsed
+        if self._refusal:
+            status.findings.append(Finding(Level.ERROR, "not_enabled", self._refusal))
+        if self._guard.enabled and not self._is_sending:
+            message = "holding: the commands cannot be sent; check the controller, or the link"
+            status.findings.append(Finding(Level.WARN, "not_sent", message))
+        return self._backend.status() + status + self._commands.status() + super().status()
+
+    def _on_sample(self, stamp_ns: int, stream: str, row: Array, age: float) -> None:
+        with self._lock:
+            self._counts[stream] += 1
+            if stream == "legs" and age < math.inf:
+                self._guard.measure(time.monotonic() - max(age, 0.0), row)
+        if not self._outputs[stream].get_subscription_count():
+            return
+        if stream == "imu":
+            message = messages.imu_message(stamp_ns, self.imu_frame, row, self._imu)
+        else:
+            legs = [leg for leg, reading in enumerate(row.tolist()) if math.isfinite(reading)]
+            names = [self._names[leg] for leg in legs]
+            message = messages.joint_message(stamp_ns, names, row[legs], self._joints)
+        self._outputs[stream].publish(message)
+
+    def _on_command(self, message: JointState) -> None:
+        self._commands.read(message)  # which names a mismatch of names
+        readings = messages.leg_row(message, self._names)
+        age = (self.now_ns() - messages.stamp_of(message)) / NS_PER_S
+        with self._lock:
+            self._guard.command(time.monotonic(), readings, age)
+        self._step()
+
+    def _on_tick(self) -> None:
+        if self._guard.is_idle(time.monotonic()):
+            self._step()
+
+    def _step(self) -> None:
+        with self._lock:
+            point = self._guard.step(time.monotonic())
+        if point is not None:
+            self._is_sending = self._backend.send(point)
+            if not self._is_sending:
+                self._guard.interrupt()
+
+    def _enable(self) -> str | None:
+        """The reason, if commands stay disabled."""
+        if objection := self._backend.objection():
+            return objection
+        try:
+            self._guard.enable()
+        except StewartError as error:
+            return str(error)
+        return None
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._refusal = refusal = None
+        if request.data:
+            refusal = self._enable()
+        else:
+            self._guard.disable()
+        response.success = refusal is None
+        response.message = refusal or f"Commands are {'enabled' if request.data else 'disabled'}."
+        self.get_logger().info(response.message)
+        return response
+
+    def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._guard.stop()
+        response.success, response.message = True, "Stopped, until reset and enabled again."
+        return response
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._guard.release()
+        response.success, response.message = True, "The stop is released; that enables nothing."
+        return response
+
+
+def main() -> int:
+    return run_node(HardwareBridge)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

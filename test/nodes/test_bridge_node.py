@@ -1,0 +1,164 @@
+"""The hardware configuration, end to end against simulated devices."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+pytest.importorskip("rclpy", reason="node tests need rclpy")
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import Imu, JointState
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import SetBool, Trigger
+
+from stewart_estimation import GaussNewtonEstimator, Pose
+from stewart_estimation.hardware.units import DeviceUnits
+from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.model.config_file import format_config
+from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.nodes import _messages as messages
+from stewart_estimation.simulation.profiles import make_profile
+from support.devices import CabledDevice, device_command, worked_config
+from support.ros import LEG_NAMES
+
+# A loaded test machine stalls for longer than a robot may.
+PATIENT = {"hardware.feedback_timeout": 1.0, "hardware.command_timeout": 1.0, "hardware.max_lag": 2}
+SLOW = {"simulation.leg_rate": 50, "simulation.imu_rate": 50, "hardware.max_leg_speed": 0.1}
+
+
+def enable(ros):
+    return ros.call(SetBool, "hardware_bridge/enable", SetBool.Request(data=True))
+
+
+class Operator:
+    """Commands poses, and watches the estimate."""
+
+    def __init__(self, ros, config, topic):
+        self._ros, self._home = ros, config.geometry.home_pose.position
+        self.estimates = ros.collect(Odometry, topic)
+        self._poses = ros.publisher(PoseStamped, "pose/command")
+
+    def command(self, offset):
+        pose = Pose(self._home + offset)
+        self._poses.publish(messages.pose_message(0, "", pose.position, pose.orientation))
+
+    def is_at(self, offset):
+        row = messages.odometry_row(self.estimates[-1]) if self.estimates else np.zeros(10)
+        return np.abs(row[:6] - [*(self._home + offset), 0, 0, 0]).max() < 2e-4
+
+    def move_to(self, offset):
+        self._ros.repeat_until(lambda: self.command(offset), lambda: self.is_at(offset), "arrival")
+
+    def command_in_vain(self, offset):
+        """Until the bridge has reported twice, which is at least a second."""
+        reports = len(self._ros.statuses("hardware_bridge"))
+        self._ros.repeat_until(
+            lambda: self.command(offset),
+            lambda: len(self._ros.statuses("hardware_bridge")) >= reports + 2,
+        )
+
+
+@pytest.mark.parametrize("backend", ["serial", "udp"])
+def test_a_line_device_is_moved_safely_through_a_pulled_cable_and_a_stop(ros, tmp_path, backend):
+    if backend == "serial":
+        pytest.importorskip("serial", reason="needs the serial extra")
+    config = worked_config(backend, tmp_path).updated({**PATIENT, **SLOW})
+    used = ("hardware_bridge", "inverse_kinematics", "forward_kinematics")
+    nodes = [
+        ros.start(name, config) for name in (used if backend == "udp" else DEPLOYMENTS["hardware"])
+    ]
+    operator = Operator(ros, config, "fk/odom" if backend == "udp" else "odom")
+    legs = ros.collect(JointState, "legs/state")
+    device, there, back = CabledDevice(config), [0.03, -0.02, 0.06], [0.0, 0.01, 0.03]
+    with device.plugged_in():
+        ros.wait_for(lambda: operator.is_at([0, 0, 0]), "a pose")
+        operator.command_in_vain(there)
+        assert not device.commands
+        assert enable(ros).success
+        operator.move_to(there)
+    ros.repeat_until(
+        lambda: operator.command(there),
+        lambda: "no fresh reading" in ros.statuses("hardware_bridge")[-1].message,
+    )
+    with device.plugged_in():
+        operator.move_to(back)
+        assert ros.call(Trigger, "hardware_bridge/stop").success
+        assert "latched" in enable(ros).message
+        ros.wait_for_status("hardware_bridge", "stopped")
+        count = len(device.commands)
+        operator.command_in_vain(there)
+        assert len(device.commands) == count and operator.is_at(back)
+        values = {pair.key: pair.value for pair in ros.statuses("hardware_bridge")[-1].values}
+        assert ros.call(Trigger, "hardware_bridge/reset").success and enable(ros).success
+        operator.move_to([0, 0, 0])
+
+    assert values["state"] == "stopped" and int(values["lines read"]) > 100
+    assert float(values["leg_1 to stroke limit (m)"]) == pytest.approx(0.125, abs=0.01)
+    assert len(legs[-1].name) == (1 if backend == "udp" else 6)
+    sent = DeviceUnits(config.hardware).legs_from_device(np.array([c for _, c in device.commands]))
+    assert_allclose(sent[0], 0.15, atol=1e-4)
+    assert np.abs(np.diff(sent, axis=0)).max() < 0.1 * 0.025 + 1e-5
+    assert not any(n.process.poll() is not None or "Traceback" in n.output() for n in nodes)
+
+
+def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_path):
+    config = worked_config("ros2_control").updated(
+        {**PATIENT, **SLOW, "hardware.enable_commands": True, "hardware.leg_scale": 1e-3}
+    )
+    (tmp_path / "config.yaml").write_text(format_config(config))
+    offset, controller = [0.03, -0.02, 0.04], "forward_position_controller"
+    with device_command(tmp_path / "config.yaml"):
+        for name in ("hardware_bridge", "inverse_kinematics", "ukf_fuser"):
+            ros.start(name, config)
+        operator, imu = Operator(ros, config, "odom"), ros.collect(Imu, "imu/data_raw")
+        operator.move_to(offset)
+        commands = ros.collect(Float64MultiArray, f"{controller}/commands")
+        ros.repeat_until(lambda: operator.command(offset), lambda: commands)
+        lengths = leg_lengths(config.geometry, Pose(config.geometry.home_pose.position + offset))
+        assert_allclose(commands[-1].data, (lengths - 0.6)[[0, 2, 4, 1, 3, 5]] * 1e3, atol=0.1)
+        assert imu[-1].linear_acceleration.z == pytest.approx(9.8, abs=0.1)
+
+        joints = list(config.hardware.ros2_control.controller_joints)
+        for changes, words in [
+            ({"interface_name": "velocity"}, "interface_name"),
+            ({"joints": joints[::-1]}, "controller_joints"),
+        ]:
+            parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in changes.items()]
+            request = SetParameters.Request(parameters=parameters)
+            ros.call(SetParameters, f"{controller}/set_parameters", request)
+            ros.wait_for_status("hardware_bridge", words)
+        commands.clear()
+        operator.command_in_vain([0, 0, 0])
+        assert not commands and not enable(ros).success
+
+
+def test_six_drifting_drives_through_the_running_bridge(ros, tmp_path):
+    """The drives read within 1 ms of their stamps, the least jitter in Zeng's Table 2."""
+    config = worked_config("udp", tmp_path).updated({**SLOW, "legs.time_stddev": 1e-3})
+    ros.start("hardware_bridge", config)
+    legs, device = ros.collect(JointState, "legs/state"), CabledDevice(config, "multisine")
+    with device.plugged_in():
+        ros.wait_for(lambda: legs and messages.stamp_of(legs[-1]) > device.start_ns + 10e9)
+    mapped = [
+        (messages.stamp_of(m) - device.start_ns, "legs", messages.leg_row(m, LEG_NAMES))
+        for m in legs
+    ]
+    mapped = [sample for sample in mapped if sample[0] > 5.01e9]
+    perfect = [(round(t / 2e7) * 20_000_000, name, row) for t, name, row in mapped]
+    errors = []
+    for samples in (mapped, perfect):
+        estimates = list(GaussNewtonEstimator(config).run(samples))
+        truth = make_profile("multisine", config.geometry).at([e.stamp_ns / 1e9 for e in estimates])
+        errors.append(np.std([e.position for e in estimates] - truth.pose.position))
+        assert len(estimates) > 200
+    assert errors[0] < 1.5 * errors[1]
+
+
+def test_a_bridge_that_would_feed_on_its_own_output_does_not_start(ros):
+    config = worked_config("ros2_control").updated({"hardware.ros2_control.imu": "imu/data_raw"})
+    node = ros.start("hardware_bridge", config)
+    assert node.process.wait(90) == 1
+    assert "own output" in node.output() and "Traceback" not in node.output()

@@ -1,0 +1,72 @@
+"""The worked hardware configs, moved to ports of a test's own, and devices for them."""
+
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+
+from stewart_estimation import load_config
+from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
+from stewart_estimation.hardware.device_ports import serve
+from stewart_estimation.model.resources import resource_path
+
+
+def free_addresses(count):
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for channel in sockets:
+            channel.bind(("127.0.0.1", 0))
+        return [f"127.0.0.1:{channel.getsockname()[1]}" for channel in sockets]
+
+
+def worked_config(backend, folder=None):
+    config = load_config(resource_path(f"config/hardware_{backend}.yaml"))
+    if folder is None:
+        return config
+    listen, *devices = free_addresses(7)
+    places = {"serial.port": str(folder / "tty"), "udp.listen": listen, "udp.devices": devices}
+    return config.updated({f"hardware.{key}": value for key, value in places.items()})
+
+
+class CabledDevice:
+    """A line device in a thread. `commands` gets each command's time and numbers."""
+
+    def __init__(self, config, profile=None):
+        self._config, self.start_ns, self.commands = config, time.time_ns(), []
+        machine = SimulatedMachine(config, profile)
+        obey = machine.command
+
+        def note(now_ns, numbers):
+            self.commands.append((now_ns / 1e9, numbers.copy()))
+            obey(now_ns, numbers)
+
+        machine.command = note
+        self._device = LineDevice(config, machine)
+
+    @contextmanager
+    def plugged_in(self):
+        pulled = threading.Event()
+        arguments = self._config, self._device, self.start_ns, pulled.is_set
+        thread = threading.Thread(target=serve, args=arguments)
+        thread.start()
+        try:
+            yield
+        finally:
+            pulled.set()
+            thread.join()
+
+
+@contextmanager
+def device_command(config_path, *words):
+    """`stewart device`, as a user starts it; on leaving, press Ctrl-C and require a clean end."""
+    command = [sys.executable, "-m", "stewart_estimation", "device", "--config", config_path]
+    process = subprocess.Popen([*command, *words], stderr=subprocess.PIPE, text=True)
+    try:
+        yield process
+    finally:
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=60)[1]
+    assert process.returncode == 0 and "Traceback" not in errors, errors
