@@ -106,7 +106,7 @@ class Estimator(ABC):
         screen, gatherer, judged = self._screen, self._gatherer, samples
         if "legs" in samples and not math.isfinite(sum(samples["legs"].tolist())):
             common_ns = gatherer.add(stamp_ns, samples["legs"])
-            if not self._needs_all_legs():
+            if self._STREAMS != ("legs",):
                 if common_ns is not None:
                     judged = {**samples, "legs": gatherer.at(stamp_ns)}
             elif common_ns is not None:
@@ -124,9 +124,6 @@ class Estimator(ABC):
             self._restart()
             return None
         return estimate
-
-    def _needs_all_legs(self) -> bool:
-        return len(self._STREAMS) == 1 and type(self)._take_unordered is Estimator._take_unordered
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
         """Take a sample of a stream that no estimate waits for."""
