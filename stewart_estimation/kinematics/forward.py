@@ -1,75 +1,138 @@
-"""From leg lengths to the pose near a seed, by Gauss-Newton (Miletović, equation 5)."""
+"""From leg lengths to the pose near a seed."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import conditioning, leg_jacobian, leg_lengths
-from stewart_estimation.model import rotation
+from stewart_estimation.kinematics.inverse import conditioning, leg_jacobian
+from stewart_estimation.kinematics.newton import TOLERANCE, Row, gauss_newton
 from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.model.compiler import accelerated
 from stewart_estimation.model.errors import KinematicsError, NoPoseError, SingularPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.small_algebra import matrix_of, quaternion_of, quaternion_product
+from stewart_estimation.model.small_algebra import rotated
 
-_TOLERANCE = 1e-12  # of the longest leg
-_MAX_ITERATIONS = 100
-_MAX_STEP = 0.4  # rad, or platform sizes
 # At a singular root, Newton's error is the root of its residual, so it stops about this far away.
-_SINGULAR_BELOW = 1e-5
+SINGULAR_BELOW = 1e-5
+CHECK_THE_LEGS = "check their order, their unit and geometry.leg_offset"
+_LONGEST_LEG = 1e9  # m; keeps every power of a length that the solvers form finite
 
 
-def checked_lengths(lengths: ArrayLike) -> Array:
-    values = np.array(lengths, dtype=float)
-    if values.shape != (6,) or not (np.isfinite(values).all() and (values > 0).all()):
-        raise KinematicsError(
-            f"leg lengths must be six positive numbers in metres, joint centre to joint centre, "
-            f"not {values.tolist()}"
-        )
-    return values
+class Fit(NamedTuple):
+    """Where Gauss-Newton ended."""
+
+    row: Row
+    residual: float  # m, of the worst leg
+    converged: bool
+    inverse: Array  # leg errors to the shift of the joints' centroid, and the turn times `size`
+    reach: float  # a pose within this `separation` is in the same assembly mode
+
+    @property
+    def pose(self) -> Pose:
+        return pose_of_row(self.row)
+
+
+def row_of(pose: Pose) -> Row:
+    if pose.position.ndim != 1 or pose.orientation.ndim != 1:
+        raise KinematicsError("give one pose here, not an array of poses")
+    return (*pose.position.tolist(), *pose.orientation.tolist())
+
+
+def pose_of_row(row: Row) -> Pose:
+    """For a solver's own result: `Pose`'s checks would cost more than the compiled solution."""
+    pose, values = object.__new__(Pose), np.array(row)
+    values.setflags(write=False)
+    pose.__dict__.update(position=values[:3], orientation=values[3:])
+    return pose
+
+
+def checked_lengths(lengths: ArrayLike) -> Row:
+    try:
+        values = np.asarray(lengths, dtype=float)
+    except (TypeError, ValueError):
+        shown = lengths
+    else:
+        shown = values.tolist()
+        if values.shape == (6,) and sum(shown) < _LONGEST_LEG and min(shown) > 0:
+            return tuple(shown)
+    raise KinematicsError(
+        f"leg lengths must be six positive numbers in metres, joint centre to joint centre, "
+        f"not {shown!r}"
+    )
+
+
+def describe(lengths: Row) -> str:
+    return f"the leg lengths {[round(length, 6) for length in lengths]}"
+
+
+def fit_pose(geometry: Geometry, lengths: Row, seed: Row, iterations: int = 100) -> Fit:
+    """Iterate from `seed`. The lengths must come from `checked_lengths`."""
+    size = geometry.size
+    row, residual, inverse, norm = accelerated(gauss_newton)(
+        geometry.centred_joints, geometry.centroids, size, lengths, seed, iterations
+    )
+    # As in Kantorovich's theorem: the Jacobian's least gain over the rate at which it changes.
+    reach = 0.5 / (norm * (1 + size / min(lengths))) if norm > 0 else 0.0
+    return Fit(row, residual, residual <= 10 * TOLERANCE * max(lengths), inverse, reach)
+
+
+def separation(geometry: Geometry, first: Row, second: Row) -> float:
+    """The shift of the platform joints' centroid, in platform sizes, with the turn, in rad."""
+    centroid, p, q = geometry.centroids[1], first[3:], second[3:]
+    (ax, ay, az), (bx, by, bz) = rotated(p, centroid), rotated(q, centroid)
+    shift = math.hypot(
+        first[0] + ax - second[0] - bx,
+        first[1] + ay - second[1] - by,
+        first[2] + az - second[2] - bz,
+    )
+    chord = min(math.dist(p, q), math.dist(p, (-q[0], -q[1], -q[2], -q[3])))
+    return math.hypot(shift / geometry.size, 4 * math.asin(chord / 2))
+
+
+def conditioning_is_below(geometry: Geometry, fit: Fit, limit: float) -> bool:
+    # The conditioning is at least 2 / √12 of the reach, so the decomposition is seldom needed.
+    return fit.reach < 2 * limit and bool(conditioning(geometry, fit.pose) < limit)
+
+
+def is_singular(geometry: Geometry, fit: Fit) -> bool:
+    return conditioning_is_below(geometry, fit, SINGULAR_BELOW)
+
+
+def continues(geometry: Geometry, fit: Fit, previous: Row) -> bool:
+    """Whether `fit` is a regular pose, too near `previous` to be in another assembly mode."""
+    return (
+        fit.converged
+        and separation(geometry, fit.row, previous) < fit.reach
+        and not is_singular(geometry, fit)
+    )
+
+
+def singular_pose_error() -> SingularPoseError:
+    return SingularPoseError(
+        "the pose is singular: the legs do not hold the platform there; "
+        "check the joint positions and geometry.home, or move away from this pose"
+    )
+
+
+def accepted(geometry: Geometry, lengths: Row, seed: Pose, fit: Fit) -> Pose:
+    """The pose that a solver reached from `seed`, or the error that says why it is of no use."""
+    if fit.converged and not is_singular(geometry, fit):
+        return fit.pose
+    if fit.converged or conditioning(geometry, seed) < SINGULAR_BELOW:
+        raise singular_pose_error()
+    raise NoPoseError(
+        f"no pose near the seed fits {describe(lengths)} (the best is {fit.residual:.3g} m off); "
+        f"{CHECK_THE_LEGS}"
+    )
 
 
 def solve_pose(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None) -> Pose:
     """The pose with these full leg lengths that Gauss-Newton reaches from `seed` (or home)."""
     target = checked_lengths(lengths)
     seed = geometry.home_pose if seed is None else seed
-    pose = _iterate(geometry, target, seed)
-    residual = np.abs(leg_lengths(geometry, pose) - target).max()
-    converged = residual <= 10 * _TOLERANCE * target.max()
-    if conditioning(geometry, pose if converged else seed) < _SINGULAR_BELOW:
-        raise SingularPoseError(
-            "the pose is singular: the legs do not hold the platform there; "
-            "check the joint positions and geometry.home, or move away from this pose"
-        )
-    if not converged:
-        raise NoPoseError(
-            f"no pose near the seed fits the leg lengths {np.round(target, 6).tolist()} (the best "
-            f"is {residual:.3g} m off); check their order, their unit and geometry.leg_offset"
-        )
-    return pose
-
-
-def _iterate(geometry: Geometry, target: Array, seed: Pose) -> Pose:
-    # Turning about the joints' centroid keeps the steps nearly linear when the origin is far away.
-    centroid = geometry.platform_joints.mean(axis=0)
-    joints = geometry.platform_joints - centroid
-    quaternion = tuple(seed.orientation.tolist())
-    centre = seed.position + matrix_of(quaternion) @ centroid
-    jacobian = np.empty((6, 6))
-    for _ in range(_MAX_ITERATIONS):
-        arms = joints @ matrix_of(quaternion).T
-        legs = arms + centre - geometry.base_joints
-        reached = np.sqrt((legs * legs).sum(axis=1))
-        if np.abs(target - reached).max() <= _TOLERANCE * target.max() or reached.min() == 0:
-            break
-        jacobian[:, :3] = legs / reached[:, None]
-        jacobian[:, 3:] = np.cross(arms, jacobian[:, :3]) / geometry.size
-        try:
-            step = np.linalg.solve(jacobian, target - reached) / geometry.size
-        except np.linalg.LinAlgError:
-            break
-        step *= min(1.0, _MAX_STEP / np.abs(step).max())
-        centre = centre + step[:3] * geometry.size
-        quaternion = quaternion_product(quaternion_of(*step[3:]), quaternion)
-    return Pose(centre - rotation.rotate(quaternion, centroid), quaternion)
+    return accepted(geometry, target, seed, fit_pose(geometry, target, row_of(seed)))
 
 
 def pose_covariance(geometry: Geometry, pose: Pose, leg_variance: Array) -> Array:

@@ -10,6 +10,7 @@ from stewart_estimation.model.arrays import Array, frozen
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.schema import Section, parameter
+from stewart_estimation.model.small_algebra import Vector
 
 _CIRCLE_KEYS = ("base_radius", "base_spacing", "platform_radius", "platform_spacing")
 
@@ -143,6 +144,19 @@ class Geometry(Section):
     def size(self) -> float:
         """RMS distance of the platform joints from their centroid: the machine's unit of length."""
         return float(np.sqrt(self.platform_joints.var(axis=0).sum()))
+
+    @cached_property
+    def centroids(self) -> tuple[Vector, Vector]:
+        """Of the base joints, in base_link, and of the platform joints, in platform."""
+        base, platform = self.base_joints.mean(axis=0), self.platform_joints.mean(axis=0)
+        return tuple(base.tolist()), tuple(platform.tolist())
+
+    @cached_property
+    def centred_joints(self) -> Array:
+        """A row for each leg: its base joint and its platform joint, from their centroids."""
+        return frozen(
+            np.hstack([self.base_joints, self.platform_joints]) - np.ravel(self.centroids)
+        )
 
     @property
     def has_home(self) -> bool:

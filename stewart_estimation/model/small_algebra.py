@@ -39,6 +39,16 @@ def quaternion_of(x: float, y: float, z: float) -> Quaternion:
 
 
 @kernel
+def rotation_vector_of(q: Any) -> Vector:
+    """Of the shorter way round."""
+    x, y, z, w = q
+    sine = math.sqrt(x * x + y * y + z * z)
+    scale = 2.0 * math.atan2(sine, abs(w)) / sine if sine > 1e-12 else 2.0
+    scale = math.copysign(scale, w)
+    return (x * scale, y * scale, z * scale)
+
+
+@kernel
 def rotated(q: Any, v: Any) -> Vector:
     x, y, z, w = q
     a, b, c = v
@@ -70,3 +80,32 @@ def matrix_entries(q: Any) -> tuple[float, float, float, float, float, float, fl
 @kernel
 def matrix_of(q: Any) -> Array:
     return np.array(matrix_entries(q)).reshape(3, 3)
+
+
+@kernel
+def eliminate(system: Array) -> None:
+    """Solve [A | B], real or complex, in place: B becomes A⁻¹ B, or NaN if A is singular.
+
+    For compiled code, where a call to LAPACK costs more than the arithmetic at these sizes.
+    """
+    size, width = system.shape
+    for k in range(size):
+        best, largest = k, 0.0
+        for i in range(k, size):
+            magnitude = abs(system[i, k].real) + abs(system[i, k].imag)
+            if magnitude > largest:
+                best, largest = i, magnitude
+        scale = 1.0 / system[best, k] if largest > 1e-150 else math.nan
+        for j in range(k, width):
+            entry = system[best, j] * scale
+            system[best, j] = system[k, j]
+            system[k, j] = entry
+        for i in range(k + 1, size):
+            factor = system[i, k]
+            for j in range(k + 1, width):
+                system[i, j] -= factor * system[k, j]
+    for k in range(size - 1, 0, -1):
+        for i in range(k):
+            factor = system[i, k]
+            for j in range(size, width):
+                system[i, j] -= factor * system[k, j]
