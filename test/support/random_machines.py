@@ -1,0 +1,50 @@
+"""Seeded machines of every kind, from 5 cm to 5 m in size, each at a random pose."""
+
+import numpy as np
+
+from stewart_estimation import Pose, leg_lengths
+from stewart_estimation.kinematics.assemblies import all_poses
+from stewart_estimation.model import rotation
+from stewart_estimation.model.geometry import Geometry
+
+KINDS = ("symmetric", "nearly symmetric", "6-3", "planar", "general")
+
+
+def random_machine(kind, seed):
+    """Half of the poses are in a usual working range, and half are anywhere."""
+    random = np.random.default_rng([KINDS.index(kind), seed])
+    size = 0.05 * 100 ** random.uniform()
+    if kind in ("planar", "general"):
+        joints = size * random.uniform(-1, 1, (2, 6, 3)) * (1, 1, kind == "general")
+    else:
+        radius = size * random.uniform(0.4, 1.0)
+        circles = Geometry(
+            base_radius=size,
+            base_spacing=size * random.uniform(0.05, 0.6),
+            platform_radius=radius,
+            platform_spacing=0.0 if kind == "6-3" else radius * random.uniform(0.05, 0.6),
+        )
+        joints = np.array([circles.base_joints, circles.platform_joints])
+    if kind == "nearly symmetric":
+        joints += 1e-5 * random.uniform(-1, 1, (2, 6, 3)) * (1, 1, seed % 4 < 2)
+    position = size * (random.uniform(-0.4, 0.4, 3) + (0, 0, random.uniform(0.8, 2.5)))
+    usual = rotation.from_rpy(random.uniform(-0.5, 0.5, 3))
+    pose = Pose(position, random.normal(size=4) if seed % 2 else usual)
+    return Geometry(base_joints=joints[0], platform_joints=joints[1]), pose
+
+
+def faults(geometry, truth):
+    """What is wrong with the list of all poses for the legs of `truth`."""
+    lengths = leg_lengths(geometry, truth)
+    found = all_poses(geometry, lengths)
+    joints = np.array([pose.transform(geometry.platform_joints) for pose in (truth, *found.poses)])
+    apart = np.abs(joints[:, None] - joints).max(axis=(2, 3)) / geometry.size + np.eye(len(joints))
+    errors = np.linalg.norm(joints - geometry.base_joints, axis=-1) / lengths - 1
+    checks = {
+        "true pose missing": apart[0].min() > 1e-7,
+        "false pose": np.abs(errors).max() > 1e-9,
+        "doubled pose": (apart[1:, 1:] < 1e-6).any(),
+        "odd count": len(found.poses) % 2 == 1,  # complex solutions come in pairs
+        "not vouched for": not found.complete,
+    }
+    return [fault for fault, present in checks.items() if present]
