@@ -1,12 +1,21 @@
-"""The pose for six full leg lengths, as JSON."""
+"""The pose for six full leg lengths, or every such pose, as JSON."""
 
 import argparse
+import os
+from collections.abc import Iterable
+from typing import Any
 
-from stewart_estimation.cli._common import add_common_arguments, finite, print_json
-from stewart_estimation.kinematics.forward import solve_pose
+from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
+from stewart_estimation.kinematics.forward import (
+    checked_lengths,
+    solve_pose,
+)
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+
+# The other solvers are imported where they are used: start-up is most of this command's time.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,14 +23,63 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", nargs=6, type=finite, metavar=tuple("XYZRPY"), help="start here, not at home"
     )
+    parser.add_argument(
+        "--method",
+        choices=("newton", "transform"),
+        help="Gauss-Newton, or Newton on the transform's entries (default: the config's method)",
+    )
+    parser.add_argument("--all", action="store_true", help="every real pose, nearest to home first")
     add_common_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    geometry = load_config(arguments.config).geometry
+    os.environ.setdefault("STEWART_NUMBA", "0")  # loading it takes longer than any solution
+    if arguments.all and (arguments.seed or arguments.method):
+        tell("warning: --all picks its own method and needs no seed")
+    config = load_config(arguments.config)
+    geometry, lengths = config.geometry, checked_lengths(arguments.lengths)
+    if arguments.all:
+        print_json(_every_pose(geometry, lengths))
+        return 0
     seed = Pose.from_xyz_rpy(arguments.seed) if arguments.seed else None
-    pose = solve_pose(geometry, arguments.lengths, seed)
-    residual = abs(leg_lengths(geometry, pose) - arguments.lengths).max()
-    found = {"position": pose.position, "orientation": pose.orientation, "residual": residual}
-    print_json({"poses": [found]})
+    if (arguments.method or config.method) == "transform":
+        from stewart_estimation.kinematics.transform import solve_by_transform
+
+        pose = solve_by_transform(geometry, lengths, seed)
+    else:
+        pose = solve_pose(geometry, lengths, seed) if seed else _from_home(geometry, lengths)
+    print_json({"poses": _entries(geometry, lengths, [pose])})
     return 0
+
+
+def _from_home(geometry: Geometry, lengths: tuple[float, ...]) -> Pose:
+    from stewart_estimation.kinematics.recovery import locate
+
+    location = locate(geometry, lengths)
+    if location.doubt:
+        tell(f"warning: {location.doubt.message}; --all lists every pose")
+    return location.pose
+
+
+def _every_pose(geometry: Geometry, lengths: tuple[float, ...]) -> dict[str, Any]:
+    from stewart_estimation.kinematics.assemblies import all_poses, no_pose_error
+
+    found = all_poses(geometry, lengths)
+    if not found.poses:
+        raise no_pose_error(lengths, found.doubt)
+    if found.doubt:
+        tell(f"warning: the list may be incomplete: {found.doubt}")
+    return {"poses": _entries(geometry, lengths, found.poses), "complete": found.complete}
+
+
+def _entries(
+    geometry: Geometry, lengths: tuple[float, ...], poses: Iterable[Pose]
+) -> list[dict[str, Any]]:
+    return [
+        {
+            "position": pose.position,
+            "orientation": pose.orientation,
+            "residual": abs(leg_lengths(geometry, pose) - lengths).max(),
+        }
+        for pose in poses
+    ]

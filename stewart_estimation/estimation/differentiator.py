@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.arrays import Array, ArrayLike
 
 
 class ButterworthDifferentiator:
@@ -12,8 +12,15 @@ class ButterworthDifferentiator:
 
     def __init__(self, time_constant: float, size: int) -> None:
         self._pole = math.sqrt(0.5) / time_constant  # the poles are at (-1 ± i) times this
-        self.rate = np.zeros(size)
-        self.acceleration = np.zeros(size)
+        self._state = np.zeros((3, size))  # rate, acceleration, and the newest increment
+
+    @property
+    def rate(self) -> Array:
+        return self._state[0]
+
+    @property
+    def acceleration(self) -> Array:
+        return self._state[1]
 
     @property
     def lag(self) -> float:
@@ -24,10 +31,14 @@ class ButterworthDifferentiator:
         """The rate's variance for white noise of unit variance, sampled at this interval."""
         return interval * self._pole**3
 
-    def update(self, increment: Array, interval: float) -> None:
-        slope, pole = increment / interval, self._pole
+    def update(self, increment: ArrayLike, interval: float) -> None:
+        pole = self._pole
         decay = math.exp(-pole * interval)
         cosine, sine = decay * math.cos(pole * interval), decay * math.sin(pole * interval)
-        error, change = self.rate - slope, self.acceleration
-        self.rate = slope + error * (cosine + sine) + change * sine / pole
-        self.acceleration = change * (cosine - sine) - 2 * pole * error * sine
+        transition = [
+            [cosine + sine, sine / pole, (1 - cosine - sine) / interval],
+            [-2 * pole * sine, cosine - sine, 2 * pole * sine / interval],
+            [0.0, 0.0, 0.0],
+        ]
+        self._state[2] = increment
+        self._state = np.dot(transition, self._state)

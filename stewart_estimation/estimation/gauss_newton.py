@@ -1,64 +1,101 @@
 """The baseline: forward kinematics for each sample, and a filtered difference for velocity."""
 
+import math
+
 import numpy as np
 
 from stewart_estimation.estimation.differentiator import ButterworthDifferentiator
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.kinematics.forward import pose_covariance
-from stewart_estimation.kinematics.recovery import locate
-from stewart_estimation.model import rotation
+from stewart_estimation.kinematics.forward import Fit
+from stewart_estimation.kinematics.newton import Row
+from stewart_estimation.kinematics.tracking import PoseTracker
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.small_algebra import (
+    matrix_entries,
+    quaternion_product,
+    rotated,
+    rotation_vector_of,
+)
 from stewart_estimation.model.status import Finding, Level, Status
 
 
 class GaussNewtonEstimator(Estimator):
-    """Gives an estimate for each stamp at which all six legs fit a pose."""
+    """Gives an estimate for each stamp at which all six legs fit a pose.
+
+    It solves by Cruz's method if the config's `method` is "transform".
+    """
 
     def _restart(self) -> None:
-        time_constant = self.config.kinematics.velocity_time_constant
-        self._differentiator = ButterworthDifferentiator(time_constant, 6)
-        self._last: tuple[int, Pose] | None = None
+        config = self.config
+        self._tracker = PoseTracker(config.geometry, config.method == "transform")
+        self._differentiator = ButterworthDifferentiator(
+            config.kinematics.velocity_time_constant, 6
+        )
+        self._last: tuple[int, Row] | None = None
         self._unsettled = 1.0  # how much of the unknown starting rate is still in the filter
-        self._finding: Finding | None = None
+        self._failure: Finding | None = None
         self._unsolved = 0
 
     def _status(self) -> Status:
-        findings = [self._finding] if self._finding else []
-        return Status(findings, {"samples without a pose": self._unsolved})
+        findings = [finding for finding in (self._failure, self._tracker.doubt) if finding]
+        counts = {"samples without a pose": self._unsolved, "recoveries": self._tracker.recoveries}
+        return Status(findings, dict(counts))
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
-        geometry, differentiator = self.config.geometry, self._differentiator
         try:
-            lengths = samples["legs"] + geometry.leg_offset
-            location = locate(geometry, lengths, self._last[1] if self._last else None)
+            fit = self._tracker.solve(stamp_ns, samples["legs"] + self.config.geometry.leg_offset)
         except KinematicsError as error:
-            self._finding = Finding(Level.ERROR, "no_pose", str(error))
+            self._failure = Finding(Level.ERROR, "no_pose", self._cause(error, samples["legs"]))
             self._unsolved += 1
             return None
-        pose, self._finding, interval = location.pose, location.doubt, 0.0
+        self._failure, row, interval = None, fit.row, 0.0
+        differentiator, back = self._differentiator, (-row[3], -row[4], -row[5], row[6])
         if self._last:
             last_ns, last = self._last
             interval = (stamp_ns - last_ns) / NS_PER_S
-            turn = rotation.difference(pose.orientation, last.orientation)
-            differentiator.update(np.append(pose.position - last.position, turn), interval)
-            self._unsettled *= np.exp(-interval / differentiator.lag)
-        self._last = stamp_ns, pose
+            x, y, z = rotation_vector_of(quaternion_product(last[3:], back))
+            shift = row[0] - last[0], row[1] - last[1], row[2] - last[2]
+            differentiator.update((*shift, -x, -y, -z), interval)
+            self._unsettled *= math.exp(-interval / differentiator.lag)
+        self._last = stamp_ns, row
 
-        into_platform = np.eye(6)
-        into_platform[3:, 3:] = pose.matrix.T
-        rate = into_platform @ differentiator.rate
-        acceleration = into_platform @ differentiator.acceleration
-        covariance = np.zeros((12, 12))
-        covariance[:6, :6] = pose_covariance(geometry, pose, self.config.legs.stddev**2)
-        noise = differentiator.noise_gain(interval) * covariance[:6, :6]
+        rate, change = differentiator.rate.tolist(), differentiator.acceleration.tolist()
+        values = (
+            *row,
+            *rate[:3],
+            *rotated(back, rate[3:]),
+            *change[:3],
+            *rotated(back, change[3:]),
+        )
+        covariance = self._noise(fit, differentiator.noise_gain(interval))
         # In motion the filter's lag, not the noise, is nearly all of the rate's error.
         # The acceleration lags too, so only its size is taken, and not its direction.
-        sizes = np.linalg.norm(acceleration.reshape(2, 3), axis=1)
-        lag_error = (differentiator.lag + interval / 2) * np.repeat(sizes, 3)
-        covariance[6:, 6:] = into_platform @ noise @ into_platform.T
-        covariance[6:, 6:] += np.diag(lag_error**2 + self._unsettled**2)
-        values = np.concatenate([pose.position, pose.orientation, rate, acceleration])
-        return Estimate(stamp_ns, values, covariance)
+        lag, diagonal = differentiator.lag + interval / 2, covariance.ravel()[::13]
+        linear, angular = (
+            (lag * math.hypot(*part)) ** 2 + self._unsettled**2 for part in (change[:3], change[3:])
+        )
+        diagonal[6:] += (linear, linear, linear, angular, angular, angular)
+        return Estimate(stamp_ns, np.array(values), covariance)
+
+    def _noise(self, fit: Fit, rate_gain: float) -> Array:
+        """The covariance that the legs' noise gives the pose, the velocity and the body rate."""
+        geometry, quaternion = self.config.geometry, fit.row[3:]
+        x, y, z = rotated(quaternion, geometry.centroids[1])
+        spread = fit.inverse * self.config.legs.stddev
+        spread[3:] /= geometry.size
+        # From the joints' centroid to the origin, and from the fixed axes to platform.
+        skew = (0.0, -z, y, z, 0.0, -x, -y, x, 0.0)
+        spread[:3] += np.array(skew).reshape(3, 3).dot(spread[3:])
+        covariance = np.zeros((12, 12))
+        covariance[:6, :6] = spread.dot(spread.T)
+        spread[3:] = np.array(matrix_entries(quaternion)).reshape(3, 3).T.dot(spread[3:])
+        covariance[6:, 6:] = rate_gain * spread.dot(spread.T)
+        return covariance
+
+    def _cause(self, error: KinematicsError, readings: Array) -> str:
+        names = np.array(self.config.geometry.leg_names)[np.isnan(readings)]
+        if names.size:
+            return f"no pose without a reading of {', '.join(names)}; check geometry.leg_names"
+        return str(error)

@@ -1,0 +1,72 @@
+"""Forward kinematics along a stream of leg lengths, kept in one assembly mode."""
+
+from stewart_estimation.kinematics.forward import (
+    Fit,
+    checked_lengths,
+    continues,
+    fit_pose,
+    row_of,
+)
+from stewart_estimation.kinematics.newton import Row
+from stewart_estimation.kinematics.recovery import locate, near_home
+from stewart_estimation.kinematics.transform import transform_row
+from stewart_estimation.model.arrays import ArrayLike
+from stewart_estimation.model.errors import KinematicsError
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.status import Finding
+
+# Finding all the poses can outlast a sample, so a stream of bad lengths gets it only this often.
+_PAUSE_NS = 250_000_000
+
+
+class PoseTracker:
+    """Solves from the last pose, and chooses among all the poses when that is not safe.
+
+    A doubtful choice stays in `doubt` until the legs come near home, where there is no choice.
+    """
+
+    def __init__(self, geometry: Geometry, by_transform: bool = False) -> None:
+        self._geometry, self._by_transform = geometry, by_transform
+        self._last: Fit | None = None
+        self._next_search_ns: int | None = None
+        self._next_review_ns = 0
+        self._failure = ""
+        self.doubt: Finding | None = None
+        self.recoveries = 0
+
+    def solve(self, stamp_ns: int, lengths: ArrayLike) -> Fit:
+        """Raises KinematicsError, and then still knows the last good pose."""
+        target = checked_lengths(lengths)
+        fit = self._continued(target, self._last) if self._last else None
+        if fit is None:
+            fit = self._located(stamp_ns, target)
+        elif self.doubt and stamp_ns >= self._next_review_ns:
+            self._next_review_ns = stamp_ns + _PAUSE_NS
+            if pose := near_home(self._geometry, target):
+                fit, self.doubt = fit_pose(self._geometry, target, row_of(pose)), None
+        self._last = fit
+        return fit
+
+    def _continued(self, lengths: Row, last: Fit) -> Fit | None:
+        geometry = self._geometry
+        if self._by_transform:
+            fit = fit_pose(geometry, lengths, transform_row(geometry, lengths, last.pose, 8), 0)
+        else:
+            fit = fit_pose(geometry, lengths, last.row, 8)
+        return fit if continues(geometry, fit, last.row) else None
+
+    def _located(self, stamp_ns: int, lengths: Row) -> Fit:
+        geometry, seed = self._geometry, self._last.pose if self._last else None
+        if pose := near_home(geometry, lengths):
+            self.doubt = None
+        elif self._next_search_ns is not None and stamp_ns < self._next_search_ns:
+            raise KinematicsError(self._failure)
+        else:
+            try:
+                location = locate(geometry, lengths, seed)
+            except KinematicsError as error:
+                self._next_search_ns, self._failure = stamp_ns + _PAUSE_NS, str(error)
+                raise
+            pose, self.doubt = location.pose, location.doubt or self.doubt
+        self.recoveries += seed is not None
+        return fit_pose(geometry, lengths, row_of(pose))
