@@ -2,24 +2,41 @@
 
 import argparse
 
-from stewart_estimation.cli._common import add_common_arguments, finite, print_json
-from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
+from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_lengths
 from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 
 _COORDINATES = ("x", "y", "z", "roll", "pitch", "yaw")
 
 
+def add_pivot_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pivot",
+        nargs=3,
+        type=finite,
+        metavar=tuple("XYZ"),
+        help="turn about this point of platform, in m (default: the config's pivot)",
+    )
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for index, name in enumerate(_COORDINATES):
         parser.add_argument(name, type=finite, help="m" if index < 3 else "rad")
+    add_pivot_argument(parser)
     add_common_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    geometry = load_config(arguments.config).geometry
-    lengths = leg_lengths(
-        geometry, Pose.from_xyz_rpy([getattr(arguments, n) for n in _COORDINATES])
-    )
-    print_json({"lengths": lengths, "reachable": stroke_margin(geometry, lengths).min() >= 0})
+    config = load_config(arguments.config)
+    command = Pose.from_xyz_rpy([getattr(arguments, name) for name in _COORDINATES])
+    pose = about_pivot(config.geometry, command, arguments.pivot or config.pivot)
+    lengths, reachable = commanded_lengths(config.geometry, pose), True
+    try:
+        CommandGuard(config.geometry).accept(pose)
+    except KinematicsError as error:
+        tell(f"not reachable from home: {error}")
+        reachable = False
+    print_json({"lengths": lengths, "reachable": reachable})
     return 0

@@ -1,9 +1,10 @@
-"""Turns pose commands into leg commands."""
+"""Turns pose commands into leg commands, and holds the last good one in place of a bad one."""
 
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
-from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
+from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._messages import joint_message, pose_of, stamp_of
@@ -14,25 +15,43 @@ from stewart_estimation.nodes._run import run_node
 class InverseKinematics(StewartNode):
     def __init__(self) -> None:
         super().__init__("inverse_kinematics")
-        self._refusals: list[Finding] = []
+        self._guard = CommandGuard(self.config.geometry)
+        self._held: Array | None = None
+        self._refusal: Finding | None = None
+        self._refusing = False
+        self._refused = 0
+        self._message = JointState()
         self._legs = self.output(JointState, "legs/command")
         self.listen(PoseStamped, "pose/command", self._on_pose)
 
     def status(self) -> Status:
-        return super().status() + Status(self._refusals)
+        findings = [self._refusal] if self._refusal else []
+        if not self._refusing:  # even one refusal among good commands is reported once
+            self._refusal = None
+        return super().status() + Status(findings, {"commands refused": self._refused})
 
     def _on_pose(self, message: PoseStamped) -> None:
-        geometry = self.config.geometry
         try:
-            lengths = leg_lengths(geometry, pose_of(message))
-            if (margins := stroke_margin(geometry, lengths)).min() < 0:
-                raise StewartError(f"{geometry.leg_names[margins.argmin()]} is out of stroke")
+            self._held, self._refusing = self._leg_commands(message), False
         except StewartError as error:
-            self._refusals = [Finding(Level.WARN, "refused", f"command refused: {error}")]
-            return
-        self._refusals = []
-        commands = lengths - geometry.leg_offset
-        self._legs.publish(joint_message(stamp_of(message), geometry.leg_names, commands))
+            holding = "" if self._held is None else "; holding the last good command"
+            self._refusal = Finding(Level.WARN, "refused", f"command refused: {error}{holding}")
+            self._refusing = True
+            self._refused += 1
+        if self._held is not None:
+            names = self.config.geometry.leg_names
+            self._legs.publish(joint_message(stamp_of(message), names, self._held, self._message))
+
+    def _leg_commands(self, message: PoseStamped) -> Array:
+        frame, geometry = message.header.frame_id, self.config.geometry
+        if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
+            raise StewartError(
+                f'its frame_id is "{frame}"; give the pose in "{self.base_frame}", or in no frame'
+            )
+        pose = pose_of(message)
+        if self.config.pivot.any():
+            pose = about_pivot(geometry, pose, self.config.pivot)
+        return self._guard.accept(pose) - geometry.leg_offset
 
 
 def main() -> int:

@@ -1,8 +1,16 @@
+import math
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 from numpy.testing import assert_allclose
 
 from stewart_estimation import Pose
+from stewart_estimation.model.config_file import format_config
 from support.command_line import stewart
+from support.machines import MACHINES
 
 
 def test_fk_undoes_ik():
@@ -23,7 +31,12 @@ def test_ik_says_when_a_pose_is_out_of_reach():
     ("words", "cause"),
     [
         (["fk", *[0.5] * 6], "no pose"),
+        (["fk", *[1.2] * 6, "--all"], "no pose at all"),
+        (["fk", *[1e300] * 6, "--all"], "six positive numbers"),
+        (["fk", *[1.2] * 6, "--method", "transform"], "no pose"),
         (["fk", 1, 2, 3], "required"),
+        (["ik", 1e300, 0, 2, 0, 0, 0], "in metres"),
+        (["workspace", "--plot", "reach.doc"], ".png"),
         (["ik", "nan", 0, 2, 0, 0, 0], "not a finite number"),
         (["urdf", "--config", "absent.yaml"], "absent.yaml"),
         (["fly"], "invalid choice"),
@@ -32,3 +45,78 @@ def test_ik_says_when_a_pose_is_out_of_reach():
 def test_bad_input_gets_one_line(words, cause):
     result = stewart(*words)
     assert cause in result.refusal and result.err.count("\n") == 1
+
+
+def config_file(folder, config):
+    (folder / "machine.yaml").write_text(format_config(config), encoding="utf-8")
+    return folder / "machine.yaml"
+
+
+def test_fk_lists_all_poses_nearest_to_home_first():
+    result = stewart("fk", *[2.705] * 6, "--all")
+    poses = result.json["poses"]
+    assert len(poses) == 8 and result.json["complete"] is True and result.err == ""
+    assert max(pose["residual"] for pose in poses) < 1e-9
+    assert_allclose(poses[0]["position"], [0, 0, 2.38877], atol=1e-5)
+    assert stewart("fk", *[2.705] * 6, "--all").out == result.out
+
+
+def test_fk_says_when_it_cannot_vouch_for_the_list():
+    lengths = stewart("ik", 0, 0, 2.4, 0, 0, math.pi / 2).json["lengths"]
+    result = stewart("fk", *lengths, "--all")
+    assert result.json["complete"] is False and "may be incomplete" in result.err
+
+
+@pytest.mark.parametrize("method", ["newton", "transform"])
+def test_either_method_starts_from_the_seed(method):
+    result = stewart("fk", *[2.705] * 6, "--method", method, "--seed", 0, 0, -2, 0, 0, 0)
+    assert_allclose(result.json["poses"][0]["position"], [0, 0, -2.38877], atol=1e-5)
+
+
+def test_fk_warns_of_an_ambiguous_pose():
+    result = stewart("fk", *stewart("ik", 0, 0, 2, 0, 0, 1.52).json["lengths"])
+    assert len(result.json["poses"]) == 1 and "ambiguous" in result.err
+
+
+def test_fk_loads_neither_scipy_nor_numba():
+    program = (
+        "import sys; from stewart_estimation.cli._main import main\n"
+        "for flags in [], ['--all'], ['--method', 'transform']: main(['fk', *'333333', *flags])\n"
+        "sys.exit(sorted({'scipy', 'numba', 'matplotlib'} & set(sys.modules)) or 0)"
+    )
+    environment = {k: v for k, v in os.environ.items() if k != "STEWART_NUMBA"}
+    root = Path(__file__).resolve().parents[2]
+    result = subprocess.run(
+        [sys.executable, "-c", program], env=environment, cwd=root, capture_output=True, text=True
+    )
+    assert result.returncode == 0 and result.stdout.count("poses") == 3, result.stderr
+
+
+def test_ik_says_why_a_pose_within_the_stroke_is_out_of_reach():
+    result = stewart("ik", 0, 0, -2.4, 0, 0, 0)
+    assert result.json["reachable"] is False and "across a singularity" in result.err
+
+
+def test_ik_turns_about_the_pivot_of_the_flag_or_the_config(tmp_path, srs):
+    expected = stewart("ik", 0, math.sin(0.1), 3.4 - math.cos(0.1), 0.1, 0, 0).json["lengths"]
+    path = config_file(tmp_path, srs.updated({"pivot": [0.0, 0.0, 1.0]}))
+    for flags in (["--pivot", 0, 0, 1], ["--config", path]):
+        assert_allclose(stewart("ik", 0, 0, 2.4, 0.1, 0, 0, *flags).json["lengths"], expected)
+
+
+def test_workspace_gives_travel_conditioning_and_a_plot(tmp_path):
+    result = stewart("workspace", "--json", "--plot", tmp_path / "reach.png").json
+    assert result["travel"]["z"]["max"]["offset"] == pytest.approx(0.6899, abs=1e-4)
+    assert 0.1 < result["conditioning"]["worst"] < result["conditioning"]["home"]
+    assert result["singularities"] == []
+    assert (tmp_path / "reach.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_workspace_tells_of_a_singularity_within_the_stroke(tmp_path):
+    text = stewart("workspace", "--config", config_file(tmp_path, MACHINES["six_three"])).out
+    assert "A singularity is within the stroke" in text and "at leg_max" in text
+
+
+def test_workspace_refuses_a_home_that_is_out_of_stroke(tmp_path, srs):
+    path = config_file(tmp_path, srs.updated({"geometry.leg_max": 2.5}))
+    assert "out of stroke at home" in stewart("workspace", "--config", path).refusal

@@ -1,0 +1,102 @@
+"""The travel from home, the conditioning, and any singularity within the stroke."""
+
+import argparse
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.cli._common import add_common_arguments, print_result, tell
+from stewart_estimation.cli.ik import add_pivot_argument
+from stewart_estimation.kinematics.workspace import (
+    ASSUMED_STROKE,
+    AXES,
+    Limit,
+    Workspace,
+    survey_workspace,
+)
+from stewart_estimation.kinematics.workspace_plot import plot_workspace
+from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.files import refuse_overwrite, staged
+from stewart_estimation.model.pose import Pose
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", metavar="FILE", help="draw it too: .png, .svg or .pdf")
+    add_pivot_argument(parser)
+    add_common_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.plot:
+        if Path(arguments.plot).suffix.lower() not in (".png", ".svg", ".pdf"):
+            raise StewartError(f"cannot draw to {arguments.plot}; name a .png, .svg or .pdf file")
+        refuse_overwrite(arguments.plot, [arguments.config])
+    config = load_config(arguments.config)
+    geometry, pivot = config.geometry, arguments.pivot or config.pivot
+    workspace = survey_workspace(geometry, pivot)
+    if not geometry.has_home:
+        tell("warning: geometry.home is not set, so the travel is from a guess")
+    if geometry.leg_min is None or geometry.leg_max is None:
+        tell(
+            "warning: geometry.leg_min or leg_max is not set; the conditioning is over "
+            f"{ASSUMED_STROKE:.0%} of each leg's length at home in its place"
+        )
+    if arguments.plot:
+        with staged(arguments.plot) as scratch:
+            plot_workspace(geometry, workspace, pivot, scratch)
+    print_result(arguments, _as_json(workspace), _as_text(workspace))
+    return 0
+
+
+def _as_json(workspace: Workspace) -> dict[str, Any]:
+    def pose(value: Pose) -> dict[str, Any]:
+        return {"position": value.position, "orientation": value.orientation}
+
+    return {
+        "travel": {
+            axis: {"min": asdict(low), "max": asdict(high)}
+            for axis, (low, high) in workspace.travel.items()
+        },
+        "conditioning": {
+            "home": workspace.home_conditioning,
+            "median": np.median(workspace.conditioning),
+            "worst": workspace.conditioning.min(),
+            "worst_pose": pose(workspace.worst_pose),
+            "samples": len(workspace.conditioning),
+        },
+        "singularities": [pose(value) for value in workspace.singular_poses],
+    }
+
+
+def _as_text(workspace: Workspace) -> str:
+    lines = ["Travel from home, one axis at a time:"]
+    for axis, limits in workspace.travel.items():
+        low, high = (_end(limit, axis in AXES[3:]) for limit in limits)
+        lines.append(f"  {axis:<6}{low:<38}{high}")
+    values, stops = workspace.conditioning, workspace.singular_poses
+    lines += [
+        f"Conditioning (1 is ideal, 0 is singular), at {len(values)} sets of leg lengths:",
+        f"  home {workspace.home_conditioning:.3g}, median {np.median(values):.3g}, "
+        f"worst {values.min():.3g} at {_words(workspace.worst_pose)}",
+    ]
+    if stops:
+        lines.append(f"A singularity is within the stroke, on the way to {len(stops)} of them.")
+        lines.append(f"  The nearest to home is at {_words(stops[0])}")
+    else:
+        lines.append("No singularity was found within the stroke.")
+    return "\n".join(lines)
+
+
+def _end(limit: Limit, is_angle: bool) -> str:
+    amount = f"{math.degrees(limit.offset):+.2f}°" if is_angle else f"{limit.offset:+.4g} m"
+    causes = {"singularity": "singularity", "none": "no limit up to here"}
+    return f"{amount:>12} ({causes.get(limit.cause, f'{limit.leg} at {limit.cause}')})"
+
+
+def _words(pose: Pose) -> str:
+    position, angles = np.round(pose.position, 4) + 0.0, np.round(np.degrees(pose.rpy), 1) + 0.0
+    return f"x, y, z = {position.tolist()} m and roll, pitch, yaw = {angles.tolist()}°"

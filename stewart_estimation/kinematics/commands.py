@@ -1,0 +1,89 @@
+"""From a commanded pose to leg lengths that are safe to send."""
+
+import numpy as np
+
+from stewart_estimation.kinematics.forward import (
+    SINGULAR_BELOW,
+    Fit,
+    conditioning_is_below,
+    fit_pose,
+    pose_of_row,
+    row_of,
+    separation,
+)
+from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
+from stewart_estimation.kinematics.newton import Row
+from stewart_estimation.kinematics.paths import drive_legs, side
+from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.model.errors import KinematicsError
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.pose import Pose
+
+_FARTHEST = 1e7  # m; beyond every geometry's coordinates
+_LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
+
+
+def about_pivot(geometry: Geometry, command: Pose, pivot: ArrayLike) -> Pose:
+    """The pose that turns about `pivot`, a point of platform, and not about the origin.
+
+    The pivot stays where the command's position would put it at home's attitude.
+    """
+    shift = (geometry.home_pose.matrix - command.matrix) @ np.asarray(pivot, dtype=float)
+    return Pose(command.position + shift, command.orientation)
+
+
+def least_conditioning(geometry: Geometry) -> float:
+    """Below this, a commanded pose counts as singular."""
+    at_home = float(conditioning(geometry, geometry.home_pose))
+    return max(_LEAST_CONDITIONING * at_home, SINGULAR_BELOW)
+
+
+def commanded_lengths(geometry: Geometry, pose: Pose) -> Array:
+    """`leg_lengths`, for a pose that may be too large to square."""
+    if np.abs(pose.position).max() > _FARTHEST:
+        raise KinematicsError("the position is far out of every leg's stroke; give it in metres")
+    return leg_lengths(geometry, pose)
+
+
+class CommandGuard:
+    """Passes only poses that the legs can take the platform to from the last one, or from home."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry = geometry
+        self._least = least_conditioning(geometry)
+        # Where home is only a guess, the first command picks the assembly mode.
+        self._last = row_of(geometry.home_pose) if geometry.has_home else None
+
+    def accept(self, pose: Pose) -> Array:
+        """The full leg lengths. A KinematicsError says why not, and changes nothing."""
+        geometry, row = self._geometry, row_of(pose)
+        lengths = commanded_lengths(geometry, pose)
+        if beyond := np.flatnonzero(stroke_margin(geometry, lengths) < 0).tolist():
+            raise KinematicsError(", ".join(self._beyond_stroke(k, lengths[k]) for k in beyond))
+        target = tuple(np.maximum(lengths, 1e-100).tolist())
+        fit = fit_pose(geometry, target, row, 0)
+        if conditioning_is_below(geometry, fit, self._least):
+            raise KinematicsError(
+                "the pose is at or next to a singularity, where the legs do not hold the platform"
+            )
+        if self._last and not self._leads_to(self._last, fit, target):
+            raise KinematicsError(
+                "the pose is across a singularity: these leg lengths would put the platform in "
+                "another pose"
+            )
+        self._last = row
+        return lengths
+
+    def _leads_to(self, start: Row, goal: Fit, lengths: Row) -> bool:
+        geometry = self._geometry
+        if separation(geometry, start, goal.row) < goal.reach:
+            return True
+        if side(geometry, pose_of_row(start)) != side(geometry, goal.pose):
+            return False
+        end, arrived = drive_legs(geometry, start, lengths)
+        return arrived and separation(geometry, end, goal.row) < 1e-6
+
+    def _beyond_stroke(self, leg: int, length: float) -> str:
+        shortest, longest = (limits[leg] for limits in self._geometry.stroke)
+        limit = f"leg_min is {shortest:g}" if length < shortest else f"leg_max is {longest:g}"
+        return f"{self._geometry.leg_names[leg]} is out of stroke at {length:.6g} m ({limit})"

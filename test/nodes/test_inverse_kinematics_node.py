@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from stewart_estimation import Pose, leg_lengths
+
+pytest.importorskip("rclpy", reason="node tests need rclpy")
+
+from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
+
+from stewart_estimation.nodes._messages import pose_message, stamp_of
+from support.ros import START_NS
+
+LEVEL = np.array([0.0, 0.0, 0.0, 1.0])
+
+
+def test_good_commands_pass_and_bad_ones_hold_the_last(ros, srs):
+    pivot = np.array([0.2, 0.0, 1.0])
+    config = srs.updated({"pivot": pivot, "geometry.leg_offset": 2.0, "frame_prefix": "a/"})
+    ros.start("inverse_kinematics", config)
+    legs = ros.collect(JointState, "legs/command")
+    commands = ros.publisher(PoseStamped, "pose/command")
+    ros.wait_for_status("inverse_kinematics")
+
+    def answer(position, orientation=LEVEL, frame="a/base_link", stamp_ns=START_NS):
+        count = len(legs)
+        commands.publish(pose_message(stamp_ns, frame, np.array(position, float), orientation))
+        ros.wait_for(lambda: len(legs) > count, "a leg command")
+        return legs[-1]
+
+    commands.publish(pose_message(START_NS, "", np.array([0.0, 0.0, 9.0]), LEVEL))
+    assert "leg_1 is out of stroke" in ros.wait_for_status("inverse_kinematics", "refused").message
+    assert legs == []
+
+    turn = Pose.from_xyz_rpy([0, 0, 2.4, 0.1, -0.1, 0.2])
+    turned = Pose(turn.position + pivot - turn.matrix @ pivot, turn.orientation)
+    good = answer(turn.position, turn.orientation)
+    assert stamp_of(good) == START_NS and list(good.name) == list(srs.geometry.leg_names)
+    assert_allclose(good.position, leg_lengths(srs.geometry, turned) - 2.0)
+
+    for reason, command in {
+        "across a singularity": {"position": [0, 0, -2.4]},
+        "finite numbers": {"position": [np.nan, 0, 2.4]},
+        "every leg's stroke": {"position": [1e300, 0, 2.4]},
+        'frame_id is "map"': {"position": [0, 0, 2.4], "frame": "map"},
+    }.items():
+        assert answer(**command).position == good.position
+        ros.wait_for_status("inverse_kinematics", reason)
+
+    # A refusal between two reports is still told. This is also what `ros2 topic pub` sends.
+    answer([0, 0, 2.4], np.zeros(4))
+    unstamped = answer([0, 0, 2.5], frame="", stamp_ns=0)
+    assert stamp_of(unstamped) > START_NS
+    assert_allclose(unstamped.position, leg_lengths(srs.geometry, Pose([0, 0, 2.5])) - 2.0)
+    reports = lambda: [s.message for s in ros.statuses("inverse_kinematics")]  # noqa: E731
+    ros.wait_for(lambda: "refused" not in reports()[-1], "the warning to clear")
+    values = {v.key: v.value for v in ros.statuses("inverse_kinematics")[-1].values}
+    assert values["commands refused"] == "6"
+    assert "finite numbers" in [report for report in reports() if "refused" in report][-1]
