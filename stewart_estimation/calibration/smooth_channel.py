@@ -1,0 +1,81 @@
+"""One sensor channel as a function of continuous time, free of spikes, with its gaps known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.linalg import solveh_banded
+from scipy.ndimage import maximum_filter1d, median_filter
+
+from stewart_estimation.model.arrays import Array
+
+_DEGREE = 5
+_FINEST_KNOTS = 0.02  # s
+_BRIDGED = 0.06  # s; a longer gap is not interpolated
+_SPIKE = 10.0  # times the median residual nearby, which is about 7 σ
+_ROUNDS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothChannel:
+    """A least-squares spline, which has no lag whatever the rate, the jitter or the gaps."""
+
+    spline: BSpline
+    times: Array  # of the samples that were kept
+    interval: float  # the usual time between two
+    noise_density: float
+    bandwidth: float  # Hz; the spline is faithful up to here
+    dropped: int
+
+    def covers(self, times: Array) -> Array:
+        """Whether each time lies between two samples that are close together."""
+        gaps = np.diff(self.times, prepend=-np.inf, append=np.inf)
+        return gaps[np.searchsorted(self.times, times)] <= max(_BRIDGED, 3.5 * self.interval)
+
+
+def smooth_channel(times: Array, values: Array, least_noise: float) -> SmoothChannel:
+    """For finite values at rising times. `least_noise` keeps rounding from passing for spikes."""
+    steps = np.diff(times)
+    interval = float(steps[steps <= max(_BRIDGED, 5 * np.median(steps))].mean())
+    spacing = max(_FINEST_KNOTS, 1.5 * interval)
+    count = int((times[-1] - times[0]) / spacing) + 2
+    knots = times[0] + spacing * (np.arange(-_DEGREE, count + _DEGREE + 1) - 0.5)
+    design = sparse.csr_matrix(BSpline.design_matrix(times, knots, _DEGREE))
+    nearby = 2 * round(5 * spacing / interval) + 1
+    kept = np.ones(len(times), dtype=bool)
+    for attempt in range(_ROUNDS):
+        coefficients = _solve(design[kept], values[kept])
+        residual = np.where(kept, np.abs(values - design @ coefficients), 0.0)
+        spikes = _spikes(residual, nearby, least_noise)
+        if attempt >= 2:  # a step, not a spike: cut it out, so that it becomes a gap
+            spikes = maximum_filter1d(spikes, nearby)
+        if not spikes.any() or attempt == _ROUNDS - 1 or (kept & ~spikes).mean() < 0.1:
+            break
+        kept &= ~spikes
+    variance = np.mean(residual[kept] ** 2) / (1 - interval / spacing)
+    return SmoothChannel(
+        BSpline(knots, coefficients, _DEGREE, extrapolate=False),
+        times[kept],
+        interval,
+        float(np.sqrt(max(variance, least_noise**2) * interval)),
+        0.25 / spacing,
+        int(np.sum(~kept)),
+    )
+
+
+def _solve(design: sparse.csr_matrix, values: Array) -> Array:
+    """A P-spline (Eilers and Marx, 1996), with a penalty so slight that it only bridges gaps."""
+    count, centre = design.shape[1], np.median(values)
+    roughness = sparse.diags([1.0, -4.0, 6.0, -4.0, 1.0], range(5), shape=(count - 4, count))
+    normal = design.T @ design + 1e-4 * roughness.T @ roughness + 1e-12 * sparse.identity(count)
+    bands = [np.pad(normal.diagonal(k), (k, 0)) for k in range(_DEGREE, -1, -1)]
+    return centre + solveh_banded(bands, design.T @ (values - centre))
+
+
+def _spikes(residual: Array, nearby: int, least_noise: float) -> Array:
+    """The worst sample of each disturbance; its neighbours may only be pulled off by it."""
+    stride = max(nearby // 20, 1)
+    usual = np.repeat(median_filter(residual[::stride], 5 * nearby // stride), stride)
+    limit = _SPIKE * np.maximum(usual[: len(residual)], 0.7 * least_noise)
+    return (residual > limit) & (residual == maximum_filter1d(residual, nearby))

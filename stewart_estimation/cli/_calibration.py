@@ -1,0 +1,82 @@
+"""What `calibrate imu` and `calibrate noise` share: their outputs, as text, YAML and HTML."""
+
+import argparse
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stewart_estimation.analysis.report_page import ReportPage
+from stewart_estimation.cli._common import add_common_arguments, print_result, tell
+from stewart_estimation.cli._logs import add_log_arguments, protect_inputs
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.config_file import format_config
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.files import staged
+from stewart_estimation.model.status import Finding, Level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    title: str
+    verdict: str
+    table: list[list[str]]  # the header, then the rows
+    findings: list[Finding]
+    config: Config
+    facts: dict[str, Any]  # for --json
+
+
+def add_calibration_arguments(parser: argparse.ArgumentParser) -> None:
+    add_log_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="FILE.yaml", help="the new config")
+    parser.add_argument("--report", metavar="FILE.html", help="also write a report")
+    add_common_arguments(parser)
+
+
+def check_outputs(arguments: argparse.Namespace, *others: str | None) -> None:
+    outputs = [path for path in (arguments.out, arguments.report, *others) if path]
+    if len({Path(path).resolve() for path in outputs}) < len(outputs):
+        raise StewartError("two outputs have the same name; give each its own")
+    protect_inputs(arguments, *outputs)
+
+
+def report_page(
+    arguments: argparse.Namespace, outcome: Outcome, figure: "Figure", caption: str
+) -> ReportPage:
+    page = ReportPage(outcome.title, f"log: {arguments.log}")
+    page.verdict(max((f.level for f in outcome.findings), default=Level.OK), outcome.verdict)
+    page.findings(outcome.findings)
+    page.section("Results")
+    page.table(outcome.table[0], outcome.table[1:])
+    page.figure(figure, caption)
+    page.section(f"The new config, {arguments.out}")
+    page.code(format_config(outcome.config))
+    return page
+
+
+def deliver(arguments: argparse.Namespace, outcome: Outcome, others: dict[str, bytes]) -> None:
+    """Write the config and the other files, all or none, and print the result."""
+    with ExitStack() as stack:
+        for path, content in {
+            arguments.out: format_config(outcome.config).encode(),
+            **others,
+        }.items():
+            stack.enter_context(staged(path)).write_bytes(content)
+    warnings = [finding.message for finding in outcome.findings]
+    for message in warnings:
+        tell(f"warning: {message}")
+    text = "\n".join([*_aligned(outcome.table), outcome.verdict, f"Wrote {arguments.out}"])
+    print_result(arguments, {"out": arguments.out, **outcome.facts, "warnings": warnings}, text)
+
+
+def _aligned(table: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        row[0].ljust(widths[0])
+        + "".join(cell.rjust(width + 3) for cell, width in zip(row[1:], widths[1:], strict=True))
+        for row in table
+    ]
