@@ -90,11 +90,15 @@ class Parameter:
 
 
 def _convert(value: Any, kind: type) -> Any:
+    if kind is str and type(value) is int:  # legs named 1 to 6
+        return str(value)
     if kind in (bool, str):
         return value if isinstance(value, kind) else None
     # YAML 1.1 reads 1e-5, which has no dot, as text.
     if isinstance(value, bool) or not isinstance(value, (Real, str)):
         return None
+    if isinstance(value, str):
+        value = value.replace("−", "-")  # as pasted from a paper
     try:
         number = float(value)
     except (ValueError, OverflowError):
