@@ -26,7 +26,7 @@ _EXPORTS = {
     "kinematics.forward": ["solve_pose"],
     "estimation.gauss_newton": ["GaussNewtonEstimator"],
     "estimation.ukf.fuser": ["UkfFuser"],
-    "logs.csv_log": ["read_log"],
+    "logs.reading": ["read_log"],
     "simulation.simulator": ["simulate"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -4,7 +4,10 @@ import argparse
 import json
 import math
 import sys
+from collections.abc import Iterable
 from typing import Any
+
+from stewart_estimation.model.status import Finding
 
 
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +39,10 @@ def print_result(arguments: argparse.Namespace, result: Any, text: str) -> None:
         print_json(result)
     else:
         print(text)
+
+
+def finding_objects(findings: Iterable[Finding]) -> list[dict[str, str]]:
+    return [{"level": f.level.name.lower(), "code": f.code, "message": f.message} for f in findings]
 
 
 def tell(message: str) -> None:

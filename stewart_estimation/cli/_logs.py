@@ -1,23 +1,116 @@
 """The LOG argument, for every command that takes a recording."""
 
 import argparse
+from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 
-from stewart_estimation.logs.csv_log import read_log
+from stewart_estimation.cli._common import tell
+from stewart_estimation.cli._progress import Progress
+from stewart_estimation.logs.options import ReadOptions
+from stewart_estimation.logs.reading import input_files, open_log
+from stewart_estimation.logs.recording import Recording
+from stewart_estimation.model.arrays import NS_PER_S
 from stewart_estimation.model.config import Config
-from stewart_estimation.model.files import refuse_overwrite
+from stewart_estimation.model.config_file import default_config_path
+from stewart_estimation.model.errors import LogError, StewartError
+from stewart_estimation.model.files import check_output, refuse_overwrite
 from stewart_estimation.model.log import Log
+from stewart_estimation.model.status import Finding, Level
+
+LEVEL_WORDS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
 
 
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", help="a folder of CSV files")
+def add_log_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument(
+        "log",
+        metavar="LOG",
+        nargs="?" if optional else None,
+        help="a bag, a CSV file, or a folder of CSV files",
+    )
+    group = parser.add_argument_group("reading the log (a flag with = may be repeated)")
+    for flag, form, kind, text in (
+        ("--topic", "STREAM=TOPIC", _pair, "for legs, imu, command, pose or truth; none omits it"),
+        (
+            "--column",
+            "NAME=A,B,...",
+            _pair,
+            "by name or number, such as t=Zeit or legs=2,3,4,5,6,7",
+        ),
+        ("--unit", "NAME=UNIT", _pair, "such as t=ms, legs=mm, accel=g, gyro=deg/s or leg_3=-1"),
+        ("--shift", "STREAM=S", _shift, "add seconds to a stream's stamps"),
+    ):
+        group.add_argument(flag, action="append", default=[], type=kind, metavar=form, help=text)
+    group.add_argument("--no-header", action="store_true", help="CSV columns in standard order")
+    group.add_argument("--bag-time", action="store_true", help="times of arrival, not stamps")
 
 
-def load_log(arguments: argparse.Namespace, config: Config) -> Log:
-    return read_log(arguments.log)
+def _pair(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    return name, value
+
+
+def _shift(text: str) -> tuple[str, int]:
+    stream, seconds = _pair(text)
+    try:
+        if abs(Decimal(seconds)) < 4 * 10**9:
+            return stream, round(Decimal(seconds) * NS_PER_S)
+    except ArithmeticError:
+        pass
+    raise argparse.ArgumentTypeError(f"{seconds!r} is not a number of seconds")
+
+
+def open_recording(
+    arguments: argparse.Namespace,
+    config: Config,
+    needs: Iterable[str] = (),
+    skips: Iterable[str] = (),
+) -> Recording:
+    """A log without one of the streams in `needs` is refused; those in `skips` are not read."""
+    options = ReadOptions(
+        leg_names=config.geometry.leg_names,
+        topics=dict(arguments.topic),
+        columns={
+            name: given.split(",") if name != "t" else [given] for name, given in arguments.column
+        },
+        units=arguments.unit,
+        shifts_ns=dict(arguments.shift),
+        header=not arguments.no_header,
+        bag_time=arguments.bag_time,
+        needs=tuple(needs),
+        skips=tuple(skips),
+    )
+    with Progress("reading") as progress:
+        return open_log(arguments.log, options, progress.share)
+
+
+def load_log(arguments: argparse.Namespace, config: Config, needs: Iterable[str] = ()) -> Log:
+    """The whole log in memory."""
+    with open_recording(arguments, config, needs) as recording:
+        tell_findings(recording.findings)
+        return recording.load()
+
+
+def tell_findings(findings: Iterable[Finding]) -> None:
+    """Print notes and warnings, and raise the errors as one."""
+    errors = []
+    for finding in findings:
+        if finding.level == Level.ERROR:
+            errors.append(finding.message)
+        else:
+            tell(f"{LEVEL_WORDS[finding.level]}: {finding.message}")
+    if errors:
+        raise LogError(". Also, ".join(errors))
 
 
 def protect_inputs(arguments: argparse.Namespace, *outputs: str | Path | None) -> None:
-    """Raise if an output would replace the config or a part of the log."""
-    for output in filter(None, outputs):
-        refuse_overwrite(output, [arguments.config, *Path(arguments.log).glob("*.csv")])
+    """Raise if an output would replace the config, a part of the log or another output."""
+    inputs = [arguments.config or default_config_path(), *input_files(arguments.log)]
+    named = [output for output in outputs if output]
+    if len({Path(output).resolve() for output in named}) < len(named):
+        raise StewartError(f"two outputs are both named {named[-1]}; give each its own name")
+    for output in named:
+        refuse_overwrite(output, inputs)
+        check_output(output)

@@ -51,7 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (StewartError, OSError) as error:
-        print(f"stewart: {error}", file=sys.stderr)
+        # A name from a file may hold a code that a terminal would obey.
+        line = re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", str(error))
+        print(f"stewart: {line}", file=sys.stderr)
         return 1
     except MemoryError:
         print("stewart: out of memory; use a shorter log or duration", file=sys.stderr)

@@ -1,7 +1,10 @@
 """A progress line on standard error."""
 
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import TracebackType
 
 
@@ -29,3 +32,23 @@ class Progress:
             line = f"{self._label}: {text}"
             sys.stderr.write(f"\r{line}\033[K" if self._on_terminal else f"{line}\n")
             sys.stderr.flush()
+
+    def share(self, done: float) -> None:
+        self.show(f"{done:.0%}")
+
+    @contextmanager
+    def ticking(self) -> Iterator[None]:
+        """Show the time spent, for work that cannot say how far it is."""
+        start, is_done = time.monotonic(), threading.Event()
+
+        def tick() -> None:
+            while not is_done.wait(0.5):
+                self.show(f"{time.monotonic() - start:.0f} s so far")
+
+        thread = threading.Thread(target=tick, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            thread.join()

@@ -3,14 +3,17 @@
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, positive, print_result
+from stewart_estimation.cli._progress import Progress
+from stewart_estimation.logs.bag_writer import is_mcap, write_bag
 from stewart_estimation.logs.csv_log import write_log
 from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.files import check_new_folder, check_output, refuse_overwrite
 from stewart_estimation.simulation.profiles import PROFILES
 from stewart_estimation.simulation.simulator import simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", required=True, metavar="LOG", help="a new folder")
+    parser.add_argument("--out", required=True, metavar="LOG", help="a new folder, or FILE.mcap")
     parser.add_argument("--profile", choices=PROFILES, help="default: the config's, else mp1")
     parser.add_argument("--duration", type=positive, default=60.0, metavar="S", help="default: 60")
     parser.add_argument("--seed", type=int, help="default: the config's, else 0")
@@ -21,14 +24,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    log = simulate(
-        load_config(arguments.config),
-        arguments.profile,
-        arguments.duration,
-        arguments.seed,
-        actuators=arguments.actuators,
-    )
-    write_log(arguments.out, log)
+    config, as_bag = load_config(arguments.config), is_mcap(arguments.out)
+    refuse_overwrite(arguments.out, [arguments.config])
+    (check_output if as_bag else check_new_folder)(arguments.out)
+    profile = arguments.profile or config.profile
+    with Progress("simulating") as progress, progress.ticking():
+        # A machine that follows exactly has no response to measure.
+        actuators = arguments.actuators or profile == "response"
+        log = simulate(config, profile, arguments.duration, arguments.seed, actuators=actuators)
+        if as_bag:
+            write_bag(arguments.out, log, config)
+        else:
+            write_log(arguments.out, log, config.geometry.leg_names)
     counts = {name: len(series) for name, series in log.streams().items()}
     text = f"Wrote {arguments.duration:g} s to {arguments.out}"
     print_result(arguments, {"out": arguments.out, "samples": counts}, text)

@@ -1,60 +1,99 @@
-"""Logs and estimates as CSV files with a header row."""
+"""Writes logs and estimates as CSV files with a header row."""
 
-import csv
-from collections.abc import Sequence
-from decimal import Decimal, InvalidOperation
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S
-from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.estimate import Estimate, estimate_columns, tabulate
 from stewart_estimation.model.files import staged
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 
-_OPTIONAL = ("vx", "vy", "vz")
+_DECIMALS = 12  # of an estimate: picometres
+_BLOCK_ROWS = 512
 
 
-def read_log(path: str | Path) -> Log:
-    """Read a folder of CSV files."""
-    files = {name: Path(path) / f"{name}.csv" for name in STREAM_COLUMNS}
-    streams = {n: _read(file, STREAM_COLUMNS[n]) for n, file in files.items() if file.is_file()}
-    if not streams:
-        raise LogError(f"{path} is not a log; give a folder that holds legs.csv and imu.csv")
-    return Log(**streams)
+def _header(columns: Sequence[str]) -> bytes:
+    return (",".join(["t", *columns]) + "\n").encode()
 
 
-def _read(path: Path, columns: Sequence[str]) -> Series:
-    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = csv.reader(file)
-        header = [name.strip() for name in next(rows, [])]
-        if missing := [n for n in ("t", *columns) if n not in header and n not in _OPTIONAL]:
-            raise LogError(f"{path} has no column {missing[0]}; it needs t, {', '.join(columns)}")
-        stamps, values = [], []
-        for row in filter(None, rows):
-            try:
-                cells = dict(zip(header, row, strict=True))
-                stamps.append(round(Decimal(cells["t"]) * NS_PER_S))
-                values.append([float(cells.get(name) or "nan") for name in columns])
-            except (ValueError, InvalidOperation, OverflowError):
-                raise LogError(
-                    f"{path}, line {rows.line_num}: expected a number a column"
-                ) from None
-    order = np.argsort(stamps, kind="stable")
-    return Series(np.array(stamps, np.int64), np.reshape(values, (-1, len(columns)))).select(order)
+def exact_rows(series: Series) -> bytes:
+    """Every digit, so that reading gives the same numbers back."""
+    lines = [
+        f"{Decimal(stamp).scaleb(-9):f},{','.join(map(repr, row)).replace('nan', '')}\n"
+        for stamp, row in zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
+    ]
+    return "".join(lines).encode()
+
+
+def rounded_rows(series: Series) -> bytes:
+    """Twelve decimals. Python's formatting would take as long as the filter, so NumPy does it."""
+    size = np.abs(series.values)
+    if not (size < 9e6).all():  # too large for 64 bits, or missing
+        return exact_rows(series)
+    scaled = np.rint(size * 10.0**_DECIMALS).astype(np.int64)
+    whole, fraction = np.divmod(np.abs(series.stamps_ns)[:, None], NS_PER_S)
+    times = _characters(series.stamps_ns[:, None] < 0, whole, fraction * 1000)
+    times[:, -4:-1] = 0  # a stamp has nine decimals
+    whole = scaled // 10**_DECIMALS
+    values = _characters((series.values < 0) & (scaled > 0), whole, scaled - whole * 10**_DECIMALS)
+    values[:, -1] = ord("\n")
+    return np.hstack([times, values]).tobytes().translate(None, b"\0")
+
+
+@cache
+def _four_digits() -> Array:
+    return np.frombuffer("".join(f"{n:04d}" for n in range(10_000)).encode(), np.uint32)
+
+
+def _characters(negative: Array, whole: Array, fraction: Array) -> Array:
+    """Each row's numbers as bytes, with a comma after each; zero bytes are padding."""
+    places = len(str(whole.max()))
+    text = np.empty((*whole.shape, places + _DECIMALS + 3), np.uint8)
+    text[..., 0] = negative * np.uint8(ord("-"))
+    for place in range(places):
+        digit = whole // 10**place if places > 1 else whole
+        text[..., places - place] = np.where((digit > 0) | (place == 0), ord("0") + digit % 10, 0)
+    text[..., places + 1], text[..., -1] = ord("."), ord(",")
+    high, middle = fraction // 10**8, fraction // 10**4
+    groups = np.stack([high, middle - high * 10**4, fraction - middle * 10**4], axis=-1)
+    text[..., places + 2 : -1] = _four_digits()[groups].view(np.uint8)
+    return text.reshape(len(text), -1)
 
 
 def write_table(path: Path, columns: Sequence[str], series: Series) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(["t", *columns]) + "\n")
-        for stamp, row in zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True):
-            cells = ",".join(map(repr, row)).replace("nan", "")
-            file.write(f"{Decimal(stamp).scaleb(-9):f},{cells}\n")
+    with path.open("wb") as file:
+        file.write(_header(columns))
+        for start in range(0, len(series), _BLOCK_ROWS):
+            file.write(exact_rows(series.select(slice(start, start + _BLOCK_ROWS))))
 
 
-def write_log(path: str | Path, log: Log) -> None:
+def write_log(
+    path: str | Path, log: Log, leg_names: Sequence[str] = STREAM_COLUMNS["legs"]
+) -> None:
     """Write a folder of CSV files, whole or not at all."""
+    columns: dict[str, Sequence[str]] = dict(STREAM_COLUMNS)
+    if set(leg_names) == set(columns["legs"]):  # the same names in another order
+        columns["legs"] = leg_names
     with staged(path) as folder:
         folder.mkdir()
         for name, series in log.streams().items():
-            write_table(folder / f"{name}.csv", STREAM_COLUMNS[name], series)
+            write_table(folder / f"{name}.csv", columns[name], series)
+
+
+@contextmanager
+def estimate_writer(path: Path) -> Iterator[Callable[[Sequence[Estimate]], None]]:
+    """Gives a function that appends estimates to a new file."""
+    with path.open("wb") as file:
+
+        def write(estimates: Sequence[Estimate]) -> None:
+            table = tabulate(estimates)
+            if not file.tell():
+                file.write(_header(estimate_columns(table.values.shape[1])))
+            file.write(rounded_rows(table))
+
+        yield write

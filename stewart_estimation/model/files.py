@@ -17,6 +17,22 @@ def refuse_overwrite(output: str | Path, inputs: Iterable[str | Path | None]) ->
         raise StewartError(f"{output} is also an input; choose another output name")
 
 
+def check_output(path: str | Path) -> None:
+    """Raise now, and not after long work, if no file can be put there."""
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise StewartError(f"{path} is not a regular file; give the name of a file to write")
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise StewartError(f"cannot write {path}: {folder} is no writable folder; choose another")
+
+
+def check_new_folder(path: str | Path) -> None:
+    target = Path(path)
+    if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        raise StewartError(f"{path} exists and is not empty; choose another output name")
+
+
 @contextmanager
 def staged(path: str | Path) -> Iterator[Path]:
     """Give a scratch path for a file or folder, and move it to `path` on success."""

@@ -1,0 +1,134 @@
+"""The figures of an estimate's report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stewart_estimation.analysis.digest import Digest, Envelope
+from stewart_estimation.analysis.replay import Replay
+from stewart_estimation.analysis.report_page import COLOURS, new_figure, plain
+from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Level
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A panel's label, the factor from SI, and the names of its three curves.
+Panel = tuple[str, float, Sequence[str]]
+_GREY = "#7a848d"
+
+
+def _time_axes(figure: "Figure", rows: int, columns: int, replay: Replay) -> Any:
+    axes = figure.subplots(rows, columns, sharex=True, squeeze=False)
+    for panel in axes.flat:
+        panel.grid(alpha=0.25)
+        panel.set_xlim(0, max(replay.end_ns - replay.start_ns, 1) / NS_PER_S)
+    for panel in axes[-1]:
+        panel.set_xlabel("time (s)")
+    return axes.ravel()
+
+
+def _trace(panel: Any, times: Array, low: Array, high: Array, **style: Any) -> None:
+    panel.plot(np.repeat(times, 2), np.column_stack([low, high]).ravel(), linewidth=0.9, **style)
+
+
+def _legend(panel: Any) -> None:
+    panel.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False)
+
+
+def _settled_limits(panel: Any, curves: Sequence[tuple[Array, Array]], settling: float) -> None:
+    """Leave the first moments, when the filter knows nothing, off the scale."""
+    values = np.concatenate([curve[times > settling] for times, curve in curves])
+    if len(values := values[np.isfinite(values)]) and (margin := 0.1 * np.ptp(values)):
+        panel.set_ylim(values.min() - margin, values.max() + margin)
+
+
+def vectors_figure(digest: Digest, envelope: Envelope, panels: Sequence[Panel]) -> "Figure":
+    """Two vectors over time, a small panel for each component."""
+    figure = new_figure(height=3.8)
+    for index, panel in enumerate(_time_axes(figure, 2, 3, digest.replay)):
+        unit, scale, names = panels[index // 3]
+        times, low, high = envelope.column(index)
+        _trace(panel, times, low * scale, high * scale, color=COLOURS[index % 3])
+        panel.set_title(f"{names[index % 3]} ({unit})", fontsize=10, loc="left")
+        panel.ticklabel_format(axis="y", useOffset=False)
+        if envelope is not digest.pose:
+            _settled_limits(panel, [(times, low * scale), (times, high * scale)], digest.settling)
+    return figure
+
+
+def innovations_figure(digest: Digest) -> "Figure":
+    figure = new_figure(height=4.0)
+    names = digest.replay.config.geometry.leg_names
+    for leg, panel in enumerate(_time_axes(figure, 2, 3, digest.replay)):
+        band_times, _, deviation = digest.innovations.column(6 + leg)
+        band = 2e6 * deviation
+        times, low, high = digest.innovations.column(leg)
+        _trace(panel, times, 1e6 * low, 1e6 * high, color=COLOURS[0])
+        panel.fill_between(band_times, -band, band, color=COLOURS[4], alpha=0.35, lw=0, zorder=3)
+        panel.set_title(f"{plain(names[leg][:30])} (µm)", fontsize=10, loc="left")
+        if np.isfinite(band).any():  # a fault is on the time line; here it would hide the band
+            panel.set_ylim(np.array([-3, 3]) * np.nanquantile(band, 0.7))
+    return figure
+
+
+def errors_figure(digests: dict[str, Digest]) -> "Figure":
+    first = next(iter(digests.values()))
+    labels = [("position (µm)", 1e6), ("attitude (µrad)", 1e6), ("velocity (mm/s)", 1e3)]
+    labels = labels[: max(len(first.rms_errors()), 2)]
+    figure = new_figure(height=1.6 * len(labels))
+    for index, panel in enumerate(_time_axes(figure, len(labels), 1, first.replay)):
+        for (name, digest), colour in zip(digests.items(), (COLOURS[0], _GREY), strict=False):
+            times, _, high = digest.errors.column(index)
+            size = np.maximum(high, 1e-12) * labels[index][1]
+            panel.semilogy(
+                times, size, lw=0.8, color=colour, label=name, zorder=2 + (digest is first)
+            )
+        panel.set_ylabel(labels[index][0])
+        if index == 0:
+            _legend(panel)
+    return figure
+
+
+def troubles_figure(replay: Replay, labels: dict[str, str]) -> "Figure":
+    """`labels` are those of the troubles to draw, by code."""
+    figure = new_figure(height=0.9 + 0.3 * len(labels))
+    (panel,) = _time_axes(figure, 1, 1, replay)
+    least = panel.get_xlim()[1] / 400  # a spike must still be seen
+    for row, code in enumerate(labels):
+        trouble = replay.troubles[code]
+        spans = (np.array(trouble.spans_ns) - replay.start_ns) / NS_PER_S
+        bars = [(start, max(end - start, least)) for start, end in spans]
+        colour = COLOURS[1] if trouble.finding.level == Level.ERROR else COLOURS[4]
+        panel.broken_barh(bars, (row - 0.3, 0.6), color=colour)
+    panel.set_yticks(range(len(labels)), [plain(label[:40]) for label in labels.values()])
+    panel.set_ylim(len(labels) - 0.5, -0.5)
+    return figure
+
+
+def machine_figure(config: Config, pose: Pose) -> "Figure":
+    geometry = config.geometry
+    base, platform = geometry.base_joints, pose.transform(geometry.platform_joints)
+    imu = pose.transform([config.imu.position])[0]
+    figure = new_figure(height=3.6)
+    views = (("from above", [0, 1]), ("from the side", [0, 2]), ("from the front", [1, 2]))
+    for panel, (title, shown) in zip(figure.subplots(1, 3), views, strict=True):
+        for label, joints, colour in (("base", base, _GREY), ("platform", platform, COLOURS[0])):
+            around = joints - joints.mean(axis=0)
+            outline = joints[np.argsort(np.arctan2(around[:, 1], around[:, 0]))][:, shown]
+            panel.fill(*outline.T, facecolor=f"{colour}30", edgecolor=colour, lw=2, label=label)
+        for name, ends in zip(geometry.leg_names, np.stack([base, platform], 1), strict=True):
+            panel.plot(*ends[:, shown].T, "o-", color="#1c2126", lw=1.2, markersize=3)
+            if title == "from above":
+                box = {"facecolor": "white", "edgecolor": "none", "pad": 1.0}
+                middle = ends[:, shown].mean(axis=0)
+                panel.text(*middle, plain(name[:16]), size=8, ha="center", va="center", bbox=box)
+        panel.plot(*imu[shown], "s", color=COLOURS[1], label="IMU")
+        panel.set_aspect("equal", adjustable="datalim")
+        panel.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
+        panel.set_title(title, fontsize=10, loc="left")
+    _legend(panel)
+    return figure

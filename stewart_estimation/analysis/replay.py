@@ -1,0 +1,139 @@
+"""Runs an estimator over a recording, and keeps what it said about its health on the way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+import numpy as np
+
+from stewart_estimation.estimation.methods import METHODS
+from stewart_estimation.estimation.ukf.fuser import UkfFuser
+from stewart_estimation.estimation.ukf.smoother import UkfSmoother
+from stewart_estimation.logs.recording import OnProgress, Recording
+from stewart_estimation.model.arrays import NS_PER_S
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.log import Sample
+from stewart_estimation.model.status import Finding, Level
+
+STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
+_BLOCK = 512  # estimates given at a time
+_POLL = 200  # samples between two looks at the status
+_MOST_SPANS = 1000  # of one trouble; later ones are joined
+
+
+@dataclass
+class Trouble:
+    """A finding, and when it held."""
+
+    finding: Finding
+    spans_ns: list[list[int]]
+    count: int = 0
+    is_active: bool = False
+
+    @property
+    def seconds(self) -> float:
+        return sum(end - start for start, end in self.spans_ns) / NS_PER_S
+
+
+class Replay:
+    def __init__(
+        self, config: Config, recording: Recording, method: str, smooth: bool = False
+    ) -> None:
+        self.config, self.recording, self.method, self.smooth = config, recording, method, smooth
+        self.count = 0
+        self.troubles: dict[str, Trouble] = {}
+        used = [s for name, s in recording.streams.items() if name in ("legs", "imu")]
+        self.start_ns = recording.streams["legs"].first_ns
+        self.end_ns = max(stream.last_ns for stream in used)
+        self.estimator = UkfSmoother(config) if smooth else METHODS[method](config)
+        self._announced: set[str] = set()  # codes whose exact times the estimator gives
+        if isinstance(self.estimator, UkfFuser):
+            self.estimator.on_finding = self._on_finding
+
+    def blocks(self, on_progress: OnProgress = lambda share: None) -> Iterator[list[Estimate]]:
+        """Every estimate. Raises LogError at the end if they are not worth keeping."""
+        passes = 2 if self.smooth else 1
+        samples = self._samples(lambda share: on_progress(share / passes))
+        estimates = self.estimator.run(chain.from_iterable(samples))
+        while block := list(islice(estimates, _BLOCK)):
+            self.count += len(block)
+            if self.smooth:
+                on_progress((1 + self._share(block[-1].stamp_ns)) / 2)
+            yield block
+        self._poll(self.end_ns)
+        for trouble in self.troubles.values():
+            self._mark(self.end_ns, trouble.finding, False)
+        errors = [t for t in self.troubles.values() if t.finding.level == Level.ERROR]
+        fatal = [t for t in errors if not self.count or self._is_fatal(t)]
+        if fatal or not self.count:
+            causes = "; ".join(trouble.finding.message for trouble in fatal)
+            raise LogError(causes or f"{self.recording.name} has no sample with all six legs")
+
+    def findings(self) -> list[Finding]:
+        """After `blocks`: warnings about what the estimator rode through."""
+        findings = []
+        for code, trouble in self.troubles.items():
+            if code == "imu_lost" and "imu" not in self.recording.streams:
+                continue
+            start = (trouble.spans_ns[0][0] - self.start_ns) / NS_PER_S
+            times = "" if trouble.count == 1 else f"{trouble.count} times, "
+            when = f"{times}from {max(start, 0):.2f} s, for {trouble.seconds:.3g} s"
+            message = f"{trouble.finding.message} ({when})"
+            findings.append(Finding(min(trouble.finding.level, Level.WARN), code, message))
+        if skipped := self.estimator.status().values.get("samples without a pose"):
+            message = f"{skipped} leg samples give no pose, and have no row in the estimate"
+            findings.append(Finding(Level.WARN, "samples_without_pose", message))
+        if self.method == "ukf" and "imu" not in self.recording.streams:
+            message = (
+                "the log has no IMU, so the filter ran on the legs alone; "
+                "--method ebdk and --method gn are made for that"
+            )
+            findings.append(Finding(Level.WARN, "no_imu", message))
+        return findings
+
+    def _is_fatal(self, trouble: Trouble) -> bool:
+        """Missing data shows in the standard deviations; data that is mostly wrong does not."""
+        is_outage = trouble.finding.code.endswith(("lost", "missing", "no_start"))
+        return not is_outage and 2 * trouble.seconds * NS_PER_S > self.end_ns - self.start_ns
+
+    def _share(self, stamp_ns: int) -> float:
+        return min(max(stamp_ns - self.start_ns, 0) / max(self.end_ns - self.start_ns, 1), 1.0)
+
+    def _samples(self, on_progress: OnProgress) -> Iterator[list[Sample]]:
+        for piece in self.recording.pieces(STREAMS_USED[self.method]):
+            poses = {
+                name: series.select(np.isfinite(series.values).all(axis=1))
+                for name, series in piece.streams().items()
+                if name in ("command", "pose")
+            }
+            samples = replace(piece, **poses).samples()
+            while run := list(islice(samples, _POLL)):
+                yield run
+                self._poll(run[-1][0])
+                on_progress(self._share(run[-1][0]))
+
+    def _on_finding(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
+        self._announced.add(finding.code)
+        self._mark(stamp_ns, finding, is_active)
+
+    def _poll(self, stamp_ns: int) -> None:
+        present = {finding.code: finding for finding in self.estimator.status().findings}
+        for code in (present.keys() | self.troubles.keys()) - self._announced:
+            finding = present.get(code) or self.troubles[code].finding
+            self._mark(stamp_ns, finding, code in present)
+
+    def _mark(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
+        if is_active:
+            self.troubles.setdefault(finding.code, Trouble(finding, []))
+        trouble = self.troubles.get(finding.code)
+        if trouble is None or trouble.is_active == is_active:
+            return
+        spans, trouble.is_active = trouble.spans_ns, is_active
+        if not is_active:
+            spans[-1][1] = stamp_ns
+        elif not spans or spans[-1][1] != stamp_ns:  # else only the wording changed
+            trouble.count += 1
+            if len(spans) < _MOST_SPANS:
+                spans.append([stamp_ns, stamp_ns])

@@ -1,0 +1,189 @@
+"""The frequency response from commanded to measured pose.
+
+Welch's method with several inputs at once (Bendat and Piersol's H1), so that axes may be excited
+together. A tone seldom lies on a bin, so each point is put at the frequency where its power really
+is (Auger and Flandrin's reassignment); otherwise the machine's delay would bias the phase.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from stewart_estimation.model import rotation
+from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.log import Series
+
+AXES = ("x", "y", "z", "roll", "pitch", "yaw")
+COHERENT = 0.8  # below this, a point is mostly noise or distortion
+
+_SHORTEST = 4.0  # s of log
+_LONGEST_SEGMENT = 40.0  # s
+_FEWEST_SEGMENTS = 12
+_FEWEST_CYCLES = 1.9  # in a segment
+_WEAKEST_AXIS = 1e-3  # its amplitude, of the strongest axis's
+_WEAKEST_POINT = 0.02  # its speed, of the axis's strongest point's
+_BAND = 2 ** (1 / 8)  # points closer than this ratio are thinned to the strongest
+
+
+@dataclass(frozen=True, eq=False)
+class AxisResponse:
+    """A row for each frequency at which one axis is commanded."""
+
+    hertz: Array
+    gain: Array  # complex
+    coherence: Array
+    # Each axis's motion over this one's command, with angles as travel at the platform's joints.
+    # NaN for the axis itself, and where another axis is commanded in step with this one.
+    coupling: Array
+
+    @property
+    def gain_db(self) -> Array:
+        return decibels(self.gain)
+
+    @property
+    def phase_degrees(self) -> Array:
+        """Unwrapped on the guess that the lag grows with frequency as it has so far."""
+        phases, slope = np.angle(self.gain, deg=True), 0.0
+        for row, hertz in enumerate(self.hertz):
+            phases[row] -= 360 * np.round((phases[row] - slope * hertz) / 360)
+            if self.coherence[row] >= COHERENT:
+                slope = phases[row] / hertz
+        return phases
+
+    @property
+    def bandwidth(self) -> float | None:
+        """Where the gain first falls through -3 dB, in Hz; None if the points do not show it."""
+        good = self.coherence >= COHERENT
+        hertz, gain = self.hertz[good], self.gain_db[good]
+        if not (below := gain < -3).any() or below[0]:
+            return None
+        around = below.argmax() - np.arange(2)
+        return float(np.sqrt(np.interp(-3, gain[around], hertz[around] ** 2)))
+
+    @property
+    def delay(self) -> float | None:
+        """The lag at the lowest coherent frequency, in s."""
+        delays = (-self.phase_degrees / 360 / self.hertz)[self.coherence >= COHERENT]
+        return float(delays[0]) if len(delays) else None
+
+
+def decibels(ratio: Array) -> Array:
+    return 20 * np.log10(np.maximum(np.abs(ratio), 1e-12))
+
+
+def frequency_response(command: Series, measured: Series, radius: float) -> dict[str, AxisResponse]:
+    """For each axis that the commands excite. Both series start with a pose.
+
+    `radius` turns an angle into a travel, so that shifts and turns can be compared.
+    """
+    hertz, cross, moment, amplitude = _spectra(
+        _coordinates(command, radius), _coordinates(measured, radius)
+    )
+    power = np.einsum("fii->fi", cross).real[:, :6]
+    true_hertz = hertz[:, None] + moment / np.maximum(power, 1e-300)
+    responses = {}
+    for axis, name in enumerate(AXES):
+        if amplitude[axis] > max(_WEAKEST_AXIS * amplitude.max(), 1e-10 * radius):
+            bins = _excited_bins(hertz, true_hertz[:, axis], power[:, axis])
+            if points := [_point(cross[index], axis) for index in bins]:
+                gain, coherence, coupling = map(np.array, zip(*points, strict=True))
+                responses[name] = AxisResponse(true_hertz[bins, axis], gain, coherence, coupling)
+    if not responses:
+        raise LogError(
+            "the commands do not excite the machine, or only too slowly for this log's length; "
+            "record the profile named response for a minute"
+        )
+    return responses
+
+
+def _coordinates(poses: Series, radius: float) -> Series:
+    poses = poses.select(np.isfinite(poses.values[:, :7]).all(axis=1))
+    poses = poses.select(np.unique(poses.stamps_ns, return_index=True)[1])
+    if len(poses) < 40:
+        raise LogError(
+            "a response needs a steady stream of commands, and of poses that follow them"
+        )
+    angles = np.unwrap(rotation.to_rpy(poses.values[:, 3:7]), axis=0)
+    return Series(poses.stamps_ns, np.hstack([poses.values[:, :3], radius * angles]))
+
+
+def _spectra(command: Series, measured: Series) -> tuple[Array, Array, Array, Array]:
+    """The bins; the 12 × 12 cross-spectra; each command's first moment about each bin, and size."""
+    start_ns = max(command.stamps_ns[0], measured.stamps_ns[0])
+    times = [series.seconds(start_ns) for series in (command, measured)]
+    duration = min(t[-1] for t in times)
+    if duration < _SHORTEST:
+        raise LogError(
+            f"the commands and the legs share {max(duration, 0):.3g} s; "
+            f"a response needs at least {_SHORTEST:g} s"
+        )
+    step = max(float(np.median(np.diff(t))) for t in times)
+    length = max(round(min(duration / 4, _LONGEST_SEGMENT) / step), 8)
+    angle = 2 * np.pi * np.arange(length)[:, None] / length
+    window, slope = (1 - np.cos(angle)) / 2, np.sin(angle) * np.pi / (length * step)
+    hertz = np.fft.rfftfreq(length, step)
+    cross, moment = np.zeros((len(hertz), 12, 12), complex), np.zeros((len(hertz), 6))
+    amplitude, count = np.zeros(6), 0
+    for first in range(0, round(duration / step) - length + 1, length // 8):
+        grid = (first + np.arange(length)) * step
+        parts = [
+            _resampled(t, s.values, grid, step)
+            for t, s in zip(times, (command, measured), strict=True)
+        ]
+        if any(part is None for part in parts):
+            continue
+        values = np.hstack([part for part in parts if part is not None])
+        values -= (window * values).sum(axis=0) / window.sum()
+        spectrum = np.fft.rfft(window * values, axis=0)
+        cross += spectrum.conj()[:, :, None] * spectrum[:, None, :]
+        sloped = np.fft.rfft(slope * values[:, :6], axis=0)
+        moment -= (sloped * spectrum[:, :6].conj()).imag / (2 * np.pi)
+        amplitude, count = np.maximum(amplitude, values[:, :6].std(axis=0)), count + 1
+    if count < _FEWEST_SEGMENTS:
+        raise LogError(
+            "gaps leave too little of the log for a response; record it again, or for longer"
+        )
+    return hertz, cross, moment, amplitude
+
+
+def _resampled(times: Array, values: Array, grid: Array, step: float) -> Array | None:
+    first, last = np.searchsorted(times, grid[[0, -1]])
+    rows = slice(max(first - 1, 0), last + 1)
+    if len(times[rows]) < 4 or np.diff(times[rows]).max() > max(5 * step, 0.08):
+        return None
+    return CubicSpline(times[rows], values[rows])(grid)
+
+
+def _excited_bins(hertz: Array, true_hertz: Array, power: Array) -> Array:
+    """Bins whose power is their own, and not leaked from a neighbour."""
+    own = (np.abs(true_hertz - hertz) < 0.6 * hertz[1]) & (hertz < 0.8 * hertz[-1])
+    speed = np.sqrt(power) * hertz
+    own &= (true_hertz >= _FEWEST_CYCLES * hertz[1]) & (speed > _WEAKEST_POINT * speed.max())
+    kept: list[int] = []
+    for index in sorted(np.flatnonzero(own).tolist(), key=lambda index: -power[index]):
+        ratios = true_hertz[kept] / true_hertz[index]
+        if not ((ratios > 1 / _BAND) & (ratios < _BAND)).any():
+            kept.append(index)
+    return np.array(sorted(kept), int)
+
+
+def _point(cross: Array, axis: int) -> tuple[complex, float, Array]:
+    """With what the other commands explain taken out of this one, and out of the outputs."""
+    power = cross.diagonal().real
+    others = [i for i in range(6) if i != axis and power[i] > 1e-5 * power[axis]]
+    own = cross
+    if others:
+        scaled = cross[others] / np.sqrt(power[others])[:, None]
+        inverse = np.linalg.pinv(scaled[:, others] / np.sqrt(power[others]), 1e-6, hermitian=True)
+        own = cross - scaled.conj().T @ inverse @ scaled
+    is_separate = own[axis, axis].real > 0.1 * power[axis]
+    if not is_separate:
+        own = cross
+    gains = own[axis, 6:] / own[axis, axis].real
+    coherence = (
+        abs(gains[axis]) ** 2 * own[axis, axis].real / max(own[6 + axis, 6 + axis].real, 1e-300)
+    )
+    coupling = np.where(is_separate & (np.arange(6) != axis), np.abs(gains), np.nan)
+    return gains[axis], min(coherence, 1.0), coupling

@@ -1,0 +1,123 @@
+"""Gaps, repeated stamps and clocks that do not meet, in constant memory."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from stewart_estimation.logs.recording import Recording
+from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.model.log import Series
+from stewart_estimation.model.status import Finding, Level
+
+_GAP_STEPS = 5  # a gap is longer than this many usual steps ...
+_SHORTEST_GAP_NS = to_ns(0.08)  # ... and than the jitter of a busy computer
+_END_SLACK_NS = to_ns(2.0)  # recorders find and drop their topics one by one
+
+
+class Cadence:
+    """The timing of one channel's valid samples."""
+
+    def __init__(self) -> None:
+        self.count = self.repeats = self.gaps = 0
+        self.first_ns = self.last_ns = 0
+        self.step_ns = 0.0
+        self.longest = (0, 0)  # its length and its start, in ns
+
+    def add(self, stamps_ns: Array) -> None:
+        if not len(stamps_ns):
+            return
+        if self.count:
+            steps, ends = np.diff(stamps_ns, prepend=self.last_ns), stamps_ns
+        else:
+            self.first_ns, steps, ends = int(stamps_ns[0]), np.diff(stamps_ns), stamps_ns[1:]
+        self.count, self.last_ns = self.count + len(stamps_ns), int(stamps_ns[-1])
+        self.repeats += int((steps == 0).sum())
+        if (steps > 0).sum() >= (20 if self.step_ns else 1):
+            self.step_ns = float(np.median(steps[steps > 0]))
+        if (gaps := steps > self.gap_ns).any():
+            self.gaps += int(gaps.sum())
+            row = steps.argmax()
+            self.longest = max(self.longest, (int(steps[row]), int(ends[row] - steps[row])))
+
+    @property
+    def gap_ns(self) -> float:
+        return max(_GAP_STEPS * self.step_ns, _SHORTEST_GAP_NS)
+
+
+class SensorTiming:
+    """Each leg is followed on its own, because each can drop out on its own."""
+
+    def __init__(self, leg_names: Sequence[str]) -> None:
+        self._legs = {name: Cadence() for name in leg_names}
+        self._imu = Cadence()
+
+    def add(self, legs: Series | None, imu: Series | None) -> None:
+        if legs:
+            for cadence, valid in zip(self._legs.values(), np.isfinite(legs.values).T, strict=True):
+                cadence.add(legs.stamps_ns[valid])
+        if imu:
+            self._imu.add(imu.stamps_ns[np.isfinite(imu.values).all(axis=1)])
+
+    def findings(self, recording: Recording) -> Iterator[Finding]:
+        legs, imu = recording.streams.get("legs"), recording.streams.get("imu")
+        if legs is None:
+            return
+        if silent := [name for name, cadence in self._legs.items() if not cadence.count]:
+            message = (
+                f"there is no reading of {', '.join(silent)}; check geometry.leg_names against "
+                f"the recording: {recording.holdings}"
+            )
+            yield Finding(Level.ERROR, "leg_missing", message.removesuffix(": "))
+            return
+        span = legs.first_ns, legs.last_ns
+        alike: dict[tuple[str, Level, str], list[str]] = {}
+        for name, cadence in self._legs.items():
+            for trouble in _troubles(cadence, span):
+                alike.setdefault(trouble, []).append(name)
+        for (code, level, text), names in alike.items():
+            subject = "the legs" if len(names) == 6 else ", ".join(names)
+            yield Finding(level, f"legs_{code}", f"{subject}: {text}")
+        if imu is not None and not self._imu.count:
+            message = "no IMU sample has all six values; check its columns, or use --method gn"
+            yield Finding(Level.ERROR, "imu_missing", message)
+        elif imu is not None and imu.first_ns <= span[1] and imu.last_ns >= span[0]:
+            for code, level, text in _troubles(self._imu, span):
+                yield Finding(level, f"imu_{code}", f"the IMU: {text}")
+            if imu.last_ns - span[1] > _END_SLACK_NS:
+                seconds = (imu.last_ns - span[1]) / NS_PER_S
+                message = f"the legs stop {seconds:.3g} s before the IMU, which leaves a gap"
+                yield Finding(Level.WARN, "legs_gap", f"{message}; check the two clocks")
+
+
+def _troubles(cadence: Cadence, span: tuple[int, int]) -> Iterator[tuple[str, Level, str]]:
+    ends = [(cadence.first_ns - span[0], span[0]), (span[1] - cadence.last_ns, cadence.last_ns)]
+    ends = [end for end in ends if end[0] > max(_END_SLACK_NS, cadence.gap_ns)]
+    if count := cadence.gaps + len(ends):
+        length, start = max([cadence.longest, *ends])
+        size = f"{length / NS_PER_S:.3g} s, from {(start - span[0]) / NS_PER_S:.2f} s into the log"
+        gaps = f"a gap of {size}" if count == 1 else f"{count} gaps, the longest of {size}"
+        yield "gap", Level.WARN, f"{gaps}; check the sensor's link and the recorder's queue"
+    if cadence.repeats:
+        share = cadence.repeats / cadence.count
+        level = Level.ERROR if share > 0.6 else Level.WARN if share > 0.01 else Level.OK
+        cure = "save the times with more digits, and check that only one source is recorded"
+        yield "repeats", level, f"{cadence.repeats} samples repeat a stamp and are dropped; {cure}"
+
+
+def check_clocks(recording: Recording) -> Iterator[Finding]:
+    legs = recording.streams["legs"]
+    for name, stream in recording.streams.items():
+        slack_ns = to_ns(0.1)
+        if stream.first_ns > legs.last_ns + slack_ns or stream.last_ns < legs.first_ns - slack_ns:
+            shift = Decimal(legs.first_ns - stream.first_ns).scaleb(-9).normalize()
+            spans = [
+                f"{s.first_ns / NS_PER_S:.3f} to {s.last_ns / NS_PER_S:.3f} s"
+                for s in (legs, stream)
+            ]
+            message = (
+                f"the clocks do not overlap: the legs run from {spans[0]}, and the {name} from "
+                f"{spans[1]}; stamp both from one clock "
+                f"(if they began together: --shift {name}={shift:f})"
+            )
+            yield Finding(Level.ERROR, f"{name}_clock", message)

@@ -1,0 +1,109 @@
+"""The frequency response from commanded to measured pose, for each axis.
+
+The log needs commands. The motion profile named response excites all six axes at once.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.analysis import response_report as report
+from stewart_estimation.analysis.checks import check_log
+from stewart_estimation.analysis.replay import STREAMS_USED, Replay
+from stewart_estimation.analysis.report_page import save_figure
+from stewart_estimation.analysis.response import AXES, AxisResponse, decibels, frequency_response
+from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
+from stewart_estimation.cli._logs import (
+    add_log_arguments,
+    open_recording,
+    protect_inputs,
+    tell_findings,
+)
+from stewart_estimation.cli._progress import Progress
+from stewart_estimation.model.config import Config
+from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.estimate import tabulate
+from stewart_estimation.model.files import staged
+from stewart_estimation.model.log import Series
+
+_PLOT_KINDS = ("png", "svg", "pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    # Not EBDK: it leans on the commands, and would flatter the machine.
+    parser.add_argument(
+        "--method", choices=("ukf", "gn"), help="default: ukf if the log has an IMU, else gn"
+    )
+    parser.add_argument("--plot", type=_plot_file, metavar="FILE.png", help="or .svg or .pdf")
+    parser.add_argument("--report", metavar="FILE.html", help="the plot and the table on one page")
+    add_common_arguments(parser)
+    add_log_arguments(parser)
+
+
+def _plot_file(text: str) -> str:
+    if Path(text).suffix[1:].lower() not in _PLOT_KINDS:
+        raise argparse.ArgumentTypeError(f"{text} does not end in .png, .svg or .pdf")
+    return text
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = load_config(arguments.config)
+    protect_inputs(arguments, arguments.plot, arguments.report)
+    with open_recording(arguments, config, ["legs", "command"], ["truth"]) as recording:
+        method = arguments.method or ("ukf" if "imu" in recording.streams else "gn")
+        findings = check_log(config, recording, [*STREAMS_USED[method], "command"])
+        tell_findings(findings)
+        replay = Replay(config, recording, method)
+        with Progress("estimating") as progress:
+            tables = map(tabulate, replay.blocks(progress.share))
+            measured = Series.join([_poses(config, table) for table in tables])
+        command = recording.streams["command"].load()
+    responses = frequency_response(command, measured, config.geometry.size)
+    later = replay.findings() + report.response_findings(responses)
+    tell_findings(later)
+    if arguments.report:
+        report.response_page(recording.name, responses, findings + later).write(arguments.report)
+    if arguments.plot:
+        with staged(arguments.plot) as path:
+            save_figure(
+                report.bode_figure(responses), path, Path(arguments.plot).suffix[1:].lower()
+            )
+    result = {
+        "axes": {name: _as_object(axis) for name, axis in responses.items()},
+        "findings": finding_objects(findings + later),
+    }
+    text = _aligned([report.POINT_HEADER, *report.point_rows(responses)])
+    text += "\n\n" + _aligned([report.SUMMARY_HEADER, *report.summary_rows(responses)])
+    print_result(arguments, result, text)
+    return 0
+
+
+def _poses(config: Config, table: Series) -> Series:
+    """As commands state them: inverse_kinematics turns a command about `pivot`."""
+    poses = table.poses()
+    shift = (config.geometry.home_pose.matrix - poses.matrix) @ config.pivot
+    return Series(table.stamps_ns, np.hstack([poses.position - shift, poses.orientation]))
+
+
+def _as_object(axis: AxisResponse) -> dict[str, Any]:
+    coupling = decibels(axis.coupling).astype(object)
+    coupling[np.isnan(axis.coupling)] = None
+    return {
+        "frequency": axis.hertz,
+        "gain_db": axis.gain_db,
+        "phase_deg": axis.phase_degrees,
+        "coherence": axis.coherence,
+        "coupling_db": dict(zip(AXES, coupling.T, strict=True)),
+        "bandwidth": axis.bandwidth,
+        "delay": axis.delay,
+    }
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )

@@ -1,0 +1,155 @@
+"""Numbers and times as spreadsheets write them, a column at a time."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+
+import numpy as np
+
+from stewart_estimation.model.arrays import NS_PER_S, Array
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}
+_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?"),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_CLOCK = re.compile(
+    r"(?:(?P<day>\d{4}[-/]\d\d?[-/]\d\d?|\d\d?\.\d\d?\.\d{4})[T_ ]\s*)?"
+    r"(?:(?P<h>\d+):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,](?P<part>\d+))?"
+    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?",
+    re.IGNORECASE,
+)
+_EPOCH = date(1970, 1, 1).toordinal()
+_EXACT_IN_A_DOUBLE = 1e15  # ns
+LATEST_NS = 2**62  # so that the difference of two stamps still fits in 64 bits
+
+
+class CellError(ValueError):
+    """Why a cell cannot be read, and its row in the column."""
+
+    row = 0
+
+
+def is_missing(cell: str) -> bool:
+    return cell.translate(_TIDY).strip().casefold() in _MISSING
+
+
+def is_clock(cell: str) -> bool:
+    return bool(re.search(r"\d:\d", cell))
+
+
+def starts_as_number(cell: str) -> bool:
+    return bool(re.match(r"[-+]?[.,]?\d", cell.translate(_TIDY).strip()))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most cells prove; None if each comma could as well group thousands."""
+    votes, doubtful = {".": 0, ",": 0}, False
+    for cell in (cell.translate(_TIDY).strip() for cell in cells if not is_clock(cell)):
+        for mark, other in _OTHER_MARK.items():
+            if cell.count(mark) == 1 and not _GROUPED[other].fullmatch(cell):
+                votes[mark] += 1
+        doubtful = doubtful or "," in cell
+    if doubtful and not any(votes.values()):
+        return None
+    return "," if votes[","] > votes["."] else "."
+
+
+def _plain(cell: str, mark: str) -> str:
+    """The number as Python writes it."""
+    text, other = cell.translate(_TIDY).strip(), _OTHER_MARK[mark]
+    if text.casefold() in _MISSING:
+        return "nan"
+    if _GROUPED[mark].fullmatch(text) and (mark in text or text.count(other) != 1):
+        text = re.sub(rf"[{other}' ’]", "", text)
+    if other in text and _PLAIN.fullmatch(text.replace(other, ".")):
+        raise CellError(
+            f"{cell!r:.40} has a {other!r} where the file's decimal mark is {mark!r}; "
+            "save the file with one decimal mark and no thousands separator"
+        )
+    if not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+        raise CellError(f"{cell!r:.40} is not a number; correct it, or leave the cell empty")
+    return text
+
+
+def _each(convert: Callable[[str], float], cells: Sequence[str], kind: type) -> Array:
+    values = []
+    try:
+        for cell in cells:
+            values.append(convert(cell))
+    except CellError as error:
+        error.row = len(values)
+        raise
+    return np.array(values, kind)
+
+
+def numbers(cells: Sequence[str], mark: str) -> Array:
+    """NaN for a missing or infinite value."""
+    joined = "\n".join(cells)
+    try:
+        if "_" in joined or _OTHER_MARK[mark] in joined:
+            raise ValueError
+        plain = joined.replace(",", ".").split("\n") if mark == "," else cells
+        values = np.array([float(cell or "nan") for cell in plain]).reshape(len(cells))
+    except ValueError:
+        values = _each(lambda cell: float(_plain(cell, mark)), cells, float)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def stamps(cells: Sequence[str], mark: str, unit: float) -> Array:
+    """Whole nanoseconds, exact to the last digit, from numbers in `unit` seconds."""
+    scale = round(unit * NS_PER_S)
+    rough = numbers(cells, mark)
+    if (np.abs(rough) < _EXACT_IN_A_DOUBLE / scale).all():
+        return np.round(rough * scale).astype(np.int64)
+    if not (fits := np.abs(rough) < LATEST_NS / scale).all():
+        row = int(fits.argmin())
+        error = CellError(f"{cells[row]!r:.40} is not a time in units of {unit:g} s")
+        error.row = row
+        raise error
+    if not re.fullmatch(r"[\d.]*", "".join(cells)) or mark == ",":
+        cells = [_plain(cell, mark) for cell in cells]
+    return np.array([round(Decimal(cell) * scale) for cell in cells], np.int64)
+
+
+def clock_stamps(cells: Sequence[str]) -> Array:
+    """From dates or times of day. Without a zone they are taken as UTC."""
+    return _each(_clock_ns, cells, np.int64)
+
+
+def _clock_ns(cell: str) -> int:
+    if not (match := _CLOCK.fullmatch(cell.translate(_TIDY).strip())):
+        raise CellError(
+            f"{cell!r:.40} is not a time that can be read in only one way; "
+            "write it as 2025-01-31T12:00:00.000, or in seconds"
+        )
+    hours, minutes, seconds = (int(match[name] or 0) for name in "hms")
+    if match["day"] and not match["h"]:
+        hours, minutes, seconds = minutes, seconds, 0
+    if match["half"]:
+        hours = hours % 12 + 12 * (match["half"].upper() == "PM")
+    if minutes > 59 or seconds > 60:
+        raise CellError(f"{cell!r:.40} is not a time of day")
+    if match["zh"]:
+        hours -= int(match["zh"])
+        minutes -= int(match["zh"][0] + (match["zm"] or "0"))
+    days = _days(match["day"]) if match["day"] else 0
+    whole = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    if abs(whole) * NS_PER_S >= LATEST_NS:
+        raise CellError(f"{cell!r:.40} is more than 146 years from 1970")
+    return whole * NS_PER_S + int((match["part"] or "").ljust(9, "0")[:9])
+
+
+@lru_cache(maxsize=4)
+def _days(text: str) -> int:
+    parts = [int(part) for part in re.split(r"\D", text)]
+    try:
+        return date(*(parts[::-1] if "." in text else parts)).toordinal() - _EPOCH
+    except ValueError:
+        raise CellError(f"{text!r} is not a date") from None

@@ -1,0 +1,192 @@
+"""Bags of each kind, written here with rosbags alone, and two from real recorders."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from stewart_estimation import read_log, simulate
+from stewart_estimation.logs.csv_log import write_log
+from support.command_line import stewart
+
+pytest.importorskip("rosbags", reason="bags need the bags extra")
+from rosbags import rosbag1, rosbag2
+from rosbags.highlevel import AnyReader
+from rosbags.typesys import Stores, get_typestore
+
+START_NS = 1_700_000_000_123_456_789
+LEGS = [f"leg_{n}" for n in range(1, 7)]
+
+
+@pytest.fixture(scope="module")
+def log(srs):
+    return simulate(srs, "mp2", 1.0)
+
+
+def record(path, log, topics, kind="mcap", stamped=True):
+    """`topics` maps a topic to a stream. Arrival is late, and the joints are out of order."""
+    store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_JAZZY)
+    make = {name.rpartition("/")[2]: value for name, value in store.types.items()}
+    if kind == "ros1":
+        writer, serialize = rosbag1.Writer(path), store.serialize_ros1
+    else:
+        plugin = rosbag2.StoragePlugin.MCAP if kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
+        writer, serialize = (
+            rosbag2.Writer(path, version=9, storage_plugin=plugin),
+            store.serialize_cdr,
+        )
+    if kind == "zstd":
+        writer.set_compression(rosbag2.CompressionMode.FILE, rosbag2.CompressionFormat.ZSTD)
+
+    def message(stream, stamp_ns, row):
+        time = store.types["builtin_interfaces/msg/Time"](*divmod(stamp_ns * stamped, 10**9))
+        header = make["Header"](*[0][: kind == "ros1"], time, "")
+        if stream == "legs":
+            none = np.zeros(0)
+            return make["JointState"](
+                header, ["door", *LEGS[::-1]], np.append(9, row[::-1]), none, none
+            )
+        if stream == "command":
+            pose = make["Pose"](make["Point"](*row[:3]), make["Quaternion"](*row[3:]))
+            return make["PoseStamped"](header, pose)
+        force, rate, unknown = make["Vector3"](*row[:3]), make["Vector3"](*row[3:]), np.zeros(9)
+        return make["Imu"](
+            header, make["Quaternion"](0, 0, 0, 1), unknown, rate, unknown, force, unknown
+        )
+
+    with writer:
+        for topic, stream in topics.items():
+            series, connection = getattr(log, stream), None
+            for stamp_ns, row in zip(
+                (START_NS + series.stamps_ns).tolist(), series.values, strict=True
+            ):
+                made = message(stream, stamp_ns, row)
+                name = made.__msgtype__
+                connection = connection or writer.add_connection(topic, name, typestore=store)
+                writer.write(connection, stamp_ns + 5_000_000, serialize(made, name))
+    return path
+
+
+def assert_same(read, log, names, start_ns=START_NS):
+    assert list(read.streams()) == names
+    for name in names:
+        assert np.array_equal(
+            getattr(read, name).stamps_ns, getattr(log, name).stamps_ns + start_ns
+        )
+        np.testing.assert_allclose(
+            getattr(read, name).values, getattr(log, name).values, rtol=0, atol=1e-15
+        )
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite", "zstd", "ros1"])
+def test_topics_are_found_by_type_legs_by_name_and_time_by_stamp(tmp_path, log, kind):
+    path = tmp_path / ("run.bag" if kind == "ros1" else "run")
+    record(path, log, {"/joint_states": "legs", "/xsens": "imu"}, kind)
+    assert_same(read_log(path), log, ["legs", "imu"])
+    if kind in ("mcap", "sqlite"):
+        (path / "metadata.yaml").unlink()
+        assert_same(read_log(path), log, ["legs", "imu"])
+        assert_same(read_log(next(path.iterdir())), log, ["legs", "imu"])
+
+
+def test_the_nodes_own_outputs_are_not_taken_for_sensors(tmp_path, log):
+    topics = {"/legs/state": "legs", "/legs/command": "legs", "/imu/data_raw": "imu"}
+    topics |= {
+        "/imu/data": "imu",
+        "/pose": "command",
+        "/fk/pose": "command",
+        "/pose/command": "command",
+    }
+    assert_same(read_log(record(tmp_path / "run", log, topics)), log, ["legs", "imu", "command"])
+
+
+def test_of_several_topics_a_flag_must_choose(tmp_path, log):
+    bag = record(tmp_path / "run", log, {"/joints": "legs", "/imu_a": "imu", "/imu_b": "imu"})
+    refusal = stewart("check", bag).refusal
+    assert "--topic imu=" in refusal and "/imu_b (101 Imu)" in refusal and "/joints (101" in refusal
+    assert "imu" in stewart("check", bag, "--topic", "imu=imu_b", "--json").json["streams"]
+    assert "imu" not in stewart("check", bag, "--topic", "imu=none", "--json").json["streams"]
+    assert "/imu_a" in stewart("check", bag, "--topic", "imu=/joints").refusal
+
+
+def test_the_choice_of_legs_picks_the_platform(tmp_path, log):
+    topics = {
+        f"/{rig}/{topic}": stream
+        for rig in "ab"
+        for topic, stream in (("legs/state", "legs"), ("imu/data_raw", "imu"))
+    }
+    bag = record(tmp_path / "run", log, topics)
+    assert "--topic legs=" in stewart("check", bag).refusal
+    assert stewart("check", bag, "--topic", "legs=/b/legs/state").status == 0
+
+
+def test_unstamped_messages_are_refused_unless_arrival_is_asked_for(tmp_path, log):
+    bag = record(tmp_path / "run", log, {"/joints": "legs"}, stamped=False)
+    assert "--bag-time" in stewart("check", bag).refusal
+    assert stewart("check", bag, "--bag-time", "--json").json["streams"]["legs"]["duration"] == 1
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite", "ros1"])
+@pytest.mark.parametrize("kept", [0.0, 0.6])
+def test_a_cut_bag_gets_one_line(tmp_path, log, kind, kept):
+    path = record(tmp_path / ("run.bag" if kind == "ros1" else "run"), log, {"/j": "legs"}, kind)
+    file = path if kind == "ros1" else next(path.glob("run*"))
+    file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+    assert "cannot read the bag" in stewart("check", path).refusal
+
+
+def test_no_output_replaces_a_part_of_the_bag(tmp_path, log):
+    bag = record(tmp_path / "run", log, {"/joints": "legs"})
+    for given in (bag, bag / "run.mcap"):
+        for part in bag.iterdir():
+            assert "input" in stewart("estimate", given, "--out", part).refusal
+
+
+def test_without_rosbags_the_message_names_the_extra(tmp_path, monkeypatch):
+    (tmp_path / "run.mcap").touch()
+    monkeypatch.setitem(sys.modules, "rosbags", None)
+    assert '"bags" extra' in stewart("check", tmp_path / "run.mcap").refusal
+
+
+def test_simulate_writes_a_bag_that_holds_the_whole_log(tmp_path, log):
+    bag = tmp_path / "sim.mcap"
+    assert stewart("simulate", "--out", bag, "--profile", "mp2", "--duration", 1).status == 0
+    assert list(tmp_path.iterdir()) == [bag]
+    assert_same(read_log(bag), log, ["legs", "imu", "command", "truth"], 0)
+
+
+def test_estimate_writes_a_bag_with_the_numbers_of_its_csv(tmp_path, log):
+    write_log(tmp_path / "log", log)
+    for name in ("out.csv", "out.mcap"):
+        assert stewart("estimate", tmp_path / "log", "--out", tmp_path / name).status == 0
+    table = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
+    with AnyReader([tmp_path / "out.mcap"]) as reader:
+        assert {t: info.msgcount for t, info in reader.topics.items()} == dict.fromkeys(
+            ("/accel", "/odom", "/pose"), 101
+        )
+        odometry = [
+            reader.deserialize(data, c.msgtype)
+            for c, _, data in reader.messages()
+            if c.topic == "/odom"
+        ]
+    np.testing.assert_allclose([m.pose.pose.position.x for m in odometry], table["x"], atol=1e-12)
+    np.testing.assert_allclose([m.twist.twist.angular.y for m in odometry], table["wy"], atol=1e-12)
+    np.testing.assert_allclose(
+        [m.pose.covariance[21] ** 0.5 for m in odometry], table["rx_sd"], atol=1e-12
+    )
+    assert "MCAP" in stewart("estimate", tmp_path / "log", "--out", tmp_path / "out.bag").refusal
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "listed"), [("walking_bag", 3963, "wheel"), ("husky.bag", 11865, "Imu")]
+)
+def test_real_recorders_bags_give_their_imu_and_have_no_legs(
+    shared_data, tmp_path, name, count, listed
+):
+    bag = shared_data / "bags" / name
+    log = read_log(bag)
+    assert len(log.imu) == count and log.legs is None
+    assert np.median(np.linalg.norm(log.imu.values[:, :3], axis=1)) == pytest.approx(9.8, abs=0.3)
+    refusal = stewart("estimate", bag, "--out", tmp_path / "out.csv").refusal
+    assert "no legs" in refusal and listed in refusal
+    assert not list(tmp_path.iterdir())
