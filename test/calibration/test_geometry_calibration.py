@@ -6,55 +6,17 @@ import pytest
 from stewart_estimation import Pose, load_config
 from stewart_estimation.calibration.geometry import calibrate_geometry
 from stewart_estimation.calibration.geometry_fit import changed, sensitivity
-from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model import rotation
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.simulator import simulate
 from support.command_line import stewart
-from support.machines import MACHINES, pose_near_home
+from support.machines import MACHINES
 from support.scenes import ZUO, ZUO_PATH
+from support.surveys import cut, miss, off_its_drawing, table
 
 SRS = MACHINES["srs"]
-
-
-def off_its_drawing(config, seed=0):
-    """By 1 mm on the SRS, and in proportion on others."""
-    errors = np.random.default_rng(seed).normal(size=42) * 1e-3 * config.geometry.size / 1.6
-    return changed(config.geometry, errors)
-
-
-def some_poses(geometry, count, seed, axes=1.0):
-    shares = axes * np.random.default_rng(seed).uniform(-0.8, 0.8, (count, 6))
-    return [pose_near_home(geometry, row) for row in shares]
-
-
-def table(built, count=100, seed=1, axes=1.0):
-    """Still poses, measured to 30 µm and 20 µrad, each stamped a second after its readings."""
-    poses, random = some_poses(built, count, seed, axes), np.random.default_rng(seed + 100)
-    noise = random.normal(size=(count, 12)) * np.repeat([3e-5, 2e-5, 1e-5, 1e-5], 3)
-    noise[:, np.r_[:3, 6:12]] *= built.size / 1.6
-    readings = [leg_lengths(built, pose) - built.leg_offset for pose in poses] + noise[:, 6:]
-    turns = rotation.from_rotation_vector(noise[:, 3:6])
-    attitudes = rotation.multiply(turns, [pose.orientation for pose in poses])
-    measured = np.hstack([[pose.position for pose in poses] + noise[:, :3], attitudes])
-    stamps = 10**10 * np.arange(count)
-    return Log(legs=Series(stamps, readings), pose=Series(stamps + 10**9, measured))
-
-
-def miss(geometry, built):
-    """RMS position error when `geometry` commands the built machine to new poses."""
-    misses = []
-    for pose in some_poses(built, 30, seed=99):
-        commands = leg_lengths(geometry, pose) - geometry.leg_offset
-        misses.append(solve_pose(built, commands + built.leg_offset, pose).position - pose.position)
-    return np.linalg.norm(misses) / np.sqrt(len(misses))
-
-
-def cut(drawing, calibrated, built):
-    return 1 - miss(calibrated, built) / miss(drawing, built)
 
 
 def noise_floor(count):
