@@ -74,6 +74,11 @@ class Estimator(ABC):
         """What is wrong now, and the figures that `/diagnostics` shows."""
         return Status(self._screen.findings) + self._timeline.status() + self._status()
 
+    @property
+    def withheld(self) -> frozenset[str]:
+        """The streams that are diagnosed wrong and left out; `status` says why."""
+        return frozenset(self._screen.withheld)
+
     def _begin_history(self) -> None:
         self._screen = InputScreen(self.config, "imu" in self._STREAMS)
         self._gatherer = LegGatherer(to_ns(max(self.config.inputs.max_wait, 0.1)))

@@ -53,7 +53,7 @@ class InputScreen:
         self._unseen = {"legs", "imu"} if has_imu else {"legs"}
         self._about_legs: list[Finding] = []
         self._about_both: list[Finding] = []
-        self._withheld: set[str] = set()
+        self.withheld: set[str] = set()
         self._used: set[str] = set()
         self._glance_ns = self._diagnosed_ns = self._troubled_ns = LONG_AGO
         self._stage = self._acquittals = 0
@@ -81,9 +81,9 @@ class InputScreen:
         elif self._about_legs and "legs" in self._whole(samples) and self._has_leapt(samples):
             self._legs = samples["legs"].tolist()
             self._judge_legs(_series([(stamp_ns, samples)], "legs"))
-        if "legs" in self._withheld:
+        if "legs" in self.withheld:
             return {}
-        if "imu" in self._withheld:
+        if "imu" in self.withheld:
             return {name: values for name, values in samples.items() if name != "imu"}
         return samples
 
@@ -96,9 +96,9 @@ class InputScreen:
             self._glance_ns = stamp_ns + _GLANCE_NS
             self._older.append(self.recent)
             self.recent = []
-        self.due_ns = LONG_AGO if self._unseen or self._withheld else self._glance_ns
-        is_spoilt = bool(self._withheld & self._used)
-        self._used = {"legs", "imu"} - self._unseen - self._withheld
+        self.due_ns = LONG_AGO if self._unseen or self.withheld else self._glance_ns
+        is_spoilt = bool(self.withheld & self._used)
+        self._used = {"legs", "imu"} - self._unseen - self.withheld
         return is_spoilt
 
     @staticmethod
@@ -131,8 +131,8 @@ class InputScreen:
             self._troubled_ns = stamp_ns
         if stamp_ns - self._diagnosed_ns >= _WAITS[self._stage] * NS_PER_S or self._about_legs:
             self._diagnose(stamp_ns, self._diagnosed_ns)
-            self._stage = min(self._stage + 1, 1 if self._withheld else len(_WAITS) - 1)
-        if changed and self._stage and not self._withheld:
+            self._stage = min(self._stage + 1, 1 if self.withheld else len(_WAITS) - 1)
+        if changed and self._stage and not self.withheld:
             self._alert(stamp_ns)
 
     def _alert(self, stamp_ns: int) -> None:
@@ -170,4 +170,4 @@ class InputScreen:
 
     def _decide(self) -> None:
         errors = [finding for finding in self.findings if finding.level == Level.ERROR]
-        self._withheld = set(map(_culprit, errors))
+        self.withheld = set(map(_culprit, errors))

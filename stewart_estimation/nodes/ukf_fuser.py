@@ -59,7 +59,7 @@ class UkfFuserNode(EstimatingNode):
 
     def _publish_imu(self, estimate: Estimate, raw: Array) -> None:
         row = raw - estimate.imu_bias
-        if not np.isfinite(row).all():
+        if "imu" in self.estimator.withheld or not np.isfinite(row).all():
             return
         message = messages.imu_message(estimate.stamp_ns, self.imu_frame, row, self._imu)
         q = message.orientation
