@@ -8,6 +8,7 @@ import os
 import resource
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -84,19 +85,25 @@ def every_pose() -> None:
         print(f"  all poses, {name:<17}{median(times):5.1f} ms (median; longest {max(times):.0f})")
 
 
-def process_seconds(words: Iterable[str]) -> float:
+def process_seconds(words: Iterable[str], environment: dict[str, str]) -> float:
     def used() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     start = used()
-    subprocess.run([sys.executable, *words], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [sys.executable, *words], cwd=ROOT, env=environment, check=True, capture_output=True
+    )
     return used() - start
 
 
 def whole_process() -> None:
     fk = ["-m", "stewart_estimation", "fk", "2.6", "2.7", "2.8", "2.7", "2.65", "2.75"]
     commands = ["-c", "import numpy, yaml"], fk, [*fk, "--all"]
-    rounds = [[process_seconds(words) for words in commands] for _ in range(11)]
+    unset = ("PYTHONDONTWRITEBYTECODE", "STEWART_NUMBA")
+    with tempfile.TemporaryDirectory() as cache:  # byte-compiled, as an installed package is
+        environment = {k: v for k, v in os.environ.items() if k not in unset}
+        environment["PYTHONPYCACHEPREFIX"] = cache
+        rounds = [[process_seconds(words, environment) for words in commands] for _ in range(11)]
     peer, *ours = np.median(rounds, axis=0)
     for name, each in zip(("stewart fk", "stewart fk --all"), ours, strict=True):
         print(f"{name:<17}{1e3 * each:4.0f} ms, {each / peer:.2f} times importing numpy and yaml")

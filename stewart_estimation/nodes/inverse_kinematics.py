@@ -7,12 +7,12 @@ from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes._commands import CommandedNode
 from stewart_estimation.nodes._messages import joint_message, pose_of, stamp_of
-from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
 
 
-class InverseKinematics(StewartNode):
+class InverseKinematics(CommandedNode):
     def __init__(self) -> None:
         super().__init__("inverse_kinematics")
         self._guard = CommandGuard(self.config.geometry)
@@ -22,7 +22,7 @@ class InverseKinematics(StewartNode):
         self._refused = 0
         self._message = JointState()
         self._legs = self.output(JointState, "legs/command")
-        self.listen(PoseStamped, "pose/command", self._on_pose)
+        self.listen_reliably(PoseStamped, "pose/command", self._on_pose)
 
     def status(self) -> Status:
         findings = [self._refusal] if self._refusal else []

@@ -7,6 +7,7 @@ from stewart_estimation import Pose, leg_lengths
 pytest.importorskip("rclpy", reason="node tests need rclpy")
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
 from stewart_estimation.nodes._messages import pose_message, stamp_of
@@ -22,6 +23,8 @@ def test_good_commands_pass_and_bad_ones_hold_the_last(ros, srs):
     legs = ros.collect(JointState, "legs/command")
     commands = ros.publisher(PoseStamped, "pose/command")
     ros.wait_for_status("inverse_kinematics")
+    (listener,) = ros.node.get_subscriptions_info_by_topic("/pose/command")
+    assert listener.qos_profile.reliability == ReliabilityPolicy.RELIABLE
 
     def answer(position, orientation=LEVEL, frame="a/base_link", stamp_ns=START_NS):
         count = len(legs)
@@ -58,3 +61,10 @@ def test_good_commands_pass_and_bad_ones_hold_the_last(ros, srs):
     values = {v.key: v.value for v in ros.statuses("inverse_kinematics")[-1].values}
     assert values["commands refused"] == "6"
     assert "finite numbers" in [report for report in reports() if "refused" in report][-1]
+
+    best_effort = ros.publisher(PoseStamped, "pose/command", qos_profile_sensor_data)
+    command = pose_message(START_NS + 1, "", np.array([0.0, 0.0, 2.3]), LEVEL)
+    ros.wait_for(
+        lambda: best_effort.publish(command) or stamp_of(legs[-1]) == START_NS + 1,
+        "an answer to a best-effort publisher",
+    )

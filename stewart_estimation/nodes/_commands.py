@@ -1,0 +1,42 @@
+"""Listening to a topic on which a single message matters."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from stewart_estimation.nodes._inputs import TopicWatch
+from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
+
+_RELIABLE_QOS = QoSProfile(depth=INPUT_QOS.depth, reliability=ReliabilityPolicy.RELIABLE)
+
+
+class CommandedNode(StewartNode):
+    def listen_reliably(
+        self, message_type: type, topic: str, callback: Callable[[Any], None]
+    ) -> None:
+        """As `listen`, but reliable until a best-effort publisher appears, which needs its like.
+
+        A best-effort subscriber drops what is sent before it has discovered the publisher, and
+        with `ros2 topic pub --once` that is all there is.
+        """
+        watch = TopicWatch(callback, self.now_ns, required=True, steady=False)
+
+        def subscribe(qos: QoSProfile) -> None:
+            self._watches[topic] = (
+                self.create_subscription(message_type, topic, watch.take, qos),
+                watch,
+            )
+
+        def match_publishers() -> None:
+            subscription = self._watches[topic][0]
+            if subscription.qos_profile.reliability == INPUT_QOS.reliability:
+                return
+            publishers = self.get_publishers_info_by_topic(subscription.topic_name)
+            if any(p.qos_profile.reliability == INPUT_QOS.reliability for p in publishers):
+                self.destroy_subscription(subscription)
+                subscribe(INPUT_QOS)
+                self.get_logger().info(f"listening to {topic} as best effort, like its publisher")
+
+        subscribe(_RELIABLE_QOS)
+        self.every(0.2, match_publishers)
