@@ -4,28 +4,31 @@ A kernel takes numbers and contiguous arrays, uses only two-dimensional matrix p
 only other kernels. numba is imported on the first call of `accelerated`, never before.
 """
 
+import functools
 import hashlib
 import importlib.util
-import inspect
 import os
+import platform
+import shutil
+import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from stewart_estimation.model.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True}  # shortens the compilation
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
-_kernels: set[Callable[..., Any]] = set()
+_allowed = True
 
 
 def kernel(function: F) -> F:
     """Mark a function that numba may compile."""
     _unregistered.append((function, None))
-    _kernels.add(function)
     return function
 
 
@@ -34,7 +37,6 @@ def compiled_as(implementation: Callable[..., Any]) -> Callable[[F], F]:
 
     def mark(function: F) -> F:
         _unregistered.append((function, implementation))
-        _kernels.add(function)
         return function
 
     return mark
@@ -50,42 +52,70 @@ def floats(array: Array) -> Any:
     return array.tolist()
 
 
+def allow(allowed: bool) -> None:
+    """Whether `accelerated` may use numba in this process, which can take a minute at first."""
+    global _allowed
+    _allowed = allowed
+
+
+@functools.cache
+def _has_numba() -> bool:
+    return importlib.util.find_spec("numba") is not None
+
+
 def is_enabled() -> bool:
-    return os.environ.get("STEWART_NUMBA") != "0" and importlib.util.find_spec("numba") is not None
+    return _allowed and os.environ.get("STEWART_NUMBA") != "0" and _has_numba()
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where compiled code is kept.
+
+    numba notices edits to a function's own file only, so the name covers all that it may call.
+    """
+    from importlib.metadata import version
+
+    package = Path(__file__).resolve().parents[1]
+    files = sorted(package.rglob("*.py"))
+    sources = [f.stat().st_mtime_ns for f in files if b"model.compiler import" in f.read_bytes()]
+    place = (str(package), sys.prefix, platform.node())
+    build = (sources, sys.version, version("numba"), version("numpy"))
+    names = [hashlib.sha256(repr(key).encode()).hexdigest()[:12] for key in (place, build)]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(home, "stewart_estimation", *names)
 
 
 def accelerated(function: F) -> F:
-    """The compiled kernel, cached on disk; or the kernel itself without numba."""
+    """The compiled kernel, cached on disk; or the kernel itself where numba may not be used."""
     if not is_enabled():
         return function
     if function not in _compiled:
-        _compiled[function] = _compile(cast(FunctionType, function))
+        try:
+            _compiled[function] = _compile(function)
+        except (ImportError, OSError) as error:  # numba does not fit this NumPy, or has no cache
+            warnings.warn(f"running without numba: {error}", stacklevel=2)
+            allow(False)
+            return function
     return cast(F, _compiled[function])
 
 
-def _compile(function: FunctionType) -> Callable[..., Any]:
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     import numba
     from numba.extending import overload
 
     while _unregistered:
         original, implementation = _unregistered.pop()
-        overload(original, strict=False)(_always(implementation or original))
-    # numba's cache notices edits to the entry's own file only, so the name carries the rest.
-    entry = FunctionType(function.__code__, function.__globals__, function.__name__)
-    sources = b"".join(Path(file).read_bytes() for file in sorted(_source_files(function, set())))
-    entry.__qualname__ = f"{function.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    return cast(Callable[..., Any], numba.njit(cache=True)(entry))
+        overload(original, strict=False, jit_options=_OPTIONS)(_always(implementation or original))
+    folder = cache_folder()
+    if not folder.is_dir():
+        shutil.rmtree(folder.parent, ignore_errors=True)  # of this installation's earlier versions
+        folder.mkdir(parents=True, exist_ok=True)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        return cast(Callable[..., Any], numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
 
 
 def _always(implementation: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: implementation
-
-
-def _source_files(function: Any, visited: set[Any]) -> set[str]:
-    visited.add(function)
-    files = {inspect.getfile(function)}
-    for name in function.__code__.co_names:
-        callee = function.__globals__.get(name)
-        if isinstance(callee, FunctionType) and callee in _kernels and callee not in visited:
-            files |= _source_files(callee, visited)
-    return files
