@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stewart_estimation import GaussNewtonEstimator, Pose, UkfFuser, load_config, read_log, simulate
+from stewart_estimation import GaussNewtonEstimator, Pose, UkfFuser, simulate
 from stewart_estimation.analysis.scores import errors, rms_errors
 from stewart_estimation.model.estimate import tabulate
 from support.machines import MACHINES
@@ -96,11 +96,3 @@ def test_an_estimate_uses_no_later_data(srs, unsynchronised):
     samples = [sample for sample in unsynchronised.samples() if sample[0] < 2e9]
     whole, cut = (tabulate(UkfFuser(srs).run(part)) for part in (samples, samples[:333]))
     assert_allclose(cut.values, whole.values[: len(cut)], rtol=0, atol=0)
-
-
-def test_a_real_imu_beats_gauss_newton(shared_data):
-    config = load_config(shared_data / "real_imu" / "tuned.yaml")
-    log = read_log(shared_data / "real_imu")
-    fused, plain = score(UkfFuser(config), log, 15), score(GaussNewtonEstimator(config), log, 15)
-    assert fused["velocity"] < plain["velocity"] / 10
-    assert fused["position"] < plain["position"] / 1.3

@@ -67,7 +67,7 @@ def adapt(memory: Array, innovations: Array, ratio: float, correction: Array, dr
     for sensor in range(2):
         slow, any_speed = 0.0, 0.0
         for axis in range(3):
-            entry, slot = 6 * sensor + axis, 8 + 3 * sensor + axis
+            entry, slot = 3 * sensor + axis, 8 + 3 * sensor + axis
             now = c[entry] * math.sqrt(scale / (abs(d[entry]) + 1e-300))
             m[slot] = mean = _FADING * m[slot] + _FRESH * now
             slow += mean * mean

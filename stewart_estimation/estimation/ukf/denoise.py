@@ -1,7 +1,7 @@
 """Smoothing the gyroscope without lag, as far as the motion allows.
 
-The rate is an input of the filter, not a state, so the backward pass leaves its noise untouched.
-Yet over the IMU's lever arm that noise is most of the smoothed velocity's error.
+The rate is an input of the filter, not a state, so the backward pass removes only its slow noise.
+Yet over the IMU's lever arm the rest is most of the smoothed velocity's error.
 """
 
 import array
@@ -53,13 +53,18 @@ def _with_gaps_filled(table: Array) -> Array:
 
 
 class SmoothGyroscope:
-    def __init__(self, samples: array.array) -> None:
-        """`samples` has time, x, y, z for each sample."""
+    def __init__(self, samples: array.array, corrections: Array, delays: Array) -> None:
+        """Both tables have time, x, y, z. `corrections` are what the legs say of the noise."""
         table = np.frombuffer(samples).reshape(-1, 4) if samples else np.empty((0, 4))
         if len(table) > 3:
             table = _with_gaps_filled(table)
         self._times = table[:, 0]
-        self._channels = [denoise(table[:, 1 + axis]) for axis in range(3)]
+        self._channels = []
+        for axis, delay in enumerate(delays, start=1):
+            signal = table[:, axis].copy()
+            if len(corrections):
+                signal += np.interp(self._times - delay, corrections[:, 0], corrections[:, axis])
+            self._channels.append(denoise(signal))
 
     def at(
         self, times: Array, delays: Array, inputs: Array, biases: Array, measured: Array

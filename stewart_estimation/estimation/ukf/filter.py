@@ -133,10 +133,7 @@ class Filter:
         self.covariance = self.covariance.copy()
         self.covariance[state.BIASES], self.covariance[:, state.BIASES] = 0.0, 0.0
         self.covariance[state.BIASES, state.BIASES] = covariance
-        # The IMU may have been restarted, with other biases.
-        self.widen_biases(
-            self.noise[noise.WALK] * (self.time - since) + (0.03 * state.PRIOR[9:]) ** 2
-        )
+        self.widen_biases(self.noise[noise.WALK] * (self.time - since))
 
     def shift_legs(self, change: Array) -> None:
         """Every reading changes by this from now on: move the pose along, with no innovation."""
@@ -154,7 +151,7 @@ class Filter:
         """Take `pose` as a measurement, as an iterated update would."""
         covariance, target = self.covariance, self._mounting.placed(self.mean, pose)
         variances = (stddev * np.repeat([1.0, 1 / self._config.geometry.size], 3)) ** 2
-        spread = covariance[np.ix_(state.POSE, state.POSE)] + np.diag(variances)
+        spread = covariance[state.POSE, state.POSE] + np.diag(variances)
         gain = np.linalg.solve(spread, covariance[state.POSE]).T
         keep = np.eye(state.SIZE) - gain @ np.eye(state.SIZE)[state.POSE]
         self.mean = state.retract(self.mean, gain @ state.difference(target, self.mean)[state.POSE])
@@ -175,7 +172,7 @@ class Filter:
         if jitter := self._config.legs.time_stddev:  # Zeng, equation 9-3
             rate = rotation.rotate(self.mean[6:10], imu[2, 3:] - self.mean[13:])
             sensitivity = self._mounting.leg_sensitivity(self.mean)[:, state.POSE]
-            unsure = self.covariance[3, 3] + self.covariance[4, 4] + self.covariance[5, 5]
+            unsure = self.covariance[state.VELOCITY, state.VELOCITY].trace()
             leg_rates = sensitivity @ np.append(self.mean[3:6], rate)
             base[noise.LEGS] += jitter**2 * (leg_rates**2 + unsure / 3)
         return base
@@ -270,7 +267,7 @@ class Filter:
     def _widen(self, size: float, duration: float) -> None:
         """Admit an error of `size` metres that built up over `duration`."""
         angle, duration = size / self._config.geometry.size, max(duration, 1e-3)
-        sizes = [size, size / duration, angle, 2 * size / duration**2, angle / duration]
+        sizes = [size, angle, size / duration, 2 * size / duration**2, angle / duration]
         limits = state.PRIOR * (1.0 if self.has_imu else 10.0)
         self.covariance = self.covariance + np.diag(np.minimum(np.repeat(sizes, 3), limits) ** 2)
         self.mean = self.mean.copy()

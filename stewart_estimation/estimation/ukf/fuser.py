@@ -152,7 +152,10 @@ class UkfFuser(Estimator):
             return None
         mean = mounting.placed(np.zeros(16), self._start or location.pose)
         main = Filter(self.config, mounting, self._step, time, mean)
-        main.anchor(location.pose, 20 * self.config.legs.stddev.max() + 3 * age * state.PRIOR[3])
+        main.anchor(
+            location.pose,
+            20 * self.config.legs.stddev.max() + 3 * age * state.PRIOR[state.VELOCITY].max(),
+        )
         main.finding, self._reason = location.doubt, None
         self._track = Track(self.config, mounting, self._read_step, samples, main)
         self._track.on_step = self._after_step

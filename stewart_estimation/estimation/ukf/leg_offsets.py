@@ -39,7 +39,7 @@ class LegOffsets:
         self._noise_factor = 1.0
 
     def add(self, stamp_ns: int, row: Array) -> None:
-        """A pose is used a fixed time after its stamp, so its arrival time does not matter."""
+        """A pose is used a fixed time after its stamp, so its arrival does not matter."""
         if len(self._waiting) == _MAX_WAITING:
             self._waiting = sorted(self._waiting)[: _MAX_WAITING // 2]
         heapq.heappush(self._waiting, (stamp_ns, tuple(row.tolist())))
@@ -63,8 +63,8 @@ class LegOffsets:
             status.values[f"{name} offset"] = offset
         if self._refused_in_a_row >= _REFUSALS:
             message = (
-                "the measured poses do not fit the legs, and are not used; check their frame, their "
-                "clock, fuser.pose_stddev and fuser.leg_offset_stddev"
+                "the measured poses do not fit the legs, and are not used; check their frame, "
+                "their clock, fuser.pose_stddev and fuser.leg_offset_stddev"
             )
             status.findings.append(Finding(Level.WARN, "poses_refused", message))
         return status

@@ -17,7 +17,7 @@ class Mounting:
         self.geometry, self._imu = config.geometry, config.imu.pose_in_platform
         joints = (self.geometry.platform_joints - self._imu.position) @ self._imu.matrix
         self.joints_in_imu = unscented.joint_table(joints)
-        self.base_joints = unscented.joint_table(self.geometry.base_joints)
+        self.base_joints = unscented.joint_table(self.geometry.base_joints).ravel()
         self.gravity = np.array(config.gravity)
         time_constant = config.fuser.angular_acceleration_time_constant
         self.output_constants = np.concatenate(

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf import state
-from stewart_estimation.estimation.ukf.state import assemble, mapped
+from stewart_estimation.estimation.ukf.primitives import assemble, pattern
+from stewart_estimation.estimation.ukf.state import mapped
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 from stewart_estimation.model.small_algebra import (
@@ -36,7 +37,7 @@ def _transposed_output_map(numbers: Array) -> Array:
     return np.hstack([output, of_noise]).T.copy()
 
 
-_TEMPLATE, _CELLS, _SOURCES = state.pattern(_transposed_output_map, 30)
+_TEMPLATE, _CELLS, _SOURCES = pattern(_transposed_output_map, 30)
 
 
 @kernel

@@ -4,18 +4,15 @@ The forward pass goes to a temporary file; memory holds one block and the gyrosc
 """
 
 import array
-import pickle
-import tempfile
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import IO, Any
+from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf import state, strapdown
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
+from stewart_estimation.estimation.ukf.rts import Link, Node, Spill, smooth_backwards
 from stewart_estimation.estimation.ukf.track import Track
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
@@ -33,22 +30,17 @@ def smooth(
     on_finding: Callable[[int, Finding, bool], None] | None = None,
 ) -> Iterator[Estimate]:
     """The fuser's estimates, each improved by all the data that came after it."""
-    return UkfSmoother(config, on_finding).run(log)
+    smoother = UkfSmoother(config)
+    smoother.on_finding = on_finding
+    return smoother.run(log)
 
 
-@dataclass(slots=True)
-class _Node:
-    """The filter after one step. `gain` and `residual` lead back from it to the node before."""
+class _Extras(NamedTuple):
+    """What turns a node into an estimate."""
 
-    time: float
     stamp_ns: int | None  # None between the input stamps
-    mean: Array
-    covariance: Array
-    predicted: Array
-    gain: Array
-    residual: Array
     imu: Array
-    delays: Array
+    gyroscope_delays: Array
     gyroscope_variances: Array
     coasting_biases: tuple[Array, Array] | None
     innovation: Array | None
@@ -56,31 +48,13 @@ class _Node:
     pose_doubt: float
 
 
-class _Spill:
-    """Blocks of nodes in a temporary file."""
-
-    def __init__(self) -> None:
-        self.places: list[int] = []
-        self._file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115 - closed with this object
-
-    def write(self, nodes: list[_Node]) -> None:
-        self.places.append(self._file.seek(0, 2))
-        pickle.dump(nodes, self._file)
-
-    def pop(self) -> list[_Node]:
-        self._file.seek(place := self.places.pop())
-        nodes: list[_Node] = pickle.load(self._file)
-        self._file.truncate(place)
-        return nodes
-
-
 class _Stretch:
     """What one track, from its start to its loss or the log's end, leaves for the backward pass."""
 
     def __init__(self, track: Track) -> None:
-        self.track, self.spill = track, _Spill()
-        self.nodes: list[_Node] = []
-        self.last: _Node | None = None
+        self.track, self.spill = track, Spill()
+        self.nodes: list[Node] = []
+        self.last: Node | None = None
         self.stamps: deque[tuple[float, int]] = deque()
         self.gyroscope = array.array("d")  # time, x, y, z
 
@@ -88,10 +62,9 @@ class _Stretch:
 class UkfSmoother(UkfFuser):
     """Only `run` gives smoothed estimates."""
 
-    def __init__(self, config: Config, on_finding: Any = None) -> None:
+    def __init__(self, config: Config) -> None:
         self._stretches: deque[_Stretch] = deque()
         super().__init__(config)
-        self.on_finding = on_finding
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         deque(super().run(log), maxlen=0)
@@ -120,37 +93,15 @@ class UkfSmoother(UkfFuser):
     def _after_step(self, lengths: Array | None) -> None:
         super()._after_step(lengths)
         stretch = self._stretches[-1]
-        main, step, last = stretch.track.main, stretch.track.main.last_step, stretch.last
-        assert step is not None
-        gravity = self._mounting.gravity
-        predicted, transition, noise = strapdown.linearise(
-            step.mean, step.imu, step.interval, gravity, step.noise[:12]
-        )
-        gain = residual = np.zeros((state.SIZE, state.SIZE))
+        main, last, link = stretch.track.main, stretch.last, None
+        assert main.last_step is not None
         if last is not None:
-            kept = np.ones(state.SIZE)
-            if last.coasting_biases is not None and main.has_imu:  # the biases were replaced
-                kept[state.BIASES] = 0.0
-            # Whatever widened the covariance between two steps counts as process noise.
-            widening = step.covariance - last.covariance * np.outer(kept, kept)
-            noise = noise + transition @ widening @ transition.T
-            transition = transition * kept
-            prior = transition @ last.covariance @ transition.T + noise
-            scale = np.sqrt(prior.diagonal())[:, None]
-            scaled = np.linalg.solve(prior / scale / scale.T, transition @ last.covariance / scale)
-            gain = (scaled / scale).T
-            rest = np.eye(state.SIZE) - gain @ transition
-            residual = rest @ last.covariance @ rest.T + gain @ noise @ gain.T
+            resumed = main.has_imu and last.extras.coasting_biases is not None
+            link = Link.of(main.last_step, last.covariance, self._mounting.gravity, resumed)
         is_stamp = stretch.stamps and stretch.stamps[0][0] == main.time
-        stretch.last = _Node(
-            main.time,
+        extras = _Extras(
             stretch.stamps.popleft()[1] if is_stamp else None,
-            main.mean,
-            main.covariance,
-            predicted,
-            gain,
-            residual,
-            step.imu[2].copy(),
+            main.last_step.imu[2].copy(),
             stretch.track.delays[3:],
             self._gyroscope_density * main.gyroscope_factor() / self._samples.period,
             None if main.has_imu else main.biases(),
@@ -158,58 +109,43 @@ class UkfSmoother(UkfFuser):
             self._leg_doubt(main),
             main.doubt,
         )
+        stretch.last = Node(main.time, main.mean, main.covariance, link, extras)
         stretch.nodes.append(stretch.last)
         if len(stretch.nodes) == _BLOCK:
-            stretch.spill.write(stretch.nodes)
+            stretch.spill.push(stretch.nodes)
             stretch.nodes = []
 
     def _estimates_of(self, stretch: _Stretch) -> Iterator[Estimate]:
-        stretch.spill.write(stretch.nodes)
-        smoothed, gyroscope = _backwards(stretch.spill), SmoothGyroscope(stretch.gyroscope)
-        while smoothed.places:
+        stretch.spill.push(stretch.nodes)
+        smoothed, corrections = smooth_backwards(stretch.spill)
+        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.track.delays[3:])
+        mounting = self.config.imu.pose_in_platform.orientation
+        while smoothed:
             nodes = smoothed.pop()
             rates, changes, shares = gyroscope.at(
                 np.array([node.time for node in nodes]),
-                np.array([node.delays for node in nodes]),
-                np.array([node.imu[3:] for node in nodes]),
+                np.array([node.extras.gyroscope_delays for node in nodes]),
+                np.array([node.extras.imu[3:] for node in nodes]),
                 np.array([node.mean[13:] for node in nodes]),
-                np.array([node.coasting_biases is None for node in nodes]),
+                np.array([node.extras.coasting_biases is None for node in nodes]),
             )
-            mounting = self.config.imu.pose_in_platform.orientation
-            for node, rate, change, share in zip(
-                nodes, rates, rotation.rotate(mounting, changes), shares, strict=True
-            ):
-                if node.stamp_ns is None:
-                    continue
-                spin = np.zeros(9)
-                spin[1::3], node.imu[3:] = change, rate
-                values, covariance = self._platform_estimate(
-                    node.mean,
-                    node.covariance,
-                    node.imu,
-                    node.gyroscope_variances * share,
-                    self._mounting.output_constants,
-                    spin,
-                    0.0,
-                )
-                estimate = Estimate(node.stamp_ns, values, covariance, node.innovation)
-                self._complete(estimate, node.coasting_biases, node.leg_doubt, node.pose_doubt)
-                yield estimate
+            changes = rotation.rotate(mounting, changes)
+            for node, rate, change, share in zip(nodes, rates, changes, shares, strict=True):
+                if node.extras.stamp_ns is not None:
+                    yield self._estimate_of(node, rate, change, share)
 
-
-def _backwards(forward: _Spill) -> _Spill:
-    """Smooth every node. The result's blocks pop in time order."""
-    smoothed, nothing = _Spill(), np.empty(0)
-    later: tuple[Array, Array] | None = None
-    while forward.places:
-        nodes = forward.pop()
-        for node in reversed(nodes):
-            if later is not None:
-                node.mean, node.covariance = state.retract(node.mean, later[0]), later[1]
-            gain = node.gain
-            change = gain @ state.difference(node.mean, node.predicted)
-            later = change, node.residual + gain @ node.covariance @ gain.T
-            node.gain = node.residual = node.predicted = nothing
-        if nodes:
-            smoothed.write(nodes)
-    return smoothed
+    def _estimate_of(self, node: Node, rate: Array, change: Array, share: Array) -> Estimate:
+        extras, spin = node.extras, np.zeros(9)
+        spin[1::3] = change
+        values, covariance = self._platform_estimate(
+            node.mean,
+            node.covariance,
+            np.append(extras.imu[:3], rate),
+            extras.gyroscope_variances * share,
+            self._mounting.output_constants,
+            spin,
+            0.0,
+        )
+        estimate = Estimate(extras.stamp_ns, values, covariance, extras.innovation)
+        self._complete(estimate, extras.coasting_biases, extras.leg_doubt, extras.pose_doubt)
+        return estimate

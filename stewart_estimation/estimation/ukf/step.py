@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf.adaptation import adapt, excess
-from stewart_estimation.estimation.ukf.state import cholesky, invert, retract
+from stewart_estimation.estimation.ukf.primitives import cholesky, invert, plus, scale_rows
+from stewart_estimation.estimation.ukf.state import retract
 from stewart_estimation.estimation.ukf.strapdown import diffused, integrate
 from stewart_estimation.estimation.ukf.unscented import correct, moments, transform
 from stewart_estimation.model.arrays import Array
@@ -52,29 +53,31 @@ def step(
         return INDEFINITE, mean, covariance, memory, evidence
     errors, legs = transform(mean, root, increments, joints_in_imu, base_joints)
     shift, deviations = moments(errors)
+    unseen = root[6:].T.dot(root[6:])  # from the points that pass through unchanged
     if len(lengths) == 0:
-        return USUAL, retract(mean, shift), deviations.T.dot(deviations), memory, evidence
+        covariance = plus(unseen, deviations.T.dot(deviations))
+        return USUAL, retract(mean, shift), covariance, memory, evidence
 
     predicted, leg_deviations = moments(legs)
     innovation, leg_variances = lengths - predicted, noise[12:]
-    spread = leg_deviations.T.dot(leg_deviations) + _IDENTITY * leg_variances
+    spread = evidence[2:]
+    scale_rows(_IDENTITY, leg_variances, spread)
+    plus(spread, leg_deviations.T.dot(leg_deviations))
     information = invert(spread)
     verdict, used, total = USUAL, 0, 0.0
     weighted, values = floats(information.dot(innovation)), floats(innovation)
     now, before = floats(lengths), floats(last_lengths)
-    spreads, informations = floats(spread), floats(information)
+    spreads, informations = floats(spread.ravel()), floats(information.ravel())
     for leg in range(6):
-        evidence[1, leg] = math.sqrt(spreads[leg][leg])
-        used += spreads[leg][leg] < 1e12
+        evidence[0, leg], evidence[1, leg] = values[leg], math.sqrt(spreads[7 * leg])
+        used += spreads[7 * leg] < 1e12
         total += weighted[leg] * values[leg]
         # What this leg says beyond the other five, against what it should.
-        if not weighted[leg] ** 2 < GATE * GATE * informations[leg][leg] or now[leg] == before[leg]:
+        if not weighted[leg] ** 2 < GATE * GATE * informations[7 * leg] or now[leg] == before[leg]:
             verdict = UNUSUAL
-    evidence[0] = innovation
-    evidence[2:] = spread
 
     gain, covariance, drop = correct(deviations, leg_deviations, information, leg_variances)
     correction = innovation.dot(gain)
     if used:
         memory = adapt(memory, evidence, total / used, correction, drop)
-    return verdict, retract(mean, shift + correction), covariance, memory, evidence
+    return verdict, retract(mean, shift + correction), plus(covariance, unseen), memory, evidence

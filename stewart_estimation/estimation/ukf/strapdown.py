@@ -3,7 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf import state
-from stewart_estimation.estimation.ukf.state import assemble, mapped
+from stewart_estimation.estimation.ukf.primitives import assemble, pattern
+from stewart_estimation.estimation.ukf.state import mapped
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
@@ -29,7 +30,7 @@ def _transposed_transition(numbers: Array) -> Array:
     return np.hstack([transition, of_noise, np.eye(state.SIZE)[:, state.BIASES]]).T.copy()
 
 
-_TEMPLATE, _CELLS, _SOURCES = state.pattern(_transposed_transition, 19)
+_TEMPLATE, _CELLS, _SOURCES = pattern(_transposed_transition, 19)
 
 
 @kernel
@@ -113,6 +114,7 @@ def linearise(
     """The mean after a step, its errors' derivative by those before, and the process noise."""
     advanced, increments, linear = integrate(mean, imu, step, gravity)
     turning = np.eye(state.SIZE)
-    turning[:6, state.ATTITUDE] = -rotation.skew(increments.T).reshape(6, 3)
+    turning[state.POSITION, state.ATTITUDE] = -rotation.skew(increments[:, 0])
+    turning[state.VELOCITY, state.ATTITUDE] = -rotation.skew(increments[:, 1])
     noise = diffused(np.zeros((state.SIZE, state.SIZE)), linear, densities, step)
     return advanced, turning @ linear[: state.SIZE].T, turning @ noise @ turning.T

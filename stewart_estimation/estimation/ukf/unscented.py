@@ -1,13 +1,17 @@
-"""The scaled unscented transform of one step, on all 31 sigma points at once.
+"""The scaled unscented transform of one step, on all sigma points at once.
 
 One set of points passes through both nonlinear parts, the turning of the specific force and the
 inverse kinematics (Miletović, equation 18), so a step needs one Cholesky factor. Every operation is
 a two-dimensional product with a constant matrix, which NumPy and numba both do quickly.
+
+Both parts depend on the pose alone, which comes first in the triangular factor. So 18 of the 31
+points have the central point's pose, and pass through unchanged. Only the other 13 are computed.
 """
 
 import numpy as np
 
 from stewart_estimation.estimation.ukf import state
+from stewart_estimation.estimation.ukf.primitives import add_to_rows, plus, scale_rows
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
@@ -16,7 +20,7 @@ from stewart_estimation.model.small_algebra import matrix_of
 _ALPHA, _BETA = 0.1, 2.0  # section 4.4, with κ = 0
 _N = state.SIZE
 _SPREAD = _ALPHA * np.sqrt(_N)
-_DRAW = _SPREAD * np.vstack([np.zeros(_N), np.eye(_N), -np.eye(_N)])
+_DRAW = _SPREAD * np.vstack([np.zeros(_N), np.eye(6, _N), -np.eye(6, _N)])
 
 
 def _weights() -> tuple[Array, Array]:
@@ -26,8 +30,8 @@ def _weights() -> tuple[Array, Array]:
     covariance cannot lose definiteness.
     """
     weight = 0.5 / _SPREAD**2
-    centre = np.eye(2 * _N + 1)[0]
-    from_centre = np.eye(2 * _N + 1) - centre
+    centre = np.eye(len(_DRAW))[0]
+    from_centre = np.eye(len(_DRAW)) - centre
     shift = weight * from_centre.sum(axis=0)
     deviations = np.sqrt(weight) * from_centre
     deviations[0] = np.sqrt(_BETA - _ALPHA**2) * shift
@@ -52,18 +56,18 @@ _TURN = np.vstack(
 # Eight vectors are turned: the six platform joints, and the increments of position and velocity.
 # They are laid out as all x, all y, all z.
 _IS_LEG = np.array([1.0] * 6 + [0.0] * 2)
-_INCREMENTS = np.array([[1.0] * 7 + [0.0], [0.0] * 7 + [1.0]])
+_INCREMENTS = np.kron(np.eye(3), [[1.0] * 7 + [0.0], [0.0] * 7 + [1.0]])
 _POSITION_ONTO_LEGS = np.kron(np.eye(_N, 3), _IS_LEG)
 _SUM_BY_LEG = np.tile(np.eye(8, 6), (3, 1))
 _INCREMENTS_ONTO_STATE = np.kron(np.eye(3, _N), np.eye(8)[:, 6:7]) + np.kron(
-    np.eye(3, _N, 3), np.eye(8)[:, 7:8]
+    np.eye(3, _N, 6), np.eye(8)[:, 7:8]
 )
 _ALL_LEGS = np.ones(6)
 
 
 def joint_table(joints: Array) -> Array:
     """Six joints in the layout that `transform` takes."""
-    return np.hstack([joints.T, np.zeros((3, 2))])
+    return np.ascontiguousarray(np.hstack([joints.T, np.zeros((3, 2))]))
 
 
 @kernel
@@ -73,13 +77,17 @@ def transform(
     """Each sigma point's error from `mean` after the step, and its six leg lengths."""
     x = floats(mean)
     errors = _DRAW.dot(root)
-    features = errors.dot(_LEFT) * (errors.dot(_RIGHT) + _LINEAR)
-    features /= 1.0 + features.dot(_QUARTER_SQUARE)
-    arms = matrix_of((x[6], x[7], x[8], x[9])).dot(joints_in_imu)
-    turned = features.dot(_TURN.dot(arms + increments.dot(_INCREMENTS)).reshape(9, 24))
-    legs = turned + errors.dot(_POSITION_ONTO_LEGS)
-    legs += (arms - base_joints + mean[:3].reshape(3, 1)).reshape(24)
-    return errors + turned.dot(_INCREMENTS_ONTO_STATE), np.sqrt((legs * legs).dot(_SUM_BY_LEG))
+    right = errors.dot(_RIGHT)
+    add_to_rows(right, _LINEAR)
+    products = errors.dot(_LEFT) * right
+    features = products / (1.0 + products.dot(_QUARTER_SQUARE))
+    arms = matrix_of((x[6], x[7], x[8], x[9])).dot(joints_in_imu).ravel()
+    vectors = (arms + increments.ravel().dot(_INCREMENTS)).reshape(3, 8)
+    turned = features.dot(_TURN.dot(vectors).reshape(9, 24))
+    legs = plus(errors.dot(_POSITION_ONTO_LEGS), turned)
+    add_to_rows(legs, arms - base_joints + mean[:3].dot(_POSITION_ONTO_LEGS[:3]))
+    squares = (legs * legs).dot(_SUM_BY_LEG)
+    return plus(errors, turned.dot(_INCREMENTS_ONTO_STATE)), np.sqrt(squares)
 
 
 @kernel
@@ -98,6 +106,7 @@ def correct(
     """
     cross_covariance = leg_deviations.T.dot(deviations)
     gain = information.dot(cross_covariance)
-    remaining = deviations - leg_deviations.dot(gain)
-    covariance = remaining.T.dot(remaining) + (gain.T * leg_variances).dot(gain)
+    remaining, weighted = deviations - leg_deviations.dot(gain), np.empty(gain.shape)
+    scale_rows(gain, leg_variances, weighted)
+    covariance = plus(remaining.T.dot(remaining), gain.T.dot(weighted))
     return gain, covariance, _ALL_LEGS.dot(gain * cross_covariance)

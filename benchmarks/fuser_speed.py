@@ -1,0 +1,132 @@
+"""The cost of a fuser step and of `stewart estimate`, against FilterPy's UKF in the same run.
+
+Needs filterpy; the compiled rows need the "fast" extra. `--steps-only` leaves the command out.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from stewart_estimation.model.threads import use_one_blas_thread
+
+use_one_blas_thread()
+
+import numpy as np  # noqa: E402
+from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter  # noqa: E402
+
+import stewart_estimation as se  # noqa: E402
+from stewart_estimation.model import compiler  # noqa: E402
+from stewart_estimation.model.arrays import Array  # noqa: E402
+from stewart_estimation.model.log import Log  # noqa: E402
+
+ROUNDS = 9
+
+
+def rotation_matrix(q: Array) -> Array:
+    w, x, y, z = q
+    return np.array(
+        [
+            [w * w + x * x - y * y - z * z, 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), w * w - x * x + y * y - z * z, 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), w * w - x * x - y * y + z * z],
+        ]
+    )
+
+
+def peer(config: se.Config) -> Any:
+    """FilterPy on the paper's 16 states (equations 14 to 18, 21 and 23)."""
+    geometry = config.geometry
+    joints = geometry.platform_joints - config.imu.position
+
+    def advance(state: Array, dt: float, imu: Array) -> Array:
+        velocity, q = state[3:6], state[6:10]
+        force, rate, matrix = imu[:3] - state[10:13], imu[3:] - state[13:], rotation_matrix(q)
+        w, x, y, z = q
+        turning = 0.5 * np.array([[-x, -y, -z], [w, -z, y], [z, w, -x], [-y, x, w]])
+        acceleration = force + matrix.T @ config.gravity - np.cross(rate, velocity)
+        change = np.concatenate([matrix @ velocity, acceleration, turning @ rate, np.zeros(6)])
+        state = state + dt * change
+        state[6:10] /= np.linalg.norm(state[6:10])
+        return state
+
+    def measure(state: Array) -> Array:
+        legs = state[:3] + joints @ rotation_matrix(state[6:10]).T - geometry.base_joints
+        return np.linalg.norm(legs, axis=1)
+
+    points = MerweScaledSigmaPoints(16, alpha=0.1, beta=2.0, kappa=0.0)
+    ukf = UnscentedKalmanFilter(dim_x=16, dim_z=6, dt=0.01, hx=measure, fx=advance, points=points)
+    ukf.x = np.concatenate([geometry.home_pose.position + config.imu.position, np.eye(13)[3]])
+    ukf.P = np.diag([1e-4] * 10 + [1.0] * 3 + [1e-2] * 3)
+    ukf.Q = np.diag([1e-14] * 3 + [1e-10] * 3 + [1e-12] * 10)
+    ukf.R = np.diag(config.legs.stddev**2)
+    return ukf
+
+
+def peer_step(config: se.Config, log: Log) -> float:
+    assert log.imu and log.legs
+    ukf, start = peer(config), time.process_time()
+    for imu, legs in zip(log.imu.values[:150], log.legs.values, strict=False):
+        ukf.predict(imu=imu)
+        ukf.update(legs)
+    return (time.process_time() - start) / 150
+
+
+def fuser_step(config: se.Config, log: Log, compiled: bool) -> float:
+    """One IMU sample and one leg sample in, one estimate out, once the filter has started."""
+    compiler.allow(compiled)
+    estimates = se.UkfFuser(config).run(list(log.samples()))
+    for _ in range(1000):
+        next(estimates)
+    start = time.process_time()
+    count = sum(1 for _ in estimates)
+    return (time.process_time() - start) / count
+
+
+def command_time(*words: object) -> float:
+    def used() -> float:
+        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    start = used()
+    command = [sys.executable, "-m", "stewart_estimation", *map(str, words)]
+    subprocess.run(command, check=True, capture_output=True)
+    return used() - start
+
+
+def estimate_sample(folder: Path) -> float:
+    """The difference between a log of 600 s and one of 100 s, for each pair of samples."""
+    short, long = (command_time("estimate", folder / n, "--out", folder / "out.csv") for n in "ab")
+    return (long - short) / 50_000
+
+
+def main() -> None:
+    config = se.load_config()
+    log = se.simulate(config, "mp1", 40.0)
+    with tempfile.TemporaryDirectory() as name:
+        rows: dict[str, tuple[Callable[[], float], int]] = {
+            "fuser step, NumPy": (lambda: fuser_step(config, log, False), 10)
+        }
+        if compiler.is_enabled():
+            rows["fuser step, compiled"] = lambda: fuser_step(config, log, True), 75
+            if "--steps-only" not in sys.argv:
+                for file, duration in (("a", 100), ("b", 600)):
+                    command_time("simulate", "--out", Path(name) / file, "--duration", duration)
+                    (Path(name) / file / "truth.csv").unlink()
+                    (Path(name) / file / "command.csv").unlink()
+                rows["stewart estimate, a further sample"] = lambda: estimate_sample(Path(name)), 35
+        print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}{'floor':>8}")
+        for label, (measure, floor) in rows.items():
+            measure()  # compiles, or loads the cache
+            # Peer and product take turns, so that both meet the same noise.
+            pairs = np.array([(measure(), peer_step(config, log)) for _ in range(ROUNDS)])
+            ours, theirs = 1e6 * np.median(pairs, axis=0)
+            ratio = np.median(pairs[:, 1] / pairs[:, 0])
+            print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}")
+
+
+if __name__ == "__main__":
+    main()

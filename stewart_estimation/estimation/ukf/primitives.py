@@ -1,0 +1,122 @@
+"""Small matrix operations. NumPy is quickest with one call, and numba with a plain loop."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from stewart_estimation.model.arrays import Array
+from stewart_estimation.model.compiler import compiled_as
+
+
+def pattern(build: Callable[[Array], Array], count: int) -> tuple[Array, Array, Array]:
+    """Trace `build`, which places each of `count` numbers in a matrix, for `assemble`."""
+    template = build(np.zeros(count))
+    placed = build(np.arange(1.0, count + 1)) - template
+    cells = np.flatnonzero(placed)
+    return template, cells, np.rint(placed.ravel()[cells]).astype(np.int64) - 1
+
+
+def _assemble_by_loop(template: Array, cells: Array, sources: Array, numbers: Any) -> Array:
+    matrix = template.copy()
+    flat = matrix.reshape(-1)
+    for index in range(len(cells)):
+        flat[cells[index]] = numbers[sources[index]]
+    return matrix
+
+
+@compiled_as(_assemble_by_loop)
+def assemble(template: Array, cells: Array, sources: Array, numbers: Any) -> Array:
+    """Fill a sparse matrix in one go, which costs far less than block by block."""
+    matrix = template.copy()
+    matrix.put(cells, np.array(numbers)[sources])
+    return matrix
+
+
+def _scale_rows_by_loop(matrix: Array, factors: Array, out: Array) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[i, j] = matrix[i, j] * factors[i]
+
+
+@compiled_as(_scale_rows_by_loop)
+def scale_rows(matrix: Array, factors: Array, out: Array) -> None:
+    np.multiply(matrix, factors[:, None], out)
+
+
+def _add_to_rows_by_loop(matrix: Array, row: Array) -> None:
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] += row[j]
+
+
+@compiled_as(_add_to_rows_by_loop)
+def add_to_rows(matrix: Array, row: Array) -> None:
+    matrix += row
+
+
+def _plus_by_loop(total: Array, term: Array) -> Array:
+    for i in range(total.shape[0]):
+        for j in range(total.shape[1]):
+            total[i, j] += term[i, j]
+    return total
+
+
+@compiled_as(_plus_by_loop)
+def plus(total: Array, term: Array) -> Array:
+    """Add in place, to save an allocation."""
+    total += term
+    return total
+
+
+def _cholesky_by_loop(matrix: Array) -> tuple[Array, bool]:
+    size = len(matrix)
+    upper = np.zeros((size, size))
+    for i in range(size):
+        for j in range(i, size):
+            upper[i, j] = matrix[i, j]
+    for i in range(size):
+        if not upper[i, i] > 0.0:
+            return upper, False
+        scale = 1.0 / math.sqrt(upper[i, i])
+        for j in range(i, size):
+            upper[i, j] *= scale
+        for k in range(i + 1, size):
+            for j in range(k, size):
+                upper[k, j] -= upper[i, k] * upper[i, j]
+    return upper, True
+
+
+@compiled_as(_cholesky_by_loop)
+def cholesky(matrix: Array) -> tuple[Array, bool]:
+    """The upper factor, and whether it exists. NumPy's wrapper costs more than the work."""
+    upper, failure = lapack.dpotrf(matrix)
+    return upper, failure == 0
+
+
+def _invert_by_loop(matrix: Array) -> Array:
+    size = len(matrix)
+    inverse = matrix.copy()
+    for i in range(size):
+        scale = 1.0 / inverse[i, i]
+        inverse[i, i] = 1.0
+        for j in range(size):
+            inverse[i, j] *= scale
+        for k in range(size):
+            if k != i:
+                factor = inverse[k, i]
+                inverse[k, i] = 0.0
+                for j in range(size):
+                    inverse[k, j] -= factor * inverse[i, j]
+    return inverse
+
+
+_IDENTITY = np.eye(6)
+
+
+@compiled_as(_invert_by_loop)
+def invert(matrix: Array) -> Array:
+    """The inverse of a positive definite 6 × 6 matrix."""
+    return lapack.dposv(matrix, _IDENTITY)[1]
