@@ -176,10 +176,13 @@ def _unexplained(fit: Fit) -> dict[str, float]:
     window = fit.window
     felt, residual = fit.spectra()
     moving, shares = window.moving(felt, fit.values[POSITION]), {}
-    for name, axes in SENSORS.items():
-        motion, left = (spectrum[moving[:, axes.start], axes] for spectrum in (felt, residual))
-        if window.stands_out(motion, axes):
-            shares[name] = float(np.linalg.norm(left) / np.linalg.norm(motion))
+    leg_noise = window.leg_noise(fit.values[POSITION])
+    for (name, axes), from_legs in zip(SENSORS.items(), leg_noise.T, strict=True):
+        bins = moving[:, axes.start]
+        if window.stands_out(felt[bins, axes], axes):
+            motion, left = (np.sum(np.abs(s[bins, axes]) ** 2) for s in (felt, residual))
+            noise = np.sum(from_legs[bins] + window.imu_noise(axes))
+            shares[name] = float(np.sqrt(np.maximum(left - 2 * noise, 0.0) / motion))
     return shares
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from stewart_estimation.calibration.imu_recording import Recording, Window
+from stewart_estimation.calibration.imu_recording import ImuRecording, Window
 from stewart_estimation.calibration.leg_motion import STEP, derivative
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
@@ -21,6 +21,8 @@ DELAY, TURN, POSITION, GAIN, DRIFT = slice(0, 6), slice(6, 9), slice(9, 12), sli
 _COUNT = 19
 # With a greater standard deviation than this, the log says nothing of an unknown.
 OPEN = np.repeat([0.01, 0.025, 0.025, 0.01, np.inf], [6, 3, 3, 6, 1])
+# An error in the geometry leaks about this much motion into other axes; that is no excitation.
+_CROSSTALK = 0.003
 _HELD = 1e-9
 _BAND = 16  # bins, at least, over which the residual's spectrum is averaged
 _BLOCKS = 20
@@ -71,7 +73,7 @@ def configured_values(config: Config) -> Array:
     return np.concatenate([imu.delay, np.zeros(3), imu.position, np.ones(6), [0.0]])
 
 
-def fit_imu(config: Config, recording: Recording, matrix: Array, delay: float) -> Fit:
+def fit_imu(config: Config, recording: ImuRecording, matrix: Array, delay: float) -> Fit:
     """Refine a rough mounting and delay, and leave out the times at which a sensor failed."""
     centre, orientation = configured_values(config), rotation.from_matrix(matrix)
     # So wide that they only hold what the motion leaves open.
@@ -90,7 +92,8 @@ def fit_imu(config: Config, recording: Recording, matrix: Array, delay: float) -
             break
     # The legs' noise drags an open unknown along, and the rest with it. So those go back to the
     # config's values for the last pass, and still count as unknown in the uncertainty.
-    is_open = _uncertainty(fit, spread) > OPEN
+    cautious = _covariance(_linearise(fit, _CROSSTALK)[0], spread)
+    is_open = np.maximum(_uncertainty(fit, spread), np.sqrt(np.diag(cautious))) > OPEN
     fit = replace(fit, values=np.where(is_open, centre, fit.values))
     fit = _converge(fit, centre, np.where(is_open, _HELD, spread))
     return replace(fit, stddev=np.maximum(_uncertainty(fit, spread), np.where(is_open, OPEN, 0.0)))
@@ -113,7 +116,7 @@ def _converge(fit: Fit, centre: Array, spread: Array) -> Fit:
     return fit
 
 
-def _linearise(fit: Fit) -> tuple[Array, Array]:
+def _linearise(fit: Fit, crosstalk: float = 0.0) -> tuple[Array, Array]:
     """The Jacobian and the residual, for each bin and channel, in units of the residual's spread.
 
     The Jacobian is made of leg data. Where that is only noise it would pass for excitation, and
@@ -135,7 +138,8 @@ def _linearise(fit: Fit) -> tuple[Array, Array]:
     jacobian[..., POSITION] = sensitivity[:, :3] @ window.spectrum(motion.lever)
     jacobian[..., GAIN] = expected[..., None] * own
     jacobian[..., DRIFT] = -window.spectrum(change * fit.elapsed[:, None]) @ own
-    weight = moving / np.sqrt(smoothed_power(window, residual))
+    leak = crosstalk * np.repeat(np.linalg.norm(felt.reshape(-1, 2, 3), axis=2), 3, axis=1)
+    weight = moving / np.sqrt(smoothed_power(window, residual) + leak**2)
     return jacobian * weight[..., None], residual * weight
 
 

@@ -9,6 +9,7 @@ from scipy.ndimage import distance_transform_edt
 
 from stewart_estimation.calibration.leg_motion import STEP, LegMotion, leg_motion
 from stewart_estimation.calibration.smooth_channel import SmoothChannel, smooth_channel
+from stewart_estimation.calibration.streams import frozen
 from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import LogError
@@ -21,7 +22,7 @@ _ABOVE_NOISE = 15.0  # the ratio of powers above which the legs show motion
 
 
 @dataclass(frozen=True, eq=False)
-class Recording:
+class ImuRecording:
     times: Array  # s since the start of the part that is used
     motion: LegMotion
     imu: list[SmoothChannel]
@@ -42,7 +43,7 @@ class Recording:
 class Window:
     """The usable times of a recording. Signals fade out around the others, and lose their mean."""
 
-    recording: Recording
+    recording: ImuRecording
     usable: Array
 
     @cached_property
@@ -82,10 +83,17 @@ class Window:
         padded = np.concatenate([np.zeros_like(spectrum[:1]), spectrum])
         return fft.irfft(padded, self._length, axis=0)[: len(self.usable)]
 
+    def leg_noise(self, position: Array) -> Array:
+        """For each bin, the power of the legs' noise in each sensor's three channels together."""
+        return self.noise_gain * self.recording.motion.noise_at(position, self.hertz)
+
+    def imu_noise(self, axes: slice) -> float:
+        """The power of the IMU's own noise in one bin of these channels together."""
+        return self.noise_gain * sum(c.noise_density**2 for c in self.recording.imu[axes])
+
     def motion_floor(self, position: Array) -> Array:
         """For each bin and channel, the power below which what the legs show may be their noise."""
-        noise = self.recording.motion.noise_at(position, self.hertz)
-        return _ABOVE_NOISE * self.noise_gain * np.repeat(noise, 3, axis=1)
+        return _ABOVE_NOISE * np.repeat(self.leg_noise(position), 3, axis=1)
 
     def moving(self, felt: Array, position: Array) -> Array:
         """For each bin and channel, whether the legs show motion on any axis of that sensor."""
@@ -94,10 +102,8 @@ class Window:
 
     def stands_out(self, spectrum: Array, axes: slice) -> bool:
         """Whether these bins of one sensor hold far more than the IMU's own noise."""
-        noise = sum(channel.noise_density**2 for channel in self.recording.imu[axes])
-        return bool(
-            np.sum(np.abs(spectrum) ** 2) > 30 * (len(spectrum) + 3) * self.noise_gain * noise
-        )
+        power = float(np.sum(np.abs(spectrum) ** 2))
+        return power > 30 * (len(spectrum) + 3) * self.imu_noise(axes)
 
 
 def shared_part(legs: Series, imu: Series) -> tuple[Series, Series]:
@@ -113,14 +119,14 @@ def shared_part(legs: Series, imu: Series) -> tuple[Series, Series]:
     return legs, imu
 
 
-def prepare(config: Config, legs: Series, imu: Series) -> Recording:
+def prepare(config: Config, legs: Series, imu: Series) -> ImuRecording:
     first, last = _overlap(legs, imu)
     times = np.arange(0.0, (last - first) / NS_PER_S, STEP)
     root_rate = np.sqrt(len(imu) / max(len(times) * STEP, _SHORTEST))
     leg_channels = _channels("legs", legs, first, config.legs.stddev)
     imu_channels = _channels("imu", imu, first, config.imu.noise_density * root_rate)
     channels = leg_channels + imu_channels
-    return Recording(
+    return ImuRecording(
         times,
         leg_motion(config, leg_channels, times),
         imu_channels,
@@ -152,7 +158,10 @@ def _channels(stream: str, series: Series, first: int, least_noise: Array) -> li
         STREAM_COLUMNS[stream], series.values.T, least_noise, strict=True
     ):
         known = np.isfinite(values)
+        known[known] = ~frozen(times[known], values[known])
         if known.sum() < 40 or np.median(np.diff(times[known])) > 0.125:
-            raise LogError(f"{name} has too few readings; calibration needs 10 a second or more")
+            raise LogError(
+                f"{name} has too few live readings; calibration needs 10 a second or more"
+            )
         channels.append(smooth_channel(times[known], values[known], noise))
     return channels

@@ -7,18 +7,15 @@ from scipy.ndimage import correlate1d, minimum_filter1d
 
 from stewart_estimation.calibration.smooth_channel import SmoothChannel
 from stewart_estimation.kinematics.forward import pose_covariance
-from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths
-from stewart_estimation.kinematics.recovery import locate
+from stewart_estimation.kinematics.path import solve_path
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError, LogError
-from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 
 STEP = 0.01  # s between the times at which legs and IMU are compared
 _STENCIL = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
-_ANCHOR_EVERY = 20  # steps
 
 
 def derivative(values: Array) -> Array:
@@ -52,7 +49,13 @@ class LegMotion:
 def leg_motion(config: Config, legs: list[SmoothChannel], times: Array) -> LegMotion:
     geometry = config.geometry
     lengths = np.column_stack([leg.spline(times) for leg in legs]) + geometry.leg_offset
-    pose, solved = _track(geometry, lengths, np.all([leg.covers(times) for leg in legs], axis=0))
+    known = np.all([leg.covers(times) for leg in legs], axis=0)
+    if not known.any():
+        raise LogError("the six legs are never read together; look for a leg with no readings")
+    try:
+        pose, solved = solve_path(geometry, lengths, known)
+    except KinematicsError as error:
+        raise LogError(str(error)) from None
     into_platform = rotation.inverse(pose.orientation)
     flips = np.sum(pose.orientation[1:] * pose.orientation[:-1], axis=1) < 0
     signs = np.cumprod(np.where(np.append(False, flips), -1.0, 1.0))[:, None]
@@ -71,33 +74,3 @@ def leg_motion(config: Config, legs: list[SmoothChannel], times: Array) -> LegMo
         pose_density=axes.T @ density @ axes,
         gravity=float(np.linalg.norm(config.gravity)),
     )
-
-
-def _track(geometry: Geometry, lengths: Array, known: Array) -> tuple[Pose, Array]:
-    """Follow the assembly mode through a few rows, then solve all rows at once from those."""
-    rows = np.flatnonzero(known)
-    anchors: dict[int, Pose] = {}
-    last, cause = None, "the six legs are never read together; look for a leg with no readings"
-    for tried, row in enumerate(rows[::_ANCHOR_EVERY]):
-        try:
-            anchors[row] = last = locate(geometry, lengths[row], last).pose
-        except KinematicsError as failure:
-            cause = str(failure)
-            if tried > 50 + 2 * len(anchors):
-                raise LogError(cause) from None
-    if not anchors:
-        raise LogError(cause)
-    nearest = np.rint(np.interp(np.arange(len(known)), list(anchors), range(len(anchors))))
-    seeds = np.array([[*p.position, *p.orientation] for p in anchors.values()])[nearest.astype(int)]
-    solved = np.zeros(len(known), dtype=bool)
-    for _ in range(12):
-        pose = Pose(seeds[rows, :3], seeds[rows, 3:])
-        error = lengths[rows] - leg_lengths(geometry, pose)
-        solved[rows] = np.abs(error).max(axis=1) < 1e-11 * lengths[rows].max(axis=1)
-        going = ~solved[rows] & (np.abs(error).max(axis=1) < geometry.size)
-        rows = rows[going]
-        step = np.linalg.solve(leg_jacobian(geometry, pose)[going], error[going, :, None])[..., 0]
-        turn = rotation.from_rotation_vector(step[:, 3:])
-        seeds[rows, :3] += step[:, :3]
-        seeds[rows, 3:] = rotation.multiply(turn, seeds[rows, 3:])
-    return Pose(seeds[:, :3], seeds[:, 3:]), solved

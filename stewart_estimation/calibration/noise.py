@@ -8,7 +8,7 @@ import numpy as np
 
 from stewart_estimation.calibration import stillness
 from stewart_estimation.calibration.allan import AllanFit, fit_allan
-from stewart_estimation.calibration.streams import SENSORS, mistakes, readings
+from stewart_estimation.calibration.streams import SENSORS, mistakes, readings, resolution
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import ConfigError, LogError
@@ -130,7 +130,7 @@ def _measure(config: Config, stream: str, whole: Series, still: Series, i: int) 
         raise LogError(f"{name} has only {len(values)} readings at rest; record for longer")
     rate = stillness.sample_rate(times)
     # At rest a quantised sensor hides its rounding error, which it will have as soon as it moves.
-    step = stillness.resolution(stillness.channel_readings(whole, i, 0, expected)[1])
+    step = resolution(stillness.channel_readings(whole, i, 0, expected)[1])
     rounding = step / math.sqrt(12 if stream == "legs" else 12 * rate)
     if np.ptp(values) == 0:
         return ChannelNoise(name, before, max(before, rounding), None, None)

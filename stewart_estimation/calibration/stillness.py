@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
+from stewart_estimation.calibration.streams import resolution
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.log import Series
 
@@ -32,12 +33,6 @@ def sample_rate(times: Array) -> float:
     """Gaps aside. A mean, since stamps that come in bursts have a median step near zero."""
     steps = np.diff(times)
     return float(1 / steps[steps <= min(_GAP, 10 * np.percentile(steps, 99))].mean())
-
-
-def resolution(values: Array) -> float:
-    """The smallest change: a quantised sensor's step, and next to nothing for any other."""
-    levels = np.unique(values)
-    return float(np.diff(levels).min()) if len(levels) > 1 else 0.0
 
 
 def disturbances(times: Array, values: Array, least: float, most: float) -> list[Span]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
+from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
@@ -18,8 +19,28 @@ def readings(series: Series | None) -> Series | None:
         return None
     values = np.where(np.abs(series.values) < _LARGEST, series.values, np.nan)
     series = Series(series.stamps_ns, values).select(np.isfinite(values).any(axis=1))
-    series = series.select(np.unique(series.stamps_ns, return_index=True)[1])
-    return series if len(series) else None
+    if not len(series):
+        return None
+    series = series.select(np.argsort(series.stamps_ns, kind="stable"))
+    stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
+    return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
+
+
+def resolution(values: Array) -> float:
+    """The smallest change: a quantised sensor's step, and next to nothing for any other."""
+    levels = np.unique(values)
+    return float(np.diff(levels).min()) if len(levels) > 1 else 0.0
+
+
+def frozen(times: Array, values: Array) -> Array:
+    """Which readings are stale. A quantised sensor repeats too, but then moves a step at a time."""
+    if not len(values):
+        return np.zeros(0, dtype=bool)
+    starts = np.flatnonzero(np.diff(values, prepend=np.nan))
+    counts = np.diff(starts, append=len(values))
+    jumps = np.abs(np.diff(values[starts], prepend=values[0], append=values[-1]))
+    long = (counts > 3) & (times[starts + counts - 1] - times[starts] > 0.1)
+    return np.repeat(long & (np.maximum(jumps[:-1], jumps[1:]) > 5 * resolution(values)), counts)
 
 
 def mistakes(config: Config, legs: Series | None, imu: Series | None) -> dict[str, str]:

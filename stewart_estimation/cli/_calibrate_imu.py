@@ -12,11 +12,11 @@ from stewart_estimation.analysis.report_page import new_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
-    check_outputs,
     deliver,
     report_page,
 )
-from stewart_estimation.cli._logs import load_log
+from stewart_estimation.cli._logs import load_log, protect_inputs
+from stewart_estimation.cli._progress import Progress
 from stewart_estimation.model.config_file import load_config
 
 if TYPE_CHECKING:
@@ -39,8 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 
     config = load_config(arguments.config)
-    check_outputs(arguments)
-    result = calibrate_imu(config, load_log(arguments, config))
+    protect_inputs(arguments, arguments.out, arguments.report)
+    log = load_log(arguments, config, needs=("legs", "imu"))
+    with Progress("calibrating") as progress, progress.ticking():
+        result = calibrate_imu(config, log)
     table = _table(UNKNOWNS, result)
     outcome = Outcome(
         "IMU calibration", _verdict(result), table, result.findings, result.config, _facts(result)

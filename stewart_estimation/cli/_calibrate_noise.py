@@ -13,11 +13,11 @@ from stewart_estimation.analysis.report_page import new_figure, save_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
-    check_outputs,
     deliver,
     report_page,
 )
-from stewart_estimation.cli._logs import load_log
+from stewart_estimation.cli._logs import load_log, protect_inputs
+from stewart_estimation.cli._progress import Progress
 from stewart_estimation.model.config_file import load_config
 
 if TYPE_CHECKING:
@@ -49,8 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.noise import calibrate_noise
 
     config = load_config(arguments.config)
-    check_outputs(arguments, arguments.plot)
-    result = calibrate_noise(config, load_log(arguments, config))
+    protect_inputs(arguments, arguments.out, arguments.report, arguments.plot)
+    log = load_log(arguments, config)
+    with Progress("calibrating") as progress, progress.ticking():
+        result = calibrate_noise(config, log)
     channels = result.legs + result.imu
     measured = sum(channel.noise_stddev is not None for channel in channels)
     verdict = (

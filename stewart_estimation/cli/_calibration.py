@@ -4,15 +4,13 @@ import argparse
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stewart_estimation.analysis.report_page import ReportPage
-from stewart_estimation.cli._common import add_common_arguments, print_result, tell
-from stewart_estimation.cli._logs import add_log_arguments, protect_inputs
+from stewart_estimation.cli._common import add_common_arguments, print_result
+from stewart_estimation.cli._logs import add_log_arguments, tell_findings
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.files import staged
 from stewart_estimation.model.status import Finding, Level
 
@@ -35,13 +33,6 @@ def add_calibration_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="FILE.yaml", help="the new config")
     parser.add_argument("--report", metavar="FILE.html", help="also write a report")
     add_common_arguments(parser)
-
-
-def check_outputs(arguments: argparse.Namespace, *others: str | None) -> None:
-    outputs = [path for path in (arguments.out, arguments.report, *others) if path]
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise StewartError("two outputs have the same name; give each its own")
-    protect_inputs(arguments, *outputs)
 
 
 def report_page(
@@ -67,8 +58,7 @@ def deliver(arguments: argparse.Namespace, outcome: Outcome, others: dict[str, b
         }.items():
             stack.enter_context(staged(path)).write_bytes(content)
     warnings = [finding.message for finding in outcome.findings]
-    for message in warnings:
-        tell(f"warning: {message}")
+    tell_findings(outcome.findings)
     text = "\n".join([*_aligned(outcome.table), outcome.verdict, f"Wrote {arguments.out}"])
     print_result(arguments, {"out": arguments.out, **outcome.facts, "warnings": warnings}, text)
 

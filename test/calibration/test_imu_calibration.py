@@ -128,6 +128,20 @@ def test_every_fault_of_the_example_is_left_out():
     assert codes(calibrated_within_the_floor(config, simulate(config))) == ["left_out"]
 
 
+@pytest.mark.parametrize("end", [20, 99])
+def test_a_frozen_leg_does_not_pass_for_excitation(config, end):
+    config = config.updated({"simulation.faults.leg_frozen": [5, 16, end]})
+    tones = [(0, 0.004, 0.55, 3), (0, 0.001, 1.8, 1), (3, 0.002, 1.2, 4), (3, 0.001, 1.6, 2)]
+    result = calibrate_imu(config, log_of_tones(config, tones, 30))
+    assert "position x" in result.not_excited
+    assert np.nanmax(np.abs(imu_errors(result.config, config) / result.stddev)) < 4
+
+
+def test_coarse_encoders_are_not_taken_for_frozen(config, log):
+    result = calibrated_within_the_floor(config, altered(log, "legs", lambda v: v.round(4)))
+    assert result.findings == []
+
+
 def test_spikes_missing_readings_and_disorder(config, log):
     random = np.random.default_rng(0)
 

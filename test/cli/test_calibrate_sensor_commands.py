@@ -67,8 +67,8 @@ def test_no_input_is_overwritten_and_a_refusal_writes_nothing(kind, folder, tmp_
     for target in (folder / "machine.yaml", folder / kind / "imu.csv"):
         assert "input" in calibrate(kind, folder, "--out", target).refusal
         assert "input" in calibrate(kind, folder, "--out", out, "--report", target).refusal
-    assert "same name" in calibrate(kind, folder, "--out", out, "--report", out).refusal
-    assert "folder" in calibrate(kind, folder, "--out", out, "--report", folder).refusal
+    assert "both named" in calibrate(kind, folder, "--out", out, "--report", out).refusal
+    assert "regular file" in calibrate(kind, folder, "--out", out, "--report", folder).refusal
     assert list(tmp_path.iterdir()) == []
 
 
