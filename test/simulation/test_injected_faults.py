@@ -102,3 +102,22 @@ def test_a_fault_that_makes_no_sense_is_refused(srs, faults, cause):
 def test_the_example_uses_every_fault():
     keys = load_config(resource_path("config/srs_faults.yaml")).to_parameters()
     assert sum(key.startswith("simulation.faults.") for key in keys) == 6
+
+
+def test_the_live_simulator_injects_them_too(srs, ros):
+    from sensor_msgs.msg import Imu, JointState
+
+    config = with_faults(
+        with_true_imu(srs, rpy=[np.pi, 0, 0]),
+        leg_frozen=[2, 0, 1e6],
+        leg_jumps=[3, 0, 1e6, 0.01],
+        leg_missing=[6, 0, 1e6],
+    )
+    ros.start("hexapod_sim", config)
+    legs, imu = ros.collect(JointState, "legs/state"), ros.collect(Imu, "imu/data_raw")
+    ros.wait_for(lambda: len(legs) > 10 and imu)
+    readings = np.array([message.position for message in legs])
+    assert np.ptp(readings[:, 1]) == 0 < np.ptp(readings[:, 0])
+    assert_allclose(readings[:, 2] - readings[:, 0], 0.01, atol=1e-4)
+    assert np.isnan(readings[:, 5]).all()
+    assert imu[0].linear_acceleration.z < -9
