@@ -9,6 +9,7 @@ from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.pose_checks import check_poses
 from stewart_estimation.analysis.timing_checks import SensorTiming, check_clocks
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
+from stewart_estimation.estimation.diagnosis.imu import note_imu_delay
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.arrays import to_ns
 from stewart_estimation.model.config import Config
@@ -72,7 +73,7 @@ def _compare_sensors(config: Config, recording: Recording, middles_ns: list[int]
     if not any(finding.code == "imu_disagrees" for finding in findings):
         return findings
     second = _compare(config, _window(recording, others[0])) if others else findings
-    if not second:
+    if worst(second) == Level.OK:
         return findings
     return [replace(f, level=Level.ERROR) if f.code == "imu_disagrees" else f for f in second]
 
@@ -85,6 +86,8 @@ def _compare(config: Config, log: Log) -> list[Finding]:
     assert log.legs is not None
     legs = _aligned(log.legs)
     findings = diagnose_imu(config, legs, log.imu) if log.imu else []
+    if log.imu and not findings:
+        findings = note_imu_delay(config, legs, log.imu)
     for name, poses in (("pose", log.pose), ("command", log.command)):
         if poses and not any(finding.code.startswith("legs_") for finding in findings):
             findings += check_poses(config, legs, poses, name)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # A panel's label, the factor from SI, and the names of its three curves.
 Panel = tuple[str, float, Sequence[str]]
 _GREY = "#7a848d"
+_BOTH_WAYS = np.array([-1.0, 1.0])
 
 
 def _time_axes(figure: "Figure", rows: int, columns: int, replay: Replay) -> Any:
@@ -71,7 +72,7 @@ def innovations_figure(digest: Digest) -> "Figure":
         panel.fill_between(band_times, -band, band, color=COLOURS[4], alpha=0.35, lw=0, zorder=3)
         panel.set_title(f"{plain(names[leg][:30])} (µm)", fontsize=10, loc="left")
         if np.isfinite(band).any():  # a fault is on the time line; here it would hide the band
-            panel.set_ylim(np.array([-3, 3]) * np.nanquantile(band, 0.7))
+            panel.set_ylim(3 * _BOTH_WAYS * np.nanquantile(band, 0.7))
     return figure
 
 
@@ -113,7 +114,8 @@ def machine_figure(config: Config, pose: Pose) -> "Figure":
     geometry = config.geometry
     base, platform = geometry.base_joints, pose.transform(geometry.platform_joints)
     imu = pose.transform([config.imu.position])[0]
-    figure = new_figure(height=3.6)
+    points = np.vstack([base, platform, imu])
+    figure = new_figure(height=3.1)
     views = (("from above", [0, 1]), ("from the side", [0, 2]), ("from the front", [1, 2]))
     for panel, (title, shown) in zip(figure.subplots(1, 3), views, strict=True):
         for label, joints, colour in (("base", base, _GREY), ("platform", platform, COLOURS[0])):
@@ -127,7 +129,13 @@ def machine_figure(config: Config, pose: Pose) -> "Figure":
                 middle = ends[:, shown].mean(axis=0)
                 panel.text(*middle, plain(name[:16]), size=8, ha="center", va="center", bbox=box)
         panel.plot(*imu[shown], "s", color=COLOURS[1], label="IMU")
-        panel.set_aspect("equal", adjustable="datalim")
+        centre, reach = (
+            (points.min(axis=0) + points.max(axis=0))[shown] / 2,
+            0.58 * np.ptp(points, axis=0).max(),
+        )
+        panel.set(
+            xlim=centre[0] + reach * _BOTH_WAYS, ylim=centre[1] + reach * _BOTH_WAYS, aspect="equal"
+        )
         panel.set(xlabel=f"{'xyz'[shown[0]]} (m)", ylabel=f"{'xyz'[shown[1]]} (m)")
         panel.set_title(title, fontsize=10, loc="left")
     _legend(panel)

@@ -31,6 +31,24 @@ class Trouble:
     spans_ns: list[list[int]]
     count: int = 0
     is_active: bool = False
+    # A code's wording can change, as from a spike to a jump; `finding` is what held longest.
+    _present: tuple[int, Finding] | None = None
+    _longest_ns: int = -1
+
+    def mark(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
+        if self.is_active == is_active:
+            return
+        spans, self.is_active = self.spans_ns, is_active
+        if is_active:
+            self._present = stamp_ns, finding
+            if not spans or spans[-1][1] != stamp_ns:
+                self.count += 1
+                if len(spans) < _MOST_SPANS:
+                    spans.append([stamp_ns, stamp_ns])
+        elif self._present:
+            spans[-1][1], (since_ns, ended) = stamp_ns, self._present
+            if stamp_ns - since_ns > self._longest_ns:
+                self._longest_ns, self.finding = stamp_ns - since_ns, ended
 
     @property
     def seconds(self) -> float:
@@ -127,13 +145,5 @@ class Replay:
     def _mark(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
         if is_active:
             self.troubles.setdefault(finding.code, Trouble(finding, []))
-        trouble = self.troubles.get(finding.code)
-        if trouble is None or trouble.is_active == is_active:
-            return
-        spans, trouble.is_active = trouble.spans_ns, is_active
-        if not is_active:
-            spans[-1][1] = stamp_ns
-        elif not spans or spans[-1][1] != stamp_ns:  # else only the wording changed
-            trouble.count += 1
-            if len(spans) < _MOST_SPANS:
-                spans.append([stamp_ns, stamp_ns])
+        if trouble := self.troubles.get(finding.code):
+            trouble.mark(stamp_ns, finding, is_active)

@@ -5,7 +5,7 @@ together. A tone seldom lies on a bin, so each point is put at the frequency whe
 is (Auger and Flandrin's reassignment); otherwise the machine's delay would bias the phase.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -69,6 +69,39 @@ class AxisResponse:
         return float(delays[0]) if len(delays) else None
 
 
+@dataclass(frozen=True, eq=False)
+class _Spectra:
+    hertz: Array
+    cross: Array  # 12 × 12 for each bin: the commands, and then the measured coordinates
+    # Each command through the window's slope, over the same through the window, in 1/s. The
+    # imaginary part says how far from the bin the power is, the real part how near the log's ends.
+    slope: Array
+    amplitude: Array
+
+    def power(self, axis: int) -> Array:
+        return self.cross[:, axis, axis].real
+
+    def true_hertz(self, axis: int) -> Array:
+        return self.hertz - self.slope[:, axis].imag / (2 * np.pi)
+
+    def own_bins(self, axis: int) -> Array:
+        """Bins whose power is their own, and not leaked from a neighbour."""
+        hertz, true_hertz = self.hertz, self.true_hertz(axis)
+        speed = np.sqrt(self.power(axis)) * hertz
+        own = (np.abs(true_hertz - hertz) < 0.6 * hertz[1]) & (hertz < 0.8 * hertz[-1])
+        own &= (true_hertz >= _FEWEST_CYCLES * hertz[1]) & (speed > _WEAKEST_POINT * speed.max())
+        return np.flatnonzero(own)
+
+    def is_broad(self, axis: int) -> bool:
+        """Whether the command fills a band while another axis is commanded there too."""
+        bins = self.own_bins(axis)
+        return len(bins) > 20 and len(bins) > 0.6 * np.ptp(bins) and self._is_shared(axis, bins)
+
+    def _is_shared(self, axis: int, bins: Array) -> bool:
+        others = np.delete(np.abs(self.cross[bins, axis, :6]), axis, axis=1).max(axis=1)
+        return bool(np.median(others / self.power(axis)[bins]) > 0.05)
+
+
 def decibels(ratio: Array) -> Array:
     return 20 * np.log10(np.maximum(np.abs(ratio), 1e-12))
 
@@ -78,18 +111,14 @@ def frequency_response(command: Series, measured: Series, radius: float) -> dict
 
     `radius` turns an angle into a travel, so that shifts and turns can be compared.
     """
-    hertz, cross, moment, amplitude = _spectra(
-        _coordinates(command, radius), _coordinates(measured, radius)
-    )
-    power = np.einsum("fii->fi", cross).real[:, :6]
-    true_hertz = hertz[:, None] + moment / np.maximum(power, 1e-300)
-    responses = {}
-    for axis, name in enumerate(AXES):
-        if amplitude[axis] > max(_WEAKEST_AXIS * amplitude.max(), 1e-10 * radius):
-            bins = _excited_bins(hertz, true_hertz[:, axis], power[:, axis])
-            if points := [_point(cross[index], axis) for index in bins]:
-                gain, coherence, coupling = map(np.array, zip(*points, strict=True))
-                responses[name] = AxisResponse(true_hertz[bins, axis], gain, coherence, coupling)
+    both = _coordinates(command, radius), _coordinates(measured, radius)
+    spectra = _spectra(*both, segments=4)
+    least = max(_WEAKEST_AXIS * spectra.amplitude.max(), 1e-10 * radius)
+    excited = np.flatnonzero(spectra.amplitude > least).tolist()
+    # Tones are told apart by fine bins; noise on several axes at once, only by many averages.
+    if (broad := sum(map(spectra.is_broad, excited))) > 1:
+        spectra = _spectra(*both, segments=4 * broad)
+    responses = {AXES[axis]: found for axis in excited if (found := _axis_response(spectra, axis))}
     if not responses:
         raise LogError(
             "the commands do not excite the machine, or only too slowly for this log's length; "
@@ -109,8 +138,8 @@ def _coordinates(poses: Series, radius: float) -> Series:
     return Series(poses.stamps_ns, np.hstack([poses.values[:, :3], radius * angles]))
 
 
-def _spectra(command: Series, measured: Series) -> tuple[Array, Array, Array, Array]:
-    """The bins; the 12 × 12 cross-spectra; each command's first moment about each bin, and size."""
+def _spectra(command: Series, measured: Series, segments: int) -> _Spectra:
+    """`segments` of them would fill the log end to end; they overlap by seven eighths."""
     start_ns = max(command.stamps_ns[0], measured.stamps_ns[0])
     times = [series.seconds(start_ns) for series in (command, measured)]
     duration = min(t[-1] for t in times)
@@ -120,11 +149,11 @@ def _spectra(command: Series, measured: Series) -> tuple[Array, Array, Array, Ar
             f"a response needs at least {_SHORTEST:g} s"
         )
     step = max(float(np.median(np.diff(t))) for t in times)
-    length = max(round(min(duration / 4, _LONGEST_SEGMENT) / step), 8)
+    length = max(round(min(duration / segments, _LONGEST_SEGMENT) / step), 8)
     angle = 2 * np.pi * np.arange(length)[:, None] / length
     window, slope = (1 - np.cos(angle)) / 2, np.sin(angle) * np.pi / (length * step)
     hertz = np.fft.rfftfreq(length, step)
-    cross, moment = np.zeros((len(hertz), 12, 12), complex), np.zeros((len(hertz), 6))
+    cross, moment = np.zeros((len(hertz), 12, 12), complex), np.zeros((len(hertz), 6), complex)
     amplitude, count = np.zeros(6), 0
     for first in range(0, round(duration / step) - length + 1, length // 8):
         grid = (first + np.arange(length)) * step
@@ -139,13 +168,14 @@ def _spectra(command: Series, measured: Series) -> tuple[Array, Array, Array, Ar
         spectrum = np.fft.rfft(window * values, axis=0)
         cross += spectrum.conj()[:, :, None] * spectrum[:, None, :]
         sloped = np.fft.rfft(slope * values[:, :6], axis=0)
-        moment -= (sloped * spectrum[:, :6].conj()).imag / (2 * np.pi)
+        moment += sloped * spectrum[:, :6].conj()
         amplitude, count = np.maximum(amplitude, values[:, :6].std(axis=0)), count + 1
     if count < _FEWEST_SEGMENTS:
         raise LogError(
             "gaps leave too little of the log for a response; record it again, or for longer"
         )
-    return hertz, cross, moment, amplitude
+    power = np.einsum("fii->fi", cross).real[:, :6]
+    return _Spectra(hertz, cross, moment / np.maximum(power, 1e-300), amplitude)
 
 
 def _resampled(times: Array, values: Array, grid: Array, step: float) -> Array | None:
@@ -156,17 +186,23 @@ def _resampled(times: Array, values: Array, grid: Array, step: float) -> Array |
     return CubicSpline(times[rows], values[rows])(grid)
 
 
-def _excited_bins(hertz: Array, true_hertz: Array, power: Array) -> Array:
-    """Bins whose power is their own, and not leaked from a neighbour."""
-    own = (np.abs(true_hertz - hertz) < 0.6 * hertz[1]) & (hertz < 0.8 * hertz[-1])
-    speed = np.sqrt(power) * hertz
-    own &= (true_hertz >= _FEWEST_CYCLES * hertz[1]) & (speed > _WEAKEST_POINT * speed.max())
-    kept: list[int] = []
-    for index in sorted(np.flatnonzero(own).tolist(), key=lambda index: -power[index]):
-        ratios = true_hertz[kept] / true_hertz[index]
+def _axis_response(spectra: _Spectra, axis: int) -> AxisResponse | None:
+    hertz, power = spectra.true_hertz(axis), spectra.power(axis)
+    bins: list[int] = []
+    for index in sorted(spectra.own_bins(axis).tolist(), key=lambda index: -power[index]):
+        ratios = hertz[bins] / hertz[index]
         if not ((ratios > 1 / _BAND) & (ratios < _BAND)).any():
-            kept.append(index)
-    return np.array(sorted(kept), int)
+            bins.append(index)
+    if not bins:
+        return None
+    bins.sort()
+    points = [_point(spectra.cross[index], axis) for index in bins]
+    found = AxisResponse(hertz[bins], *map(np.array, zip(*points, strict=True)))
+    # Near the log's ends the windows weigh a late output differently from its command.
+    lags = np.append(0.0, -found.phase_degrees / 360)
+    group_delay = np.gradient(lags, np.append(0.0, found.hertz))[1:]
+    bias = np.clip(group_delay * spectra.slope[bins, axis].real, -0.05, 0.05)
+    return replace(found, gain=found.gain / (1 + bias * (found.coherence >= COHERENT)))
 
 
 def _point(cross: Array, axis: int) -> tuple[complex, float, Array]:

@@ -80,6 +80,7 @@ def test_joints_may_be_six_rows_of_three_though_ros_would_refuse_them(load, srs,
     assert keys_that_ros_refuses(tmp_path / "machine.yaml") == [f"geometry.{k}" for k in joints]
 
 
+TWO_MACHINES = f"/a/ukf_fuser:\n{BODY}/b/ukf_fuser:\n{BODY.replace('1.6', '1.5')}"
 LAUGHS = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
     f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 10)
 )
@@ -96,7 +97,7 @@ REFUSALS = {
     "imu is outside ros__parameters|imu/delay is outside": CLEAN + "imu:\n  delay: 0.1\n",
     "the file must start with": "",
     "it holds several YAML documents": f"{CLEAN}---\n{CLEAN}",
-    "a/ukf_fuser and b/ukf_fuser differ": f"/a/ukf_fuser:\n{BODY}/b/ukf_fuser:\n{BODY.replace('1.6', '1.5')}",
+    "a/ukf_fuser and b/ukf_fuser differ": TWO_MACHINES,
     "line 1: the tag": "a: !!python/tuple [1]",
     "a config is at most 256 KiB": CLEAN + "#" * LARGEST_FILE,
     "line 1: nested more than 20": "[" * 5000,

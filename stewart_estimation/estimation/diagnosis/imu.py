@@ -3,7 +3,11 @@
 import numpy as np
 
 from stewart_estimation.estimation.diagnosis.comparison import angle_between, compare
-from stewart_estimation.estimation.diagnosis.mismatch import diagnose_motion, unit_finding
+from stewart_estimation.estimation.diagnosis.mismatch import (
+    diagnose_motion,
+    typical_delay,
+    unit_finding,
+)
 from stewart_estimation.estimation.diagnosis.mounting import levelled, mounting_finding
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.config import Config
@@ -12,6 +16,7 @@ from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _FORCE_UNITS = {"g": 9.80665, "mg": 9.80665e-3, "ft/s2": 0.3048, "cm/s2": 1e-2, "mm/s2": 1e-3}
+_NOTABLE_DELAY = 0.015  # s
 _SURE_TILT = np.radians(65.0)  # no platform accelerates sideways at twice gravity
 
 
@@ -27,6 +32,19 @@ def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
     comparison = compare(config, legs, imu)
     in_motion = None if comparison is None else diagnose_motion(config, comparison)
     return findings + (_gross_tilt(config, legs, imu) if in_motion is None else in_motion)
+
+
+def note_imu_delay(config: Config, legs: Series, imu: Series) -> list[Finding]:
+    """For an IMU that agrees with the legs: whether calibration would still gain much."""
+    legs, imu = _complete(legs), _complete(imu)
+    comparison = compare(config, legs, imu) if len(legs) and len(imu) else None
+    if comparison is None or (delay := typical_delay(config, comparison)) < _NOTABLE_DELAY:
+        return []
+    message = (
+        f"the IMU is about {1e3 * delay:.0f} ms later than imu.delay says; "
+        "stewart calibrate imu measures that, and the estimate will be better for it"
+    )
+    return [Finding(Level.OK, "imu_late", message)]
 
 
 def _complete(series: Series) -> Series:

@@ -71,12 +71,9 @@ class _Account:
 
 def diagnose_motion(config: Config, comparison: Comparison) -> list[Finding] | None:
     """None if the legs give too few poses to judge by."""
-    geometry, imu = config.geometry, config.imu
-    track = solve_track(geometry, comparison.readings + geometry.leg_offset)
-    if track is None or (rows := comparison.rows(track)).sum() < _LEAST_ROWS:
+    if (stated := _as_stated(config, comparison)) is None:
         return None
-    stated = _Account(track, imu.pose_in_platform.matrix, imu.position, config.gravity)
-    findings = []
+    rows, findings = comparison.rows(stated.track), []
     if unit := _rate_unit(comparison.measured[rows, 3:], stated.expected()[rows, 3:]):
         findings.append(unit_finding("gyro", unit, _RATE_UNITS[unit]))
         scales = np.array([1.0, _RATE_UNITS[unit]])
@@ -86,6 +83,24 @@ def diagnose_motion(config: Config, comparison: Comparison) -> list[Finding] | N
             imu_noise=comparison.imu_noise * scales,
         )
     return findings + _Search(config, comparison, stated).findings()
+
+
+def typical_delay(config: Config, comparison: Comparison) -> float:
+    """Beyond the config's, in s, of the channels that the motion excites; 0 if there are none."""
+    if (stated := _as_stated(config, comparison)) is None:
+        return 0.0
+    rows, expected = comparison.rows(stated.track), stated.expected()
+    excited = expected[rows].std(axis=0) > np.repeat(comparison.floor(config, stated.track), 3)
+    delays = comparison.residual(expected, rows)[1][excited]
+    return float(np.median(delays)) if len(delays) and rows.sum() >= _LONG_ROWS else 0.0
+
+
+def _as_stated(config: Config, comparison: Comparison) -> _Account | None:
+    geometry, imu = config.geometry, config.imu
+    track = solve_track(geometry, comparison.readings + geometry.leg_offset)
+    if track is None or comparison.rows(track).sum() < _LEAST_ROWS:
+        return None
+    return _Account(track, imu.pose_in_platform.matrix, imu.position, config.gravity)
 
 
 def _rate_unit(measured: Array, expected: Array) -> str | None:
