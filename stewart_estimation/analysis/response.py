@@ -199,10 +199,12 @@ def _axis_response(spectra: _Spectra, axis: int) -> AxisResponse | None:
     points = [_point(spectra.cross[index], axis) for index in bins]
     found = AxisResponse(hertz[bins], *map(np.array, zip(*points, strict=True)))
     # Near the log's ends the windows weigh a late output differently from its command.
-    lags = np.append(0.0, -found.phase_degrees / 360)
-    group_delay = np.gradient(lags, np.append(0.0, found.hertz))[1:]
-    bias = np.clip(group_delay * spectra.slope[bins, axis].real, -0.05, 0.05)
-    return replace(found, gain=found.gain / (1 + bias * (found.coherence >= COHERENT)))
+    logarithm = found.gain_db * np.log(10) / 20 + 1j * np.radians(found.phase_degrees)
+    omega = 2 * np.pi * np.append(0.0, found.hertz)
+    change = np.gradient(np.append(logarithm[0].real, logarithm), omega)[1:]
+    bias = 1j * change * spectra.slope[bins, axis].real
+    is_trusted = (np.abs(bias) < 0.05) & (found.coherence >= COHERENT)
+    return replace(found, gain=found.gain / (1 + bias * is_trusted))
 
 
 def _point(cross: Array, axis: int) -> tuple[complex, float, Array]:

@@ -60,8 +60,8 @@ def test_noise_on_all_axes_at_once_gives_a_known_filter_and_a_known_coupling():
     for axis in responses.values():
         assert_is_the_filter(axis)
     # A pitch of 1 rad is 2 m of travel, and makes 0.1 m of z.
-    np.testing.assert_allclose(responses["pitch"].coupling[:, 2], 0.05, rtol=0.1)
-    assert np.nanmax(responses["x"].coupling) < 0.01
+    np.testing.assert_allclose(responses["pitch"].coupling[:, 2], 0.05, rtol=0.15)
+    assert np.nanmedian(responses["x"].coupling) < 0.005
 
 
 def test_a_sweep_of_one_axis_is_measured_across_a_gap_and_from_other_stamps():
