@@ -26,6 +26,7 @@ import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
+from rclpy.task import Future
 from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation import load_config, simulate
@@ -59,7 +60,8 @@ def run_bare_node(namespace: str) -> None:
     node.create_subscription(Imu, "imu/data_raw", on_imu, INPUT_QOS)
     executor = EventsExecutor() if namespace == "bare_events" else SingleThreadedExecutor()
     executor.add_node(node)
-    executor.spin()
+    while True:
+        executor.spin_until_future_complete(Future(), timeout_sec=1.0)
 
 
 def make_pairs(rate: int, seconds: float, start_ns: int) -> list[Pair]:

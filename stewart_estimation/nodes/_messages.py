@@ -82,6 +82,12 @@ def joint_message(
     return stamped(message, stamp_ns)
 
 
+def legs_message(stamp_ns: int, names: Sequence[str], readings: Array, reuse: Any) -> JointState:
+    """With only the legs that have a reading."""
+    legs = np.flatnonzero(np.isfinite(readings)).tolist()
+    return joint_message(stamp_ns, [names[leg] for leg in legs], readings[legs], reuse)
+
+
 def imu_message(stamp_ns: int, frame: str, row: Array, reuse: Any = None) -> Imu:
     message = stamped(reuse or Imu(), stamp_ns, frame)
     message.orientation_covariance[0] = -1.0  # REP 145: no orientation

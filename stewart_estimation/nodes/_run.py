@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
@@ -27,11 +28,19 @@ def _spin(node: Node, stop_requests: list[Any]) -> None:
         while not stop_requests:
             executor.spin_once(timeout_sec=0.1)
         return
-    executor = EventsExecutor()
+    executor, stopped = EventsExecutor(), Future()
+
+    def poll() -> None:
+        if stop_requests and not stopped.done():
+            stopped.set_result(None)
+
+    # This executor heeds a time-out only when it is idle, which an overloaded node never is. And
+    # in rclpy 7.1.6 it runs no callback at all without one.
+    node.create_timer(0.2, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
     executor.add_node(node)
     try:
-        while not stop_requests:
-            executor.spin_until_future_complete(Future(), timeout_sec=0.1)
+        while not stopped.done():
+            executor.spin_until_future_complete(stopped, timeout_sec=3600.0)
     finally:
         executor.shutdown()
 

@@ -74,9 +74,7 @@ class HardwareBridge(StewartNode):
         if stream == "imu":
             message = messages.imu_message(stamp_ns, self.imu_frame, row, self._imu)
         else:
-            legs = [leg for leg, reading in enumerate(row.tolist()) if math.isfinite(reading)]
-            names = [self._names[leg] for leg in legs]
-            message = messages.joint_message(stamp_ns, names, row[legs], self._joints)
+            message = messages.legs_message(stamp_ns, self._names, row, self._joints)
         self._outputs[stream].publish(message)
 
     def _on_command(self, message: JointState) -> None:

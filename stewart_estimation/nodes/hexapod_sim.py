@@ -8,7 +8,8 @@ from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Motion
 from stewart_estimation.model.status import Status
-from stewart_estimation.nodes._messages import imu_message, joint_message, leg_row, stamp_of
+from stewart_estimation.nodes._inputs import LegReader
+from stewart_estimation.nodes._messages import imu_message, legs_message, stamp_of
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
@@ -25,6 +26,8 @@ class HexapodSim(StewartNode):
         self._legs = self.output(JointState, "legs/state")
         self._imu = self.output(Imu, "imu/data_raw")
         self._truth = EstimateOutput(self, "sim/")
+        self._leg_message, self._imu_message = JointState(), Imu()
+        self._commands = LegReader(self.config.geometry.leg_names)
         self._ignored = 0
         self._restart()
         self.listen(JointState, "legs/command", self._on_command)
@@ -32,7 +35,8 @@ class HexapodSim(StewartNode):
         self.create_timer(1 / max(simulation.leg_rate, simulation.imu_rate), self._publish)
 
     def status(self) -> Status:
-        return super().status() + Status(values={"commands ignored": self._ignored})
+        ignored = Status(values={"commands ignored": self._ignored})
+        return super().status() + self._commands.status() + ignored
 
     def _restart(self) -> None:
         self._machine = ActuatedMachine(
@@ -42,27 +46,27 @@ class HexapodSim(StewartNode):
         self._start_ns = self._published_ns = self.now_ns()
 
     def _on_command(self, message: JointState) -> None:
-        geometry, now_ns, stamp_ns = self.config.geometry, self.now_ns(), stamp_of(message)
-        readings = leg_row(message, geometry.leg_names)
-        if not np.isfinite(readings).all():
+        now_ns, stamp_ns, readings = self.now_ns(), stamp_of(message), self._commands.read(message)
+        if readings is None or not np.isfinite(readings).all():
             self._ignored += 1
             return
-        if abs(stamp_ns - now_ns) > NS_PER_S:  # unstamped, or from another clock
+        if abs(stamp_ns - now_ns) > NS_PER_S:  # from another clock
             stamp_ns = now_ns
         self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, readings)
 
     def _publish(self) -> None:
         now_ns = self.now_ns()
-        if abs(now_ns - self._published_ns) > 10 * NS_PER_S:  # the clock jumped
+        if not -NS_PER_S // 10 < now_ns - self._published_ns < 10 * NS_PER_S:  # the clock jumped
             self._restart()
         self._published_ns = now_ns
         new = self._simulator.advance(now_ns - self._start_ns)
         for elapsed_ns, stream, row in new.log.samples():
             stamp_ns = self._start_ns + elapsed_ns
-            if stream == "legs":
-                self._legs.publish(joint_message(stamp_ns, self.config.geometry.leg_names, row))
-            elif stream == "imu":
-                self._imu.publish(imu_message(stamp_ns, self.imu_frame, row))
+            if stream == "legs" and self._legs.get_subscription_count():
+                names = self.config.geometry.leg_names
+                self._legs.publish(legs_message(stamp_ns, names, row, self._leg_message))
+            elif stream == "imu" and self._imu.get_subscription_count():
+                self._imu.publish(imu_message(stamp_ns, self.imu_frame, row, self._imu_message))
         if new.motion is not None and new.log.truth is not None:
             self._publish_truth(self._start_ns + new.log.truth.stamps_ns, new.motion)
 

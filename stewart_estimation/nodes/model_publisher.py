@@ -16,7 +16,7 @@ class ModelPublisher(StewartNode):
         super().__init__("model_publisher")
         self._names = joint_names(self.config.geometry)
         self._ignored = 0
-        self._joints = self.output(JointState, "model/joint_states")
+        self._joints, self._message = self.output(JointState, "model/joint_states"), JointState()
         self.listen(PoseStamped, "pose", self._on_pose)
 
     def status(self) -> Status:
@@ -30,7 +30,9 @@ class ModelPublisher(StewartNode):
         except StewartError:
             self._ignored += 1
             return
-        self._joints.publish(joint_message(stamp_of(message), self._names, positions))
+        self._joints.publish(
+            joint_message(stamp_of(message), self._names, positions, self._message)
+        )
 
 
 def main() -> int:

@@ -15,7 +15,8 @@ class MotionProfile(StewartNode):
         super().__init__("motion_profile")
         self._profile = make_profile(self.config.profile, self.config.geometry)
         self._commands = self.output(PoseStamped, "pose/command")
-        self._start_ns: int | None = None
+        self._message = PoseStamped()
+        self._start_ns = self._last_ns = self.now_ns()
         self.create_timer(1 / self.config.simulation.command_rate, self._publish)
 
     def status(self) -> Status:
@@ -24,11 +25,15 @@ class MotionProfile(StewartNode):
     def _publish(self) -> None:
         now_ns = self.now_ns()
         # With no listener the profile stays at its start, so that the first one gets no jump.
-        if self._start_ns is None or not self._commands.get_subscription_count():
-            self._start_ns = now_ns
+        if not self._commands.get_subscription_count():
+            self._start_ns = self._last_ns = now_ns
+            return
+        if not 0 <= now_ns - self._last_ns < NS_PER_S:  # the clock jumped; the machine must not
+            self._start_ns += now_ns - self._last_ns
+        self._last_ns = now_ns
         pose = self._profile.at((now_ns - self._start_ns) / NS_PER_S).pose
-        message = pose_message(now_ns, self.base_frame, pose.position[0], pose.orientation[0])
-        self._commands.publish(message)
+        values = pose.position[0], pose.orientation[0]
+        self._commands.publish(pose_message(now_ns, self.base_frame, *values, self._message))
 
 
 def main() -> int:

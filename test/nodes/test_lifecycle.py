@@ -1,6 +1,15 @@
+import itertools
 import signal
 import subprocess
 from contextlib import suppress
+
+import pytest
+
+pytest.importorskip("rclpy", reason="node tests need rclpy")
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 
 from stewart_estimation.model.deployments import DEPLOYMENTS
 
@@ -16,6 +25,26 @@ def test_every_node_reports_and_ends_cleanly_on_a_repeated_ctrl_c(ros):
                 node.process.wait(0.01)
         assert node.process.returncode == 0, node.output()
         assert "Traceback" not in node.output()
+
+
+def test_a_node_that_cannot_keep_up_with_its_timer_still_ends_on_ctrl_c(ros):
+    node = ros.start("motion_profile", None, "-p", "simulation.command_rate:=10000")
+    poses = ros.collect(PoseStamped, "pose/command")
+    ros.wait_for(lambda: poses)
+    node.process.send_signal(signal.SIGINT)
+    assert node.process.wait(60) == 0, node.output()
+
+
+def test_timers_follow_simulated_time_also_when_it_jumps_back(ros):
+    ros.start("motion_profile", None, "-p", "use_sim_time:=true")
+    poses, clock = ros.collect(PoseStamped, "pose/command"), ros.publisher(Clock, "/clock")
+    for start in (500, 100):
+        ticks = itertools.count(start * 10**9, 10**7)
+        ros.repeat_until(
+            lambda t=ticks: clock.publish(Clock(clock=Time(nanoseconds=next(t)).to_msg())),
+            lambda s=start: sum(s <= pose.header.stamp.sec < s + 100 for pose in poses) > 10,
+        )
+    assert all(abs(pose.pose.position.x) < 0.1 for pose in poses)
 
 
 def test_a_misspelt_parameter_stops_the_node_and_names_the_right_one(ros):
