@@ -5,6 +5,7 @@ import numpy as np
 from stewart_estimation.kinematics.forward import (
     SINGULAR_BELOW,
     Fit,
+    check_distance,
     conditioning_is_below,
     fit_pose,
     pose_of_row,
@@ -19,7 +20,6 @@ from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 
-_FARTHEST = 1e7  # m; beyond every geometry's coordinates
 _LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
 
 
@@ -28,7 +28,9 @@ def about_pivot(geometry: Geometry, command: Pose, pivot: ArrayLike) -> Pose:
 
     The pivot stays where the command's position would put it at home's attitude.
     """
-    shift = (geometry.home_pose.matrix - command.matrix) @ np.asarray(pivot, dtype=float)
+    point = np.asarray(pivot, dtype=float)
+    check_distance(point, "pivot")
+    shift = (geometry.home_pose.matrix - command.matrix) @ point
     return Pose(command.position + shift, command.orientation)
 
 
@@ -40,8 +42,7 @@ def least_conditioning(geometry: Geometry) -> float:
 
 def commanded_lengths(geometry: Geometry, pose: Pose) -> Array:
     """`leg_lengths`, for a pose that may be too large to square."""
-    if np.abs(pose.position).max() > _FARTHEST:
-        raise KinematicsError("the position is far out of every leg's stroke; give it in metres")
+    check_distance(pose.position, "position")
     return leg_lengths(geometry, pose)
 
 

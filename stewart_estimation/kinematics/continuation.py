@@ -43,7 +43,7 @@ def _start(number: int) -> tuple[Array, Array]:
     positions, rotations, _ = back_substitute(eliminate_planar(base, platform, lengths).points)
     in_space = np.eye(2, 3)
     quadrics = leg_quadrics(base @ in_space, platform @ in_space, lengths)
-    return quadrics, study_points(positions, rotations)
+    return quadrics, np.ascontiguousarray(study_points(positions, rotations))
 
 
 def _sizes(vectors: Array) -> Array:

@@ -1,6 +1,7 @@
 """From leg lengths to the pose near a seed."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from stewart_estimation.model.small_algebra import rotated
 # At a singular root, Newton's error is the root of its residual, so it stops about this far away.
 SINGULAR_BELOW = 1e-5
 CHECK_THE_LEGS = "check their order, their unit and geometry.leg_offset"
-_LONGEST_LEG = 1e9  # m; keeps every power of a length that the solvers form finite
+_FARTHEST = 1e9  # m; keeps every power of a length that the solvers form finite
 
 
 class Fit(NamedTuple):
@@ -55,12 +56,17 @@ def checked_lengths(lengths: ArrayLike) -> Row:
         shown = lengths
     else:
         shown = values.tolist()
-        if values.shape == (6,) and sum(shown) < _LONGEST_LEG and min(shown) > 0:
+        if values.shape == (6,) and sum(shown) < _FARTHEST and min(shown) > 0:
             return tuple(shown)
     raise KinematicsError(
         f"leg lengths must be six positive numbers in metres, joint centre to joint centre, "
         f"not {shown!r}"
     )
+
+
+def check_distance(point: Iterable[float], name: str) -> None:
+    if not math.hypot(*point) < _FARTHEST:
+        raise KinematicsError(f"the {name} is far beyond every leg's stroke; give it in metres")
 
 
 def describe(lengths: Row) -> str:
@@ -132,7 +138,9 @@ def solve_pose(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None)
     """The pose with these full leg lengths that Gauss-Newton reaches from `seed` (or home)."""
     target = checked_lengths(lengths)
     seed = geometry.home_pose if seed is None else seed
-    return accepted(geometry, target, seed, fit_pose(geometry, target, row_of(seed)))
+    start = row_of(seed)
+    check_distance(start, "seed")
+    return accepted(geometry, target, seed, fit_pose(geometry, target, start))
 
 
 def pose_covariance(geometry: Geometry, pose: Pose, leg_variance: Array) -> Array:

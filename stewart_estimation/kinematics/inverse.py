@@ -50,4 +50,4 @@ def conditioning(geometry: Geometry, pose: Pose) -> Array:
     moments = jacobian[..., 3:] - np.cross(centroid[..., None, :], jacobian[..., :3])
     scaled = np.concatenate([jacobian[..., :3], moments / geometry.size], axis=-1)
     singular_values = np.linalg.svd(scaled, compute_uv=False)
-    return singular_values[..., -1] / singular_values[..., 0]
+    return singular_values[..., -1] / np.maximum(singular_values[..., 0], 1e-300)

@@ -12,7 +12,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stewart_estimation.kinematics.forward import accepted, checked_lengths, fit_pose
+from stewart_estimation.kinematics.forward import (
+    accepted,
+    check_distance,
+    checked_lengths,
+    fit_pose,
+    row_of,
+)
 from stewart_estimation.kinematics.newton import TOLERANCE, Row
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array, ArrayLike
@@ -61,5 +67,6 @@ def solve_by_transform(geometry: Geometry, lengths: ArrayLike, seed: Pose | None
     """As `solve_pose`, by Newton's method on the entries of the transform."""
     target = checked_lengths(lengths)
     seed = geometry.home_pose if seed is None else seed
+    check_distance(row_of(seed), "seed")
     row = transform_row(geometry, target, seed)
     return accepted(geometry, target, seed, fit_pose(geometry, target, row, iterations=0))

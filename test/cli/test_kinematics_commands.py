@@ -36,6 +36,8 @@ def test_ik_says_when_a_pose_is_out_of_reach():
         (["fk", *[1.2] * 6, "--method", "transform"], "no pose"),
         (["fk", 1, 2, 3], "required"),
         (["ik", 1e300, 0, 2, 0, 0, 0], "in metres"),
+        (["fk", *[2.7] * 6, "--seed", 1e300, 0, 0, 0, 0, 0], "seed is far"),
+        (["workspace", "--pivot", 1e300, 0, 0], "pivot is far"),
         (["workspace", "--plot", "reach.doc"], ".png"),
         (["ik", "nan", 0, 2, 0, 0, 0], "not a finite number"),
         (["urdf", "--config", "absent.yaml"], "absent.yaml"),

@@ -92,7 +92,8 @@ def test_passing_a_singularity_is_doubted_until_the_machine_is_near_home_again(s
     out = np.arange(0, 2.0, 0.02)
     yaws = np.concatenate([out, out[::-1], np.zeros(30)])
     poses = [Pose.from_xyz_rpy([0, 0, 2.3, 0, 0, yaw]) for yaw in yaws]
-    results = list(run_through(GaussNewtonEstimator(srs), srs.geometry, poses))
+    long_stroke = srs.updated({"geometry.leg_max": 4.5})
+    results = list(run_through(GaussNewtonEstimator(long_stroke), srs.geometry, poses))
     for pose, (estimate, findings) in zip(poses, results, strict=True):
         assert findings or np.allclose(estimate.orientation, pose.orientation, atol=1e-8)
     assert results[len(out)][1][0].code == "ambiguous_pose"
@@ -102,11 +103,14 @@ def test_passing_a_singularity_is_doubted_until_the_machine_is_near_home_again(s
 def test_a_stream_of_bad_lengths_is_not_searched_at_every_sample(srs, monkeypatch):
     search = mock.Mock(wraps=recovery.all_poses)
     monkeypatch.setattr(recovery, "all_poses", search)
-    results = list(run_through(GaussNewtonEstimator(srs), srs.geometry, [[1.2] * 6] * 100))
-    assert all("no pose at all" in findings[0].message for _, findings in results)
+    tracker = tracking.PoseTracker(srs.geometry)
+    for stamp_ns in range(0, 10**9, 10**7):
+        with pytest.raises(StewartError, match="no pose at all"):
+            tracker.solve(stamp_ns, [1.2] * 6)
     assert 1 <= search.call_count <= 4
 
 
-def test_a_missing_reading_is_named(srs):
-    ((_, findings),) = run_through(GaussNewtonEstimator(srs), srs.geometry, [[2.7] * 5 + [np.nan]])
+def test_a_leg_that_never_reads_is_named(srs):
+    samples = [[2.7] * 5 + [np.nan]] * 50
+    *_, (_, findings) = run_through(GaussNewtonEstimator(srs), srs.geometry, samples)
     assert "leg_6" in findings[0].message

@@ -94,6 +94,22 @@ def test_random_machines_list_the_true_pose_and_no_false_one(kind):
     assert {seed: f for seed in range(40) if (f := faults(*random_machine(kind, seed)))} == {}
 
 
+@pytest.mark.parametrize("kind", ["symmetric", "general"])
+def test_legs_far_longer_than_the_plates_are_solved(kind):
+    for geometry, pose in (random_machine(kind, seed) for seed in range(4)):
+        assert faults(geometry, Pose(100 * pose.position, pose.orientation)) == []
+
+
+@pytest.mark.parametrize("kind", ["planar", "general"])
+@pytest.mark.parametrize("shared", [[0, 0, 1, 1, 2, 2], [0, 0, 0, 1, 1, 2]])
+def test_legs_that_share_joints_are_solved(kind, shared):
+    for geometry, pose in (random_machine(kind, seed) for seed in range(4)):
+        joints = geometry.platform_joints[shared]
+        assert (
+            faults(Geometry(base_joints=geometry.base_joints, platform_joints=joints), pose) == []
+        )
+
+
 @pytest.mark.parametrize("name", MACHINES)
 def test_neither_origin_nor_size_matters(name):
     geometry = MACHINES[name].geometry

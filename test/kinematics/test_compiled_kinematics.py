@@ -14,6 +14,7 @@ from support.machines import MACHINES, pose_near_home
 def compiled(monkeypatch):
     pytest.importorskip("numba", reason="the compiled kernels need the fast extra")
     monkeypatch.setenv("STEWART_NUMBA", "1")
+    monkeypatch.setattr("stewart_estimation.model.compiler._allowed", True)
 
     def compile_kernel(function):
         result = accelerated(function)
