@@ -34,6 +34,16 @@ def summary(result: GeometryCalibration) -> list[str]:
     return lines
 
 
+def changes_table(result: GeometryCalibration) -> list[list[str]]:
+    """The header, and a row for each leg."""
+    legs = zip(result.config.geometry.leg_names, result.changes, result.stddev, strict=True)
+    rows = [
+        [name, *(f"{c * 1e3:+.3f}±{s * 1e3:.3f}" for c, s in zip(changes, stddev, strict=True))]
+        for name, changes, stddev in legs
+    ]
+    return [["change (mm)", *PARTS], *rows]
+
+
 def solved_frames(result: GeometryCalibration) -> dict[str, Pose]:
     return {name: pose for name, pose in vars(result.frames).items() if pose.position.any()}
 
@@ -66,11 +76,7 @@ def geometry_report(result: GeometryCalibration, subtitle: str) -> ReportPage:
     page.figure(figure, "How far each measured pose is from the one that its leg readings give.")
 
     page.section("Changes from the drawing")
-    page.text("In mm, with one standard deviation.")
-    legs = zip(result.config.geometry.leg_names, result.changes, result.stddev, strict=True)
-    rows = [
-        [name, *(f"{c * 1e3:+.3f} ± {s * 1e3:.3f}" for c, s in zip(changes, stddev, strict=True))]
-        for name, changes, stddev in legs
-    ]
-    page.table(["leg", *PARTS], rows)
+    page.text("Each with one standard deviation.")
+    header, *rows = changes_table(result)
+    page.table(header, [[cell.replace("±", " ±") for cell in row] for row in rows])  # may wrap
     return page

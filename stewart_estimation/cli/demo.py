@@ -15,13 +15,13 @@ from stewart_estimation.cli._common import (
 )
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.model.config_file import default_config_path, load_config
 from stewart_estimation.model.extras import require
+from stewart_estimation.model.files import check_output, refuse_overwrite
 from stewart_estimation.model.resources import resource_path
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
 
 _SETTLING = 10.0  # s
-_LOOP_SETTLING = 2.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,18 +32,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="close the loop with simulated cameras (default machine: config/zuo.yaml)",
     )
+    parser.add_argument("--report", metavar="FILE.html", help="also write a report")
     add_common_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    default = resource_path("config/zuo.yaml") if arguments.vision else None
+    default = resource_path("config/zuo.yaml") if arguments.vision else default_config_path()
     config = load_config(arguments.config or default)
     config = config.updated({"profile": arguments.profile or config.profile})
     make_profile(config.profile, config.geometry)  # fails here, not in six processes
+    if arguments.report:
+        refuse_overwrite(arguments.report, [arguments.config or default])
+        check_output(arguments.report)
     if arguments.vision:
         _check_view(config)
     require("rclpy", "ros", "stewart demo")
-    from stewart_estimation.analysis.loop_scores import loop_scores
+    from stewart_estimation.analysis.estimate_report import write_estimate_report
+    from stewart_estimation.analysis.loop_run import LoopRun
     from stewart_estimation.analysis.scores import rms_errors
     from stewart_estimation.nodes._demo import record_deployment
 
@@ -55,10 +60,16 @@ def run(arguments: argparse.Namespace) -> int:
         method: rms_errors(estimates, recording.truth, after)
         for method, estimates in recording.estimates.items()
     }
-    if recording.goals is not None and recording.log.pose is not None:
-        streams = (recording.goals, recording.log.pose, recording.truth)
-        errors.update(loop_scores(config, *streams, min(_LOOP_SETTLING, after)))
     tell(f"{config.profile}, from {after:g} s to {duration:g} s\n{error_table(errors)}")
+    name = f"demo of {config.profile}"
+    if recording.goals is not None:
+        loop = LoopRun(config, recording.log, recording.goals)
+        errors.update(loop_errors := loop.rms_errors())
+        tell(f"the pose loop\n{error_table(loop_errors)}")
+        if arguments.report:
+            loop.report(name).write(arguments.report)
+    elif arguments.report:
+        write_estimate_report(arguments.report, config, recording.log, name)
     print_json({**errors, "samples": len(recording.estimates["ukf"])})
     return 0
 

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from stewart_estimation.control.hunting import HuntingGuard
+from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.config import Config
@@ -26,7 +27,11 @@ class PoseLoop:
     """Times are stamps, and the goals and the measured poses must share a clock."""
 
     def __init__(self, config: Config) -> None:
-        self._settings = config.controller
+        self._settings, self._geometry, self._pivot = (
+            config.controller,
+            config.geometry,
+            config.pivot,
+        )
         self._limits = np.array([[self._settings.max_translation], [self._settings.max_rotation]])
         # Rows: a translation and a rotation vector, both along the axes of base_link.
         self._correction = self._wanted = self._error = np.zeros((2, 3))
@@ -75,7 +80,8 @@ class PoseLoop:
             return
         after = bisect.bisect(self._stamps, stamp_ns)
         goal, correction = self._history[after - 1]
-        self._error = _between(goal, measured)
+        # The inverse kinematics turns commands about the pivot; this undoes that.
+        self._error = _between(goal, about_pivot(self._geometry, measured, -self._pivot))
         if after < len(self._stamps):
             start_ns, end_ns = self._stamps[after - 1 : after + 1]
             share = (stamp_ns - start_ns) / (end_ns - start_ns)
@@ -86,12 +92,11 @@ class PoseLoop:
         self._wanted = wanted * np.minimum(1.0, self._limits / np.maximum(sizes, 1e-300))
 
     def status(self) -> Status:
-        values: dict[str, float | int | str] = {
-            "gain (1/s)": self._settings.gain * self._guard.share
-        }
+        values: dict[str, float | int | str] = {}
         for name, rows in (("error", self._error), ("correction", self._correction)):
             shift, turn = np.linalg.norm(rows, axis=1).tolist()
             values.update({f"{name} (m)": shift, f"{name} (rad)": turn})
+        values["gain (1/s)"] = self._settings.gain * self._guard.share
         return Status([Finding(Level.WARN, *problem) for problem in self._problems()], values)
 
     def _problems(self) -> list[tuple[str, str]]:

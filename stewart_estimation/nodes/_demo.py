@@ -19,7 +19,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.config_file import format_config
 from stewart_estimation.model.deployments import DEPLOYMENTS, REMAPPINGS
@@ -27,10 +27,11 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._isolation import isolated_domain
-from stewart_estimation.nodes._node import INPUT_QOS
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
 
-_PATIENCE = 120.0  # s without new data, start-up included
+_PATIENCE = 300.0  # s without new data; on a first run the nodes may have to compile their kernels
+_CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)
+_QUEUE = 5000  # messages, received reliably: a busy computer must not put gaps in the recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +52,12 @@ class _Recorder(Node):
     def __init__(self, config: Config, deployment: str, namespace: str, context: Any) -> None:
         super().__init__("demo", namespace=namespace, context=context, use_global_arguments=False)
         self.rows: dict[str, list[tuple[int, Array]]] = defaultdict(list)
+        self.start_ns: int | None = None
+        self._all_begun_ns: int | None = None
+        leg_row = partial(messages.leg_row, names=config.geometry.leg_names)
         self.topics: dict[str, tuple[type, str, Callable[[Any], Array]]] = {
-            "legs": (
-                JointState,
-                "legs/state",
-                partial(messages.leg_row, names=config.geometry.leg_names),
-            ),
+            "legs": (JointState, "legs/state", leg_row),
+            "leg_commands": (JointState, "legs/command", leg_row),
             "imu": (Imu, "imu/data_raw", messages.imu_row),
             "command": (PoseStamped, "pose/command", _pose_row),
             "truth": (Odometry, "sim/odom", messages.odometry_row),
@@ -68,21 +69,31 @@ class _Recorder(Node):
         if "stereo_pose" in DEPLOYMENTS[deployment]:
             self.topics["pose"] = (PoseStamped, "vision/pose", _pose_row)
         for name, (message_type, topic, _) in self.topics.items():
-            self.create_subscription(message_type, topic, partial(self._keep, name), INPUT_QOS)
+            self.create_subscription(message_type, topic, partial(self._keep, name), _QUEUE)
 
     def _keep(self, name: str, message: Any) -> None:
         self.rows[name].append((messages.stamp_of(message), self.topics[name][2](message)))
+        if self.start_ns is None and len(self.rows) == len(self.topics):
+            # A node that was slow to start first works off what has queued up for it.
+            latest = [rows[-1][0] for rows in self.rows.values()]
+            self._all_begun_ns = self._all_begun_ns or max(latest)
+            waited_ns = max(latest) - self._all_begun_ns
+            if max(latest) - min(latest) < _CAUGHT_UP_NS or waited_ns > _LONGEST_CATCH_UP_NS:
+                self.start_ns = max(latest)
 
-    def start_ns(self) -> int | None:
-        """When the last of the topics began, or None until all have."""
-        if len(self.rows) < len(self.topics):
-            return None
-        return max(rows[0][0] for rows in self.rows.values())
+    def reached_ns(self) -> int:
+        """The time up to which the sensors, the truth and the fuser have all arrived."""
+        return min(self.rows[name][-1][0] for name in ("legs", "imu", "truth", "ukf"))
 
     def series(self, name: str, start_ns: int) -> Series:
         stamps, values = zip(*self.rows[name], strict=True)
         series = Series(np.array(stamps), np.array(values))
-        return series.select(series.stamps_ns >= start_ns)
+        since_start = series.select(series.stamps_ns >= start_ns)
+        kept = since_start.select(since_start.stamps_ns <= self.reached_ns())
+        if len(kept) < 2:
+            topic = self.topics[name][1]
+            raise StewartError(f"too little arrived on {topic}; try a longer --duration")
+        return kept
 
 
 @contextmanager
@@ -118,6 +129,7 @@ def record_deployment(
         finally:
             context.try_shutdown()
     estimates = {method: series.pop(method) for method in ("ukf", "gn")}
+    del series["leg_commands"]  # they only show that inverse_kinematics is at work
     goals = series.pop("goal", None)
     return Recording(Log(**series), series["truth"], estimates, goals)
 
@@ -135,8 +147,8 @@ def _record(
             if node.process.poll() is not None:
                 last_line = (node.output().strip().splitlines() or ["no message"])[-1]
                 raise StewartError(f"the node {node.name} stopped: {last_line}")
-        if (start_ns := recorder.start_ns()) is not None:
-            reached = (min(recorder.rows[n][-1][0] for n in ("truth", "ukf")) - start_ns) / NS_PER_S
+        if (start_ns := recorder.start_ns) is not None:
+            reached = (recorder.reached_ns() - start_ns) / NS_PER_S
             if reached >= duration:
                 return start_ns
             if reached > elapsed:

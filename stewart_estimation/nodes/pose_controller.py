@@ -28,7 +28,7 @@ class PoseController(StewartNode):
         self.listen(
             PoseStamped, FEEDBACK_TOPICS[self.config.controller.feedback], self._on_feedback
         )
-        self.create_timer(_REPEAT_PERIOD, self._repeat_goal)
+        self.every(_REPEAT_PERIOD, self._repeat_goal)
 
     def status(self) -> Status:
         refusals, self._refusals = self._refusals, {}
@@ -56,7 +56,10 @@ class PoseController(StewartNode):
         self._commands.publish(message)
 
     def _checked(self, message: PoseStamped, role: str) -> Pose | None:
+        frame = message.header.frame_id
         try:
+            if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
+                raise StewartError(f'its frame_id is "{frame}"; give it in "{self.base_frame}"')
             return pose_of(message)
         except StewartError as error:
             self._refusals[role] = Finding(Level.WARN, f"bad_{role}", f"{role} ignored: {error}")

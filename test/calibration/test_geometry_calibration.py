@@ -143,7 +143,10 @@ def test_the_sensitivity_agrees_with_finite_differences():
 def test_the_commands_simulate_calibrate_and_report(tmp_path):
     log, out, report = tmp_path / "<b>log", tmp_path / "built.yaml", tmp_path / "report.html"
     common = ("--config", ZUO_PATH, "--json")
-    assert stewart("simulate", "--out", log, "--profile", "stations", *common).status == 0
+    assert (
+        stewart("simulate", "--out", log, "--profile", "stations", "--duration", 50, *common).status
+        == 0
+    )
     result = stewart("calibrate", "geometry", log, "--out", out, "--report", report, *common).json
     errors = result["held_out"]
     assert errors["after"]["position"] < 0.03 * errors["before"]["position"]

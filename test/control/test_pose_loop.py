@@ -5,6 +5,7 @@ import pytest
 
 from stewart_estimation import Pose
 from stewart_estimation.control.pose_loop import PoseLoop
+from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model import rotation
 from support.scenes import ZUO, pose_error
 
@@ -28,8 +29,8 @@ def run(seconds, *, config=ZUO, offset=OFFSET, lag=0.12, delay=0.08, goal=None, 
     for step in range(round(seconds / 0.02)):
         wanted = goal(0.02 * step) if goal else GOAL
         commands.append(loop.command(step * STEP_NS, wanted))
-        pose = moved(commands.popleft(), offset)
-        errors.append(pose_error(pose, wanted))
+        pose = moved(about_pivot(config.geometry, commands.popleft(), config.pivot), offset)
+        errors.append(pose_error(pose, about_pivot(config.geometry, wanted, config.pivot)))
         if step % 4 == 0:
             late.append((step, pose))
         if late and step - late[0][0] >= round(delay / 0.02):
@@ -101,6 +102,11 @@ def test_a_clock_that_jumps_back_keeps_the_correction_and_goes_on():
     np.testing.assert_allclose(pose_error(loop.command(0, GOAL), GOAL), -OFFSET, atol=1e-6)
     loop.add_feedback(0, moved(GOAL, OFFSET))
     assert loop.command(STEP_NS, GOAL).position[0] < GOAL.position[0] - 1.03 * OFFSET[0]
+
+
+def test_goals_turn_about_the_pivot_as_commands_do():
+    _, errors = run(4, config=ZUO.updated({"pivot": [0.1, 0.0, 0.8]}))
+    assert np.abs(errors[-1]).max() < 1e-6
 
 
 def test_a_gain_of_zero_opens_the_loop():

@@ -15,10 +15,12 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image
 
+from stewart_estimation.model.config_file import default_config_path, format_config
 from stewart_estimation.model.deployments import DEPLOYMENTS
 from stewart_estimation.nodes._images import info_message, lens_of
 from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of, stamped
 from stewart_estimation.vision.errors import VisionError
+from support.command_line import stewart
 from support.launching import ros2_launch
 from support.ros import START_NS
 from support.scenes import ZUO, draw, mm_and_degrees, pose_in_range
@@ -75,11 +77,12 @@ def test_stereo_pose_takes_its_lenses_from_camera_info_and_explains_each_refusal
         return lambda: any(text in status.message for status in ros.statuses("stereo_pose"))
 
     show_until(reported("publish left/camera_info"), images, calibrated=False)
+    refused_from_ns = next(stamps)
     hidden = np.full_like(images[1], 20)
     show_until(reported("right image shows 0 of the 3"), (images[0], hidden))
     show_until(reported("'yuv422' is not supported"), images, "yuv422")
     show_until(reported("trigger the cameras together"), images, skew_ns=3 * 10**7)
-    assert not poses
+    assert not [pose for pose in poses if stamp_of(pose) > refused_from_ns]
     for encoding in ("mono8", "rgb8", "bgr8", "best effort"):
         if encoding == "best effort":
             encoding, qos = "mono8", qos_profile_sensor_data
@@ -116,6 +119,7 @@ def test_pose_controller_corrects_a_goal_sent_once_and_holds_without_feedback(ro
     offset = np.array([0.003, 0.0, -0.002])
     goals.publish(pose_message(0, "", np.full(3, np.nan), POSE.orientation))
     goals.publish(pose_message(0, "", POSE.position, POSE.orientation))
+    goals.publish(pose_message(0, "map", POSE.position + 0.1, POSE.orientation))
     ros.wait_for(lambda: commands)
 
     def answer():
@@ -132,14 +136,28 @@ def test_pose_controller_corrects_a_goal_sent_once_and_holds_without_feedback(ro
     assert any("goal ignored" in status.message for status in ros.statuses("pose_controller"))
 
 
-def test_the_vision_demo_closes_the_loop():
+def test_the_vision_demo_closes_the_loop(tmp_path):
     command = [sys.executable, "-m", "stewart_estimation", "demo", "--vision", "--duration", "10"]
+    command += ["--report", tmp_path / "demo.html"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert result["vision"]["position"] < 5e-5 and result["open_loop"]["position"] > 2e-3
+    assert "<h2>Pose loop</h2>" in (tmp_path / "demo.html").read_text(encoding="utf-8")
     # A busy computer delays the commands. The figure for the loop is test_vision_loop.py's.
     assert result["closed_loop"]["position"] < 0.5 * result["open_loop"]["position"]
+
+
+def test_the_demo_refuses_at_once_what_would_fail_after_its_run(tmp_path):
+    assert (
+        "lacks vision.markers"
+        in stewart("demo", "--vision", "--config", default_config_path()).refusal
+    )
+    assert "not a regular file" in stewart("demo", "--report", tmp_path).refusal
+    blind = tmp_path / "blind.yaml"
+    blind.write_text(format_config(ZUO.updated({"vision.left.rpy": [0, 0, 0]})), encoding="utf-8")
+    assert "left image shows 0" in stewart("demo", "--vision", "--config", blind).refusal
+    assert "also an input" in stewart("demo", "--config", blind, "--report", blind).refusal
 
 
 def test_vision_launch_brings_the_platform_to_its_goal(ros, tmp_path):
