@@ -80,7 +80,7 @@ class Estimator(ABC):
         return frozenset(self._screen.withheld)
 
     def _begin_history(self) -> None:
-        self._screen = InputScreen(self.config, "imu" in self._STREAMS)
+        self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart)
         self._gatherer = LegGatherer(to_ns(max(self.config.inputs.max_wait, 0.1)))
         self._restart()
 
@@ -125,10 +125,7 @@ class Estimator(ABC):
         admitted = screen.admit(stamp_ns, judged)
         usable = samples if admitted is judged else {name: samples[name] for name in admitted}
         estimate = self._process(stamp_ns, usable) if usable else None
-        if screen.review(stamp_ns, judged, estimate):
-            self._restart()
-            return None
-        return estimate
+        return estimate if screen.review(stamp_ns, judged, estimate) else None
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
         """Take a sample of a stream that no estimate waits for."""

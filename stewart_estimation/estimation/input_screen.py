@@ -6,6 +6,7 @@ more rarely, and again soon after a cheap glance has seen something change.
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
 
@@ -45,7 +46,9 @@ def _series(epochs: list[Epoch], name: str) -> Series:
 class InputScreen:
     """Append every epoch to `recent`. From `due_ns` on, also call `admit` and then `review`."""
 
-    def __init__(self, config: Config, has_imu: bool) -> None:
+    def __init__(self, config: Config, has_imu: bool, restart: Callable[[], None]) -> None:
+        """`restart` is called when samples that the estimator has taken prove wrong."""
+        self._restart = restart
         self.recent: list[Epoch] = []
         self.due_ns = LONG_AGO
         self._config = config
@@ -84,11 +87,13 @@ class InputScreen:
         if "legs" in self.withheld:
             return {}
         if "imu" in self.withheld:
-            return {name: values for name, values in samples.items() if name != "imu"}
+            samples = {name: values for name, values in samples.items() if name != "imu"}
+        self._used.update(samples)
         return samples
 
     def review(self, stamp_ns: int, samples: dict[str, Array], estimate: Estimate | None) -> bool:
-        """Whether the estimator has taken samples that now prove wrong, and must start again."""
+        """Whether the estimate that came of these samples still stands."""
+        withheld = self.withheld
         # Innovations come with the legs, so a glance waits for them, but not for ever.
         if stamp_ns >= self._glance_ns + (0 if "legs" in samples else _GLANCE_NS):
             if "legs" in samples and "legs" not in self._unseen:
@@ -97,9 +102,8 @@ class InputScreen:
             self._older.append(self.recent)
             self.recent = []
         self.due_ns = LONG_AGO if self._unseen or self.withheld else self._glance_ns
-        is_spoilt = bool(self.withheld & self._used)
-        self._used = {"legs", "imu"} - self._unseen - self.withheld
-        return is_spoilt
+        self._used |= {"legs", "imu"} - self._unseen - self.withheld
+        return self.withheld <= withheld
 
     @staticmethod
     def _whole(samples: dict[str, Array]) -> list[str]:
@@ -171,3 +175,6 @@ class InputScreen:
     def _decide(self) -> None:
         errors = [finding for finding in self.findings if finding.level == Level.ERROR]
         self.withheld = set(map(_culprit, errors))
+        if self.withheld & self._used:
+            self._used = set()
+            self._restart()

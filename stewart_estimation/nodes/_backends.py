@@ -125,14 +125,18 @@ class ControlBackend(Backend):
         self._parameters = node.create_client(GetParameters, f"{controller}/get_parameters")
         self._question: Any = None
         self._alone_at = self._asked_at = time.monotonic()
-        self._is_checked, self._mismatch = False, ""
+        self._has_answered, self._mismatch = False, ""
         node.every(0.1, self._check_controller)
 
     def objection(self) -> str | None:
         return self._mismatch or None
 
     def send(self, readings: Array) -> bool:
-        if self._mismatch or not (self._is_checked and self._commands.get_subscription_count()):
+        if self._parameters.service_is_ready():
+            is_known = self._has_answered
+        else:
+            is_known = time.monotonic() - self._alone_at > _CONTROLLER_PATIENCE
+        if self._mismatch or not (is_known and self._commands.get_subscription_count()):
             return False
         self._command.data = self._units.legs_to_device(readings)[self._legs_in_order].tolist()
         self._commands.publish(self._command)
@@ -176,12 +180,12 @@ class ControlBackend(Backend):
         now = time.monotonic()
         if self._question is not None and self._question.done():
             self._compare(self._question.result().values)
-            self._question, self._is_checked = None, True
+            self._question, self._has_answered = None, True
         if not self._commands.get_subscription_count():
-            self._alone_at, self._is_checked, self._mismatch = now, False, ""
+            self._alone_at, self._has_answered, self._mismatch = now, False, ""
         elif not self._parameters.service_is_ready():
-            self._is_checked |= now - self._alone_at > _CONTROLLER_PATIENCE
-        elif now - self._asked_at > (2.0 if self._is_checked else 0.5):
+            self._has_answered = False
+        elif now - self._asked_at > (2.0 if self._has_answered else 0.5):
             if self._question is not None:
                 self._parameters.remove_pending_request(self._question)
             request = GetParameters.Request(names=["joints", "interface_name"])

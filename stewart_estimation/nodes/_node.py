@@ -18,9 +18,11 @@ OUTPUT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 
 
 class StewartNode(Node):
+    WRITABLE: tuple[str, ...] = ()  # the parameters that may change while the node runs
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.config = declare_config(self)
+        self.config = declare_config(self, self.WRITABLE)
         self.base_frame, self.platform_frame, self.imu_frame = (
             self.config.frame_prefix + frame for frame in ("base_link", "platform", "imu_link")
         )

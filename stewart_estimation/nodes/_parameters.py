@@ -2,6 +2,7 @@
 
 import array
 import sys
+from collections.abc import Collection
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -11,7 +12,7 @@ from stewart_estimation.model.config_file import is_ros_parameter, load_config
 from stewart_estimation.model.schema import declared_parameters
 
 
-def declare_config(node: Node) -> Config:
+def declare_config(node: Node, writable: Collection[str] = ()) -> Config:
     """Validate what the node was given, and declare every parameter with the value in use."""
     given = {
         name: list(value) if isinstance(value := override.value, array.array) else value
@@ -32,7 +33,7 @@ def declare_config(node: Node) -> Config:
             descriptor = ParameterDescriptor(
                 description=declared.description + unit,
                 additional_constraints=declared.form,
-                read_only=True,
+                read_only=name not in writable,
             )
             declarations.append((name, values[name], descriptor))
     node.declare_parameters("", declarations, ignore_override=True)

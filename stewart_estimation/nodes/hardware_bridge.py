@@ -5,6 +5,8 @@ import threading
 import time
 from collections import Counter
 
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import SetBool, Trigger
 
@@ -18,8 +20,12 @@ from stewart_estimation.nodes._inputs import LegReader, stroke_status
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
 
+_ENABLE = "hardware.enable_commands"
+
 
 class HardwareBridge(StewartNode):
+    WRITABLE = (_ENABLE,)
+
     def __init__(self) -> None:
         super().__init__("hardware_bridge")
         hardware = self.config.hardware
@@ -38,6 +44,7 @@ class HardwareBridge(StewartNode):
         self._commands, self._is_sending = LegReader(self._names), True
         self._refusal = self._enable() if hardware.enable_commands else None
         self.listen(JointState, "legs/command", self._on_command, required=hardware.enable_commands)
+        self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -86,6 +93,8 @@ class HardwareBridge(StewartNode):
         self._step()
 
     def _on_tick(self) -> None:
+        if self.get_parameter(_ENABLE).value != self._guard.enabled:  # it always shows the state
+            self.set_parameters([Parameter(_ENABLE, value=self._guard.enabled)])
         if self._guard.is_idle(time.monotonic()):
             self._step()
 
@@ -107,15 +116,25 @@ class HardwareBridge(StewartNode):
             return str(error)
         return None
 
-    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+    def _switch(self, on: bool) -> tuple[bool, str]:
         self._refusal = refusal = None
-        if request.data:
+        if on:
             refusal = self._enable()
         else:
             self._guard.disable()
-        response.success = refusal is None
-        response.message = refusal or f"Commands are {'enabled' if request.data else 'disabled'}."
-        self.get_logger().info(response.message)
+        message = refusal or f"Commands are {'enabled' if on else 'disabled'}."
+        self.get_logger().info(message)
+        return refusal is None, message
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        for parameter in parameters:
+            if parameter.name == _ENABLE and parameter.value is (not self._guard.enabled):
+                is_done, message = self._switch(parameter.value)
+                return SetParametersResult(successful=is_done, reason=message)
+        return SetParametersResult(successful=True)
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        response.success, response.message = self._switch(request.data)
         return response
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

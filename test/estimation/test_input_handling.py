@@ -211,6 +211,12 @@ def test_a_wrong_imu_is_withheld_until_it_is_mended(srs, long_run, factors, code
     assert not recorder.status().findings and "imu" in recorder.histories[-1][-1][1]
 
 
+def test_a_wrong_imu_that_comes_before_the_legs_is_forgotten_before_they_are_used(srs, samples):
+    wrong = shifted(scaled(samples, "imu", [1, -1, -1] * 2), -0.035, "imu")
+    recorder = record(srs, sorted(wrong, key=lambda sample: sample[0]))
+    assert [list(got) for _, got in recorder.histories[-1]] == [["legs"]] * 300
+
+
 def test_legs_in_mm_give_no_pose_until_they_are_in_m(srs, samples):
     recorder = record(srs, scaled(samples[:300], "legs", 1000))
     assert recorder.histories == [[]]

@@ -15,7 +15,6 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 
 from stewart_estimation import GaussNewtonEstimator, Pose
-from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.config_file import format_config
 from stewart_estimation.model.deployments import DEPLOYMENTS
@@ -26,11 +25,18 @@ from support.ros import LEG_NAMES
 
 # A loaded test machine stalls for longer than a robot may.
 PATIENT = {"hardware.feedback_timeout": 1.0, "hardware.command_timeout": 1.0, "hardware.max_lag": 2}
+ENABLED = {"hardware.enable_commands": True}
 SLOW = {"simulation.leg_rate": 50, "simulation.imu_rate": 50, "hardware.max_leg_speed": 0.1}
 
 
 def enable(ros):
     return ros.call(SetBool, "hardware_bridge/enable", SetBool.Request(data=True))
+
+
+def set_parameters(ros, node, values):
+    parameters = [Parameter(name, value=value).to_parameter_msg() for name, value in values.items()]
+    request = SetParameters.Request(parameters=parameters)
+    return ros.call(SetParameters, f"{node}/set_parameters", request).results[0]
 
 
 class Operator:
@@ -87,26 +93,32 @@ def test_a_line_device_is_moved_safely_through_a_pulled_cable_and_a_stop(ros, tm
         operator.move_to(back)
         assert ros.call(Trigger, "hardware_bridge/stop").success
         assert "latched" in enable(ros).message
+        assert "latched" in set_parameters(ros, "hardware_bridge", ENABLED).reason
         ros.wait_for_status("hardware_bridge", "stopped")
         count = len(device.commands)
         operator.command_in_vain(there)
         assert len(device.commands) == count and operator.is_at(back)
         values = {pair.key: pair.value for pair in ros.statuses("hardware_bridge")[-1].values}
-        assert ros.call(Trigger, "hardware_bridge/reset").success and enable(ros).success
+        assert ros.call(Trigger, "hardware_bridge/reset").success
+        assert set_parameters(ros, "hardware_bridge", ENABLED).successful
         operator.move_to([0, 0, 0])
 
     assert values["state"] == "stopped" and int(values["lines read"]) > 100
     assert float(values["leg_1 to stroke limit (m)"]) == pytest.approx(0.125, abs=0.01)
     assert len(legs[-1].name) == (1 if backend == "udp" else 6)
-    sent = DeviceUnits(config.hardware).legs_from_device(np.array([c for _, c in device.commands]))
-    assert_allclose(sent[0], 0.15, atol=1e-4)
-    assert np.abs(np.diff(sent, axis=0)).max() < 0.1 * 0.025 + 1e-5
+    for leg in range(6):
+        if backend == "udp":  # in µm
+            sent = [int(c[3:]) * 1e-6 for c in device.commands if c.startswith(f"C{leg + 1} ")]
+        else:  # in mm
+            sent = [float(c.split(",")[leg + 1]) * 1e-3 for c in device.commands]
+        assert sent[0] == pytest.approx(0.15, abs=1e-4)
+        assert np.abs(np.diff(sent)).max() < 0.1 * 0.025 + 1e-5  # the longest step at 0.1 m/s
     assert not any(n.process.poll() is not None or "Traceback" in n.output() for n in nodes)
 
 
 def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_path):
     config = worked_config("ros2_control").updated(
-        {**PATIENT, **SLOW, "hardware.enable_commands": True, "hardware.leg_scale": 1e-3}
+        {**PATIENT, **SLOW, **ENABLED, "hardware.leg_scale": 1e-3}
     )
     (tmp_path / "config.yaml").write_text(format_config(config))
     offset, controller = [0.03, -0.02, 0.04], "forward_position_controller"
@@ -126,9 +138,7 @@ def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_
             ({"interface_name": "velocity"}, "interface_name"),
             ({"joints": joints[::-1]}, "controller_joints"),
         ]:
-            parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in changes.items()]
-            request = SetParameters.Request(parameters=parameters)
-            ros.call(SetParameters, f"{controller}/set_parameters", request)
+            set_parameters(ros, controller, changes)
             ros.wait_for_status("hardware_bridge", words)
         commands.clear()
         operator.command_in_vain([0, 0, 0])

@@ -31,25 +31,22 @@ def worked_config(backend, folder=None):
     return config.updated({f"hardware.{key}": value for key, value in places.items()})
 
 
-class CabledDevice:
-    """A line device in a thread. `commands` gets each command's time and numbers."""
+class CabledDevice(LineDevice):
+    """A line device in a thread. `commands` gets the command lines, as they were on the wire."""
 
     def __init__(self, config, profile=None):
+        super().__init__(config, SimulatedMachine(config, profile))
         self._config, self.start_ns, self.commands = config, time.time_ns(), []
-        machine = SimulatedMachine(config, profile)
-        obey = machine.command
 
-        def note(now_ns, numbers):
-            self.commands.append((now_ns / 1e9, numbers.copy()))
-            obey(now_ns, numbers)
-
-        machine.command = note
-        self._device = LineDevice(config, machine)
+    def receive(self, line, now_ns):
+        if line.startswith("C"):
+            self.commands.append(line)
+        return super().receive(line, now_ns)
 
     @contextmanager
     def plugged_in(self):
         pulled = threading.Event()
-        arguments = self._config, self._device, self.start_ns, pulled.is_set
+        arguments = self._config, self, self.start_ns, pulled.is_set
         thread = threading.Thread(target=serve, args=arguments)
         thread.start()
         try:

@@ -121,8 +121,8 @@ class HardwareConfig(Section):
     enable_commands: bool = parameter(
         bool,
         False,
-        "Whether the bridge moves the machine from the start. While it runs, use the service "
-        "hardware_bridge/enable.",
+        "Whether the bridge moves the machine, or only listens. It can be set while the bridge "
+        "runs, as by the service hardware_bridge/enable.",
     )
     max_leg_speed: Array | None = _for_each_leg(
         None,
