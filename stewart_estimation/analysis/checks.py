@@ -57,10 +57,11 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
             shared = piece.imu is None or len(piece.imu) > 0
             lively.append((travel * shared, int(legs.stamps_ns[len(legs) // 2])))
     # A unit or a zero is wrong throughout. What comes and goes is a fault, which is ridden through.
-    findings = [
-        finding if 2 * rows > len(recording.streams["legs"]) else replace(finding, level=Level.WARN)
-        for finding, rows in of_legs.values()
-    ]
+    findings = []
+    for code, (finding, rows) in of_legs.items():
+        is_wrong = finding.level == Level.ERROR or code == "legs_far_out_of_stroke"
+        lasts = 2 * rows > len(recording.streams["legs"])
+        findings.append(replace(finding, level=Level.ERROR if is_wrong and lasts else Level.WARN))
     if worst(findings) < Level.ERROR and lively:
         findings += _compare_sensors(config, recording, [ns for _, ns in sorted(lively)[::-1]])
     return [*findings, *check_clocks(recording), *timing.findings(recording)]

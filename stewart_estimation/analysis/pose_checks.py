@@ -19,7 +19,12 @@ def check_poses(config: Config, legs: Series, poses: Series, stream: str) -> lis
     """Poses in another unit or frame, and legs that are swapped or reversed."""
     geometry = config.geometry
     legs, poses = (s.select(np.isfinite(s.values).all(axis=1)) for s in (legs, poses))
-    if not len(legs) or not len(poses):
+    if not len(poses):
+        message = (
+            f"none of the {_MEANINGS[stream]} poses has all its values; look for an empty column"
+        )
+        return [Finding(Level.WARN, f"{stream}_empty", message)]
+    if not len(legs):
         return []
     implied = leg_lengths(geometry, poses.poses())
     asked, read = np.median(implied), np.median(legs.values + geometry.leg_offset)

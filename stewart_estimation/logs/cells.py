@@ -126,7 +126,7 @@ def clock_stamps(cells: Sequence[str]) -> Array:
 def _clock_ns(cell: str) -> int:
     if not (match := _CLOCK.fullmatch(cell.translate(_TIDY).strip())):
         raise CellError(
-            f"{cell!r:.40} is not a time that can be read in only one way; "
+            f"{cell!r:.40} is not an ISO date, the one form whose day and month are sure; "
             "write it as 2025-01-31T12:00:00.000, or in seconds"
         )
     hours, minutes, seconds = (int(match[name] or 0) for name in "hms")

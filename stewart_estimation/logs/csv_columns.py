@@ -83,7 +83,7 @@ class Header:
             name, unit = (title, "") if title in options.leg_names else _split_unit(title)
             if not unit and index < len(unit_row):
                 unit = unit_row[index].strip(" [](){}")
-            self.columns.append(Column(index, title.strip(), name, unit))
+            self.columns.append(Column(index, title.strip(), name, "" if unit == "-" else unit))
         shown = [column.title[:60] for column in self.columns[:40] if column.title]
         more = ", ..." if len(self.columns) > 40 else ""
         self.holdings = f"its columns are {', '.join(map(repr, shown))}{more}"

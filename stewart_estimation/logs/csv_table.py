@@ -1,5 +1,6 @@
 """One CSV file: where its header is, how it writes numbers, and its rows as streams."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.status import Finding, Level
 
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]$|N/A$|NV$)")  # not a spreadsheet's error value
 _LONGEST_FOOTER = 10  # lines of text after the last sample
 
 
@@ -88,7 +90,9 @@ class Table:
         for delimiter, rows in heads.items() if self._options.header else ():
             for index, (line, row) in enumerate(rows):
                 if len(row) > 6 and _is_data(row):
-                    break
+                    if found and found[0] == delimiter and best > 6:
+                        break
+                    continue  # numbers in the title, such as six offsets
                 score = Header(row, self._options).score(self._streams) if len(row) > 2 else 0
                 # Of two equal rows the later is the header, and the earlier a title.
                 if score > best or (score == best and found and found[0] == delimiter):
@@ -172,7 +176,7 @@ class Table:
     def _is_sample(self, rows: Rows, index: int, footer: list[str]) -> bool:
         """A row that is no sample is an error, unless no sample follows it."""
         row, width = rows.cells[index], len(self._titles)
-        if not "".join(row).strip() or row[0].lstrip().startswith("#"):
+        if not "".join(row).strip() or _COMMENT.match(row[0]):
             return False
         if [cell.strip("\ufeff") for cell in row] == self._titles:  # two files joined
             return False
@@ -208,6 +212,7 @@ class Table:
         known = values[:-1][np.isfinite(values[:-1])]
         if len(known) < 2 or np.isnan(values[-1]):
             return False
-        short = len(row[last].lstrip("-")) < min(len(cell.lstrip("-")) for cell in above) - 1
+        widths = {len(cell.lstrip("-")) for cell in above}  # several, if final zeros are dropped
+        short = len(row[last].lstrip("-")) < min(widths) - (len(widths) > 1)
         lost_exponent = abs(values[-1]) > 10 * np.abs(known).max() > 0
         return short or bool(lost_exponent)

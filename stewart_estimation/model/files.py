@@ -2,7 +2,10 @@
 
 import os
 import shutil
+import signal
+import sys
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,12 +50,27 @@ def staged(path: str | Path) -> Iterator[Path]:
     except OSError as error:
         raise StewartError(f"cannot write {path}: {error.strerror}; choose another place") from None
     try:
-        yield scratch / target.name
+        with _exiting_on_sigterm():
+            yield scratch / target.name
         os.replace(scratch / target.name, target)
     except (IsADirectoryError, NotADirectoryError):
         raise StewartError(f"{path} is in the way; choose another output name") from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """By default the signal ends Python at once, which would leave the scratch folder behind."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -140,6 +140,25 @@ def test_two_mistakes_at_once_are_refused_though_neither_can_be_named(clean, tmp
     assert "IMU" in stewart("estimate", tmp_path / "log", "--out", tmp_path / "out.csv").refusal
 
 
+def test_one_leg_far_out_of_its_stroke_throughout_is_refused(clean, tmp_path):
+    log = altered(replace(clean, imu=None, command=None), "legs", lambda v: v - np.eye(6)[3])
+    write_log(tmp_path / "log", log)
+    words = "--out", tmp_path / "out.csv", "--method", "gn"
+    assert "leg_4 read beyond the stroke" in stewart("estimate", tmp_path / "log", *words).refusal
+
+
+def test_poses_with_an_empty_column_are_not_passed_over_in_silence(clean, tmp_path):
+    log = altered(replace(clean, imu=None), "command", lambda v: v * [1, 1, np.nan, 1, 1, 1, 1])
+    write_log(tmp_path / "log", log)
+    assert "empty column" in stewart("check", tmp_path / "log").out
+
+
+def test_stamps_that_a_spreadsheet_rounded_are_refused(clean, tmp_path):
+    legs = Series(clean.legs.stamps_ns // 10**8 * 10**8, clean.legs.values)
+    write_log(tmp_path / "log", replace(clean, legs=legs, imu=None, command=None))
+    assert "more digits" in stewart("estimate", tmp_path / "log", "--out", tmp_path / "o").refusal
+
+
 def test_a_wrong_imu_does_not_stop_a_method_that_uses_none(clean, tmp_path):
     write_log(tmp_path / "log", MISTAKES["accelerometer_units"](clean))
     result = stewart("estimate", tmp_path / "log", "--out", tmp_path / "out.csv", "--method", "gn")

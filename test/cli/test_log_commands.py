@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -71,6 +73,15 @@ def test_an_interrupted_estimate_leaves_the_earlier_one_as_it_was(log, tmp_path,
     (tmp_path / "out.csv").write_text("earlier")
     assert stewart("estimate", log, "--out", tmp_path / "out.csv").status == 130
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_terminated_command_leaves_nothing_behind(tmp_path):
+    script = (
+        "import signal, sys; from stewart_estimation.model.files import staged\n"
+        "with staged(sys.argv[1]) as path: path.touch(); signal.raise_signal(signal.SIGTERM)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "out"]).returncode == 143
+    assert not list(tmp_path.iterdir())
 
 
 def test_long_work_shows_its_progress_on_standard_error(log, tmp_path, monkeypatch):

@@ -105,6 +105,7 @@ FORMS = {
     "unicode minus": CLEAN.replace("-", "−"),
     "exponents": text(table(form="{:.10E}")),
     "title": "Test 4, time of day: noon, rig B\nrate,100,Hz\n\n" + CLEAN,
+    "numbers in the title": "offsets,0,0,0,0,0,0\n" + CLEAN,
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n" + "," * 12 + "\n"),
     "comments": CLEAN.replace("\n", "\n# all is well\n", 5),
     "footer": CLEAN + "\nEnd of data\n",
@@ -124,7 +125,7 @@ FORMS = {
     ),
     "units in the header": text(table(UNITS, scale=TO_UNITS)),
     "a row of units": text(
-        [HEADER, *table(["s", *["mm"] * 6, *["m/s^2"] * 3, *["rad/s"] * 3], scale=IN_MM)]
+        [HEADER, *table(["s", *["mm"] * 6, *["m/s^2"] * 3, *["-"] * 3], scale=IN_MM)]
     ),
     "usual other names": text(
         table(
@@ -195,7 +196,7 @@ def test_plotjugglers_export_is_read_by_header_stamp(read, split_stamp):
     assert_is_the_clean_log(read(text(rows)))
 
 
-@pytest.mark.parametrize("lost", [3, 9, 12, 13, 14, 60, 175])
+@pytest.mark.parametrize("lost", [2, 3, 9, 12, 13, 14, 60, 175])
 def test_a_last_line_cut_short_is_left_out_with_a_note(read, lost):
     assert_is_the_clean_log(read(CLEAN[:-lost]), STAMPS[:-1])
     assert "line 31" in read.notes[0]
@@ -261,6 +262,7 @@ REFUSALS = {
     "line 7, column 'leg_2': '2_7' is not a number": changed(7, 2, "2_7"),
     "line 7, column 'leg_2': '2,705' has a ','": changed(7, 2, "2,705"),
     "line 9: 'noon' is not a time": changed(9, 0, "noon"),
+    "line 9: '#DIV/0!' is not a time": changed(9, 0, "#DIV/0!"),
     "line 9: '' is not a time": changed(9, 0, ""),
     "line 9, column 't': '1e30' is not a time": changed(9, 0, "1e30"),
     "line 4: 5 cells under a header of 13": text(
@@ -272,7 +274,7 @@ REFUSALS = {
     "line 1: columns 2 and 5 are both": changed(1, 4, "LEG 1"),
     r"line 1: the unit of 'leg_4 \[counts\]'": changed(1, 4, "leg_4 [counts]"),
     r"line 1: the unit of 'gx \[mm\]'": changed(1, 10, "gx [mm]"),
-    "line 2, column 't': .* only one way": text(
+    "line 2, column 't': .* not an ISO date": text(
         table(time=lambda s: iso(s, 0, "", "%m/%d/%Y %H:%M:%S"))
     ),
     "line 2: the comma in '2,705' could mark": "\t".join(HEADER[:7]) + "\n0" + "\t2,705" * 6 + "\n",

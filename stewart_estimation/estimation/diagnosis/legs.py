@@ -52,7 +52,8 @@ def diagnose_legs(config: Config, legs: Series) -> list[Finding]:
         f"{', '.join(outside)} read beyond the stroke (lengths from {lengths.min():.4g} to "
         f"{lengths.max():.4g} m); check the sensors, geometry.leg_offset, leg_min and leg_max"
     )
-    return [Finding(Level.WARN, "legs_out_of_stroke", message)]
+    code = "legs_out_of_stroke" if slightly_out.all() else "legs_far_out_of_stroke"
+    return [Finding(Level.WARN, code, message)]
 
 
 def _inside(geometry: Geometry, lengths: Array, slack: float = 0.02) -> Array:
