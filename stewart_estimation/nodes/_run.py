@@ -1,6 +1,7 @@
 """A node's life, from start-up to Ctrl-C."""
 
 import gc
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from rclpy.task import Future
 from stewart_estimation.model.errors import StewartError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_PATIENCE = 3  # s; ros2 launch kills after 5
 
 
 def _spin(node: Node, stop_requests: list[Any]) -> None:
@@ -48,8 +50,15 @@ def _spin(node: Node, stop_requests: list[Any]) -> None:
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0."""
     stop_requests: list[Any] = []
+
+    def request_stop(*request: Any) -> None:
+        if not stop_requests:  # a node that is busy, as with compiling, is not waited for
+            signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
+            signal.alarm(_PATIENCE)
+        stop_requests.append(request)
+
     for number in _STOP_SIGNALS:
-        signal.signal(number, lambda *request: stop_requests.append(request))
+        signal.signal(number, request_stop)
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
@@ -71,3 +80,4 @@ def run_node(make_node: Callable[[], Node]) -> int:
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()
+        signal.alarm(0)
