@@ -1,6 +1,6 @@
 """The IMU calibration's errors over many seeds, beside the standard deviations that it claims.
 
-Run from the repository's root: python -m benchmarks.calibration [SEEDS]
+python benchmarks/calibration.py [SEEDS]
 """
 
 import sys

@@ -44,6 +44,10 @@ def run(arguments: argparse.Namespace) -> int:
     with Progress("calibrating") as progress, progress.ticking():
         result = calibrate_imu(config, log)
     table = _table(UNKNOWNS, result)
+    angles = (
+        " ".join(f"{math.degrees(a):.2f}" for a in c.imu.rpy) for c in (config, result.config)
+    )
+    table.append(["roll pitch yaw (deg)", *angles, ""])
     outcome = Outcome(
         "IMU calibration", _verdict(result), table, result.findings, result.config, _facts(result)
     )
