@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.kinematics.commands import about_pivot
+from stewart_estimation.model.arrays import NS_PER_S, Array, ArrayLike, to_ns
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
@@ -83,6 +84,25 @@ def _delivered(series: Series) -> Series | None:
     return rows if len(rows) else None
 
 
+@dataclass(frozen=True, eq=False)
+class _AboutPivot:
+    """The motion that inverse_kinematics makes of the commands."""
+
+    config: Config
+    commanded: MotionSource
+
+    def at(self, times: ArrayLike) -> Motion:
+        motion, pivot = self.commanded.at(times), self.config.pivot
+        arm, spin = motion.pose.matrix @ pivot, motion.angular_velocity
+        swing = np.cross(motion.angular_acceleration, arm) + np.cross(spin, np.cross(spin, arm))
+        return replace(
+            motion,
+            pose=about_pivot(self.config.geometry, motion.pose, pivot),
+            velocity=motion.velocity - np.cross(spin, arm),
+            acceleration=motion.acceleration - swing,
+        )
+
+
 def simulate(
     config: Config,
     profile: str | None = None,
@@ -116,7 +136,8 @@ def record(
         )
 
     def machine() -> MotionSource:
-        return CommandedMachine(config, commanded) if actuators else commanded
+        wanted = _AboutPivot(config, commanded) if config.pivot.any() else commanded
+        return CommandedMachine(config, wanted) if actuators else wanted
 
     simulator, clock = Simulator(config, machine()), SampleClock(simulation.command_rate)
     pieces: dict[str, list[Series]] = defaultdict(list)

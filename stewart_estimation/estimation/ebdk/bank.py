@@ -50,9 +50,7 @@ class Correction:
 
 
 class Bank:
-    def __init__(
-        self, size: float, stray: Array, smooth: Array, pose_covariance: Array, commanded: bool
-    ) -> None:
+    def __init__(self, size: float, stray: Array, smooth: Array, pose_covariance: Array) -> None:
         """`stray` is the paper's Q. `smooth` is the covariance of moving every joint by 1 m."""
         self._shapes = np.array([stray, stray, smooth, smooth, stray, smooth])
         # Where the levels start hardly matters: they can move by a rung at each sample.
@@ -66,8 +64,7 @@ class Bank:
         self._widest = size**2 * smooth.diagonal()
         self._matrices: tuple[tuple[float, float], tuple[Array, Array, Array]] | None = None
         self.belief = Belief(np.zeros((len(_MODEL_OF), 18)), self._unknown.copy(), self._unknown)
-        self.leader = self.free_leader = 0
-        self._rank(commanded)
+        self.leader, self.free_leader = _best(self._scores, True), _best(self._scores, False)
 
     @property
     def model(self) -> str:
@@ -178,6 +175,8 @@ class Bank:
         covariances[:, :6, :6] = belief.covariances[:, :6, :6]
         covariances[:, 6:, 6:] = twist_covariances
         covariances *= widening
+        if command is not None:
+            covariances[_FOLLOWS, :6, :6] += np.diag(command.pose_error**2)
 
         leader, weights = self.leader, np.exp(self._scores)
         apart = means[leader, :12] - means[self.free_leader, :12]
@@ -187,6 +186,7 @@ class Bank:
             weights[~_FOLLOWS] /= weights[leader]
         chosen = weights * (_MODEL_OF[leader] == _MODEL_OF)
         mean = chosen @ means / chosen.sum()
+        weights = np.sqrt(weights)  # no model is exactly right, so likelihood overstates the lead
         weights /= weights.sum()
         offsets = means[:, :12] - mean[:12]
         covariance = (weights @ covariances.reshape(len(weights), -1)).reshape(12, 12)

@@ -6,9 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stewart_estimation.estimation.ebdk.frames import step_between
+from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.pose import Pose
 
 _MAX_LAG = 1.0  # s
+_SAME_TIME_NS = 50_000  # a command that follows this closely replaces the last
 _KNOTS = 4
 _REACH = 2.5  # intervals past the last command, after which the commands have stopped
 _UNEVEN = 4.0  # through intervals that differ by more, a cubic swings wildly
@@ -17,29 +22,45 @@ _LAG_MEMORY = 2.0  # s
 
 @dataclass(frozen=True, eq=False)
 class Commanded:
-    """A pose, and its derivatives along and about the axes of base_link."""
+    """A pose, its derivatives along and about the axes of base_link, and their likely errors."""
 
     pose: Array
     twist: Array
     acceleration: Array
+    pose_error: Array
     twist_error: Array
 
 
 class CommandTrack:
     """A cubic through the nearest commands that have come so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, geometry: Geometry, pivot: Array) -> None:
+        self._geometry, self._pivot = geometry, pivot
+        self._misses = [np.zeros(6)] * 2  # how far the last commands were from their extrapolation
+        self._home, self._range = geometry.home_pose.position.tolist(), 100 * geometry.size
         self._stamps_ns: list[int] = []
         self._poses: list[Array] = []
 
+    @property
+    def shows_motion(self) -> bool:
+        """One command alone does not say how fast the machine should move."""
+        return len(self._poses) > 1
+
     def add(self, stamp_ns: int, pose: Array) -> None:
-        norm = math.sqrt(pose[3:] @ pose[3:])
-        if not (np.isfinite(pose).all() and norm > 1e-6):
+        norm = math.hypot(*pose[3:].tolist())
+        if not (1e-6 < norm < 1e6 and math.dist(pose[:3].tolist(), self._home) < self._range):
             return
+        if self._stamps_ns and stamp_ns - self._stamps_ns[-1] < _SAME_TIME_NS:
+            del self._stamps_ns[-1], self._poses[-1]
         if self._poses and pose[3:] @ self._poses[-1][3:] < 0:
             norm = -norm
+        pose = np.concatenate([pose[:3], pose[3:] / norm])
+        if self._pivot.any():  # as inverse_kinematics reads the command
+            pose[:3] = about_pivot(self._geometry, Pose(pose[:3], pose[3:]), self._pivot).position
+        if expected := self.at(stamp_ns):
+            self._misses = [self._misses[1], np.abs(step_between(expected.pose, pose))]
         self._stamps_ns.append(stamp_ns)
-        self._poses.append(np.concatenate([pose[:3], pose[3:] / norm]))
+        self._poses.append(pose)
         stale = bisect.bisect(self._stamps_ns, stamp_ns - to_ns(_MAX_LAG)) - _KNOTS
         if stale > 64:
             del self._stamps_ns[:stale], self._poses[:stale]
@@ -59,8 +80,12 @@ class CommandTrack:
         terms[:, 3:] /= math.sqrt(terms[0, 3:] @ terms[0, 3:])
         x, y, z, w = terms[0, 3:].tolist()
         to_turn = 2 * np.array([[w, z, -y], [-z, w, x], [y, -x, w], [-x, -y, -z]])
-        first_order, second, third = np.hstack([terms[1:, :3], terms[1:, 3:] @ to_turn]) / unit
-        return Commanded(terms[0], first_order, 2 * second / unit, third / 2)
+        twist, bend = np.hstack([terms[1:3, :3], terms[1:3, 3:] @ to_turn]) / unit
+        # A cubic's error grows like this, to the size of the last misses after one interval.
+        s = min(max(stamp_ns - self._stamps_ns[-1], 0) / NS_PER_S / unit, _REACH)
+        growth = s * (s + 1) * (s + 2) * (s + 3), (4 * s**3 + 18 * s**2 + 22 * s + 6) / unit
+        errors = np.outer(growth, np.maximum(*self._misses) / 24 * (last - first > 1))
+        return Commanded(terms[0], twist, 2 * bend / unit, *errors)
 
     def _knots(self, stamp_ns: int) -> tuple[int, int]:
         """The range of commands to go through. One alone is held."""

@@ -9,20 +9,22 @@ import numpy as np
 from stewart_estimation.estimation.ebdk.commands import CommandTrack
 from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
 from stewart_estimation.estimation.ebdk.gate import Gate
+from stewart_estimation.estimation.ebdk.start import Starter
 from stewart_estimation.estimation.ebdk.tracker import Tracker
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.errors import KinematicsError, StewartError
+from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
+_MIN_PERIOD = 1e-4  # s
 _NEWS = 10.0  # s for which a rejection is reported
 _LOST = 0.1  # of the platform's size: an estimate this vague is of no use
 _FAR = 0.3  # of the size
+_STUCK = 0.005  # of the size
 _HISTORY = 4096  # estimates, and marks
 
 
@@ -53,18 +55,18 @@ class EbdkEstimator(Estimator):
     def _restart(self) -> None:
         self.marked: deque[tuple[int, int]] = deque(maxlen=_HISTORY)
         self._history: deque[Estimate] = deque(maxlen=_HISTORY)
-        self._commands = CommandTrack()
+        self._commands = CommandTrack(self.config.geometry, self.config.pivot)
         self._tracker: Tracker | None = None
         self._lengths = np.full(6, np.nan)  # each leg's latest
-        self._read_ns = np.zeros(6, np.int64)
+        self._read_ns, self._changed_ns = np.zeros((2, 6), np.int64)
         self._intervals_ns: deque[int] = deque(maxlen=15)
         self._period, self._timeout = 0.01, _TIMEOUT
         self._now_ns = self._rejected = self._starts = 0
-        self._failure: Finding | None = None
+        self._starter = Starter(self.config.geometry)
         self._news: dict[str, tuple[int, Finding]] = {}
 
     def _status(self) -> Status:
-        findings = [self._failure] if self._failure else []
+        findings = self._starter.findings
         findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_NEWS)]
         if self._now_ns and len(silent := np.flatnonzero(~self._is_fresh())):
             level = Level.WARN if self._tracker and len(silent) < 6 else Level.ERROR
@@ -83,7 +85,8 @@ class EbdkEstimator(Estimator):
         lengths = samples.get("legs", np.nan) + self.config.geometry.leg_offset
         present = np.isfinite(lengths)
         if present.any():
-            estimate = self._take(stamp_ns, np.where(present, lengths, np.nan), present)
+            lengths = np.where(present, lengths.clip(-1e9, 1e9), np.nan)  # squares stay finite
+            estimate = self._take(stamp_ns, lengths, present)
         else:
             estimate = self._predict(stamp_ns)
         if estimate is not None:
@@ -102,7 +105,7 @@ class EbdkEstimator(Estimator):
             self._tracker = None
         self._note_readings(stamp_ns, lengths, present)
         tracker, size = self._tracker, self.config.geometry.size
-        if tracker is None:
+        if tracker is None or self._starter.can_settle_doubt(stamp_ns, self._lengths):
             return self._start(stamp_ns)
         prediction = tracker.predict(stamp_ns, self._period)
         expected = tracker.expect(prediction)
@@ -110,12 +113,7 @@ class EbdkEstimator(Estimator):
         ages = (stamp_ns - tracker.believed_ns) / NS_PER_S
         verdict = self._gate.judge(innovations, stddevs, ages)
         if verdict.jumped.any():
-            self._report(
-                "leg_jumped",
-                f"{self._names(np.flatnonzero(verdict.jumped))} jumped and stayed there, so the "
-                "pose may be wrong; check the encoder, or raise ebdk.max_speed if the move is real",
-            )
-            return self._start(stamp_ns)
+            return self._start_after_jump(stamp_ns, verdict.jumped)
         self._mark(stamp_ns, np.flatnonzero(verdict.rejected))
         if len(legs := np.flatnonzero(present & ~verdict.rejected)):
             # So far from every prediction, the filter could end in another assembly mode.
@@ -125,11 +123,10 @@ class EbdkEstimator(Estimator):
             prediction = tracker.present(self._period)
         estimate = tracker.estimate(prediction, np.array([innovations[0], stddevs[0]]))
         if ages.max() > 3 * self._period and tracker.vagueness(estimate) > _LOST * size:
-            return self._start(stamp_ns)
+            return self._start_after_jump(stamp_ns, verdict.rejected)
         if verdict.doubtful.any():
-            missed = np.linalg.pinv(expected.jacobian) @ np.where(
-                verdict.doubtful, innovations[0], 0
-            )
+            doubts = np.where(verdict.doubtful, innovations[0], 0.0)
+            missed = np.linalg.pinv(expected.jacobian) @ doubts
             estimate.covariance[:6, :6] += np.outer(missed, missed)
         return estimate
 
@@ -137,9 +134,27 @@ class EbdkEstimator(Estimator):
         seen_before = present & np.isfinite(self._lengths)
         if seen_before.any():
             self._intervals_ns.append(stamp_ns - int(self._read_ns[seen_before].max()))
-            self._period = statistics.median_low(self._intervals_ns) / NS_PER_S
+            self._period = max(statistics.median_low(self._intervals_ns) / NS_PER_S, _MIN_PERIOD)
             self._timeout = max(_TIMEOUT, 5 * self._period)
+        self._changed_ns[present & (lengths != self._lengths)] = stamp_ns
         self._lengths[present], self._read_ns[present] = lengths[present], stamp_ns
+        is_still = stamp_ns - self._changed_ns > to_ns(_TIMEOUT)
+        if (is_still & present).any() and not is_still.all():
+            self._check_stuck(stamp_ns, is_still & present)
+
+    def _check_stuck(self, stamp_ns: int, is_still: Array) -> None:
+        """The legs cannot tell a frozen encoder from a stalled drive, so this only warns."""
+        now, before = (self._commands.at(stamp_ns - to_ns(age)) for age in (0.0, _TIMEOUT))
+        if now is None or before is None:
+            return
+        geometry = self.config.geometry
+        travel = linearise(geometry, now.pose)[0] - linearise(geometry, before.pose)[0]
+        if len(stuck := np.flatnonzero(is_still & (np.abs(travel) > _STUCK * geometry.size))):
+            self._report(
+                "leg_stuck",
+                f"the reading of {self._names(stuck)} does not change though its command does, so "
+                "the pose may be wrong; check the encoder and the drive",
+            )
 
     def _is_blind(self, tracker: Tracker, stamp_ns: int) -> bool:
         return bool(stamp_ns - tracker.believed_ns.max() > to_ns(self._timeout))
@@ -147,26 +162,28 @@ class EbdkEstimator(Estimator):
     def _is_fresh(self) -> Array:
         return np.isfinite(self._lengths) & (self._now_ns - self._read_ns <= to_ns(self._timeout))
 
+    def _start_after_jump(self, stamp_ns: int, jumped: Array) -> Estimate | None:
+        if jumped.any():
+            self._report(
+                "leg_jumped",
+                f"{self._names(np.flatnonzero(jumped))} jumped and stayed there, so the pose may "
+                "be wrong; check the encoder, or raise ebdk.max_speed if the move is real",
+            )
+        return self._start(stamp_ns)
+
     def _start(self, stamp_ns: int) -> Estimate | None:
-        """Step 1: solve for the pose from each leg's latest reading."""
+        """From each leg's latest reading."""
         self._tracker, geometry = None, self.config.geometry
         ages = (stamp_ns - self._read_ns) / NS_PER_S
         if not self._is_fresh().all() or (self._intervals_ns and ages.max() > 3 * self._period):
             return None
-        seed = self._history[-1].pose if self._history else None
-        if command := self._commands.at(stamp_ns):
-            misfit = np.abs(linearise(geometry, command.pose)[0] - self._lengths).max()
-            if misfit < _LOST * geometry.size:
-                seed = Pose(command.pose[:3], command.pose[3:])
-        try:
-            location = locate(geometry, self._lengths, seed)
-        except KinematicsError as error:
-            self._failure = Finding(Level.ERROR, "no_pose", str(error))
+        last = self._history[-1].pose if self._history else None
+        pose = self._starter.solve(stamp_ns, self._lengths, last, self._commands.at(stamp_ns))
+        if pose is None:
             return None
-        self._failure = location.doubt
         self._starts += 1
         self._gate = Gate(self.config.ebdk.max_speed or geometry.size)
-        self._tracker = Tracker(self.config, self._commands, stamp_ns, location.pose, self._read_ns)
+        self._tracker = Tracker(self.config, self._commands, stamp_ns, pose, self._read_ns)
         return self._tracker.estimate(self._tracker.present(self._period))
 
     def _mark(self, stamp_ns: int, legs: Array) -> None:

@@ -1,12 +1,15 @@
 """Poses as seven plain numbers, where `Pose` would cost more than the filter itself."""
 
-import math
-
 import numpy as np
 
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.geometry import Geometry
-from stewart_estimation.model.small_algebra import matrix_of, quaternion_of, quaternion_product
+from stewart_estimation.model.small_algebra import (
+    matrix_of,
+    quaternion_of,
+    quaternion_product,
+    rotation_vector_of,
+)
 
 
 def moved(pose: Array, step: Array) -> Array:
@@ -18,10 +21,8 @@ def moved(pose: Array, step: Array) -> Array:
 def step_between(start: Array, end: Array) -> Array:
     """The inverse of `moved`."""
     x, y, z, w = start[3:].tolist()
-    x, y, z, w = quaternion_product(end[3:].tolist(), (-x, -y, -z, w))
-    sine = math.copysign(math.sqrt(x * x + y * y + z * z), w)
-    scale = 2 * math.atan2(abs(sine), abs(w)) / sine if sine else 0.0
-    return np.array([*(end[:3] - start[:3]).tolist(), x * scale, y * scale, z * scale])
+    turn = rotation_vector_of(quaternion_product(end[3:].tolist(), (-x, -y, -z, w)))
+    return np.array([*(end[:3] - start[:3]).tolist(), *turn])
 
 
 def linearise(geometry: Geometry, pose: Array) -> tuple[Array, Array]:

@@ -65,7 +65,7 @@ class Tracker:
             stray = (_USUAL_STRAY * size) ** 2 * smooth
         else:  # an axis that cannot stray at all would be deaf to the legs
             stray = np.diag(given**2) + 1e-3 * (given**2 @ self._metric.diagonal()) / 6 * smooth
-        self._bank = Bank(size, stray, smooth, covariance, self._command is not None)
+        self._bank = Bank(size, stray, smooth, covariance)
 
     @property
     def model(self) -> str:
@@ -124,7 +124,7 @@ class Tracker:
     ) -> bool:
         """Take the lengths of the legs with these indices. False if no pose nearby fits them."""
         geometry, prior, reference = self._config.geometry, prediction.belief, prediction.reference
-        commanded = prediction.command is not None
+        commanded = self._commands.shows_motion
         jitter = self._config.legs.time_stddev / prediction.period
         jacobian, variances = expected.jacobian[legs], expected.variances[:, legs]
         unbiased = (lengths - expected.biases)[:, legs]
