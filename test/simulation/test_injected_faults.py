@@ -119,5 +119,5 @@ def test_the_live_simulator_injects_them_too(srs, ros):
     readings = np.array([message.position for message in legs])
     assert np.ptp(readings[:, 1]) == 0 < np.ptp(readings[:, 0])
     assert_allclose(readings[:, 2] - readings[:, 0], 0.01, atol=1e-4)
-    assert np.isnan(readings[:, 5]).all()
+    assert all(list(message.name) == list(srs.geometry.leg_names[:5]) for message in legs)
     assert imu[0].linear_acceleration.z < -9
