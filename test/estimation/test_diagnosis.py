@@ -47,6 +47,13 @@ def test_good_data_is_left_alone_in_any_window_even_with_a_late_crooked_imu(mach
         assert diagnose(config, during(log.legs, start, end), during(log.imu, start, end)) == []
 
 
+def test_an_imu_that_drifts_at_rest_is_left_alone_but_legs_that_all_stick_are_not(srs, log):
+    drift = {"imu.accelerometer_random_walk": 0.05, "imu.gyroscope_random_walk": 0.005}
+    rest = simulate(srs.updated(drift), "rest", 16.0)
+    assert diagnose(srs, rest.legs, rest.imu) == []
+    assert [finding.code for finding in diagnose(srs, rest.legs, log.imu)] == ["imu_disagrees"]
+
+
 def test_a_real_imu_is_left_alone(shared_data):
     log = read_log(shared_data / "real_imu")
     config = load_config(shared_data / "real_imu" / "at_rest.yaml")

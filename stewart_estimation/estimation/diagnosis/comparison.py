@@ -56,7 +56,8 @@ class Comparison:
         # White noise through the Gaussian, and through its first and second derivatives.
         gains = np.sqrt(np.array([0.282, 0.141, 0.212]) / SMOOTHING ** np.array([1, 3, 5]))
         from_legs = self.leg_noise * np.array([shift * gains[2], turn * gains[1]])
-        return _LEAST_SIGNAL + 15 * (from_legs + gains[0] * self.imu_noise)
+        drift = 3 * config.imu.random_walk.reshape(2, 3).max(axis=1) * np.sqrt(self.grid[-1])
+        return _LEAST_SIGNAL + drift + 15 * (from_legs + gains[0] * self.imu_noise)
 
     def residual(self, expected: Array, rows: Array, lag: float = 0.0) -> tuple[Array, Array]:
         """What `expected` leaves unexplained with each channel best delayed, and the delays."""

@@ -102,8 +102,8 @@ def _explanations(
             findings = []
             if scale != 1:
                 message = (
-                    f"the leg readings look like {unit}, not m; multiply them by {scale:g} "
-                    f"at the source (for a log: --unit legs={unit})"
+                    f"for this geometry, the leg readings look like {unit}, not m; multiply them "
+                    f"by {scale:g} at the source (for a log: --unit legs={unit})"
                 )
                 findings.append(Finding(Level.ERROR, "leg_units", message))
             if meaning:

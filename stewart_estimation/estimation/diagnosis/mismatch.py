@@ -136,13 +136,18 @@ class _Search:
             best = min(fit for fit, _ in tried)
             if best < min(_AGREES, misfit / 3) or (long and best < min(0.3, misfit / 5)):
                 return [next(why for fit, why in tried if fit < 1.3 * best + 0.005)]
-        if long and misfit > _DISAGREES:
+        if long and misfit > _DISAGREES and not self._may_be_drift():
             message = (
                 "the IMU does not feel the motion that the legs report; check the geometry, the "
                 "legs' order, imu.rpy, imu.position and the two clocks"
             )
             return [Finding(Level.WARN, "imu_disagrees", message)]
         return []
+
+    def _may_be_drift(self) -> bool:
+        """With the legs at rest, a small signal may be the IMU warming up."""
+        implied = sizes(varying(self._stated.expected()[self._rows]))
+        return bool((implied < self._floor).all() and (self._signal < 15 * self._floor).all())
 
     def _misfit(self, account: _Account) -> float:
         rows = self._comparison.rows(account.track)
