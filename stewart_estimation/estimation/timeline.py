@@ -18,6 +18,7 @@ _MIN_REACH_NS = NS_PER_S // 4
 _STEPS_IN_REACH = 10  # so that a slow sensor's every sample is not a jump
 _WITNESSES = 3  # samples that prove a jump
 _MAX_STRAYS = 4096
+_LONGEST_BACKLOG_NS = 5 * NS_PER_S
 
 _Stray = tuple[int, str, Array, int]
 
@@ -138,7 +139,7 @@ class Timeline:
         if is_ahead:
             witnesses = {stray[0] for stray in run if stray[3] & legs or not legs}
             return self._take_back(sequencer) if len(witnesses) >= _WITNESSES else []
-        if stamp_ns > self._legs_ns:
+        if stamp_ns > max(self._legs_ns, sequencer.newest_ns - _LONGEST_BACKLOG_NS):
             # Late, but in order: a backlog, which drains, or a stream that drags the time ahead.
             self._legs_ns = stamp_ns
             waited_ns = sequencer.newest_ns - self._strayed_at["legs"]

@@ -1,14 +1,17 @@
 """Stamps and streams as real drivers send them, through the Estimator's own front end."""
 
+import itertools
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import GaussNewtonEstimator, simulate
 from stewart_estimation.estimation import input_screen
 from stewart_estimation.estimation.estimator import Estimator
+from stewart_estimation.estimation.timeline import Timeline
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Status
@@ -243,3 +246,24 @@ def test_an_imu_that_returns_with_its_usual_lateness_is_waited_for_again(srs, sa
     late = [s for pair in zip(legs[110:], imu[100:], strict=False) for s in pair]
     recorder = record(srs, samples[:100] + legs[50:110] + late)
     assert recorder.stamps("imu")[50:] == [s[0] for s in imu[111:290]]
+
+
+@given(st.integers(0, 10**6))
+@example(751)  # the time is dragged far ahead, past legs that go on in order
+def test_after_any_chaos_stamps_still_rise_and_good_samples_get_through(samples, seed):
+    random = np.random.default_rng(seed)
+    timeline = Timeline(("legs", "imu"), int(random.choice([S // 20, S // 4, S])))
+    chaos, clocks = [], {"legs": 0.0, "imu": 0.0}
+    for stamp_ns, name, row in samples:
+        error = random.choice([-1e4, -2, -0.3, -0.01, 0.01, 0.3, 2, 1e4])
+        clocks[name] += error * (random.random() < 0.01)
+        stamp_ns += round((clocks[name] + error * (random.random() < 0.1)) * S)
+        chaos.append((stamp_ns, name, np.where(random.random(6) < 0.1, np.nan, row)))
+    calm = [s for turn in range(3) for s in shifted(samples, 3 * turn + 3)]
+    epochs = [epoch for sample in chaos + calm for epoch in timeline.add(*sample)]
+    epochs += timeline.flush()
+    assert all(a[0] < b[0] for a, b in itertools.pairwise(epochs) if a[1] and b[1])
+    assert [(t, len(got)) for t, got in epochs if t <= calm[-1][0]][-100:] == [
+        (sample[0], 2) for sample in calm[-200::2]
+    ]
+    assert min(timeline.status().values.values()) >= 0
