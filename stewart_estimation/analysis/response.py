@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import maximum_filter1d
 
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
@@ -24,6 +25,7 @@ _FEWEST_SEGMENTS = 12
 _FEWEST_CYCLES = 1.9  # in a segment
 _WEAKEST_AXIS = 1e-3  # its amplitude, of the strongest axis's
 _WEAKEST_POINT = 0.02  # its speed, of the axis's strongest point's
+_DEEPEST_VALLEY = 0.3  # a point's speed, of the strongest within three bins
 _BAND = 2 ** (1 / 8)  # points closer than this ratio are thinned to the strongest
 
 
@@ -72,17 +74,18 @@ class AxisResponse:
 @dataclass(frozen=True, eq=False)
 class _Spectra:
     hertz: Array
-    cross: Array  # 12 × 12 for each bin: the commands, and then the measured coordinates
-    # Each command through the window's slope, over the same through the window, in 1/s. The
-    # imaginary part says how far from the bin the power is, the real part how near the log's ends.
-    slope: Array
+    # 18 × 18 for each bin: the commands, the measured coordinates, and the commands seen through
+    # the window's slope. Over the command's power, the last is a rate whose imaginary part says how
+    # far from the bin the power lies, and whose real part how near the log's ends.
+    cross: Array
     amplitude: Array
 
     def power(self, axis: int) -> Array:
         return self.cross[:, axis, axis].real
 
     def true_hertz(self, axis: int) -> Array:
-        return self.hertz - self.slope[:, axis].imag / (2 * np.pi)
+        slope = self.cross[:, axis, 12 + axis] / np.maximum(self.power(axis), 1e-300)
+        return self.hertz - slope.imag / (2 * np.pi)
 
     def own_bins(self, axis: int) -> Array:
         """Bins whose power is their own, and not leaked from a neighbour."""
@@ -90,7 +93,7 @@ class _Spectra:
         speed = np.sqrt(self.power(axis)) * hertz
         own = (np.abs(true_hertz - hertz) < 0.6 * hertz[1]) & (hertz < 0.8 * hertz[-1])
         own &= (true_hertz >= _FEWEST_CYCLES * hertz[1]) & (speed > _WEAKEST_POINT * speed.max())
-        return np.flatnonzero(own)
+        return np.flatnonzero(own & (speed > _DEEPEST_VALLEY * maximum_filter1d(speed, 7)))
 
     def is_broad(self, axis: int) -> bool:
         """Whether the command fills a band while another axis is commanded there too."""
@@ -153,7 +156,7 @@ def _spectra(command: Series, measured: Series, segments: int) -> _Spectra:
     angle = 2 * np.pi * np.arange(length)[:, None] / length
     window, slope = (1 - np.cos(angle)) / 2, np.sin(angle) * np.pi / (length * step)
     hertz = np.fft.rfftfreq(length, step)
-    cross, moment = np.zeros((len(hertz), 12, 12), complex), np.zeros((len(hertz), 6), complex)
+    cross = np.zeros((len(hertz), 18, 18), complex)
     amplitude, count = np.zeros(6), 0
     for first in range(0, round(duration / step) - length + 1, length // 8):
         grid = (first + np.arange(length)) * step
@@ -165,17 +168,14 @@ def _spectra(command: Series, measured: Series, segments: int) -> _Spectra:
             continue
         values = np.hstack([part for part in parts if part is not None])
         values -= (window * values).sum(axis=0) / window.sum()
-        spectrum = np.fft.rfft(window * values, axis=0)
+        spectrum = np.fft.rfft(np.hstack([window * values, slope * values[:, :6]]), axis=0)
         cross += spectrum.conj()[:, :, None] * spectrum[:, None, :]
-        sloped = np.fft.rfft(slope * values[:, :6], axis=0)
-        moment += sloped * spectrum[:, :6].conj()
         amplitude, count = np.maximum(amplitude, values[:, :6].std(axis=0)), count + 1
     if count < _FEWEST_SEGMENTS:
         raise LogError(
             "gaps leave too little of the log for a response; record it again, or for longer"
         )
-    power = np.einsum("fii->fi", cross).real[:, :6]
-    return _Spectra(hertz, cross, moment / np.maximum(power, 1e-300), amplitude)
+    return _Spectra(hertz, cross, amplitude)
 
 
 def _resampled(times: Array, values: Array, grid: Array, step: float) -> Array | None:
@@ -197,18 +197,22 @@ def _axis_response(spectra: _Spectra, axis: int) -> AxisResponse | None:
         return None
     bins.sort()
     points = [_point(spectra.cross[index], axis) for index in bins]
-    found = AxisResponse(hertz[bins], *map(np.array, zip(*points, strict=True)))
+    gain, coherence, coupling, slope = map(np.array, zip(*points, strict=True))
+    hertz = spectra.hertz[bins] - slope.imag / (2 * np.pi)
+    rows = np.unique(hertz, return_index=True)[1]
+    rows = rows[hertz[rows] > 0]
+    found = AxisResponse(hertz[rows], gain[rows], coherence[rows], coupling[rows])
     # Near the log's ends the windows weigh a late output differently from its command.
     logarithm = found.gain_db * np.log(10) / 20 + 1j * np.radians(found.phase_degrees)
     omega = 2 * np.pi * np.append(0.0, found.hertz)
     change = np.gradient(np.append(logarithm[0].real, logarithm), omega)[1:]
-    bias = 1j * change * spectra.slope[bins, axis].real
+    bias = 1j * change * slope[rows].real
     is_trusted = (np.abs(bias) < 0.05) & (found.coherence >= COHERENT)
     return replace(found, gain=found.gain / (1 + bias * is_trusted))
 
 
-def _point(cross: Array, axis: int) -> tuple[complex, float, Array]:
-    """With what the other commands explain taken out of this one, and out of the outputs."""
+def _point(cross: Array, axis: int) -> tuple[complex, float, Array, complex]:
+    """Gain, coherence, coupling and slope, once what the other commands explain is taken out."""
     power = cross.diagonal().real
     others = [i for i in range(6) if i != axis and power[i] > 1e-5 * power[axis]]
     own = cross
@@ -219,9 +223,9 @@ def _point(cross: Array, axis: int) -> tuple[complex, float, Array]:
     is_separate = own[axis, axis].real > 0.1 * power[axis]
     if not is_separate:
         own = cross
-    gains = own[axis, 6:] / own[axis, axis].real
+    gains = own[axis, 6:12] / own[axis, axis].real
     coherence = (
         abs(gains[axis]) ** 2 * own[axis, axis].real / max(own[6 + axis, 6 + axis].real, 1e-300)
     )
     coupling = np.where(is_separate & (np.arange(6) != axis), np.abs(gains), np.nan)
-    return gains[axis], min(coherence, 1.0), coupling
+    return gains[axis], min(coherence, 1.0), coupling, own[axis, 12 + axis] / own[axis, axis].real
