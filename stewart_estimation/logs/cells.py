@@ -11,7 +11,7 @@ import numpy as np
 from stewart_estimation.model.arrays import NS_PER_S, Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}
-_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?"),
@@ -20,8 +20,8 @@ _OTHER_MARK = {".": ",", ",": "."}
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _CLOCK = re.compile(
     r"(?:(?P<day>\d{4}[-/]\d\d?[-/]\d\d?|\d\d?\.\d\d?\.\d{4})[T_ ]\s*)?"
-    r"(?:(?P<h>\d+):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,](?P<part>\d+))?"
-    r"\s*(?P<half>[AP]M)?\s*(?:Z|UTC|GMT)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?",
+    r"(?:(?P<h>\d{1,9}):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,](?P<part>\d+))?"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?",
     re.IGNORECASE,
 )
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -95,7 +95,9 @@ def numbers(cells: Sequence[str], mark: str) -> Array:
         if "_" in joined or _OTHER_MARK[mark] in joined:
             raise ValueError
         plain = joined.replace(",", ".").split("\n") if mark == "," else cells
-        values = np.array([float(cell or "nan") for cell in plain]).reshape(len(cells))
+        if "" in plain:
+            plain = [cell or "nan" for cell in plain]
+        values = np.fromiter(map(float, plain), float).reshape(len(cells))
     except ValueError:
         values = _each(lambda cell: float(_plain(cell, mark)), cells, float)
     values[np.isinf(values)] = np.nan

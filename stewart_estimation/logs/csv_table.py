@@ -8,7 +8,7 @@ import numpy as np
 
 from stewart_estimation.logs import cells, units
 from stewart_estimation.logs.csv_columns import Column, Header, Layout
-from stewart_estimation.logs.csv_text import DELIMITERS, HEAD_LINES, Rows, TextFile
+from stewart_estimation.logs.csv_text import DELIMITERS, HEAD_LINES, Grid, Rows, TextFile
 from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import LogError
@@ -29,13 +29,15 @@ class Block:
 
     def __init__(self, path: Path, rows: Rows, kept: Sequence[int], mark: str) -> None:
         self._path, self._rows, self._kept, self.mark = path, rows, kept, mark
-        self._columns = list(zip(*(rows.cells[row] for row in kept), strict=False))
 
     def place(self, row: int) -> str:
         return f"{self._path}, line {self._rows.line_of(self._kept[row])}"
 
     def text(self, column: Column) -> Sequence[str]:
-        return self._columns[column.index]
+        table = self._rows.cells
+        if isinstance(table, Grid) and len(self._kept) == len(table):
+            return table.column(column.index)
+        return [table[row][column.index] for row in self._kept]
 
     def read(
         self, column: Column, convert: Callable[[Sequence[str]], Array], rows: Array | None = None
@@ -156,7 +158,7 @@ class Table:
                 self._skip_last(rows.first_line)
                 break
             kept: Sequence[int] = range(len(rows.cells))
-            if footer or not self._is_regular(rows.cells):
+            if footer or not self._is_regular(rows):
                 kept = [row for row in kept if self._is_sample(rows, row, footer)]
             if kept:
                 previous = (previous + [rows.cells[row] for row in kept[-200:]])[-200:]
@@ -167,18 +169,19 @@ class Table:
     def _skip_last(self, line: int) -> None:
         self._remark(Level.OK, "last_lines", f"line {line}, the last, is cut short and left out")
 
-    def _is_regular(self, rows: list[list[str]]) -> bool:
-        if set(map(len, rows)) != {len(self._titles)}:
+    def _is_regular(self, rows: Rows) -> bool:
+        """Whether every row is plainly a sample, so that none needs a closer look."""
+        if not isinstance(rows.cells, Grid):
             return False
-        starts = {row[self._times[0]][:1] for row in rows}
-        return starts <= set("0123456789-") and not any(row[0][:1] == "#" for row in rows)
+        starts = {cell[:1] for cell in rows.cells.column(self._times[0])}
+        return starts <= set("0123456789-") and "#" not in "".join(rows.cells.column(0))
 
     def _is_sample(self, rows: Rows, index: int, footer: list[str]) -> bool:
         """A row that is no sample is an error, unless no sample follows it."""
         row, width = rows.cells[index], len(self._titles)
         if not "".join(row).strip() or _COMMENT.match(row[0]):
             return False
-        if [cell.strip("\ufeff") for cell in row] == self._titles:  # two files joined
+        if [cell.lstrip("\ufeff ") for cell in row] == self._titles:  # two files joined
             return False
         cause = None
         if len(row) <= self._used[-1] or "".join(row[width:]).strip():

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -28,16 +28,32 @@ _FOREIGN = {
 }
 
 
+class Grid:
+    """Rows of one length, kept in one list: a list for each row would double the reading time."""
+
+    def __init__(self, cells: list[str], width: int) -> None:
+        self._cells, self._width = cells, width
+
+    def __len__(self) -> int:
+        return len(self._cells) // self._width
+
+    def __getitem__(self, row: int) -> list[str]:
+        return self._cells[row * self._width : (row + 1) * self._width]
+
+    def column(self, index: int) -> list[str]:
+        return self._cells[index :: self._width]
+
+
 @dataclass(frozen=True)
 class Rows:
     """Consecutive rows of cells. The first starts on line `first_line`, counted from 1."""
 
-    cells: list[list[str]]
+    cells: list[list[str]] | Grid
     first_line: int
     unterminated: bool = False  # the file ends in this one row, with no line end
 
     def line_of(self, row: int) -> int:
-        inner_breaks = sum(cell.count("\n") for cells in self.cells[:row] for cell in cells)
+        inner_breaks = sum(cell.count("\n") for n in range(row) for cell in self.cells[n])
         return self.first_line + row + inner_breaks
 
 
@@ -95,24 +111,41 @@ class TextFile:
         return rows
 
     def rows(self, delimiter: str, after_line: int, width: int) -> Iterator[Rows]:
-        lines = self._lines()
-        skipped = sum(1 for _ in islice(lines, after_line))
-        reader = csv.reader(_spaced(lines, delimiter), strict=True, **_dialect(delimiter))
+        chunks, line = self._chunks(), 1
+        for lines in chunks:
+            skipped = min(max(after_line + 1 - line, 0), len(lines))
+            lines, line = lines[skipped:], line + skipped
+            if lines and ('"' in (text := "".join(lines)) or delimiter == " "):
+                rest = _spaced(chain(lines, chain.from_iterable(chunks)), delimiter)
+                line = yield from self._quoted_rows(rest, delimiter, line, width)
+                break
+            if {row.count(delimiter) for row in lines} == {width - 1}:
+                yield Rows(Grid(text[:-1].replace("\n", delimiter).split(delimiter), width), line)
+            elif lines:
+                yield Rows([row[:-1].split(delimiter) for row in lines], line)
+            line += len(lines)
+        if self._tail.strip() and line > after_line:
+            tail = _spaced([self._tail[: csv.field_size_limit()]], delimiter)
+            yield Rows(list(csv.reader(tail, **_dialect(delimiter))), line, True)
+
+    def _quoted_rows(
+        self, lines: Iterable[str], delimiter: str, first_line: int, width: int
+    ) -> Generator[Rows, None, int]:
+        """Returns the number of the line that follows them."""
+        reader = csv.reader(lines, strict=True, **_dialect(delimiter))
         while True:
-            block = Rows([], skipped + reader.line_num + 1)
+            cells: list[list[str]] = []
+            block = Rows(cells, first_line + reader.line_num)
             try:
-                block.cells.extend(islice(reader, max(_BLOCK_CELLS // width, 1)))
+                cells.extend(islice(reader, max(_BLOCK_CELLS // width, 1)))
             except csv.Error as error:
                 raise LogError(
-                    f"{self.path}, line {block.line_of(len(block.cells))}: a quotation mark is "
+                    f"{self.path}, line {block.line_of(len(cells))}: a quotation mark is "
                     f"unmatched or a cell is too long ({error}); correct that line"
                 ) from None
-            if not block.cells:
-                break
+            if not cells:
+                return block.first_line
             yield block
-        if self._tail.strip() and skipped == after_line:
-            tail = _spaced([self._tail[: csv.field_size_limit()]], delimiter)
-            yield Rows(list(csv.reader(tail, **_dialect(delimiter))), block.first_line, True)
 
 
 def _dialect(delimiter: str) -> dict[str, Any]:

@@ -293,6 +293,15 @@ def test_a_refusal_names_the_file_the_line_and_the_cause(read, message):
         read(REFUSALS[message])
 
 
+@pytest.mark.parametrize("form", ["title", "blank rows", "extra columns", "no last line end"])
+def test_where_the_chunks_of_a_file_end_does_not_matter(read, monkeypatch, form):
+    monkeypatch.setattr("stewart_estimation.logs.csv_text._CHUNK", 7)
+    assert_is_the_clean_log(read(FORMS[form]))
+    assert_is_the_clean_log(read(FORMS[form].replace(table()[20][1], f'"{table()[20][1]}"')))
+    with pytest.raises(LogError, match="line 25, column 'leg_1'"):
+        read(changed(25, 1, "x").replace(table()[20][1], f'"{table()[20][1]}"'))
+
+
 def test_a_folders_files_may_have_any_letter_case_and_a_form_each(tmp_path):
     (tmp_path / "Legs.CSV").write_text(text([row[:7] for row in with_commas(table())], ";"))
     (tmp_path / "imu.txt").write_text(text([row[:1] + row[7:] for row in table(time=str)], "\t"))
