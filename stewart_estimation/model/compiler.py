@@ -85,6 +85,16 @@ def cache_folder() -> Path:
     return Path(home, "stewart_estimation", *names)
 
 
+def make_cache_folder() -> Path:
+    folder = cache_folder()
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        for earlier in folder.parent.iterdir():  # this installation's earlier versions
+            if earlier != folder:
+                shutil.rmtree(earlier, ignore_errors=True)
+    return folder
+
+
 def accelerated(function: F) -> F:
     """The compiled kernel, cached on disk; or the kernel itself where numba may not be used."""
     if not is_enabled():
@@ -106,11 +116,7 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     while _unregistered:
         original, implementation = _unregistered.pop()
         overload(original, strict=False, jit_options=_OPTIONS)(_always(implementation or original))
-    folder = cache_folder()
-    if not folder.is_dir():
-        shutil.rmtree(folder.parent, ignore_errors=True)  # of this installation's earlier versions
-        folder.mkdir(parents=True, exist_ok=True)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(make_cache_folder())
     try:
         return cast(Callable[..., Any], numba.njit(cache=True, **_OPTIONS)(function))
     finally:

@@ -32,7 +32,7 @@ class Estimate:
         self.stamp_ns = stamp_ns
         self.covariance = covariance
         self._values = values  # MOTION_COLUMNS, then BIAS_COLUMNS if there are any
-        self._innovation = innovation  # two rows: the innovations and their standard deviations
+        self._innovation = innovation  # first rows: the innovations and their standard deviations
 
     @property
     def pose(self) -> Pose:

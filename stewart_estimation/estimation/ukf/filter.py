@@ -51,12 +51,14 @@ class Filter:
         self.finding: Finding | None = None
         self.overruled = 0  # how often the legs have overturned the prediction
         self.is_calm = True  # nothing about the last leg sample was unusual
+        self.has_imu = True
         self.keeps_steps = False
         self.last_step: Step | None = None
         self._config, self._mounting, self._kernel = config, mounting, kernel
         self._noise = Noise.of(config, has_imu=True)
         self._before_coasting: tuple[float, Array, Array, Array] | None = None
-        self._last_lengths = self._lengths_before = self._last_innovation = _NOTHING
+        self._last_lengths = self._lengths_before = _NOTHING
+        self._last_innovations = _NOTHING[None]  # in the first row
         self._believed_at, self._disputes, self._retry_at = time, 0, -np.inf
         self._sampled_at, self._disputed = time, [np.zeros(6)]
         size = config.geometry.size
@@ -67,16 +69,12 @@ class Filter:
         return copy.copy(self)
 
     @property
-    def has_imu(self) -> bool:
-        return self._before_coasting is None
-
-    @property
     def noise(self) -> Array:
         """With the adaptive factors."""
         return self._noise.base + adaptation.excess(self.memory) @ self._noise.slopes
 
     def gyroscope_factor(self) -> float:
-        level = self.memory[1]
+        level = self.memory.item(1)
         return (
             math.exp(level) if level > 0 and self.has_imu and self._config.fuser.adaptive else 1.0
         )
@@ -100,10 +98,10 @@ class Filter:
         result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, base)
         if lengths is None:
             self.evidence = None
-        elif result[0] == step.USUAL and self.is_calm and result[4][2, 0] < self._vague:
+        elif result[0] == step.USUAL and self.is_calm and result[4].item(2, 0) < self._vague:
             self.evidence = result[4]
             self._lengths_before, self._last_lengths = self._last_lengths, lengths
-            self._last_innovation, self._believed_at = result[4][0], time
+            self._last_innovations, self._believed_at = result[4], time
         else:
             result = self._judge(time, imu, lengths, base, result)
         if self.keeps_steps and self.last_step is None:
@@ -120,7 +118,7 @@ class Filter:
     def start_coasting(self) -> None:
         """Go on without an IMU: its last reading is held, and the biases take up what changes."""
         self._before_coasting = (self.time, *self.biases(), self.memory[adaptation.IMU_LEVELS])
-        self._noise = Noise.of(self._config, has_imu=False)
+        self.has_imu, self._noise = False, Noise.of(self._config, has_imu=False)
         self._set_imu_levels(noise.COASTING_LEVEL)
         self.widen_biases(np.repeat([0.1, 0.02], 3) ** 2)
 
@@ -128,6 +126,7 @@ class Filter:
         assert self._before_coasting is not None
         since, biases, covariance, levels = self._before_coasting
         self._before_coasting, self._noise = None, Noise.of(self._config, has_imu=True)
+        self.has_imu = True
         self._set_imu_levels(levels)
         self.mean = np.append(self.mean[:10], biases)
         self.covariance = self.covariance.copy()
@@ -177,27 +176,27 @@ class Filter:
             base[noise.LEGS] += jitter**2 * (leg_rates**2 + unsure / 3)
         return base
 
-    def _try(self, imu: Array, interval: float, lengths: Array, base: Array) -> tuple:
-        mounting = self._mounting
-        for _ in range(2):
-            result = self._kernel(
-                self.mean,
-                self.covariance,
-                self.memory,
-                imu,
-                interval,
-                lengths,
-                self._last_lengths,
-                base,
-                self._noise.slopes,
-                mounting.gravity,
-                mounting.joints_in_imu,
-                mounting.base_joints,
-            )
-            if result[0] != step.INDEFINITE:
-                return result
-            self.covariance = state.repaired(self.covariance)
-        raise FloatingPointError("the covariance cannot be repaired")
+    def _try(
+        self, imu: Array, interval: float, lengths: Array, base: Array, repaired: bool = False
+    ) -> tuple:
+        result: tuple = self._kernel(
+            self.mean,
+            self.covariance,
+            self.memory,
+            imu,
+            interval,
+            lengths,
+            self._last_lengths,
+            base,
+            self._noise.slopes,
+            self._mounting.machine,
+        )
+        if result[0] != step.INDEFINITE:
+            return result
+        if repaired:
+            raise FloatingPointError("the covariance cannot be repaired")
+        self.covariance = state.repaired(self.covariance)
+        return self._try(imu, interval, lengths, base, repaired=True)
 
     def _judge(self, time: float, imu: Array, lengths: Array, base: Array, result: tuple) -> tuple:
         """Screen the legs, and step again with those that pass."""
@@ -210,14 +209,14 @@ class Filter:
             noise=np.sqrt((self.noise + base - self._noise.base)[noise.LEGS]),
             move=lengths - self._last_lengths,
             last_move=self._last_lengths - self._lengths_before,
-            last_innovation=self._last_innovation,
+            last_innovation=self._last_innovations[0],
             has_imu=self.has_imu,
         )
         ruling, present = screening.screen(self.legs, sample), np.isfinite(lengths)
         self.legs, self.evidence, used = ruling.legs, evidence, ruling.used
         self._lengths_before = np.where(present, self._last_lengths, self._lengths_before)
         self._last_lengths = np.where(present, lengths, self._last_lengths)
-        self._last_innovation = np.where(present, evidence[0], self._last_innovation)
+        self._last_innovations = np.where(present, evidence[:1], self._last_innovations[:1])
         lengths = np.where(present, lengths - ruling.offsets, 0.0)
 
         before = (self.mean, self.covariance)
@@ -252,7 +251,7 @@ class Filter:
             self._believed_at, self._disputes = time, 0
         self.used = used
         troubled = any(leg.fault or leg.repeats for leg in self.legs)
-        self.is_calm = bool(used.all() and not troubled and not self.doubt)
+        self.is_calm = bool(used.all() and not (troubled or self.doubt or self.finding))
         if (
             used.all()
             and self.mean is before[0]

@@ -41,7 +41,8 @@ class UkfFuser(Estimator):
         """`start` is a guess of the first pose, however rough; the default is home."""
         self.on_finding: Callable[[int, Finding, bool], None] | None = None
         self._start, self._mounting = start, Mounting(config)
-        self._gyroscope_density = config.imu.gyroscope_noise_density**2
+        # A pose that may be a metre and a machine off tells nobody anything.
+        self._lost_variance = 1 + config.geometry.size**2
         self._step = accelerated(step.step)
         self._read_step = accelerated(imu_samples.read_step)
         self._platform_estimate = accelerated(output.platform_estimate)
@@ -66,6 +67,8 @@ class UkfFuser(Estimator):
     def _status(self) -> Status:
         track = self._track
         status = self._health.status(self._time, track.main if track else None)
+        if "imu" in self.withheld:  # the reason has a finding of its own
+            status.findings = [f for f in status.findings if f.code != "imu_lost"]
         if track and self.config.fuser.track_delay:
             for name, delay in zip(STREAM_COLUMNS["imu"], track.delays.tolist(), strict=True):
                 status.values[f"{name} delay"] = delay
@@ -85,13 +88,17 @@ class UkfFuser(Estimator):
             self._take_imu(time, samples["imu"])
         lengths = self._take_legs(time, samples["legs"]) if "legs" in samples else None
         estimate = None
-        if track := self._track or (lengths is not None and self._begin(time, lengths)) or None:
+        if self._track is None and lengths is not None:
+            self._begin(time, lengths)
+        if track := self._track:
             try:
                 estimate = self._advance(track, stamp_ns, time, lengths)
             except (ArithmeticError, ValueError, np.linalg.LinAlgError):
                 estimate = None
             if estimate is None:
                 self._drop_track(_LOST)
+            elif time <= self._health.quiet_until and track.main.has_imu:
+                return estimate
         self._review(stamp_ns, time)
         return estimate
 
@@ -128,7 +135,7 @@ class UkfFuser(Estimator):
         if (track := self._track) and change.any():
             track.shift_legs(change)
 
-    def _begin(self, time: float, lengths: Array) -> Track | None:
+    def _begin(self, time: float, lengths: Array) -> None:
         """Start from the first six readings, which need not come at once."""
         present = np.isfinite(lengths)
         self._first_lengths[present], self._first_times[present] = lengths[present], time
@@ -139,9 +146,9 @@ class UkfFuser(Estimator):
             ]
             message = f"the filter needs all six legs to start, and has no {', '.join(names)}"
             self._reason = Finding(Level.ERROR, "no_start", message) if time > 0.5 else self._reason
-            return None
+            return
         if time < self._retry_at:
-            return None
+            return
         samples, mounting = self._samples, self._mounting
         up = mounting.up(samples.values[samples.count - 1]) if time - samples.newest < 0.5 else None
         try:
@@ -149,7 +156,7 @@ class UkfFuser(Estimator):
         except KinematicsError as error:
             self._reason = Finding(Level.ERROR, "no_pose", str(error))
             self._retry_at = time + RETRY_INTERVAL if self._retry_at > -math.inf else time
-            return None
+            return
         mean = mounting.placed(np.zeros(16), self._start or location.pose)
         main = Filter(self.config, mounting, self._step, time, mean)
         main.anchor(
@@ -159,47 +166,36 @@ class UkfFuser(Estimator):
         main.finding, self._reason = location.doubt, None
         self._track = Track(self.config, mounting, self._read_step, samples, main)
         self._track.on_step = self._after_step
-        return self._track
 
     def _after_step(self, lengths: Array | None) -> None:
         assert self._track is not None
         main = self._track.main
         if lengths is not None and not main.is_calm:
             self._health.count_rejections(lengths, main.used)
-            self._health.is_quiet = False
+            self._health.quiet_until = -math.inf
 
     def _advance(
         self, track: Track, stamp_ns: int, time: float, lengths: Array | None
     ) -> Estimate | None:
-        if lengths is not None:
-            track.waiting.append((time, lengths))
-        present = track.advance(time)
+        present = track.advance(time, lengths)
         interval, self._reported = time - self._reported, time
-        factor = present.gyroscope_factor()
         values, covariance = self._platform_estimate(
             present.mean,
             present.covariance,
-            track.imu[2],
-            self._gyroscope_density * (factor / self._samples.period),
+            track.imu,
+            present.gyroscope_factor() / self._samples.period,
             self._mounting.output_constants,
             self._spin,
             interval,
         )
-        # NaN fails this too. A pose that may be a metre and a machine off tells nobody anything.
-        if (
-            not present.covariance[0, 0] + 0 * sum(values.tolist())
-            < 1 + self.config.geometry.size**2
-        ):
+        if not covariance.item(0) + 0 * values.item(0) < self._lost_variance:  # NaN fails too
             return None
-        evidence = present.evidence
-        estimate = Estimate(
-            stamp_ns, values, covariance, None if evidence is None else evidence[:2]
-        )
+        estimate = Estimate(stamp_ns, values, covariance, present.evidence)
         main, offsets = track.main, self._offsets
         if not (present is main and main.is_calm and main.has_imu and offsets.covariance is None):
             biases = None if present is main and main.has_imu else main.biases()
             self._complete(estimate, biases, self._leg_doubt(present), present.doubt)
-        offsets.history.append((estimate, offsets.offsets))
+        offsets.remember(estimate)
         return estimate
 
     def _leg_doubt(self, target: Filter) -> Array | None:
@@ -230,21 +226,7 @@ class UkfFuser(Estimator):
             covariance[:12, :12] += np.diag(np.append(pose, pose / _DOUBT_TIME) ** 2)
 
     def _review(self, stamp_ns: int, time: float) -> None:
-        health, track = self._health, self._track
-        if (
-            health.is_quiet
-            and track
-            and time <= health.legs_due
-            and track.main.has_imu
-            and not track.main.finding
-        ):
-            return
-        on_finding = self.on_finding
-
-        def tell(finding: Finding, active: bool) -> None:
-            if on_finding:
-                on_finding(stamp_ns, finding, active)
-
-        health.review(
-            time, track.main if track else None, [self._reason] if self._reason else [], tell
-        )
+        main = self._track.main if self._track else None
+        for finding, is_active in self._health.review(time, main, self._reason):
+            if self.on_finding:
+                self.on_finding(stamp_ns, finding, is_active)

@@ -1,7 +1,5 @@
 """The fuser's findings: what is wrong now, and when each began and ended."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from stewart_estimation.estimation.ukf import adaptation
@@ -24,8 +22,7 @@ _FAULTS = {
 
 class Health:
     def __init__(self, config: Config) -> None:
-        self.is_quiet = True  # no finding is active
-        self.legs_due = np.inf  # the time after which all legs count as missing
+        self.quiet_until = -np.inf  # no review is needed before this time, if all goes on as usual
         self._config, self._names = config, config.geometry.leg_names
         self._active: dict[str, Finding] = {}
         self._ended: dict[str, tuple[float, Finding]] = {}
@@ -37,37 +34,36 @@ class Health:
     def saw_legs(self, time: float, present: Array | None) -> None:
         """`present` is None for a sample with all six."""
         interval, self._sample_time = time - self._sample_time, time
-        # One long gap is a fault, but several in a row are a slow sensor.
-        self._patience = max(
-            _MISSING_AFTER, min(3 * interval, 2 * self._patience), 0.98 * self._patience
-        )
+        if self._patience > _MISSING_AFTER or interval > _MISSING_AFTER / 3:
+            # One long gap is a fault, but several in a row are a slow sensor.
+            longer = min(3 * interval, 2 * self._patience)
+            self._patience = max(_MISSING_AFTER, longer, 0.98 * self._patience)
         self._seen = (
             time if present is None else np.where(present, time, np.minimum(self._seen, time))
         )
-        self.legs_due = time + self._patience
+        if self.quiet_until > -np.inf:
+            self.quiet_until = time + self._patience
 
     def count_rejections(self, lengths: Array, used: Array) -> None:
         self._rejected += np.isfinite(lengths) & ~used
 
     def review(
-        self,
-        time: float,
-        target: Filter | None,
-        others: list[Finding],
-        tell: Callable[[Finding, bool], None],
-    ) -> None:
-        findings = {f.code: f for f in others + (self._findings(time, target) if target else [])}
-        for code, finding in self._active.items():
-            if code not in findings:
-                self._ended[code] = time, finding
-                tell(finding, False)
-        for code, finding in findings.items():
-            if code not in self._active or finding.message != self._active[code].message:
-                self._ended.pop(code, None)
-                if code in self._active:
-                    tell(self._active[code], False)
-                tell(finding, True)
-        self._active, self.is_quiet = findings, not findings
+        self, time: float, target: Filter | None, reason: Finding | None
+    ) -> list[tuple[Finding, bool]]:
+        """The findings that have just ended (False) or begun (True).
+
+        `reason` is why there is no `target`.
+        """
+        present = self._findings(time, target) if target else [reason] if reason else []
+        findings = {finding.code: finding for finding in present}
+        ended = [old for code, old in self._active.items() if findings.get(code) != old]
+        begun = [new for code, new in findings.items() if self._active.get(code) != new]
+        self._ended.update({finding.code: (time, finding) for finding in ended})
+        for finding in begun:
+            self._ended.pop(finding.code, None)
+        self._active = findings
+        self.quiet_until = -np.inf if findings or not target else self._sample_time + self._patience
+        return [(finding, False) for finding in ended] + [(finding, True) for finding in begun]
 
     def status(self, time: float, target: Filter | None) -> Status:
         status = Status(list(self._active.values()))

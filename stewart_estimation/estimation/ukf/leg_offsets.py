@@ -23,6 +23,7 @@ from stewart_estimation.model.status import Finding, Level, Status
 _GATE = 40.0  # chi-square of six
 _REFUSALS = 10  # in a row, after which the offsets are open again, and the user is told
 _MAX_GAP_NS = 100_000_000  # between a pose and the nearest estimate
+_LATEST_NS = 500_000_000  # that a pose may come after fuser.pose_latency
 _MAX_WAITING = 1000
 
 
@@ -32,11 +33,18 @@ class LegOffsets:
         self.covariance: Array | None = None  # until the first pose
         self.due_ns: float = np.inf
         # Estimates, each with the offsets that it was made with.
-        self.history: deque[tuple[Estimate, Array]] = deque(maxlen=4096)
+        self._history: deque[tuple[Estimate, Array]] = deque()
+        self._kept_ns = to_ns(config.fuser.pose_latency) + _LATEST_NS
         self._geometry, self._config = config.geometry, config.fuser
         self._waiting: list[tuple[int, tuple[float, ...]]] = []
         self._last_ns = self._used = self._refused = self._refused_in_a_row = 0
         self._noise_factor = 1.0
+
+    def remember(self, estimate: Estimate) -> None:
+        history = self._history
+        history.append((estimate, self.offsets))
+        while history[0][0].stamp_ns < estimate.stamp_ns - self._kept_ns:
+            history.popleft()
 
     def add(self, stamp_ns: int, row: Array) -> None:
         """A pose is used a fixed time after its stamp, so its arrival does not matter."""
@@ -70,8 +78,8 @@ class LegOffsets:
         return status
 
     def _use(self, stamp_ns: int, row: tuple[float, ...]) -> bool:
-        index = bisect.bisect_left(self.history, stamp_ns, key=lambda entry: entry[0].stamp_ns)
-        nearby = [self.history[i] for i in (index - 1, index) if 0 <= i < len(self.history)]
+        index = bisect.bisect_left(self._history, stamp_ns, key=lambda entry: entry[0].stamp_ns)
+        nearby = [self._history[i] for i in (index - 1, index) if 0 <= i < len(self._history)]
         if not nearby:
             return False
         estimate, offsets_then = min(nearby, key=lambda entry: abs(entry[0].stamp_ns - stamp_ns))

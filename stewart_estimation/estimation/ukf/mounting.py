@@ -16,12 +16,18 @@ class Mounting:
     def __init__(self, config: Config) -> None:
         self.geometry, self._imu = config.geometry, config.imu.pose_in_platform
         joints = (self.geometry.platform_joints - self._imu.position) @ self._imu.matrix
-        self.joints_in_imu = unscented.joint_table(joints)
-        self.base_joints = unscented.joint_table(self.geometry.base_joints).ravel()
         self.gravity = np.array(config.gravity)
+        tables = map(unscented.joint_table, (joints, self.geometry.base_joints))
+        self.machine = np.array([np.pad([self.gravity], ((0, 2), (0, 5))), *tables])
         time_constant = config.fuser.angular_acceleration_time_constant
         self.output_constants = np.concatenate(
-            [self._imu.position, self._imu.orientation, self.gravity, [time_constant]]
+            [
+                self._imu.position,
+                self._imu.orientation,
+                self.gravity,
+                [time_constant],
+                config.imu.gyroscope_noise_density**2,
+            ]
         )
 
     def pose(self, mean: Array) -> Pose:

@@ -73,7 +73,7 @@ def platform_estimate(
     mean: Array,
     covariance: Array,
     imu: Array,
-    gyroscope_variances: Array,
+    noise_bandwidth: float,
     constants: Array,
     spin: Array,
     interval: float,
@@ -83,10 +83,11 @@ def platform_estimate(
     `spin` is the rate tracker's memory: rate, derivative and second derivative for each axis. It is
     updated, unless `interval` is 0.
 
-    `constants` are the IMU's position and quaternion in platform, gravity, and the tracker's time
-    constant.
+    `constants` are the IMU's position and quaternion in platform, gravity, the tracker's time
+    constant, and the gyroscope's squared densities. Times `noise_bandwidth`, those are the variances
+    of its reading, the last row of `imu`. If any value is not finite, the first is NaN.
     """
-    x, u, c = floats(mean), floats(imu), floats(constants)
+    x, u, c = floats(mean), floats(imu[-1]), floats(constants)
     imu_attitude, mounting = (x[6], x[7], x[8], x[9]), (c[3], c[4], c[5], c[6])
     attitude = quaternion_product(imu_attitude, (-c[3], -c[4], -c[5], c[6]))
     arm = rotated(attitude, (c[0], c[1], c[2]))
@@ -122,4 +123,5 @@ def platform_estimate(
         + (-m[0], -m[1], -m[2], -m[3], -m[4], -m[5], -m[6], -m[7], -m[8])
     )
     output_map = assemble(_TEMPLATE, _CELLS, _SOURCES, numbers)
-    return values, mapped(output_map, covariance, gyroscope_variances)
+    values[0] += 0.0 * (swing[0] + acceleration[0] + acceleration[1] + acceleration[2] + sum(x))
+    return values, mapped(output_map, covariance, constants[11:] * noise_bandwidth)

@@ -20,8 +20,10 @@ def pattern(build: Callable[[Array], Array], count: int) -> tuple[Array, Array, 
 
 
 def _assemble_by_loop(template: Array, cells: Array, sources: Array, numbers: Any) -> Array:
-    matrix = template.copy()
-    flat = matrix.reshape(-1)
+    matrix = np.empty(template.shape)
+    flat, original = matrix.ravel(), template.ravel()
+    for index in range(len(flat)):
+        flat[index] = original[index]
     for index in range(len(cells)):
         flat[cells[index]] = numbers[sources[index]]
     return matrix
@@ -75,17 +77,16 @@ def _cholesky_by_loop(matrix: Array) -> tuple[Array, bool]:
     size = len(matrix)
     upper = np.zeros((size, size))
     for i in range(size):
+        scale = 0.0
         for j in range(i, size):
-            upper[i, j] = matrix[i, j]
-    for i in range(size):
-        if not upper[i, i] > 0.0:
-            return upper, False
-        scale = 1.0 / math.sqrt(upper[i, i])
-        for j in range(i, size):
-            upper[i, j] *= scale
-        for k in range(i + 1, size):
-            for j in range(k, size):
-                upper[k, j] -= upper[i, k] * upper[i, j]
+            rest = matrix[i, j]
+            for k in range(i):
+                rest -= upper[k, i] * upper[k, j]
+            if j == i:
+                if not rest > 0.0:
+                    return upper, False
+                scale = 1.0 / math.sqrt(rest)
+            upper[i, j] = rest * scale
     return upper, True
 
 

@@ -41,7 +41,7 @@ class _Extras(NamedTuple):
     stamp_ns: int | None  # None between the input stamps
     imu: Array
     gyroscope_delays: Array
-    gyroscope_variances: Array
+    noise_bandwidth: float
     coasting_biases: tuple[Array, Array] | None
     innovation: Array | None
     leg_doubt: Array | None
@@ -68,9 +68,8 @@ class UkfSmoother(UkfFuser):
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         deque(super().run(log), maxlen=0)
-        if self._track and self._track.waiting:  # the IMU ended before the legs did
-            self._track.coast()
-            self._track.advance(self._time)
+        if self._track:
+            self._track.finish()
         while self._stretches:
             yield from self._estimates_of(self._stretches.popleft())
 
@@ -84,10 +83,8 @@ class UkfSmoother(UkfFuser):
     ) -> Estimate | None:
         if not self._stretches or self._stretches[-1].track is not track:
             self._stretches.append(_Stretch(track))
-            track.main.keeps_steps = True
+            track.main.keeps_steps = track.stops_at_every_stamp = True
         self._stretches[-1].stamps.append((time, stamp_ns))
-        if lengths is None:  # the lasting filter must stop at every stamp
-            track.waiting.append((time, None))
         return super()._advance(track, stamp_ns, time, lengths)
 
     def _after_step(self, lengths: Array | None) -> None:
@@ -103,7 +100,7 @@ class UkfSmoother(UkfFuser):
             stretch.stamps.popleft()[1] if is_stamp else None,
             main.last_step.imu[2].copy(),
             stretch.track.delays[3:],
-            self._gyroscope_density * main.gyroscope_factor() / self._samples.period,
+            main.gyroscope_factor() / self._samples.period,
             None if main.has_imu else main.biases(),
             None if main.evidence is None else main.evidence[:2],
             self._leg_doubt(main),
@@ -140,8 +137,8 @@ class UkfSmoother(UkfFuser):
         values, covariance = self._platform_estimate(
             node.mean,
             node.covariance,
-            np.append(extras.imu[:3], rate),
-            extras.gyroscope_variances * share,
+            np.append(extras.imu[:3], rate)[None],
+            extras.noise_bandwidth * float(share.max()),
             self._mounting.output_constants,
             spin,
             0.0,

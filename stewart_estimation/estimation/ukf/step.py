@@ -31,27 +31,27 @@ def step(
     last_lengths: Array,
     noise: Array,
     noise_slopes: Array,
-    gravity: Array,
-    joints_in_imu: Array,
-    base_joints: Array,
+    machine: Array,
 ) -> tuple[int, Array, Array, Array, Array]:
     """Give a verdict, the new mean, covariance and adaptation memory, and the evidence.
 
     `noise` has 18 entries: the IMU's squared densities, those of its biases' walk, and the legs'
-    variances. `noise_slopes` is how each grows with each adaptive factor.
+    variances. `noise_slopes` is how each grows with each adaptive factor. `machine` is three tables
+    of 3 × 8: gravity, the platform joints in imu_link, and the base joints.
 
     The evidence has the innovations, their standard deviations, and then their covariance. The
     verdict is UNUSUAL if a leg is missing, repeats itself or fails the gate. The caller then
     decides what to believe, and calls again.
     """
-    noise = noise + excess(memory).dot(noise_slopes)
-    mean, increments, transition = integrate(mean, imu, interval, gravity)
+    if max(floats(memory[:8])) > 0.0:
+        noise = noise + excess(memory).dot(noise_slopes)
+    mean, increments, transition = integrate(mean, imu, interval, machine[0, 0])
     covariance = diffused(covariance, transition, noise[:12], interval)
     root, definite = cholesky(covariance)
     evidence = np.empty((8, 6))
     if not definite:
         return INDEFINITE, mean, covariance, memory, evidence
-    errors, legs = transform(mean, root, increments, joints_in_imu, base_joints)
+    errors, legs = transform(mean, root, increments, machine[1], machine[2].ravel())
     shift, deviations = moments(errors)
     unseen = root[6:].T.dot(root[6:])  # from the points that pass through unchanged
     if len(lengths) == 0:

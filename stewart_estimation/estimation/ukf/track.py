@@ -37,6 +37,8 @@ class Track:
         self.main = main
         self.imu = np.tile(mounting.at_rest(main.mean), (3, 1))  # over the latest step
         self.waiting: deque[tuple[float, Array | None]] = deque()
+        self.stops_at_every_stamp = False
+        # Called after each step that is unusual, or that the filter keeps.
         self.on_step: Callable[[Array | None], None] | None = None
         self.delays = np.array(config.imu.delay)
         self._lag, self._timeout = float(self.delays.max()), config.fuser.imu_timeout
@@ -48,14 +50,27 @@ class Track:
         self._bridge: Filter | None = None
         self._bridge_born = -math.inf
 
+    def finish(self) -> None:
+        """Take the legs that the IMU will never reach."""
+        if self.waiting:
+            self.coast()
+        while self.waiting:
+            self._step(*self.waiting.popleft())
+
     def note_gap(self, time: float) -> None:
         """Samples were lost before the one stamped `time`."""
         self._gap_until = time
 
-    def advance(self, time: float) -> Filter:
-        """Give the filter that stands at `time`."""
+    def advance(self, time: float, lengths: Array | None = None) -> Filter:
+        """Take the legs of `time`, if there are any, and give the filter that stands there."""
         main, samples = self.main, self._samples
         known = samples.newest - self._lag
+        if known == time and main.has_imu and not self.waiting:  # the usual case, kept short
+            self._step(time, lengths)
+            self._bridge = None
+            return main
+        if lengths is not None or self.stops_at_every_stamp:
+            self.waiting.append((time, lengths))
         if time - samples.newest > max(self._timeout, 2.5 * samples.period) or not samples.count:
             if main.has_imu:
                 self.coast()
@@ -104,7 +119,7 @@ class Track:
             self._tracker.follow(main, main.last_step, self._samples.period)
             self.delays = self._tracker.delays
             self._lag = float(self.delays.max())
-        if self.on_step:
+        if self.on_step and (main.keeps_steps or not main.is_calm):
             self.on_step(lengths)
 
     def _bridged(self, time: float) -> Filter:

@@ -38,7 +38,7 @@ def _weights() -> tuple[Array, Array]:
     return centre + shift, deviations
 
 
-_MEAN, _DEVIATIONS = _weights()
+_WEIGHTS = np.vstack(_weights())
 
 # An attitude error e turns v into v + (e × v + e × (e × v) / 2) / (1 + e · e / 4). The numerator is
 # linear in nine features of e: its three entries, and their six products.
@@ -93,7 +93,8 @@ def transform(
 @kernel
 def moments(points: Array) -> tuple[Array, Array]:
     """The mean, and deviations whose Gram matrix is the covariance."""
-    return _MEAN.dot(points), _DEVIATIONS.dot(points)
+    weighted = _WEIGHTS.dot(points)
+    return weighted[0], weighted[1:]
 
 
 @kernel

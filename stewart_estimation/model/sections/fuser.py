@@ -44,7 +44,7 @@ class FuserConfig(Section):
     pose_latency: float = parameter(
         float,
         0.2,
-        "A measured pose is used this long after its stamp. One that comes later is used at once, "
+        "A measured pose is used this long after its stamp. One up to 0.5 s later is used at once, "
         "and a replay may then differ slightly from the live run.",
         unit="s",
         above=0.0,

@@ -1,0 +1,33 @@
+"""Brings every compiled kernel into this process before any sample needs it."""
+
+import fcntl
+
+import numpy as np
+
+from stewart_estimation.estimation.ukf.fuser import UkfFuser
+from stewart_estimation.kinematics.assemblies import all_poses
+from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.model import compiler
+from stewart_estimation.model.config_file import load_config
+
+
+def is_cached() -> bool:
+    """Whether `warm_up` would only load, which takes a second and not a minute."""
+    return (compiler.cache_folder() / "complete").exists()
+
+
+def warm_up() -> None:
+    """Compile each kernel, or load it from the cache, by using it once."""
+    folder = compiler.make_cache_folder()
+    with (folder / "lock").open("w") as lock:
+        if not is_cached():  # several nodes may start at once; let one do the work
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        config = load_config()
+        lengths = leg_lengths(config.geometry, config.geometry.home_pose)
+        fuser = UkfFuser(config)
+        fuser.add_legs(0, lengths)
+        fuser.add_imu(0, -config.gravity, np.zeros(3))
+        fuser.flush()
+        bent = config.geometry.base_joints + 0.1 * np.eye(6, 3, -1)  # so that continuation runs
+        all_poses(config.updated({"geometry.base_joints": bent}).geometry, lengths)
+        (folder / "complete").touch()
