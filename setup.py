@@ -13,7 +13,7 @@ HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and pytho
 ROS = ["ros-rclpy==7.1.6", "ros-rmw-fastrtps-cpp==8.4.3", *(f"ros-{m}==5.3.6" for m in MESSAGES)]
 EXTRAS = {
     "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS],
-    "bags": ["rosbags>=0.10.4"],
+    "bags": ["rosbags>=0.11.9"],
     "vision": ["opencv-python-headless>=4.5"],
     "serial": ["pyserial>=3.5"],
     "fast": ["numba>=0.59"],

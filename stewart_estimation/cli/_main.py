@@ -46,7 +46,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     try:
         arguments = _parser(words).parse_args(words or ["--help"])
-        return int(arguments.run(arguments))
+        from stewart_estimation.model import compiler
+
+        # Loading numba takes longer than most commands do. Those that gain ask for it.
+        with compiler.forbidden():
+            return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -9,6 +9,7 @@ from stewart_estimation.analysis.checks import check_log, worst
 from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
+from stewart_estimation.cli._kernels import use_compiled_kernels
 from stewart_estimation.cli._logs import LEVEL_WORDS, add_log_arguments, open_recording
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.logs.recording import Recording
@@ -63,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _sensor_faults(config: Config, recording: Recording) -> list[Finding]:
     """What only an estimator can see: a leg that sticks or jumps, or a pose in doubt."""
+    use_compiled_kernels(may_compile=False)
     replay = Replay(config, recording, "ukf" if "imu" in recording.streams else "gn")
     try:
         with Progress("checking") as progress:

@@ -11,6 +11,7 @@ from pathlib import Path
 from stewart_estimation.analysis.checks import check_log
 from stewart_estimation.analysis.replay import STREAMS_USED, Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
+from stewart_estimation.cli._kernels import use_compiled_kernels
 from stewart_estimation.cli._logs import (
     add_log_arguments,
     open_recording,
@@ -43,15 +44,14 @@ def run(arguments: argparse.Namespace) -> int:
     config, used = load_config(arguments.config), STREAMS_USED[arguments.method]
     protect_inputs(arguments, arguments.out, arguments.report)
     is_mcap(arguments.out)  # refuses another kind of bag before any work is done
-    if (
-        arguments.report
-    ):  # late, because SciPy's splines take longer to import than a short log takes
+    if arguments.report:  # imported late, because SciPy's splines are slow to load
         from stewart_estimation.analysis import digest, estimate_report
     with open_recording(
         arguments, config, ["legs"], [] if arguments.report else ["truth"]
     ) as recording:
         findings = check_log(config, recording, used)
         tell_findings(findings)
+        use_compiled_kernels(may_compile=arguments.method == "ukf")
         replay = Replay(config, recording, arguments.method, arguments.smooth)
         summary = digest.Digest(replay) if arguments.report else None
         with staged(arguments.out) as path:

@@ -1,7 +1,6 @@
 """The pose for six full leg lengths, or every such pose, as JSON."""
 
 import argparse
-import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -33,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    os.environ.setdefault("STEWART_NUMBA", "0")  # loading it takes longer than any solution
     if arguments.all and (arguments.seed or arguments.method):
         tell("warning: --all picks its own method and needs no seed")
     config = load_config(arguments.config)

@@ -16,6 +16,7 @@ from stewart_estimation.analysis.replay import STREAMS_USED, Replay
 from stewart_estimation.analysis.report_page import save_figure
 from stewart_estimation.analysis.response import AXES, AxisResponse, decibels, frequency_response
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
+from stewart_estimation.cli._kernels import use_compiled_kernels
 from stewart_estimation.cli._logs import (
     add_log_arguments,
     open_recording,
@@ -56,6 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         method = arguments.method or ("ukf" if "imu" in recording.streams else "gn")
         findings = check_log(config, recording, [*STREAMS_USED[method], "command"])
         tell_findings(findings)
+        use_compiled_kernels(may_compile=False)
         replay = Replay(config, recording, method)
         with Progress("estimating") as progress:
             tables = map(tabulate, replay.blocks(progress.share))

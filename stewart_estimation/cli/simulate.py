@@ -29,9 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
     (check_output if as_bag else check_new_folder)(arguments.out)
     profile = arguments.profile or config.profile
     with Progress("simulating") as progress, progress.ticking():
-        # A machine that follows exactly has no response to measure.
-        actuators = arguments.actuators or profile == "response"
-        log = simulate(config, profile, arguments.duration, arguments.seed, actuators=actuators)
+        log = simulate(
+            config, profile, arguments.duration, arguments.seed, actuators=arguments.actuators
+        )
         if as_bag:
             write_bag(arguments.out, log, config)
         else:

@@ -18,8 +18,12 @@ def is_cached() -> bool:
 
 def warm_up() -> None:
     """Compile each kernel, or load it from the cache, by using it once."""
-    folder = compiler.make_cache_folder()
-    with (folder / "lock").open("w") as lock:
+    try:
+        lock = (compiler.make_cache_folder() / "lock").open("w")
+    except OSError:  # no cache can be kept, and compiling at every start would be too slow
+        compiler.allow(False)
+        return
+    with lock:
         if not is_cached():  # several nodes may start at once; let one do the work
             fcntl.flock(lock, fcntl.LOCK_EX)
         config = load_config()
@@ -30,4 +34,5 @@ def warm_up() -> None:
         fuser.flush()
         bent = config.geometry.base_joints + 0.1 * np.eye(6, 3, -1)  # so that continuation runs
         all_poses(config.updated({"geometry.base_joints": bent}).geometry, lengths)
-        (folder / "complete").touch()
+        if compiler.is_enabled():
+            (compiler.cache_folder() / "complete").touch()

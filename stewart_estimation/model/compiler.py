@@ -5,14 +5,13 @@ only other kernels. numba is imported on the first call of `accelerated`, never 
 """
 
 import functools
-import hashlib
 import importlib.util
 import os
-import platform
 import shutil
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -58,6 +57,17 @@ def allow(allowed: bool) -> None:
     _allowed = allowed
 
 
+@contextmanager
+def forbidden() -> Iterator[None]:
+    """Run the plain kernels within, unless something there calls `allow`."""
+    before = _allowed
+    allow(False)
+    try:
+        yield
+    finally:
+        allow(before)
+
+
 @functools.cache
 def _has_numba() -> bool:
     return importlib.util.find_spec("numba") is not None
@@ -73,6 +83,8 @@ def cache_folder() -> Path:
 
     numba notices edits to a function's own file only, so the name covers all that it may call.
     """
+    import hashlib
+    import platform
     from importlib.metadata import version
 
     package = Path(__file__).resolve().parents[1]

@@ -1,17 +1,30 @@
-"""Listening to a topic on which a single message matters."""
+"""What the nodes that take pose commands share."""
 
 from collections.abc import Callable
 from typing import Any
 
+from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.pose import Pose
 from stewart_estimation.nodes._inputs import TopicWatch
+from stewart_estimation.nodes._messages import pose_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 
 _RELIABLE_QOS = QoSProfile(depth=INPUT_QOS.depth, reliability=ReliabilityPolicy.RELIABLE)
 
 
 class CommandedNode(StewartNode):
+    def pose_in_base(self, message: PoseStamped) -> Pose:
+        """Raises StewartError for an invalid pose, or one in another frame."""
+        frame = message.header.frame_id
+        if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
+            raise StewartError(
+                f'its frame_id is "{frame}"; give the pose in "{self.base_frame}", or in no frame'
+            )
+        return pose_of(message)
+
     def listen_reliably(
         self, message_type: type, topic: str, callback: Callable[[Any], None]
     ) -> None:

@@ -13,6 +13,7 @@ from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Status
 from stewart_estimation.nodes._inputs import LegReader, stroke_status
+from stewart_estimation.nodes._kernels import choose_kernels
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
@@ -37,6 +38,7 @@ class EstimatingNode(StewartNode):
 
     def __init__(self, name: str, make: Callable[[Config], Estimator], prefix: str = "") -> None:
         super().__init__(name)
+        self._kernels = Status(values={"kernels": choose_kernels()})
         self.estimator = make(self.config)
         self._legs = LegReader(self.config.geometry.leg_names)
         self._output = EstimateOutput(self, prefix)
@@ -47,7 +49,12 @@ class EstimatingNode(StewartNode):
         stroke = stroke_status(self.config.geometry, self._legs.latest)
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
         own = self.estimator.status()
-        return Status(list(map(_with_cure, own.findings)), own.values) + inputs + stroke
+        return (
+            Status(list(map(_with_cure, own.findings)), own.values)
+            + inputs
+            + stroke
+            + self._kernels
+        )
 
     def listen_to_poses(self, topic: str, add: Callable[[int, Pose], list[Estimate]]) -> None:
         """Feed an optional stream of poses to one of the estimator's `add_` methods."""

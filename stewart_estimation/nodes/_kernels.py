@@ -25,10 +25,7 @@ def choose_kernels() -> str:
     if not compiler.is_enabled():
         return "NumPy"
     if is_cached():
-        try:
-            warm_up()
-        except OSError:  # the cache cannot be written
-            compiler.allow(False)
+        warm_up()
         return "compiled" if compiler.is_enabled() else "NumPy"
     compiler.allow(False)
     child = subprocess.Popen(

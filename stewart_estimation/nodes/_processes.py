@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 
-def _stop_with_parent() -> None:
+def stop_with_parent() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(1, signal.SIGTERM)  # PR_SET_PDEATHSIG
 
@@ -26,7 +26,7 @@ class NodeProcess:
             stderr=subprocess.STDOUT,
             cwd=Path(__file__).parents[2],  # so that the child imports this same package
             start_new_session=True,
-            preexec_fn=_stop_with_parent,
+            preexec_fn=stop_with_parent,
         )
 
     def output(self) -> str:

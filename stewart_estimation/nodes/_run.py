@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from stewart_estimation.model import compiler
 from stewart_estimation.model.errors import StewartError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -49,10 +50,11 @@ def _spin(node: Node, stop_requests: list[Any]) -> None:
 
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0."""
+    compiler.allow(False)  # until a node has seen that it can load the kernels without stalling
     stop_requests: list[Any] = []
 
     def request_stop(*request: Any) -> None:
-        if not stop_requests:  # a node that is busy, as with compiling, is not waited for
+        if not stop_requests:  # a node that is stuck in a callback is not waited for
             signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
             signal.alarm(_PATIENCE)
         stop_requests.append(request)

@@ -8,7 +8,7 @@ from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
-from stewart_estimation.nodes._messages import joint_message, pose_of, stamp_of
+from stewart_estimation.nodes._messages import joint_message, stamp_of
 from stewart_estimation.nodes._run import run_node
 
 
@@ -43,12 +43,7 @@ class InverseKinematics(CommandedNode):
             self._legs.publish(joint_message(stamp_of(message), names, self._held, self._message))
 
     def _leg_commands(self, message: PoseStamped) -> Array:
-        frame, geometry = message.header.frame_id, self.config.geometry
-        if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
-            raise StewartError(
-                f'its frame_id is "{frame}"; give the pose in "{self.base_frame}", or in no frame'
-            )
-        pose = pose_of(message)
+        geometry, pose = self.config.geometry, self.pose_in_base(message)
         if self.config.pivot.any():
             pose = about_pivot(geometry, pose, self.config.pivot)
         return self._guard.accept(pose) - geometry.leg_offset

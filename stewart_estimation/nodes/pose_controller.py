@@ -8,15 +8,15 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.sections.controller import FEEDBACK_TOPICS
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of
-from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._commands import CommandedNode
+from stewart_estimation.nodes._messages import pose_message, stamp_of
 from stewart_estimation.nodes._run import run_node
 
 _REPEAT_AFTER_NS = to_ns(0.15)
 _REPEAT_PERIOD = 0.02  # s
 
 
-class PoseController(StewartNode):
+class PoseController(CommandedNode):
     def __init__(self) -> None:
         super().__init__("pose_controller")
         self._loop = PoseLoop(self.config)
@@ -24,7 +24,7 @@ class PoseController(StewartNode):
         self._goal_ns = self._arrival_ns = 0
         self._refusals: dict[str, Finding] = {}
         self._commands = self.output(PoseStamped, "pose/command")
-        self.listen(PoseStamped, "pose/goal", self._on_goal)
+        self.listen_reliably(PoseStamped, "pose/goal", self._on_goal)
         self.listen(
             PoseStamped, FEEDBACK_TOPICS[self.config.controller.feedback], self._on_feedback
         )
@@ -56,11 +56,8 @@ class PoseController(StewartNode):
         self._commands.publish(message)
 
     def _checked(self, message: PoseStamped, role: str) -> Pose | None:
-        frame = message.header.frame_id
         try:
-            if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
-                raise StewartError(f'its frame_id is "{frame}"; give it in "{self.base_frame}"')
-            return pose_of(message)
+            return self.pose_in_base(message)
         except StewartError as error:
             self._refusals[role] = Finding(Level.WARN, f"bad_{role}", f"{role} ignored: {error}")
             return None

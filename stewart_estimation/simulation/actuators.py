@@ -7,7 +7,7 @@ import numpy as np
 
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths, leg_vectors
-from stewart_estimation.model import rotation
+from stewart_estimation.kinematics.path import ANCHOR_EVERY, fill_in
 from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.geometry import Geometry
@@ -16,7 +16,6 @@ from stewart_estimation.model.sections.simulation import ActuatorConfig
 from stewart_estimation.simulation.as_built import built_geometry
 
 _LAGS = 4
-_STRIDE = 16
 _HISTORY = 2.0  # s that stay readable behind the oldest time asked for
 
 
@@ -119,26 +118,19 @@ class ActuatedMachine:
 
     def _follow(self, lengths: Array, seed: Pose) -> Pose:
         """Solve a few rows in turn, which holds the assembly mode, and those between at once."""
-        geometry = self._geometry
-        if len(lengths) > _STRIDE:
-            seeds = self._in_turn(lengths[::_STRIDE], seed)
-            nearest = np.arange(len(lengths)) // _STRIDE
-            pose = Pose(seeds.position[nearest], seeds.orientation[nearest])
-            for _ in range(6):
-                residual = lengths - leg_lengths(geometry, pose)
-                if np.abs(residual).max() < 1e-12 * lengths.max():
-                    return pose
-                step = np.linalg.solve(leg_jacobian(geometry, pose), residual[..., None])[..., 0]
-                turn = rotation.from_rotation_vector(step[:, 3:])
-                pose = Pose(pose.position + step[:, :3], rotation.multiply(turn, pose.orientation))
-        return self._in_turn(lengths, seed)
-
-    def _in_turn(self, lengths: Array, seed: Pose) -> Pose:
-        poses = []
-        for row in lengths:
-            seed = solve_pose(self._geometry, row, seed)
-            poses.append(seed)
+        if len(lengths) > ANCHOR_EVERY:
+            anchors = self._in_turn(lengths, seed, ANCHOR_EVERY)
+            pose, solved = fill_in(self._geometry, lengths, anchors)
+            if solved.all():
+                return pose
+        poses = self._in_turn(lengths, seed, 1).values()
         return Pose([p.position for p in poses], [p.orientation for p in poses])
+
+    def _in_turn(self, lengths: Array, seed: Pose, stride: int) -> dict[int, Pose]:
+        poses = {}
+        for row in range(0, len(lengths), stride):
+            poses[row] = seed = solve_pose(self._geometry, lengths[row], seed)
+        return poses
 
 
 class CommandedMachine:

@@ -117,8 +117,9 @@ def simulate(
     """
     if seed is not None:
         config = config.updated({"simulation.seed": seed})
-    commanded = make_profile(profile or config.profile, config.geometry)
-    return record(config, commanded, duration, actuators=actuators)
+    name = profile or config.profile
+    actuators |= name == "response"  # a machine that follows exactly has no response to measure
+    return record(config, make_profile(name, config.geometry), duration, actuators=actuators)
 
 
 def record(

@@ -129,12 +129,7 @@ def test_a_singular_pose_or_design_is_an_error():
         locate(similar, [2.7] * 6)
 
 
-_SCREENED = pytest.mark.xfail(
-    strict=True, reason="the mounting diagnosis locates without gravity, and withholds the IMU"
-)
-
-
-@pytest.mark.parametrize("index", [0, pytest.param(2, marks=_SCREENED)])
+@pytest.mark.parametrize("index", [0, 2])
 def test_the_fuser_starts_in_the_pose_that_gravity_shows(srs, index):
     pose = [p for p in all_poses(SRS, HOME_LENGTHS).poses if p.position[2] > 0][index]
     fuser, estimates = UkfFuser(srs), []

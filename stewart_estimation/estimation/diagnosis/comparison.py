@@ -106,10 +106,12 @@ def _between(series: Series, start: int, end: int) -> Series:
 
 
 def _liveliest(legs: Series, start: int, end: int) -> int:
-    times = np.arange(0.0, (end - start) * 1e-9, 0.23)
+    # Only where there are samples: a clock that jumps can make the span decades long.
+    times = 0.23 * np.unique(np.clip(legs.seconds(start), 0, (end - start) * 1e-9) // 0.23)
+    if len(times) <= (width := int(_LONGEST / 0.23)):
+        return start
     thinned = np.column_stack([np.interp(times, legs.seconds(start), c) for c in legs.values.T])
     travel = np.cumsum(np.sqrt(np.abs(np.diff(thinned, axis=0, prepend=thinned[:1])).min(axis=1)))
-    width = int(_LONGEST / 0.23)
     return int(start + to_ns(times[np.argmax(travel[width:] - travel[:-width])]))
 
 

@@ -78,12 +78,14 @@ def _gross_tilt(config: Config, legs: Series, imu: Series) -> list[Finding]:
     row = np.abs(legs.stamps_ns - stamp_ns).argmin()
     if abs(legs.stamps_ns[row] - stamp_ns) > 5e8 or np.linalg.norm(config.gravity) < 1.0:
         return []
+    force = np.median(imu.values[np.abs(imu.stamps_ns - stamp_ns) < 2.5e8, :3], axis=0)
+    mounting = config.imu.pose_in_platform.matrix
     try:
-        pose = locate(config.geometry, legs.values[row] + config.geometry.leg_offset).pose
+        lengths = legs.values[row] + config.geometry.leg_offset
+        pose = locate(config.geometry, lengths, up=(-config.gravity, mounting @ force)).pose
     except KinematicsError:
         return []
-    force = np.median(imu.values[np.abs(imu.stamps_ns - stamp_ns) < 2.5e8, :3], axis=0)
-    up, mounting = -config.gravity @ pose.matrix, config.imu.pose_in_platform.matrix
+    up = -config.gravity @ pose.matrix
     steady = abs(np.linalg.norm(force) / np.linalg.norm(up) - 1) < 0.2
     if not steady or angle_between(mounting @ force, up) < _SURE_TILT:
         return []

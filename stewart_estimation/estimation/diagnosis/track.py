@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.kinematics.forward import solve_pose
-from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths
+from stewart_estimation.kinematics.path import ANCHOR_EVERY, fill_in
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
@@ -17,7 +17,6 @@ STEP = 0.02  # s between grid points
 SMOOTHING = 0.08  # s: the deviation of the Gaussian that both sensors are seen through
 REACH = 14  # grid points on each side that the Gaussian and two differences draw on
 _KERNEL = np.exp(-0.5 * (np.arange(2 - REACH, REACH - 1) * STEP / SMOOTHING) ** 2)
-_ANCHOR_SPACING = 20
 
 
 def smoothed(values: Array) -> Array:
@@ -80,7 +79,7 @@ def solve_track(geometry: Geometry, lengths: Array) -> Track | None:
     """
     anchors: dict[int, Pose] = {}
     pose = None
-    for row in range(0, len(lengths), _ANCHOR_SPACING):
+    for row in range(0, len(lengths), ANCHOR_EVERY):
         try:
             pose = (
                 solve_pose(geometry, lengths[row], pose)
@@ -90,23 +89,4 @@ def solve_track(geometry: Geometry, lengths: Array) -> Track | None:
             anchors[row] = pose
         except KinematicsError:
             pose = None
-    if not anchors:
-        return None
-    nearest = np.abs(np.arange(len(lengths))[:, None] - np.array(list(anchors))).argmin(axis=1)
-    poses = Pose(
-        np.array([anchor.position for anchor in anchors.values()])[nearest],
-        np.array([anchor.orientation for anchor in anchors.values()])[nearest],
-    )
-    for _ in range(10):
-        error = lengths - leg_lengths(geometry, poses)
-        solved = np.abs(error).max(axis=1) < 1e-9 * geometry.size
-        if solved.all():
-            break
-        try:
-            step = np.linalg.solve(leg_jacobian(geometry, poses), error[..., None])[..., 0]
-        except np.linalg.LinAlgError:
-            break
-        step /= np.maximum(1.0, np.abs(step[:, 3:]).max(axis=1, keepdims=True) / 0.3)
-        turn = rotation.from_rotation_vector(step[:, 3:])
-        poses = Pose(poses.position + step[:, :3], rotation.multiply(turn, poses.orientation))
-    return Track(poses, solved)
+    return Track(*fill_in(geometry, lengths, anchors)) if anchors else None

@@ -29,7 +29,7 @@ class Health:
         self._rejected = np.zeros(6, int)
         self._seen: Array | float = np.inf  # when each leg was last read
         self._sample_time, self._patience, self._overruled = -np.inf, 1.0, 0
-        self._leg_states = ["ok"] * 6
+        self._leg_states, self._fits_poorly = ["ok"] * 6, False
 
     def saw_legs(self, time: float, present: Array | None) -> None:
         """`present` is None for a sample with all six."""
@@ -77,7 +77,8 @@ class Health:
         if target.has_imu:
             status.values["accelerometer noise factor"] = float(factors[0])
             status.values["gyroscope noise factor"] = float(factors[1])
-            if factors[:2].max() > _POOR_FIT:
+            self._fits_poorly = factors[:2].max() > _POOR_FIT / (10 if self._fits_poorly else 1)
+            if self._fits_poorly:
                 message = "the IMU fits the legs poorly, and adds little; run stewart calibrate imu"
                 status.findings.append(Finding(Level.WARN, "poor_fit", message))
         noisy = factors[2:] > _NOISY * np.median(factors[2:])

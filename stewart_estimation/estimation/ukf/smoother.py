@@ -5,7 +5,7 @@ The forward pass goes to a temporary file; memory holds one block and the gyrosc
 
 import array
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,20 +19,13 @@ from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
-from stewart_estimation.model.status import Finding
 
 _BLOCK = 500  # steps
 
 
-def smooth(
-    config: Config,
-    log: Log | Iterable[Sample],
-    on_finding: Callable[[int, Finding, bool], None] | None = None,
-) -> Iterator[Estimate]:
+def smooth(config: Config, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
     """The fuser's estimates, each improved by all the data that came after it."""
-    smoother = UkfSmoother(config)
-    smoother.on_finding = on_finding
-    return smoother.run(log)
+    return UkfSmoother(config).run(log)
 
 
 class _Extras(NamedTuple):
