@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from stewart_estimation.model import compiler  # noqa: E402
 from stewart_estimation.model.arrays import Array  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
 
-ROUNDS = 9
+ROUNDS = 7
 
 
 def rotation_matrix(q: Array) -> Array:
@@ -83,7 +84,7 @@ def fuser_step(config: se.Config, log: Log, compiled: bool) -> float:
     for _ in range(1000):
         next(estimates)
     start = time.process_time()
-    count = sum(1 for _ in estimates)
+    count = sum(1 for _ in islice(estimates, None if compiled else 4000))
     return (time.process_time() - start) / count
 
 
@@ -98,14 +99,14 @@ def command_time(*words: object) -> float:
 
 
 def estimate_sample(folder: Path) -> float:
-    """The difference between a log of 600 s and one of 100 s, for each pair of samples."""
+    """A simulated log of 2100 s against one of 100 s, for each pair of samples."""
     short, long = (command_time("estimate", folder / n, "--out", folder / "out.csv") for n in "ab")
-    return (long - short) / 50_000
+    return (long - short) / 200_000
 
 
 def main() -> None:
     config = se.load_config()
-    log = se.simulate(config, "mp1", 40.0)
+    log = se.simulate(config, "mp1", 200.0)
     with tempfile.TemporaryDirectory() as name:
         rows: dict[str, tuple[Callable[[], float], int]] = {
             "fuser step, NumPy": (lambda: fuser_step(config, log, False), 10)
@@ -113,10 +114,8 @@ def main() -> None:
         if compiler.is_enabled():
             rows["fuser step, compiled"] = lambda: fuser_step(config, log, True), 75
             if "--steps-only" not in sys.argv:
-                for file, duration in (("a", 100), ("b", 600)):
+                for file, duration in (("a", 100), ("b", 2100)):
                     command_time("simulate", "--out", Path(name) / file, "--duration", duration)
-                    (Path(name) / file / "truth.csv").unlink()
-                    (Path(name) / file / "command.csv").unlink()
                 rows["stewart estimate, a further sample"] = lambda: estimate_sample(Path(name)), 35
         print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}{'floor':>8}")
         for label, (measure, floor) in rows.items():

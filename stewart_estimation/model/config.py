@@ -45,7 +45,7 @@ class Config(Section):
     pivot: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
-        "The point of platform that inverse_kinematics turns a command about, such as the pilot's head.",
+        "The point of platform that a command turns about, such as the pilot's head.",
         unit="m",
         shape=(3,),
     )

@@ -84,8 +84,8 @@ def platform_estimate(
     updated, unless `interval` is 0.
 
     `constants` are the IMU's position and quaternion in platform, gravity, the tracker's time
-    constant, and the gyroscope's squared densities. Times `noise_bandwidth`, those are the variances
-    of its reading, the last row of `imu`. If any value is not finite, the first is NaN.
+    constant, and the gyroscope's squared densities. Times `noise_bandwidth`, those are the
+    variances of its reading, the last row of `imu`. If any value is not finite, the first is NaN.
     """
     x, u, c = floats(mean), floats(imu[-1]), floats(constants)
     imu_attitude, mounting = (x[6], x[7], x[8], x[9]), (c[3], c[4], c[5], c[6])
