@@ -195,7 +195,7 @@ class UkfFuser(Estimator):
         if not (present is main and main.is_calm and main.has_imu and offsets.covariance is None):
             biases = None if present is main and main.has_imu else main.biases()
             self._complete(estimate, biases, self._leg_doubt(present), present.doubt)
-        offsets.remember(estimate)
+        offsets.remember(stamp_ns, values)
         return estimate
 
     def _leg_doubt(self, target: Filter) -> Array | None:

@@ -32,18 +32,18 @@ class LegOffsets:
         self.offsets = np.zeros(6)  # to add to the legs' lengths
         self.covariance: Array | None = None  # until the first pose
         self.due_ns: float = np.inf
-        # Estimates, each with the offsets that it was made with.
-        self._history: deque[tuple[Estimate, Array]] = deque()
+        # Each estimate's stamp and values, and the offsets that it was made with.
+        self._history: deque[tuple[int, Array, Array]] = deque()
         self._kept_ns = to_ns(config.fuser.pose_latency) + _LATEST_NS
         self._geometry, self._config = config.geometry, config.fuser
         self._waiting: list[tuple[int, tuple[float, ...]]] = []
         self._last_ns = self._used = self._refused = self._refused_in_a_row = 0
-        self._noise_factor = 1.0
+        self._noise_factor, self._leg_noise = 1.0, np.diag(config.legs.stddev**2)
 
-    def remember(self, estimate: Estimate) -> None:
+    def remember(self, stamp_ns: int, values: Array) -> None:
         history = self._history
-        history.append((estimate, self.offsets))
-        while history[0][0].stamp_ns < estimate.stamp_ns - self._kept_ns:
+        history.append((stamp_ns, values, self.offsets))
+        while history[0][0] < stamp_ns - self._kept_ns:
             history.popleft()
 
     def add(self, stamp_ns: int, row: Array) -> None:
@@ -78,11 +78,12 @@ class LegOffsets:
         return status
 
     def _use(self, stamp_ns: int, row: tuple[float, ...]) -> bool:
-        index = bisect.bisect_left(self._history, stamp_ns, key=lambda entry: entry[0].stamp_ns)
+        index = bisect.bisect_left(self._history, stamp_ns, key=lambda entry: entry[0])
         nearby = [self._history[i] for i in (index - 1, index) if 0 <= i < len(self._history)]
         if not nearby:
             return False
-        estimate, offsets_then = min(nearby, key=lambda entry: abs(entry[0].stamp_ns - stamp_ns))
+        then_ns, values, offsets_then = min(nearby, key=lambda entry: abs(entry[0] - stamp_ns))
+        estimate = Estimate(then_ns, values, np.empty(0))
         if abs(stamp_ns - estimate.stamp_ns) > _MAX_GAP_NS:
             return False
         try:
@@ -101,14 +102,9 @@ class LegOffsets:
         jacobian = leg_jacobian(self._geometry, estimate.pose)
         seen = offsets_then + jacobian @ error
         pose_noise = self._noise_factor * np.diag(self._config.pose_stddev**2)
-        # The filter's own part only: what is published includes that of the offsets.
-        noise = jacobian @ pose_noise @ jacobian.T + np.diag(self._own_variance(estimate))
+        # The estimate is at least as good as the legs' readings are.
+        noise = jacobian @ pose_noise @ jacobian.T + self._leg_noise
         return self._correct(stamp_ns, seen, noise)
-
-    @staticmethod
-    def _own_variance(estimate: Estimate) -> Array:
-        stddev = estimate.innovation_stddev
-        return np.full(6, estimate.covariance[6, 6] * 0.01) if stddev is None else stddev**2
 
     def _correct(self, stamp_ns: int, seen: Array, noise: Array) -> bool:
         prior = self._config.leg_offset_stddev**2 * np.eye(6)

@@ -73,6 +73,49 @@ def plus(total: Array, term: Array) -> Array:
     return total
 
 
+def _combine_by_loop(weights: Array, matrix: Array) -> Array:
+    total = np.zeros(matrix.shape[1])
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            total[j] += weights[i] * matrix[i, j]
+    return total
+
+
+@compiled_as(_combine_by_loop)
+def combine(weights: Array, matrix: Array) -> Array:
+    """The weighted sum of the rows."""
+    return weights.dot(matrix)
+
+
+def _over_one_plus_by_loop(numerators: Array, terms: Array) -> Array:
+    for i in range(numerators.shape[0]):
+        scale = 1.0 / (1.0 + terms[i, 0])
+        for j in range(numerators.shape[1]):
+            numerators[i, j] *= scale
+    return numerators
+
+
+@compiled_as(_over_one_plus_by_loop)
+def over_one_plus(numerators: Array, terms: Array) -> Array:
+    """Divide each row, in place, by one plus its entry in the column `terms`."""
+    numerators /= 1.0 + terms
+    return numerators
+
+
+def _times_by_loop(product: Array, factor: Array) -> Array:
+    for i in range(product.shape[0]):
+        for j in range(product.shape[1]):
+            product[i, j] *= factor[i, j]
+    return product
+
+
+@compiled_as(_times_by_loop)
+def times(product: Array, factor: Array) -> Array:
+    """Multiply entry by entry, in place."""
+    product *= factor
+    return product
+
+
 def _cholesky_by_loop(matrix: Array) -> tuple[Array, bool]:
     size = len(matrix)
     upper = np.zeros((size, size))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf.adaptation import adapt, excess
-from stewart_estimation.estimation.ukf.primitives import cholesky, invert, plus, scale_rows
+from stewart_estimation.estimation.ukf.primitives import cholesky, combine, invert, plus, scale_rows
 from stewart_estimation.estimation.ukf.state import retract
 from stewart_estimation.estimation.ukf.strapdown import diffused, integrate
 from stewart_estimation.estimation.ukf.unscented import correct, moments, transform
@@ -65,7 +65,7 @@ def step(
     plus(spread, leg_deviations.T.dot(leg_deviations))
     information = invert(spread)
     verdict, used, total = USUAL, 0, 0.0
-    weighted, values = floats(information.dot(innovation)), floats(innovation)
+    weighted, values = floats(combine(innovation, information)), floats(innovation)
     now, before = floats(lengths), floats(last_lengths)
     spreads, informations = floats(spread.ravel()), floats(information.ravel())
     for leg in range(6):
@@ -77,7 +77,7 @@ def step(
             verdict = UNUSUAL
 
     gain, covariance, drop = correct(deviations, leg_deviations, information, leg_variances)
-    correction = innovation.dot(gain)
+    correction = combine(innovation, gain)
     if used:
         memory = adapt(memory, evidence, total / used, correction, drop)
     return verdict, retract(mean, shift + correction), plus(covariance, unseen), memory, evidence

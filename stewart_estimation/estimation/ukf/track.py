@@ -99,16 +99,18 @@ class Track:
         self._samples.clear()
         self.main.start_coasting()
 
-    def _read(self, count: int, start: float, end: float) -> Array:
-        samples = self._samples
-        return self._read_step(
-            samples.times, samples.values, count, samples.period, self.delays, start, end
-        )
-
     def _step(self, time: float, lengths: Array | None) -> None:
-        main, gap_variance = self.main, None
+        main, samples, gap_variance = self.main, self._samples, None
         if main.has_imu:
-            self._held = self.imu = self._read(self._samples.count, main.time, time)
+            self._held = self.imu = self._read_step(
+                samples.times,
+                samples.values,
+                samples.count,
+                samples.period,
+                self.delays,
+                main.time,
+                time,
+            )
             if main.time < self._gap_until:
                 gap_variance = self._samples.gap_variance(time + self._lag)
         else:
@@ -151,7 +153,15 @@ class Track:
                     self._forecaster.variance(end + self.delays - samples.newest),
                 )
                 bridge.widen_biases(_CORRELATED * np.maximum(variance - before, 0.0))
-                self.imu = self._read(count, bridge.time, end)
+                self.imu = self._read_step(
+                    samples.times,
+                    samples.values,
+                    count,
+                    samples.period,
+                    self.delays,
+                    bridge.time,
+                    end,
+                )
                 bridge.advance(end, self.imu, lengths if end == stop else None)
                 if end == stop:
                     break

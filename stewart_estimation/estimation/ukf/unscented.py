@@ -11,7 +11,14 @@ points have the central point's pose, and pass through unchanged. Only the other
 import numpy as np
 
 from stewart_estimation.estimation.ukf import state
-from stewart_estimation.estimation.ukf.primitives import add_to_rows, plus, scale_rows
+from stewart_estimation.estimation.ukf.primitives import (
+    add_to_rows,
+    combine,
+    over_one_plus,
+    plus,
+    scale_rows,
+    times,
+)
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
@@ -47,7 +54,7 @@ _AXES, _ERRORS = rotation.skew(np.eye(3)), np.eye(_N)[:, state.ATTITUDE]
 _LEFT = _ERRORS[:, [0, 1, 2] + [i for i, _ in _PAIRS]].copy()
 _RIGHT = np.hstack([np.zeros((_N, 3)), _ERRORS[:, [j for _, j in _PAIRS]]])
 _LINEAR = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
-_QUARTER_SQUARE = np.outer([0, 0, 0, 0.25, 0.25, 0.25, 0, 0, 0], np.ones(9))
+_QUARTER_SQUARE = np.array([[0, 0, 0, 0.25, 0.25, 0.25, 0, 0, 0]]).T.copy()
 _TURN = np.vstack(
     [*_AXES]
     + [(_AXES[i] @ _AXES[j] + _AXES[j] @ _AXES[i]) / (4 if i == j else 2) for i, j in _PAIRS]
@@ -79,14 +86,14 @@ def transform(
     errors = _DRAW.dot(root)
     right = errors.dot(_RIGHT)
     add_to_rows(right, _LINEAR)
-    products = errors.dot(_LEFT) * right
-    features = products / (1.0 + products.dot(_QUARTER_SQUARE))
+    products = times(right, errors.dot(_LEFT))
+    features = over_one_plus(products, products.dot(_QUARTER_SQUARE))
     arms = matrix_of((x[6], x[7], x[8], x[9])).dot(joints_in_imu).ravel()
-    vectors = (arms + increments.ravel().dot(_INCREMENTS)).reshape(3, 8)
+    vectors = (arms + combine(increments.ravel(), _INCREMENTS)).reshape(3, 8)
     turned = features.dot(_TURN.dot(vectors).reshape(9, 24))
     legs = plus(errors.dot(_POSITION_ONTO_LEGS), turned)
-    add_to_rows(legs, arms - base_joints + mean[:3].dot(_POSITION_ONTO_LEGS[:3]))
-    squares = (legs * legs).dot(_SUM_BY_LEG)
+    add_to_rows(legs, arms - base_joints + combine(mean[:3], _POSITION_ONTO_LEGS[:3]))
+    squares = times(legs, legs).dot(_SUM_BY_LEG)
     return plus(errors, turned.dot(_INCREMENTS_ONTO_STATE)), np.sqrt(squares)
 
 
@@ -110,4 +117,4 @@ def correct(
     remaining, weighted = deviations - leg_deviations.dot(gain), np.empty(gain.shape)
     scale_rows(gain, leg_variances, weighted)
     covariance = plus(remaining.T.dot(remaining), gain.T.dot(weighted))
-    return gain, covariance, _ALL_LEGS.dot(gain * cross_covariance)
+    return gain, covariance, combine(_ALL_LEGS, times(cross_covariance, gain))
