@@ -29,9 +29,9 @@ def warm_up() -> None:
         config = load_config()
         lengths = leg_lengths(config.geometry, config.geometry.home_pose)
         fuser = UkfFuser(config)
-        fuser.add_legs(0, lengths)
-        fuser.add_imu(0, -config.gravity, np.zeros(3))
-        fuser.flush()
+        for sample in range(10):  # until it has settled into its usual step
+            fuser.add_legs(sample * 10**7, lengths + 1e-7 * sample)
+            fuser.add_imu(sample * 10**7, -config.gravity, np.zeros(3))
         bent = config.geometry.base_joints + 0.1 * np.eye(6, 3, -1)  # so that continuation runs
         all_poses(config.updated({"geometry.base_joints": bent}).geometry, lengths)
         if compiler.is_enabled():

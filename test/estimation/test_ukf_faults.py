@@ -138,3 +138,12 @@ def test_garbage_gives_no_nan_and_does_not_last(srs, stream, start, count, chann
     table = tabulate(UkfFuser(srs).run(log))
     assert np.isfinite(table.values).all() and table.stamps_ns[-1] == 3 * 10**9
     assert np.abs(table.values[-1, :3] - log.truth.values[-1, :3]).max() < 2e-4
+
+
+def test_no_pose_is_reported_only_while_it_lasts(srs):
+    def zero(values):
+        values[200:230] = 0.0
+
+    run = fuse(srs, edited(simulate(srs, "mp2", 5), "legs", zero))
+    assert "no_pose" in run.codes and not run.fuser.status().findings
+    assert run.lengths(1)[:, 0].max() < 2e-4

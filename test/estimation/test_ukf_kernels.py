@@ -50,10 +50,12 @@ def test_compiled_and_plain_kernels_agree(srs, monkeypatch):
     }
     config = srs.updated(changes)
     log, tables = simulate(config, "multisine", 3), []
+    plain_log = simulate(srs, "multisine", 1)
     for switch in "01":
         monkeypatch.setenv("STEWART_NUMBA", switch)
         fuser = UkfFuser(config)
-        tables.append(tabulate(fuser.run(log)).values)
-    assert len(fuser._step.signatures) == 1  # so it is compiled, and never again in mid-run
+        tables.append(tabulate([*fuser.run(log), *UkfFuser(srs).run(plain_log)]).values)
+    for compiled in (fuser._step, fuser._usual_step, fuser._read_step, fuser._platform_estimate):
+        assert len(compiled.signatures) == 1  # so it is compiled, and never again in mid-run
     assert_allclose(tables[1], tables[0], rtol=1e-4, atol=1e-6)
     assert_allclose(tables[1][:, :7], tables[0][:, :7], rtol=0, atol=1e-9)

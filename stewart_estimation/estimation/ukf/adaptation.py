@@ -37,6 +37,12 @@ def excess(memory: Array) -> Array:
 
 
 @kernel
+def gyroscope_factor(memory: Array, noise_slopes: Array) -> float:
+    """On the noise of its readings; 1 where that does not adapt."""
+    return math.exp(memory[1]) if memory[1] > 0.0 and noise_slopes[1, 3] > 0.0 else 1.0
+
+
+@kernel
 def _moved(level: float, evidence: float, speed: float, floor: float) -> float:
     """`evidence` is 1 on average when the factor is right."""
     level += speed * (min(evidence, _MOST_EVIDENCE) - (1.0 if level > 0.0 else 1.0 + _SINKING))

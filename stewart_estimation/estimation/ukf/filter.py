@@ -1,7 +1,6 @@
 """The filter at one time, and all that it decides when a step is not the usual one."""
 
 import copy
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,7 +9,8 @@ import numpy as np
 from stewart_estimation.estimation.ukf import adaptation, noise, screening, state, step
 from stewart_estimation.estimation.ukf.mounting import Mounting
 from stewart_estimation.estimation.ukf.noise import Noise
-from stewart_estimation.kinematics.recovery import locate
+from stewart_estimation.kinematics.forward import row_of, separation
+from stewart_estimation.kinematics.recovery import locate, near_home
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
@@ -20,6 +20,7 @@ from stewart_estimation.model.status import Finding, Level
 
 _DISPUTES = 2  # samples in a row that the prediction may overrule; then the legs win
 RETRY_INTERVAL = 0.25  # s between searches for a pose that failed
+_DOUBT_SHOWN = 1.5  # s for which a doubt about the start stands at least
 _BIAS_ENTRIES = np.arange(9, 15)
 _NOTHING = np.full(6, np.nan)
 
@@ -55,15 +56,13 @@ class Filter:
         self.keeps_steps = False
         self.last_step: Step | None = None
         self._config, self._mounting, self._kernel = config, mounting, kernel
-        self._noise = Noise.of(config, has_imu=True)
+        self.noise_model = Noise.of(config, has_imu=True)
         self._before_coasting: tuple[float, Array, Array, Array] | None = None
-        self._last_lengths = self._lengths_before = _NOTHING
+        self.last_lengths = self._lengths_before = _NOTHING
         self._last_innovations = _NOTHING[None]  # in the first row
         self._believed_at, self._disputes, self._retry_at = time, 0, -np.inf
+        self._review_at = time + _DOUBT_SHOWN
         self._sampled_at, self._disputed = time, [np.zeros(6)]
-        size = config.geometry.size
-        # The position's variance at which the legs' curvature exceeds their noise.
-        self._vague = float(config.legs.stddev.min()) * size / 2
 
     def copy(self) -> "Filter":
         return copy.copy(self)
@@ -71,12 +70,13 @@ class Filter:
     @property
     def noise(self) -> Array:
         """With the adaptive factors."""
-        return self._noise.base + adaptation.excess(self.memory) @ self._noise.slopes
+        return self.noise_model.base + adaptation.excess(self.memory) @ self.noise_model.slopes
 
     def gyroscope_factor(self) -> float:
-        level = self.memory.item(1)
         return (
-            math.exp(level) if level > 0 and self.has_imu and self._config.fuser.adaptive else 1.0
+            adaptation.gyroscope_factor(self.memory, self.noise_model.slopes)
+            if self.has_imu
+            else 1.0
         )
 
     def doubts_imu(self) -> bool:
@@ -92,24 +92,31 @@ class Filter:
         self, time: float, imu: Array, lengths: Array | None, imu_variance: Array | None = None
     ) -> None:
         """Step to `time`. `imu_variance` is any error of `imu` beyond the sensor's own."""
-        interval, base = time - self.time, self._noise.base
+        interval, base = time - self.time, self.noise_model.base
         if imu_variance is not None or self._config.legs.time_stddev:
             base = self._with_timing_noise(imu, interval, imu_variance)
         result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, base)
-        if lengths is None:
-            self.evidence = None
-        elif result[0] == step.USUAL and self.is_calm and result[4].item(2, 0) < self._vague:
-            self.evidence = result[4]
-            self._lengths_before, self._last_lengths = self._last_lengths, lengths
-            self._last_innovations, self._believed_at = result[4], time
-        else:
+        is_usual = lengths is None or (result[0] == step.USUAL and self.is_calm)
+        if not is_usual and lengths is not None:
             result = self._judge(time, imu, lengths, base, result)
         if self.keeps_steps and self.last_step is None:
             self._keep_step(imu, interval, base)
-        _, self.mean, self.covariance, self.memory, _ = result
+        if is_usual:
+            self.accept(time, result, lengths)
+        else:
+            _, self.mean, self.covariance, self.memory, _ = result
+            self.time = self._sampled_at = time
+
+    def accept(self, time: float, result: tuple, lengths: Array | None) -> None:
+        """Take the result of a step that needed no judging."""
+        _, self.mean, self.covariance, self.memory, evidence = result
         self.time = time
-        if lengths is not None:
-            self._sampled_at = time
+        if lengths is None:
+            self.evidence = None
+        else:
+            self.evidence = self._last_innovations = evidence
+            self._lengths_before, self.last_lengths = self.last_lengths, lengths
+            self._believed_at = self._sampled_at = time
 
     def widen_biases(self, variance: Array) -> None:
         self.covariance = self.covariance.copy()
@@ -118,14 +125,14 @@ class Filter:
     def start_coasting(self) -> None:
         """Go on without an IMU: its last reading is held, and the biases take up what changes."""
         self._before_coasting = (self.time, *self.biases(), self.memory[adaptation.IMU_LEVELS])
-        self.has_imu, self._noise = False, Noise.of(self._config, has_imu=False)
+        self.has_imu, self.noise_model = False, Noise.of(self._config, has_imu=False)
         self._set_imu_levels(noise.COASTING_LEVEL)
         self.widen_biases(np.repeat([0.1, 0.02], 3) ** 2)
 
     def stop_coasting(self) -> None:
         assert self._before_coasting is not None
         since, biases, covariance, levels = self._before_coasting
-        self._before_coasting, self._noise = None, Noise.of(self._config, has_imu=True)
+        self._before_coasting, self.noise_model = None, Noise.of(self._config, has_imu=True)
         self.has_imu = True
         self._set_imu_levels(levels)
         self.mean = np.append(self.mean[:10], biases)
@@ -143,7 +150,7 @@ class Filter:
         # Another attitude means another share of gravity in what the accelerometer has read.
         moved[10:] -= self._mounting.at_rest(moved) - self._mounting.at_rest(self.mean)
         self.mean = moved
-        self._last_lengths = self._last_lengths + change
+        self.last_lengths = self.last_lengths + change
         self._lengths_before = self._lengths_before + change
 
     def anchor(self, pose: Pose, stddev: float) -> None:
@@ -161,11 +168,11 @@ class Filter:
         self.memory[adaptation.IMU_LEVELS] = levels
 
     def _keep_step(self, imu: Array, interval: float, base: Array) -> None:
-        in_use = self.noise + (base - self._noise.base)
+        in_use = self.noise + (base - self.noise_model.base)
         self.last_step = Step(self.mean, self.covariance, imu, interval, in_use)
 
     def _with_timing_noise(self, imu: Array, interval: float, imu_variance: Array | None) -> Array:
-        base = self._noise.base.copy()
+        base = self.noise_model.base.copy()
         if imu_variance is not None:
             base[noise.WHITE] += imu_variance * interval
         if jitter := self._config.legs.time_stddev:  # Zeng, equation 9-3
@@ -186,9 +193,9 @@ class Filter:
             imu,
             interval,
             lengths,
-            self._last_lengths,
+            self.last_lengths,
             base,
-            self._noise.slopes,
+            self.noise_model.slopes,
             self._mounting.machine,
         )
         if result[0] != step.INDEFINITE:
@@ -201,67 +208,92 @@ class Filter:
     def _judge(self, time: float, imu: Array, lengths: Array, base: Array, result: tuple) -> tuple:
         """Screen the legs, and step again with those that pass."""
         interval, evidence = time - self.time, result[4]
+        mean, covariance, memory = self.mean, self.covariance, self.memory
+        ruling = self._screen(time, lengths, base, evidence)
+        used, lengths = ruling.used, np.nan_to_num(lengths - ruling.offsets)
+        size = 3 * np.abs(evidence[0] - ruling.offsets)[used].max(initial=0.0)
+        self.doubt = size if ruling.doubtful else 0.0
+        self.is_disputed = self._holds_dispute(time, ruling, size)
+        if self.keeps_steps:
+            self._keep_step(imu, interval, base)
+        is_vague = ruling.disputed or evidence[2:].diagonal().max() > self._mounting.vague
+        if is_vague and used.all() and not self.is_disputed:
+            if self._find_pose(time, imu, lengths, base):
+                interval, imu = 0.0, imu[[2, 2, 2]]
+            else:
+                self.covariance, self.last_step, self.is_disputed = covariance, None, True
+        self.used = used = used & (not self.is_disputed)
+        if used.any():
+            self.overruled += self._disputes > _DISPUTES
+            self._believed_at, self._disputes = time, 0
+        if self.finding and used.all():
+            self._review_finding(time, lengths)
+        troubled = any(leg.fault or leg.repeats for leg in self.legs)
+        self.is_calm = bool(used.all() and not (troubled or self.doubt or self.finding))
+        unchanged = self.mean is mean and self.covariance is covariance and self.memory is memory
+        if unchanged and used.all() and not ruling.offsets.any():
+            return result
+        base = base.copy()
+        base[noise.LEGS][~used] = step.LEFT_OUT
+        return self._try(imu, interval, np.where(used, lengths, 0.0), base)
+
+    def _screen(
+        self, time: float, lengths: Array, base: Array, evidence: Array
+    ) -> screening.Ruling:
         sample = screening.Sample(
             time,
             interval=time - self._sampled_at,
             innovation=evidence[0],
             covariance=evidence[2:],
-            noise=np.sqrt((self.noise + base - self._noise.base)[noise.LEGS]),
-            move=lengths - self._last_lengths,
-            last_move=self._last_lengths - self._lengths_before,
+            noise=np.sqrt((self.noise + base - self.noise_model.base)[noise.LEGS]),
+            move=lengths - self.last_lengths,
+            last_move=self.last_lengths - self._lengths_before,
             last_innovation=self._last_innovations[0],
             has_imu=self.has_imu,
         )
         ruling, present = screening.screen(self.legs, sample), np.isfinite(lengths)
-        self.legs, self.evidence, used = ruling.legs, evidence, ruling.used
-        self._lengths_before = np.where(present, self._last_lengths, self._lengths_before)
-        self._last_lengths = np.where(present, lengths, self._last_lengths)
+        self.legs, self.evidence = ruling.legs, evidence
+        self._lengths_before = np.where(present, self.last_lengths, self._lengths_before)
+        self.last_lengths = np.where(present, lengths, self.last_lengths)
         self._last_innovations = np.where(present, evidence[:1], self._last_innovations[:1])
-        lengths = np.where(present, lengths - ruling.offsets, 0.0)
+        self._raise_leg_noise(ruling.noise_variances)
+        return ruling
 
-        before = (self.mean, self.covariance)
-        self._disputes = self._disputes + 1 if ruling.disputed else 0
-        size = 3 * np.abs(evidence[0] - ruling.offsets)[used].max(initial=0.0)
-        self.doubt, self.is_disputed = size if ruling.doubtful else 0.0, False
-        variances = ruling.noise_variances
-        if ruling.disputed:
-            self._disputed = [*self._disputed[-2:], np.where(used, evidence[0], 0.0)]
-        if self._disputes > _DISPUTES:
-            # Real motion is smooth, so what wavers from sample to sample is a burst of leg noise.
-            wavering = np.mean(np.diff(self._disputed, 2, axis=0) ** 2)
-            if wavering > np.mean(self._disputed[-1] ** 2):
-                variances, self._disputes = np.full(6, wavering / 6), 1
-            else:
-                self._widen(size, time - self._believed_at)
+    def _raise_leg_noise(self, variances: Array) -> None:
         if variances.any():
-            self.memory = adaptation.raised(self.memory, variances / self._noise.base[noise.LEGS])
-        if self.keeps_steps:
-            self._keep_step(imu, interval, base)
-        is_vague = ruling.disputed or evidence[2:].diagonal().max() > self._vague
-        if 0 < self._disputes <= _DISPUTES:
-            self.is_disputed, used = True, np.zeros(6, bool)
-        elif is_vague and used.all():
-            if self._find_pose(time, imu, lengths, base):
-                interval, imu = 0.0, imu[[2, 2, 2]]
-            else:
-                (self.mean, self.covariance), self.last_step = before, None
-                self.is_disputed, used = True, np.zeros(6, bool)
-        if used.any():
-            self.overruled += self._disputes > _DISPUTES
-            self._believed_at, self._disputes = time, 0
-        self.used = used
-        troubled = any(leg.fault or leg.repeats for leg in self.legs)
-        self.is_calm = bool(used.all() and not (troubled or self.doubt or self.finding))
-        if (
-            used.all()
-            and self.mean is before[0]
-            and not variances.any()
-            and not ruling.offsets.any()
-        ):
-            return result
-        base = base.copy()
-        base[noise.LEGS][~used] = step.LEFT_OUT
-        return self._try(imu, interval, np.where(used, lengths, 0.0), base)
+            self.memory = adaptation.raised(
+                self.memory, variances / self.noise_model.base[noise.LEGS]
+            )
+
+    def _holds_dispute(self, time: float, ruling: screening.Ruling, size: float) -> bool:
+        """Whether the prediction still overrules legs that contradict it grossly."""
+        self._disputes = self._disputes + 1 if ruling.disputed else 0
+        if not ruling.disputed:
+            return False
+        innovation = np.where(ruling.used, self._last_innovations[0], 0.0)
+        self._disputed = [*self._disputed[-2:], innovation]
+        if self._disputes <= _DISPUTES:
+            return True
+        # Real motion is smooth, so what wavers from sample to sample is a burst of leg noise.
+        wavering = np.mean(np.diff(self._disputed, 2, axis=0) ** 2)
+        if wavering > np.mean(innovation**2):
+            self._raise_leg_noise(np.full(6, wavering / 6))
+            self._disputes = 1
+            return True
+        self._widen(size, time - self._believed_at)
+        return False
+
+    def _review_finding(self, time: float, lengths: Array) -> None:
+        """Legs that fit end `no_pose`; a doubt ends once the machine is plainly near home."""
+        assert self.finding is not None
+        if self.finding.code == "no_pose":
+            self.finding = None
+        elif time >= self._review_at:
+            self._review_at = time + RETRY_INTERVAL
+            geometry, ours = self._config.geometry, self._mounting.pose(self.mean)
+            plain = near_home(geometry, tuple(lengths.tolist()))
+            if plain and separation(geometry, row_of(plain), row_of(ours)) < 0.1:
+                self.finding = None
 
     def _widen(self, size: float, duration: float) -> None:
         """Admit an error of `size` metres that built up over `duration`."""
@@ -269,7 +301,6 @@ class Filter:
         sizes = [size, angle, size / duration, 2 * size / duration**2, angle / duration]
         limits = state.PRIOR * (1.0 if self.has_imu else 10.0)
         self.covariance = self.covariance + np.diag(np.minimum(np.repeat(sizes, 3), limits) ** 2)
-        self.mean = self.mean.copy()
         if not self.has_imu:
             levels = self.memory[adaptation.IMU_LEVELS]
             self._set_imu_levels(np.maximum(levels, noise.COASTING_LEVEL))
@@ -286,8 +317,7 @@ class Filter:
             self.finding = Finding(Level.ERROR, "no_pose", str(error))
             self._retry_at = time + RETRY_INTERVAL
             return False
-        if location.doubt or (self.finding and self.finding.code == "no_pose"):
-            self.finding = location.doubt
+        self.finding = location.doubt or self.finding
         self.mean, self.covariance = mean, covariance
         # Far wider than the legs' noise, so that the update that follows counts them only once.
         self.anchor(location.pose, 20 * float(np.sqrt((self.noise + base)[noise.LEGS].max())))

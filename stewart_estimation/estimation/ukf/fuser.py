@@ -13,6 +13,7 @@ from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
 from stewart_estimation.estimation.ukf.leg_offsets import LegOffsets
 from stewart_estimation.estimation.ukf.mounting import Mounting
 from stewart_estimation.estimation.ukf.track import Track
+from stewart_estimation.estimation.ukf.usual_step import usual_step
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.arrays import NS_PER_S, Array
@@ -44,6 +45,8 @@ class UkfFuser(Estimator):
         # A pose that may be a metre and a machine off tells nobody anything.
         self._lost_variance = 1 + config.geometry.size**2
         self._step = accelerated(step.step)
+        self._usual_step = accelerated(usual_step)
+        self._has_exact_stamps = not config.legs.time_stddev
         self._read_step = accelerated(imu_samples.read_step)
         self._platform_estimate = accelerated(output.platform_estimate)
         super().__init__(config)
@@ -177,22 +180,46 @@ class UkfFuser(Estimator):
     def _advance(
         self, track: Track, stamp_ns: int, time: float, lengths: Array | None
     ) -> Estimate | None:
-        present = track.advance(time, lengths)
-        interval, self._reported = time - self._reported, time
-        values, covariance = self._platform_estimate(
-            present.mean,
-            present.covariance,
-            track.imu,
-            present.gyroscope_factor() / self._samples.period,
-            self._mounting.output_constants,
-            self._spin,
-            interval,
-        )
+        main, samples, mounting, offsets = track.main, self._samples, self._mounting, self._offsets
+        present, is_done = main, False
+        if main.time == self._reported and self._has_exact_stamps and track.needs_only_a_step(time):
+            result, values, covariance = self._usual_step(
+                samples.times,
+                samples.values,
+                samples.count,
+                samples.period,
+                track.delays,
+                main.time,
+                time,
+                main.mean,
+                main.covariance,
+                main.memory,
+                step.NO_LEGS if lengths is None else lengths,
+                main.last_lengths,
+                main.noise_model.base,
+                main.noise_model.slopes,
+                mounting.machine,
+                mounting.output_constants,
+                self._spin,
+            )
+            if is_done := result[0] == step.USUAL:
+                main.accept(time, result, lengths)
+        if not is_done:
+            present = track.advance(time, lengths)
+            values, covariance = self._platform_estimate(
+                present.mean,
+                present.covariance,
+                track.imu,
+                present.gyroscope_factor() / samples.period,
+                mounting.output_constants,
+                self._spin,
+                time - self._reported,
+            )
+        self._reported = time
         if not covariance.item(0) + 0 * values.item(0) < self._lost_variance:  # NaN fails too
             return None
         estimate = Estimate(stamp_ns, values, covariance, present.evidence)
-        main, offsets = track.main, self._offsets
-        if not (present is main and main.is_calm and main.has_imu and offsets.covariance is None):
+        if not is_done or offsets.covariance is not None:
             biases = None if present is main and main.has_imu else main.biases()
             self._complete(estimate, biases, self._leg_doubt(present), present.doubt)
         offsets.remember(stamp_ns, values)

@@ -37,11 +37,12 @@ def step(
 
     `noise` has 18 entries: the IMU's squared densities, those of its biases' walk, and the legs'
     variances. `noise_slopes` is how each grows with each adaptive factor. `machine` is three tables
-    of 3 × 8: gravity, the platform joints in imu_link, and the base joints.
+    of 3 × 8: gravity and the innovation variance at which the pose is vague, the platform joints in
+    imu_link, and the base joints.
 
     The evidence has the innovations, their standard deviations, and then their covariance. The
-    verdict is UNUSUAL if a leg is missing, repeats itself or fails the gate. The caller then
-    decides what to believe, and calls again.
+    verdict is UNUSUAL if the pose is vague, or a leg is missing, repeats itself or fails the gate.
+    The caller then decides what to believe, and calls again.
     """
     if max(floats(memory[:8])) > 0.0:
         noise = noise + excess(memory).dot(noise_slopes)
@@ -64,7 +65,7 @@ def step(
     scale_rows(_IDENTITY, leg_variances, spread)
     plus(spread, leg_deviations.T.dot(leg_deviations))
     information = invert(spread)
-    verdict, used, total = USUAL, 0, 0.0
+    verdict, used, total = USUAL if spread[0, 0] < machine[0, 0, 3] else UNUSUAL, 0, 0.0
     weighted, values = floats(combine(innovation, information)), floats(innovation)
     now, before = floats(lengths), floats(last_lengths)
     spreads, informations = floats(spread.ravel()), floats(information.ravel())

@@ -45,7 +45,7 @@ class Track:
         self._samples, self._read_step, self._forecaster = samples, read_step, Forecaster()
         self._tracker = DelayTracker(mounting, self.delays) if config.fuser.track_delay else None
         main.keeps_steps = self._tracker is not None
-        self._held = self.imu
+        self._held = self.imu  # the input while coasting
         self._gap_until = -math.inf
         self._bridge: Filter | None = None
         self._bridge_born = -math.inf
@@ -61,14 +61,21 @@ class Track:
         """Samples were lost before the one stamped `time`."""
         self._gap_until = time
 
+    def needs_only_a_step(self, time: float) -> bool:
+        """Whether `usual_step` can take the lasting filter to `time`."""
+        main = self.main
+        return (
+            self._samples.newest - self._lag == time
+            and main.is_calm
+            and main.has_imu
+            and not (self.waiting or self._bridge or main.keeps_steps)
+            and self._gap_until <= main.time
+        )
+
     def advance(self, time: float, lengths: Array | None = None) -> Filter:
         """Take the legs of `time`, if there are any, and give the filter that stands there."""
         main, samples = self.main, self._samples
         known = samples.newest - self._lag
-        if known == time and main.has_imu and not self.waiting:  # the usual case, kept short
-            self._step(time, lengths)
-            self._bridge = None
-            return main
         if lengths is not None or self.stops_at_every_stamp:
             self.waiting.append((time, lengths))
         if time - samples.newest > max(self._timeout, 2.5 * samples.period) or not samples.count:
@@ -96,13 +103,16 @@ class Track:
         self._bridge = None
 
     def coast(self) -> None:
-        self._samples.clear()
+        samples = self._samples
+        if samples.count:
+            self._held = samples.values[[samples.count - 1] * 3]
+        samples.clear()
         self.main.start_coasting()
 
     def _step(self, time: float, lengths: Array | None) -> None:
         main, samples, gap_variance = self.main, self._samples, None
         if main.has_imu:
-            self._held = self.imu = self._read_step(
+            self.imu = self._read_step(
                 samples.times,
                 samples.values,
                 samples.count,
@@ -114,7 +124,7 @@ class Track:
             if main.time < self._gap_until:
                 gap_variance = self._samples.gap_variance(time + self._lag)
         else:
-            self._held = self.imu = self._held[[2, 2, 2]]
+            self.imu = self._held
         main.last_step = None
         main.advance(time, self.imu, lengths, gap_variance)
         if self._tracker and main.last_step:
