@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
 from stewart_estimation.estimation.estimator import Estimator
@@ -15,7 +16,7 @@ from stewart_estimation.model.status import Finding, Status
 from stewart_estimation.nodes._inputs import LegReader, stroke_status
 from stewart_estimation.nodes._kernels import choose_kernels
 from stewart_estimation.nodes._messages import pose_of, stamp_of
-from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 
 # The diagnosis also serves logs, so it knows nothing of the bridge.
@@ -35,6 +36,9 @@ def _with_cure(finding: Finding) -> Finding:
 
 class EstimatingNode(StewartNode):
     """Feeds `legs/state` to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
+
+    # Room for a bag played at full speed. A late sample is still of use, unlike a late command.
+    QOS = QoSProfile(depth=5000, reliability=INPUT_QOS.reliability)
 
     def __init__(self, name: str, make: Callable[[Config], Estimator], prefix: str = "") -> None:
         super().__init__(name)

@@ -19,6 +19,7 @@ OUTPUT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 
 class StewartNode(Node):
     WRITABLE: tuple[str, ...] = ()  # the parameters that may change while the node runs
+    QOS = INPUT_QOS
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -45,7 +46,7 @@ class StewartNode(Node):
     ) -> None:
         """Subscribe. Warns if a `required` topic never starts, or if a `steady` one stops."""
         watch = TopicWatch(callback, self.now_ns, required, steady)
-        subscription = self.create_subscription(message_type, topic, watch.take, INPUT_QOS)
+        subscription = self.create_subscription(message_type, topic, watch.take, self.QOS)
         self._watches[topic] = subscription, watch
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
