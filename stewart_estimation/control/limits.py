@@ -10,6 +10,8 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 
 _LONGEST_STEP = 2.5  # periods; a stall is not made up for with one long step
+_COARSEST_STEP = 0.1  # s at the speed limit; a wire that rounds to more makes the legs jump
+_NOISE = 10.0  # leg noise deviations by which two readings of one length may differ
 
 
 class CommandGuard:
@@ -25,9 +27,11 @@ class CommandGuard:
         shortest, longest = (end - config.geometry.leg_offset for end in config.geometry.stroke)
         self._stroke = shortest, longest
         self._sendable = shortest + resolution / 2, longest - resolution / 2
+        self._resolution, self._noise = resolution, _NOISE * config.legs.stddev + resolution
         self._period = 1 / config.hardware.command_rate
         self.enabled = self.stopped = False
         self.measured, self._measured_at = np.full(6, np.nan), np.full(6, -math.inf)
+        self._earlier, self._earlier_at = self.measured.copy(), self._measured_at.copy()
         self._target: Array | None = None
         self._target_at = -math.inf
         self._sent: Array | None = None
@@ -46,6 +50,11 @@ class CommandGuard:
         }
         if missing := [name for name, limit in limits.items() if limit is None]:
             raise StewartError(f"commands cannot be enabled without {' and '.join(missing)}")
+        if np.any(self._resolution / _COARSEST_STEP > self._hardware.max_leg_speed):
+            raise StewartError(
+                f"commands would be rounded to steps of {np.max(self._resolution):g} m, too coarse "
+                "for hardware.max_leg_speed; raise hardware.lines.decimals"
+            )
         if self.stopped:
             raise StewartError("the stop is latched; call the reset service, then enable again")
         self.enabled = True
@@ -65,6 +74,8 @@ class CommandGuard:
     def measure(self, now: float, readings: Array) -> None:
         """NaN marks the legs that this sample lacks."""
         present = np.isfinite(readings)
+        np.copyto(self._earlier, self.measured, where=present)
+        np.copyto(self._earlier_at, self._measured_at, where=present)
         self.measured[present], self._measured_at[present] = readings[present], now
 
     def command(self, now: float, readings: Array, age: float = 0.0) -> None:
@@ -131,6 +142,12 @@ class CommandGuard:
                 "means, or check hardware.leg_scale, hardware.leg_zero and geometry.leg_offset"
             )
             return self._holds(Level.ERROR, "stroke", reason)
+        # A lost digit still leaves a number, and the machine would jump to it.
+        between = np.clip(self._measured_at - self._earlier_at, 0, self._hardware.feedback_timeout)
+        reach = speed * np.maximum(between, _LONGEST_STEP * self._period) + self._noise
+        if not (agree := np.abs(self.measured - self._earlier) <= reach).all():
+            reason = f"waiting for two readings in a row that agree for {self._names(~agree)}"
+            return self._holds(Level.WARN, "unsteady", reason)
         if (
             self._sent is not None
             and (abs(point - self._sent) > speed * (now - self._sent_at)).any()

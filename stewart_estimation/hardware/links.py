@@ -1,6 +1,7 @@
 """Serial ports and UDP sockets that carry lines, and come back after a fault."""
 
 import ipaddress
+import os
 import socket
 import threading
 import time
@@ -111,13 +112,11 @@ class SerialLink(Link):
 
     def _open(self) -> Any:
         # A port opens in mid-line, and half a number is still a number: spoil the first line.
-        self._splitter = LineSplitter()
+        self._splitter, self._unsent = LineSplitter(), b""
         self._splitter.feed(b"\xff")
         port, baud = self._config.port, self._config.baud
         try:
-            return self._serial.Serial(
-                port, baud, timeout=_WAIT, write_timeout=0.02, exclusive=True
-            )
+            return self._serial.Serial(port, baud, timeout=_WAIT, exclusive=True)
         except Exception as error:  # a bad baud rate, or termios.error from a vanishing port
             raise OSError(str(error)) from None
 
@@ -125,10 +124,15 @@ class SerialLink(Link):
         return self._splitter.feed(channel.read(channel.in_waiting or 1))
 
     def _write(self, channel: Any, lines: Sequence[Addressed]) -> bool:
+        # A line that was cut must be finished, or half a number becomes a set point. pyserial's
+        # own write does not tell how far it got when it times out.
+        if self._unsent:
+            self._unsent = self._unsent[os.write(channel.fileno(), self._unsent) :]
         # Whatever queues here would reach the machine late, and after a stop.
-        if channel.out_waiting > self._config.baud / 10 * _WAIT:
+        if self._unsent or channel.out_waiting > self._config.baud / 10 * _WAIT:
             return False
-        channel.write("".join(f"{line}\n" for _, line in lines).encode())
+        data = "".join(f"{line}\n" for _, line in lines).encode()
+        self._unsent = data[os.write(channel.fileno(), data) :]
         return True
 
 

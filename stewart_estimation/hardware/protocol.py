@@ -57,6 +57,8 @@ class LineProtocol:
         self._requests: dict[int, int] = {}  # when each id was sent
         self._next_id = self._read = self._skipped = self._skipped_in_a_row = self._exchanges = 0
         self._last_skipped = ""
+        self._previous: dict[tuple[str, float], str] = {}  # the last line of each report and drive
+        self._repeated = 0
 
     def read(self, line: str, arrival_ns: int) -> list[Sample]:
         """The samples in one line, in SI units and host time. A leg that it lacks is NaN."""
@@ -65,6 +67,8 @@ class LineProtocol:
         for report in self._formats.reports:
             if (columns := report.parse(line)) is not None:
                 self._read, self._skipped_in_a_row = self._read + 1, 0
+                if "time" in columns and self._is_repeat(report.template, columns, line):
+                    return []
                 return self._samples(columns, arrival_ns)
         if self._formats.sync_reply and (columns := self._formats.sync_reply.parse(line)):
             self._take_reply(columns, arrival_ns)
@@ -96,6 +100,8 @@ class LineProtocol:
 
     def status(self) -> Status:
         status = Status(values={"lines read": self._read, "lines skipped": self._skipped})
+        if self._repeated:
+            status.values["lines repeated"] = self._repeated
         if self._skipped:
             status.values["last line skipped"] = ascii(self._last_skipped)
         if self._skipped_in_a_row > _CHATTER:
@@ -124,6 +130,13 @@ class LineProtocol:
             )
             status.findings.append(Finding(Level.ERROR, "time_unit", message))
         return status
+
+    def _is_repeat(self, template: str, columns: dict[str, float], line: str) -> bool:
+        """A hung device sends its last line for ever, which must not pass for fresh feedback."""
+        source = template, columns.get("drive", 0)
+        is_repeat, self._previous[source] = self._previous.get(source) == line, line
+        self._repeated += is_repeat
+        return is_repeat
 
     def _samples(self, columns: dict[str, float], arrival_ns: int) -> list[Sample]:
         drive, stamp_ns = int(columns.get("drive", 0)), arrival_ns

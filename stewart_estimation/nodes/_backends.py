@@ -87,7 +87,7 @@ class LineBackend(Backend):
             raise StewartError("the bridge can no longer read the device; see the error above")
         status = self._link.status() + self._protocol.status()
         if not status.findings and time.monotonic() - self._heard_at > _SILENCE:
-            message = f"no reading arrives on {self._link.name}; check the device and its cable"
+            message = f"no new reading arrives on {self._link.name}; check the device and its cable"
             status.findings.append(Finding(Level.ERROR, "device_silent", message))
         return status
 

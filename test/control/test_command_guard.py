@@ -18,6 +18,7 @@ class Rig:
 
     def __init__(self, lengths=START):
         self.guard, self.now, self.lengths = CommandGuard(CONFIG), 0.0, lengths
+        self.guard.measure(self.now, lengths)
         self.guard.enable()
 
     def run(self, seconds, command=GOAL, feedback=True, follows=True):
@@ -80,6 +81,20 @@ def test_it_holds_when_either_goes_stale_and_resumes_from_where_the_machine_is(l
     rig.lengths = sagged = rig.lengths - 0.02
     assert_array_equal(rig.run(0.1)[0], sagged)
     assert not rig.complaints()
+
+
+@pytest.mark.parametrize("is_first", [False, True])
+def test_it_does_not_start_from_one_wrong_reading(is_first):
+    rig = Rig(np.full(6, np.nan) if is_first else START)
+    rig.lengths = START / [1, 1, 1, 1, 1, 10]  # a digit was lost
+    assert not len(rig.run(0.01)) and "leg_6" in rig.complaints()
+    rig.lengths = START
+    assert_array_equal(rig.run(0.1)[0], START)
+
+
+def test_it_will_not_enable_where_rounding_would_make_the_legs_jump():
+    with pytest.raises(StewartError, match="decimals"):
+        CommandGuard(CONFIG, resolution=0.1).enable()
 
 
 def test_one_silent_leg_is_stale_feedback():

@@ -46,6 +46,13 @@ def test_legs_and_imu_may_share_a_line_with_labels_and_columns_to_skip():
     assert [(stamp, stream) for stamp, stream, _ in samples] == [(7, "legs"), (7, "imu")]
 
 
+def test_a_hung_devices_last_line_is_no_new_reading():
+    reader = protocol(UDP)
+    samples = [reader.read(f"D{1 + n % 6} 17 100000", S + n * S // 10) for n in range(60)]
+    assert all(samples[:6]) and not any(samples[6:])
+    assert reader.status().values["lines repeated"] == 54 and reader.read("D1 18 100000", 8 * S)
+
+
 def test_the_checksum_is_nmeas():
     # A GGA sentence that many GPS manuals print, read as if it held six legs.
     template = "$GPGGA,{leg_1},{leg_2},N,{leg_3},E,{leg_4},{leg_5},{leg_6},{_},M,{_},M,,*{checksum}"

@@ -69,6 +69,24 @@ def test_a_serial_port_that_opens_in_mid_line_does_not_pass_on_the_half(tmp_path
     os.close(theirs)
 
 
+def test_a_serial_port_that_fills_up_gets_no_cut_line(tmp_path):
+    pytest.importorskip("serial", reason="needs the serial extra")
+    ours, theirs = os.openpty()
+    (tmp_path / "tty").symlink_to(os.ttyname(theirs))
+    link, line = SerialLink(worked_config("serial", tmp_path).hardware), "C" + ",123.456" * 6
+    link.receive()
+    while link.send([(0, line)]):
+        pass
+    received = b""
+    while b"end\n" not in received:
+        received += os.read(ours, 1024)
+        link.send([(0, "end")])
+    assert set(received.partition(b"end\n")[0].decode().splitlines(True)) == {f"{line}\n"}
+    link.close()
+    os.close(ours)
+    os.close(theirs)
+
+
 def test_the_simulated_device_never_takes_a_real_ones_place(tmp_path):
     (tmp_path / "tty").write_text("precious")
     path = tmp_path / "config.yaml"
