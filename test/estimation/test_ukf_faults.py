@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from stewart_estimation import UkfFuser, simulate
 from stewart_estimation.model.estimate import tabulate
+from support.machines import MACHINES
 from support.scoring import edited, fuse
 
 
@@ -91,13 +92,13 @@ def test_an_imu_that_repeats_itself_counts_as_stopped(srs):
     assert "imu_lost" in run.codes and (run.rms(5.5) < [21e-6, 10e-6, 3e-3]).all()
 
 
-def test_an_imu_glitch_is_admitted_and_then_overruled(srs):
+def test_an_imu_glitch_does_not_reach_the_pose(srs):
     def glitch(values):
         values[300, 0] += 100
 
     run = fuse(srs, edited(simulate(srs, "mp1", 4), "imu", glitch))
-    assert run.codes == {"overruled"} and run.in_stddevs(1).max() < 8
-    assert run.lengths(3.05)[:, 0].max() < 60e-6
+    assert not run.events and run.in_stddevs(1).max() < 5
+    assert run.lengths(1)[:, 0].max() < 60e-6
 
 
 def test_legs_that_report_one_at_a_time_are_fused(srs):
@@ -147,3 +148,34 @@ def test_no_pose_is_reported_only_while_it_lasts(srs):
     run = fuse(srs, edited(simulate(srs, "mp2", 5), "legs", zero))
     assert "no_pose" in run.codes and not run.fuser.status().findings
     assert run.lengths(1)[:, 0].max() < 2e-4
+
+
+def test_a_gyroscope_that_turns_to_degrees_in_mid_run_gives_no_confident_wrong_pose(srs):
+    def to_degrees(values):
+        values[650:, 3:] = np.degrees(values[650:, 3:])
+
+    run = fuse(srs, edited(simulate(srs, "multisine", 9), "imu", to_degrees))
+    assert run.in_stddevs(1)[:, :6].max() < 6 and run.rms(8.5)[0] < 30e-6
+
+
+@pytest.mark.parametrize("leg", [0, 3])
+def test_noisy_legs_that_freeze_are_found_even_at_rest(srs, leg):
+    config = srs.updated({"simulation.faults.leg_frozen": [leg, 2, 3]})
+    log = simulate(config, "rest", 3.5)
+    run = fuse(config, log)
+    assert run.codes == {f"leg_fault:leg_{n}" for n in ([leg] if leg else range(1, 7))}
+    assert run.events[-1][0] < 2.1 and run.fuser.status().values["leg_3 health"] == "ok"
+
+
+def test_an_unplugged_leg_that_reads_zero_is_frozen_and_returns(srs):
+    def unplug(values):
+        values[400:600, 2] = 0.0
+
+    run = fuse(srs, edited(simulate(srs, "multisine", 7), "legs", unplug))
+    assert run.codes == {"leg_fault:leg_3"} and "frozen" in run.events[-1][2]
+    assert run.lengths(1)[:, 0].max() < 2e-4 and run.rms(6.5)[0] < 15e-6
+
+
+def test_a_jump_back_is_seen_on_a_machine_whose_legs_are_far_finer_than_its_imu():
+    run = with_faults(MACHINES["tiny"], "multisine", 7, leg_jumps=[3, 2, 6, 2e-5])
+    assert run.in_stddevs(1).max() < 6 and run.fuser.status().values["leg_3 health"] == "ok"

@@ -83,7 +83,7 @@ def adapt(memory: Array, innovations: Array, ratio: float, correction: Array, dr
     return np.asarray(m)
 
 
-def raised(memory: Array, leg_factors: Array) -> Array:
-    """The memory with the legs' factors at least these."""
-    levels = np.minimum(np.log(np.maximum(leg_factors, 1e-9)), _CEILING)
-    return np.concatenate([memory[:2], np.maximum(memory[2:8], levels), memory[8:]])
+def raised(memory: Array, factors: Array) -> Array:
+    """The memory with its eight factors at least these."""
+    levels = np.minimum(np.log(np.maximum(factors, 1e-9)), _CEILING)
+    return np.append(np.maximum(memory[:8], levels), memory[8:])

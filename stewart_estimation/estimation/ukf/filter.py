@@ -20,6 +20,7 @@ from stewart_estimation.model.status import Finding, Level
 
 _DISPUTES = 2  # samples in a row that the prediction may overrule; then the legs win
 RETRY_INTERVAL = 0.25  # s between searches for a pose that failed
+_RELAPSE = 0.5  # s
 _DOUBT_SHOWN = 1.5  # s for which a doubt about the start stands at least
 _BIAS_ENTRIES = np.arange(9, 15)
 _NOTHING = np.full(6, np.nan)
@@ -58,10 +59,10 @@ class Filter:
         self._config, self._mounting, self._kernel = config, mounting, kernel
         self.noise_model = Noise.of(config, has_imu=True)
         self._before_coasting: tuple[float, Array, Array, Array] | None = None
-        self.last_lengths = self._lengths_before = _NOTHING
+        self.last_lengths = self._lengths_before = self._lengths_earlier = _NOTHING
         self._last_innovations = _NOTHING[None]  # in the first row
         self._believed_at, self._disputes, self._retry_at = time, 0, -np.inf
-        self._review_at = time + _DOUBT_SHOWN
+        self._review_at, self._widened_at = time + _DOUBT_SHOWN, -np.inf
         self._sampled_at, self._disputed = time, [np.zeros(6)]
 
     def copy(self) -> "Filter":
@@ -95,6 +96,10 @@ class Filter:
         interval, base = time - self.time, self.noise_model.base
         if imu_variance is not None or self._config.legs.time_stddev:
             base = self._with_timing_noise(imu, interval, imu_variance)
+        if imu_variance is not None:  # its course within the step is unknown too
+            unsure = np.zeros(state.SIZE)
+            unsure[state.VELOCITY] = imu_variance[:3].sum() * (interval / 2) ** 2
+            self.covariance = self.covariance + np.diag(unsure)
         result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, base)
         is_usual = lengths is None or (result[0] == step.USUAL and self.is_calm)
         if not is_usual and lengths is not None:
@@ -115,6 +120,7 @@ class Filter:
             self.evidence = None
         else:
             self.evidence = self._last_innovations = evidence
+            self._lengths_earlier = self._lengths_before
             self._lengths_before, self.last_lengths = self.last_lengths, lengths
             self._believed_at = self._sampled_at = time
 
@@ -152,6 +158,7 @@ class Filter:
         self.mean = moved
         self.last_lengths = self.last_lengths + change
         self._lengths_before = self._lengths_before + change
+        self._lengths_earlier = self._lengths_earlier + change
 
     def anchor(self, pose: Pose, stddev: float) -> None:
         """Take `pose` as a measurement, as an iterated update would."""
@@ -221,7 +228,8 @@ class Filter:
             if self._find_pose(time, imu, lengths, base):
                 interval, imu = 0.0, imu[[2, 2, 2]]
             else:
-                self.covariance, self.last_step, self.is_disputed = covariance, None, True
+                self.covariance, self.memory = covariance, memory
+                self.last_step, self.is_disputed = None, True
         self.used = used = used & (not self.is_disputed)
         if used.any():
             self.overruled += self._disputes > _DISPUTES
@@ -247,23 +255,26 @@ class Filter:
             covariance=evidence[2:],
             noise=np.sqrt((self.noise + base - self.noise_model.base)[noise.LEGS]),
             move=lengths - self.last_lengths,
-            last_move=self.last_lengths - self._lengths_before,
+            last_moves=-np.diff(
+                [self.last_lengths, self._lengths_before, self._lengths_earlier], axis=0
+            ),
             last_innovation=self._last_innovations[0],
             has_imu=self.has_imu,
         )
         ruling, present = screening.screen(self.legs, sample), np.isfinite(lengths)
         self.legs, self.evidence = ruling.legs, evidence
+        self._lengths_earlier = np.where(present, self._lengths_before, self._lengths_earlier)
         self._lengths_before = np.where(present, self.last_lengths, self._lengths_before)
         self.last_lengths = np.where(present, lengths, self.last_lengths)
         self._last_innovations = np.where(present, evidence[:1], self._last_innovations[:1])
-        self._raise_leg_noise(ruling.noise_variances)
+        self._raise_noise(np.append([0.0, 0.0], ruling.noise_variances))
         return ruling
 
-    def _raise_leg_noise(self, variances: Array) -> None:
-        if variances.any():
-            self.memory = adaptation.raised(
-                self.memory, variances / self.noise_model.base[noise.LEGS]
-            )
+    def _raise_noise(self, least: Array) -> None:
+        """To at least these squared densities of the two IMU sensors, and variances of the legs."""
+        if least.any():
+            stated = self.noise_model.base[[0, 3, *range(noise.LEGS.start, noise.LEGS.stop)]]
+            self.memory = adaptation.raised(self.memory, least / stated)
 
     def _holds_dispute(self, time: float, ruling: screening.Ruling, size: float) -> bool:
         """Whether the prediction still overrules legs that contradict it grossly."""
@@ -277,7 +288,7 @@ class Filter:
         # Real motion is smooth, so what wavers from sample to sample is a burst of leg noise.
         wavering = np.mean(np.diff(self._disputed, 2, axis=0) ** 2)
         if wavering > np.mean(innovation**2):
-            self._raise_leg_noise(np.full(6, wavering / 6))
+            self._raise_noise(np.repeat([0.0, wavering / 6], [2, 6]))
             self._disputes = 1
             return True
         self._widen(size, time - self._believed_at)
@@ -304,6 +315,10 @@ class Filter:
         if not self.has_imu:
             levels = self.memory[adaptation.IMU_LEVELS]
             self._set_imu_levels(np.maximum(levels, noise.COASTING_LEVEL))
+        elif self.time - self._widened_at < _RELAPSE:  # no glitch, but an IMU that stays wrong
+            densities = np.array([size**2 / duration**3, angle**2 / duration])
+            self._raise_noise(np.append(densities, np.zeros(6)))
+        self._widened_at = self.time
 
     def _find_pose(self, time: float, imu: Array, lengths: Array, base: Array) -> bool:
         """Predict to `time`, and anchor the filter at the pose that the legs give."""

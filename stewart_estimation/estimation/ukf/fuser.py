@@ -26,6 +26,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 
 _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
+_MANY_REPEATS = 5
 _FIRST_LEGS_WITHIN = 0.1  # s
 _DOUBT_TIME = 0.03  # s in which an unexplained error of the pose is taken to have built up
 _LOST = Finding(
@@ -106,22 +107,22 @@ class UkfFuser(Estimator):
         return estimate
 
     def _take_imu(self, time: float, imu: Array) -> None:
-        samples, row = self._samples, imu.tolist()
-        # A hung driver repeats itself. So does a perfect IMU at rest, but that fits the legs.
-        self._imu_is_stuck = row == self._last_imu and (
-            self._imu_is_stuck or (self._track is not None and self._track.main.doubts_imu())
-        )
-        self._last_imu = row
-        if self._imu_is_stuck or not math.hypot(*row) < _LARGEST_READING:
+        samples, row, track = self._samples, imu.tolist(), self._track
+        if not math.hypot(*row) < _LARGEST_READING:
             return
-        if time - samples.newest > 1.7 * samples.period and samples.count > 1:
-            if time - samples.newest > max(self.config.fuser.imu_timeout, 2.5 * samples.period):
-                if self._track and self._track.main.has_imu:
-                    self._track.coast()
-                samples.clear()
-            elif self._track:
-                self._track.note_gap(time)
-        samples.append(time, imu)
+        change, self._last_imu = math.dist(row, self._last_imu or row), row
+        # A hung driver repeats itself. So does a perfect IMU at rest, but that fits the legs.
+        self._imu_is_stuck = not change and (
+            self._imu_is_stuck or (track is not None and track.main.doubts_imu())
+        )
+        if self._imu_is_stuck:
+            return
+        gap = time - samples.newest
+        if gap > 2.5 * samples.period and gap > self.config.fuser.imu_timeout and samples.count > 1:
+            if track and track.main.has_imu:
+                track.coast()
+            samples.clear()
+        samples.append(time, imu, change)
 
     def _take_legs(self, time: float, readings: Array) -> Array | None:
         lengths, present = readings + self._leg_offset, None
@@ -226,12 +227,15 @@ class UkfFuser(Estimator):
         return estimate
 
     def _leg_doubt(self, target: Filter) -> Array | None:
-        """The covariance of the corrections that are applied to the legs, if any are."""
-        jumps = [leg.offset_stddev**2 if leg.fault == "jump" else 0.0 for leg in target.legs]
+        """The covariance of the legs' lasting errors, where any are known of."""
+        variances = [leg.offset_stddev**2 if leg.fault == "jump" else 0.0 for leg in target.legs]
+        # An encoder at rest repeats one rounding error, which no averaging removes.
+        repeating = [leg.repeats > _MANY_REPEATS for leg in target.legs]
+        doubt = np.diag(self.config.legs.stddev**2 * repeating + variances)
         offsets = self._offsets.covariance
-        if not any(jumps):
+        if not doubt.any():
             return offsets
-        return np.diag(jumps) if offsets is None else offsets + np.diag(jumps)
+        return doubt if offsets is None else offsets + doubt
 
     def _complete(
         self,

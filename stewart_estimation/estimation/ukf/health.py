@@ -26,7 +26,7 @@ class Health:
         self._config, self._names = config, config.geometry.leg_names
         self._active: dict[str, Finding] = {}
         self._ended: dict[str, tuple[float, Finding]] = {}
-        self._rejected = np.zeros(6, int)
+        self._rejected, self._samples = np.zeros(6, int), 0
         self._seen: Array | float = np.inf  # when each leg was last read
         self._sample_time, self._patience, self._overruled = -np.inf, 1.0, 0
         self._leg_states, self._fits_poorly = ["ok"] * 6, False
@@ -34,10 +34,13 @@ class Health:
     def saw_legs(self, time: float, present: Array | None) -> None:
         """`present` is None for a sample with all six."""
         interval, self._sample_time = time - self._sample_time, time
-        if self._patience > _MISSING_AFTER or interval > _MISSING_AFTER / 3:
+        if self._samples == 1:
+            self._patience = max(_MISSING_AFTER, 3 * interval)
+        elif self._patience > _MISSING_AFTER or interval > _MISSING_AFTER / 3:
             # One long gap is a fault, but several in a row are a slow sensor.
             longer = min(3 * interval, 2 * self._patience)
             self._patience = max(_MISSING_AFTER, longer, 0.98 * self._patience)
+        self._samples += 1
         self._seen = (
             time if present is None else np.where(present, time, np.minimum(self._seen, time))
         )

@@ -6,6 +6,7 @@ from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 
 SAME_TIME = 1e-9  # s
+_LEAP = 8.0  # times the usual change from one sample to the next
 _KEPT = 2048
 _ROOM = 1024  # beyond the newest sample, for forecasts
 
@@ -19,10 +20,20 @@ class ImuSamples:
         self.count = 0
         self.newest = -np.inf
         self.period = 0.01
-        self._review_at = 2
+        self.rough_until = -np.inf  # up to this stamp, `error_variance` may be above zero
+        self._review_at, self._usual_change, self._leaps = 2, 0.0, (-np.inf, -np.inf)
 
-    def append(self, time: float, values: Array) -> None:
+    def append(self, time: float, values: Array, change: float) -> None:
+        """`change` is the distance from the sample before."""
         count = self.count
+        if change > _LEAP * self._usual_change and count > 2:
+            self._leaps = (self._leaps[0] if time < self._leaps[1] + 0.3 else time, time)
+            self.rough_until = time + 2.5 * self.period
+            self._usual_change = 1.1 * self._usual_change + 1e-6
+        else:
+            self._usual_change += max(0.02, 1 / (count + 1)) * (change - self._usual_change)
+            if time - self.newest > 1.7 * self.period:
+                self.rough_until = max(self.rough_until, time)
         if count == 2 * _KEPT:
             self.times[:_KEPT], self.values[:_KEPT] = (
                 self.times[_KEPT:count],
@@ -50,19 +61,16 @@ class ImuSamples:
         self.values[self.count : end] = rows
         return end
 
-    def gap_variance(self, time: float) -> Array:
-        """Of the error in each channel's mean, where lost samples leave a gap before `time`."""
-        last = min(int(np.searchsorted(self.times[: self.count], time - SAME_TIME)), self.count - 1)
-        if last < 2:
+    def error_variance(self, stamps: Array) -> Array:
+        """Of each channel's mean up to its stamp, where the samples are too few or too rough."""
+        if self.count < 3:
             return np.zeros(6)
-        (t0, t1, t2), (u0, u1, u2) = (
-            self.times[last - 2 : last + 1],
-            self.values[last - 2 : last + 1],
-        )
-        if t2 - t1 < 1.7 * self.period:
-            return np.zeros(6)
-        surprise = u2 - u1 - (u1 - u0) * (t2 - t1) / max(t1 - t0, self.period)
-        return (0.15 * surprise) ** 2
+        last = np.searchsorted(self.times[: self.count], stamps - SAME_TIME)
+        rows = np.clip(last, 2, self.count - 1) + np.arange(-2, 1)[:, None]
+        (t0, t1, t2), (u0, u1, u2) = self.times[rows], self.values[rows, np.arange(6)]
+        surprise = u2 - u1 - (u1 - u0) * (t2 - t1) / np.maximum(t1 - t0, self.period)
+        after_leap = (t2 >= self._leaps[0]) & (t0 <= self._leaps[1])
+        return (np.where(after_leap, 0.7, 0.15 * (t2 - t1 > 1.7 * self.period)) * surprise) ** 2
 
 
 @kernel

@@ -22,6 +22,7 @@ _GROSS = 30.0  # standard deviations, over all legs, beyond which a sample is di
 _VAGUE = 10.0  # times a leg's noise: beyond it, a prediction needs the leg more than it doubts it
 _STILL_TIME = 0.25  # s
 _NOISY_STEPS = 4  # abrupt steps in quick succession; a spike makes two
+_DITHER_TIME = 1.0  # s without a repeat, that shows a leg to be finer than its noise
 _QUICK = 0.05  # s
 
 
@@ -37,7 +38,10 @@ class Leg:
     drift: float = 0.0  # the sum of its normalised innovations over those repeats
     last_move: float = 0.0  # its last change before them
     resolution: float = np.inf  # the smallest change that ended a run of repeats
+    repeated_at: float = -np.inf
+    dithered: bool = False  # until those repeats, its noise showed in every reading
     agrees_since: float = np.inf
+    was_used: bool = False  # in the last sample, less its jump
     steps: int = 0  # abrupt ones, in quick succession
     step_power: float = 0.0  # the sum of their squares
     stepped_at: float = -np.inf
@@ -68,7 +72,7 @@ class Sample:
     covariance: Array
     noise: Array  # each leg's own standard deviation
     move: Array  # since each leg's last reading
-    last_move: Array
+    last_moves: Array  # two rows: the one before that, and the one before
     last_innovation: Array
     has_imu: bool
 
@@ -97,8 +101,10 @@ def screen(legs: tuple[Leg, ...], sample: Sample) -> Ruling:
     offsets = np.array([leg.offset if leg.fault == "jump" else 0.0 for leg in states])
     innovation = np.where(present, sample.innovation - offsets, 0.0)
     if sample.has_imu:
+        for i in _stopped_dithering(states, used):
+            states[i], used[i] = replace(states[i].cleared(), fault="frozen", dithered=True), False
         for i in _newly_frozen(states, used, innovation, sample):
-            states[i], used[i] = replace(states[i], fault="frozen", agrees_since=np.inf), False
+            states[i], used[i] = replace(states[i].cleared(), fault="frozen"), False
     for i in _newly_stepped(states, used, innovation, sample):
         stddev = float(np.sqrt(sample.covariance[i, i]))
         stepped = states[i].stepped(float(innovation[i]), sample.time, sample.interval)
@@ -110,6 +116,9 @@ def screen(legs: tuple[Leg, ...], sample: Sample) -> Ruling:
             states[i] = replace(leg.cleared(), steps=0, step_power=0.0)
     chi_square = _whitened(innovation, sample.covariance, used)[1]
     doubtful, disputed = chi_square > 2 * _REST_AGREES, chi_square > _GROSS**2 * used.sum()
+    for i, leg in enumerate(states):
+        if leg.was_used != (compensated := bool(used[i]) and leg.fault == "jump"):
+            states[i] = replace(leg, was_used=compensated)
     return Ruling(tuple(states), used, offsets, noise_variances, doubtful, bool(disputed))
 
 
@@ -126,9 +135,12 @@ def _whitened(innovation: Array, covariance: Array, used: Array) -> tuple[Array,
 
 def _count_repeats(leg: Leg, i: int, sample: Sample) -> Leg:
     if sample.move[i] == 0:
-        last_move = leg.last_move if leg.repeats else float(np.nan_to_num(sample.last_move[i]))
+        if not leg.repeats:
+            last, before = np.nan_to_num(sample.last_moves[:, i]).tolist()
+            dithered = last * before < 0 and sample.time - leg.repeated_at > _DITHER_TIME
+            leg = replace(leg, last_move=last, dithered=dithered)
         drift = leg.drift + (sample.innovation[i] - leg.offset) / np.sqrt(sample.covariance[i, i])
-        return replace(leg, repeats=leg.repeats + 1, drift=drift, last_move=last_move)
+        return replace(leg, repeats=leg.repeats + 1, drift=drift, repeated_at=sample.time)
     if leg.fault == "frozen":  # it moves again; if to the wrong length, that is a new step
         return replace(leg.cleared(), repeats=0)
     if leg.repeats:
@@ -146,14 +158,19 @@ def _follow(leg: Leg, i: int, sample: Sample, rest_agrees: bool) -> Leg:
     if leg.fault == "frozen":
         # A machine that stopped dead is no fault: the prediction then stays at the reading.
         agrees = abs(innovation) < _BACK * stddev < 20 * sample.noise[i] + 2 * abs(leg.last_move)
-        since = min(leg.agrees_since, sample.time) if agrees else np.inf
+        since = min(leg.agrees_since, sample.time) if agrees and not leg.dithered else np.inf
         return (
             leg.cleared() if sample.time - since > _STILL_TIME else replace(leg, agrees_since=since)
         )
     if not rest_agrees:  # the prediction is at fault, so it says nothing about this leg
         return leg if leg.fault == "jump" else leg.cleared()
-    change = innovation - float(sample.last_innovation[i])
-    if abs(change) > _ABRUPT * np.sqrt(2) * leg.offset_stddev:
+    # An update takes up what a used leg said, and leaves only its offset.
+    change = innovation - (leg.offset if leg.was_used else float(sample.last_innovation[i]))
+    if abs(change) > _ABRUPT * np.sqrt(2) * max(leg.offset_stddev, leg.was_used * stddev):
+        if leg.repeats:  # it is the platform that moved: the leg is stuck at a wrong value
+            return replace(leg.cleared(), fault="frozen")
+        if leg.fault == "jump" and abs(leg.offset + change) < abs(leg.offset) / 20:
+            return leg.cleared()
         leg = leg.stepped(change, sample.time, sample.interval)
     else:
         leg = replace(leg, steady=leg.steady + 1)
@@ -170,6 +187,13 @@ def _is_usable(leg: Leg, i: int, sample: Sample) -> bool:
     if leg.fault == "jump":
         return bool(sample.covariance[i, i] > (_VAGUE * sample.noise[i]) ** 2)
     return not leg.fault
+
+
+def _stopped_dithering(legs: list[Leg], used: Array) -> list[int]:
+    """Legs whose noise has ceased, which shows even at rest. If two have, so has their driver."""
+    repeating = [i for i, leg in enumerate(legs) if used[i] and leg.repeats == _CONFIRMATIONS]
+    dithered = [i for i in repeating if legs[i].dithered]
+    return repeating if len(dithered) > 1 else dithered
 
 
 def _newly_frozen(legs: list[Leg], used: Array, innovation: Array, sample: Sample) -> list[int]:

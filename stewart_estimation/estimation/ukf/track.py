@@ -42,11 +42,11 @@ class Track:
         self.on_step: Callable[[Array | None], None] | None = None
         self.delays = np.array(config.imu.delay)
         self._lag, self._timeout = float(self.delays.max()), config.fuser.imu_timeout
+        self._lead = float(self.delays.min())
         self._samples, self._read_step, self._forecaster = samples, read_step, Forecaster()
         self._tracker = DelayTracker(mounting, self.delays) if config.fuser.track_delay else None
         main.keeps_steps = self._tracker is not None
         self._held = self.imu  # the input while coasting
-        self._gap_until = -math.inf
         self._bridge: Filter | None = None
         self._bridge_born = -math.inf
 
@@ -57,10 +57,6 @@ class Track:
         while self.waiting:
             self._step(*self.waiting.popleft())
 
-    def note_gap(self, time: float) -> None:
-        """Samples were lost before the one stamped `time`."""
-        self._gap_until = time
-
     def needs_only_a_step(self, time: float) -> bool:
         """Whether `usual_step` can take the lasting filter to `time`."""
         main = self.main
@@ -69,7 +65,7 @@ class Track:
             and main.is_calm
             and main.has_imu
             and not (self.waiting or self._bridge or main.keeps_steps)
-            and self._gap_until <= main.time
+            and self._samples.rough_until - self._lead <= main.time
         )
 
     def advance(self, time: float, lengths: Array | None = None) -> Filter:
@@ -109,8 +105,15 @@ class Track:
         samples.clear()
         self.main.start_coasting()
 
+    def _imu_variance(self, start: float, end: float) -> Array | None:
+        samples = self._samples
+        if start >= samples.rough_until - self._lead or end <= start:
+            return None
+        # The error lasts for a sample, however finely the steps divide that.
+        return samples.error_variance(end + self.delays) * max(samples.period / (end - start), 1.0)
+
     def _step(self, time: float, lengths: Array | None) -> None:
-        main, samples, gap_variance = self.main, self._samples, None
+        main, samples, imu_variance = self.main, self._samples, None
         if main.has_imu:
             self.imu = self._read_step(
                 samples.times,
@@ -121,16 +124,15 @@ class Track:
                 main.time,
                 time,
             )
-            if main.time < self._gap_until:
-                gap_variance = self._samples.gap_variance(time + self._lag)
+            imu_variance = self._imu_variance(main.time, time)
         else:
             self.imu = self._held
         main.last_step = None
-        main.advance(time, self.imu, lengths, gap_variance)
+        main.advance(time, self.imu, lengths, imu_variance)
         if self._tracker and main.last_step:
             self._tracker.follow(main, main.last_step, self._samples.period)
             self.delays = self._tracker.delays
-            self._lag = float(self.delays.max())
+            self._lead, self._lag = float(self.delays.min()), float(self.delays.max())
         if self.on_step and (main.keeps_steps or not main.is_calm):
             self.on_step(lengths)
 
@@ -172,7 +174,8 @@ class Track:
                     bridge.time,
                     end,
                 )
-                bridge.advance(end, self.imu, lengths if end == stop else None)
+                imu_variance = self._imu_variance(bridge.time, end)
+                bridge.advance(end, self.imu, lengths if end == stop else None, imu_variance)
                 if end == stop:
                     break
         return bridge
