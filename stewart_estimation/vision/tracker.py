@@ -1,5 +1,6 @@
 """The platform's pose from one pair of images after another."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +10,8 @@ from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.sections.vision import SIDES
 from stewart_estimation.vision._opencv import opencv
-from stewart_estimation.vision.blobs import find_blobs
+from stewart_estimation.vision.blobs import Blob, find_blobs
+from stewart_estimation.vision.camera import Lens
 from stewart_estimation.vision.discs import ALL_LEVELS, QUICK_LEVELS, Disc, measure_discs
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import as_grey
@@ -18,6 +20,10 @@ from stewart_estimation.vision.rig import Match, Rig, StereoPose
 # An equilateral triangle fits three ways, 120° apart. A hexapod is singular before it has turned
 # by 90°, so a fit this near to home is the true one if all others are twice as far.
 _NEAR_HOME = np.radians(40.0)
+# A stray disc in place of a hidden marker can complete the same triangle, turned half round.
+_FURTHEST = np.radians(100.0)
+# Of a marker's radius in the image. Glints are smaller, and the plate is larger.
+_STRAY_SIZES = (0.25, 2.0)
 
 
 class StereoTracker:
@@ -32,29 +38,36 @@ class StereoTracker:
     def measure(self, left: Array, right: Array) -> StereoPose:
         """From two images taken together. Raises VisionError unless they show one certain pose.
 
-        It looks first where the discs last were, and then everywhere.
+        It looks for the markers first where they last were, and then everywhere.
         """
         views = list(zip((as_grey(left), as_grey(right)), self._rig.lenses, strict=True))
         last, self._last = self._last, None
-        for levels in (*([None] if last else []), QUICK_LEVELS, ALL_LEVELS):
-            if levels:
-                blobs = [find_blobs(image, levels) for image, _ in views]
-            elif last:
-                blobs = [[disc.blob for disc in side] for side in last.discs]
+        bright = [find_blobs(image, QUICK_LEVELS) for image, _ in views]
+        tracked = [[[disc.blob for disc in side] for side in last.discs]] if last else []
+        for blobs in (*tracked, bright, None):
+            blobs = blobs or [find_blobs(image, ALL_LEVELS) for image, _ in views]
             discs = [measure_discs(*view, near) for view, near in zip(views, blobs, strict=True)]
             matches = list(self._rig.matches(*discs))
             if sound := [match for match in matches if match.fault is None]:
-                self._last = self._choose(sound)
-                return self._last.measured
+                match = self._choose(sound)
+                for side, view, spots, markers in zip(
+                    SIDES, views, bright, match.discs, strict=True
+                ):
+                    _refuse_strays(side, *view, spots, markers)
+                self._last = match
+                return match.measured
         raise VisionError(f"no pose: {self._reason(discs, matches)}")
 
     def _choose(self, matches: list[Match]) -> Match:
-        if len(matches) == 1:
-            return matches[0]
         attitudes = np.array([match.measured.pose.orientation for match in matches])
         turns = np.linalg.norm(rotation.difference(attitudes, self._home.orientation), axis=1)
-        nearest, second = np.sort(turns)[:2]
-        if nearest > _NEAR_HOME or second < 2 * _NEAR_HOME:
+        nearest, *others = np.sort(turns)
+        if nearest > _FURTHEST:
+            raise VisionError(
+                f"no pose: the discs fit only a pose {np.degrees(nearest):.0f}° from home; a stray "
+                "disc stands in for a hidden marker, or geometry.home or vision.markers is turned"
+            )
+        if others and (nearest > _NEAR_HOME or others[0] < 2 * _NEAR_HOME):
             raise VisionError(
                 f"no pose: the match is ambiguous, as the discs fit {len(matches)} poses; cover "
                 "what looks like a marker, and give the markers' triangle three different sides"
@@ -77,3 +90,25 @@ class StereoTracker:
             "markers' triangle; a marker is hidden, or vision.markers, vision.marker_radius, a "
             "camera's pose or its matrix is wrong"
         )
+
+
+def _refuse_strays(
+    side: str, image: Array, lens: Lens, spots: Sequence[Blob], markers: Sequence[Disc]
+) -> None:
+    """A disc that is no marker could pass for one as soon as a marker is hidden."""
+    radii = [marker.blob.radius for marker in markers]
+    suspects = [
+        spot
+        for spot in spots
+        if _STRAY_SIZES[0] * min(radii) < spot.radius < _STRAY_SIZES[1] * max(radii)
+    ]
+    suspects = [spot for spot in suspects if not any(_overlap(spot, m.blob) for m in markers)]
+    if strays := measure_discs(image, lens, suspects):
+        raise VisionError(
+            f"no pose: the {side} image has a stray bright spot at x = {strays[0].blob.x:.0f}, "
+            f"y = {strays[0].blob.y:.0f} px, which could be taken for a marker; cover it"
+        )
+
+
+def _overlap(first: Blob, second: Blob) -> bool:
+    return math.hypot(first.x - second.x, first.y - second.y) < max(first.radius, second.radius)

@@ -52,9 +52,18 @@ def test_a_marker_on_the_images_border_gives_no_pose():
     assert "2 of the 3" in reason((IMAGES[0][:, :cut], IMAGES[1]))
 
 
-def test_a_spot_that_cannot_be_a_marker_is_ignored():
-    measured = StereoTracker(ZUO).measure(*spotted((60, 60), 34, 255))
-    assert mm_and_degrees(measured.pose, POSE)[0] < 0.1
+def test_a_stray_bright_spot_gives_no_pose_even_while_tracking_but_a_glint_is_ignored():
+    tracker = StereoTracker(ZUO)
+    assert mm_and_degrees(tracker.measure(*spotted((60, 70), 5, 255)).pose, POSE)[0] < 0.1
+    for radius in (34, 12):
+        with pytest.raises(VisionError, match=r"left image has a stray .* x = 60, y = 70"):
+            tracker.measure(*spotted((60, 70), radius, 255))
+
+
+def test_a_stray_disc_opposite_a_hidden_marker_does_not_turn_the_pose_half_round():
+    config = ZUO.updated({"vision.markers": MARKERS / 2, "vision.marker_radius": 0.05})
+    seen = np.array([MARKERS[1] + MARKERS[2] - MARKERS[0], *MARKERS[1:]]) / 2
+    assert "from home" in reason(draw(config, POSE, markers=seen), config)
 
 
 @settings(max_examples=150)
