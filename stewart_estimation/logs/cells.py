@@ -24,6 +24,7 @@ _CLOCK = re.compile(
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?",
     re.IGNORECASE,
 )
+_BASIC_ISO = re.compile(r"^\s*(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXACT_IN_A_DOUBLE = 1e15  # ns
 LATEST_NS = 2**62  # so that the difference of two stamps still fits in 64 bits
@@ -40,7 +41,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
-    return bool(re.search(r"\d:\d", cell))
+    return bool(re.search(r"\d:\d", cell) or _BASIC_ISO.match(cell))
 
 
 def starts_as_number(cell: str) -> bool:
@@ -126,7 +127,9 @@ def clock_stamps(cells: Sequence[str]) -> Array:
 
 
 def _clock_ns(cell: str) -> int:
-    if not (match := _CLOCK.fullmatch(cell.translate(_TIDY).strip())):
+    text = cell.translate(_TIDY).strip()
+    match = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(_BASIC_ISO.sub(r"\1-\2-\3T\4:\5:", text))
+    if not match:
         raise CellError(
             f"{cell!r:.40} is not an ISO date, the one form whose day and month are sure; "
             "write it as 2025-01-31T12:00:00.000, or in seconds"

@@ -20,7 +20,8 @@ from stewart_estimation.model.status import Finding, Level
 _TIME_UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
 _CALENDAR = (9e8, 4.2e9)  # s since 1970: the years 1998 to 2103
 _SLOWEST_IMU = 0.2  # s between samples
-_DAY_NS = 86400 * NS_PER_S
+_HOUR_NS = 3600 * NS_PER_S
+_DAY_NS = 24 * _HOUR_NS
 
 
 def files_of(folder: Path) -> dict[str, Path]:
@@ -175,7 +176,10 @@ class _StreamReader:
             return stamps
         stamps = block.read(time, cells.clock_stamps, rows)
         if len(stamps) and stamps.max() < _DAY_NS:  # times of day run on through midnight
+            # A spreadsheet saves times with decimals as 59:59.9, without the hour.
+            has_hours = any(cell.count(":") > 1 for cell in block.text(time))
+            period = _DAY_NS if has_hours else _HOUR_NS
             steps = np.diff(stamps, prepend=stamps[0] if self._last_ns is None else self._last_ns)
-            stamps -= np.cumsum(np.round(steps / _DAY_NS).astype(np.int64)) * _DAY_NS
+            stamps -= np.cumsum(np.round(steps / period).astype(np.int64)) * period
             self._last_ns = int(stamps[-1])
         return stamps

@@ -4,6 +4,8 @@ import math
 import re
 import unicodedata
 
+from stewart_estimation.model.text import WINDOWS_FALLBACK
+
 _DEGREE = math.pi / 180
 _LENGTHS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
@@ -66,8 +68,20 @@ EXAMPLES = {
 }
 
 
+# Signs as other code pages write them, read as UTF-8 or else as Western Windows: Japanese, Chinese
+# and Korean Windows, and DOS.
+_SIGNS = {"cp932": "°μ", "gbk": "°μ", "cp949": "°μ²", "cp950": "°μ", "cp850": "°µ²"}
+_MISREAD = {
+    sign.encode(page).decode("utf-8", WINDOWS_FALLBACK): sign
+    for page, signs in _SIGNS.items()
+    for sign in signs
+}
+
+
 def factor(unit: str, kind: str) -> float | None:
     """What turns this unit into SI; None if it is no unit of that kind."""
+    for misread, sign in _MISREAD.items():
+        unit = unit.replace(misread, sign)
     text = unicodedata.normalize("NFKC", unit.replace("º", "°")).casefold().strip()
     text = text.replace("μ", "u").replace("°", "deg").replace("−", "-").replace("^", "")
     text = re.sub(

@@ -8,7 +8,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Windows' code pages agree on ASCII, µ and °, which is all that numbers and units need.
+# Windows' one-byte code pages agree on ASCII, µ and °, which is all that numbers and units need.
 WINDOWS_FALLBACK = "stewart_estimation.cp1252"
 
 

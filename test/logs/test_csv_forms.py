@@ -87,6 +87,10 @@ FORMS = {
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
     },
     "windows code page": text(table(UNITS, scale=TO_UNITS)).encode("cp1252"),
+    **{
+        page: text(table([*HEADER[:-1], "gz (°/s)"], scale=[1] * 11 + [180 / np.pi])).encode(page)
+        for page in ("cp932", "gbk", "cp949", "cp950", "cp850")
+    },
     "cyrillic title": ("Испытание 3\n" + CLEAN).encode("cp1251"),
     "windows line ends": text(table(), end="\r\n"),
     "doubled line ends": text(table(), end="\r\r\n"),
@@ -142,6 +146,7 @@ FORMS = {
     "iso": text(table(time=iso)),
     "iso with a zone": text(table(time=lambda stamp: iso(stamp, -3.5, "-03:30"))),
     "iso with a blank": text(table(time=lambda stamp: iso(stamp, 0, "", "%Y-%m-%d %H:%M:%S"))),
+    "basic iso": text(table(time=lambda stamp: iso(stamp, form="%Y%m%dT%H%M%S"))),
     "german dates": text(table(time=lambda s: iso(s, 0, "", "%d.%m.%Y %H:%M:%S")), ";"),
 }
 
@@ -167,9 +172,10 @@ def test_without_an_imu_steps_of_ten_are_ambiguous_until_a_flag_says(read):
     assert read(content, units=[("t", "ms")]).legs.stamps_ns.tolist() == stamps.tolist()
 
 
-def test_times_of_day_run_on_through_midnight(read):
-    stamps = 86_399_900_000_000 + STAMPS - STAMPS[0]
-    content = text(table(time=lambda stamp: iso(stamp, 0, "", "%H:%M:%S"), stamps=stamps))
+@pytest.mark.parametrize(("form", "end"), [("%H:%M:%S", 86_400), ("%M:%S", 3600)])
+def test_times_of_day_run_on_through_midnight_and_minutes_through_the_hour(read, form, end):
+    stamps = end * 10**9 - 10**8 + STAMPS - STAMPS[0]
+    content = text(table(time=lambda stamp: iso(stamp, 0, "", form), stamps=stamps))
     assert_is_the_clean_log(read(content), stamps)
 
 
