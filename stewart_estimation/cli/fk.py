@@ -9,7 +9,7 @@ from stewart_estimation.kinematics.forward import (
     checked_lengths,
     solve_pose,
 )
-from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
 from stewart_estimation.model.config_file import load_config
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
@@ -46,6 +46,9 @@ def run(arguments: argparse.Namespace) -> int:
         pose = solve_by_transform(geometry, lengths, seed)
     else:
         pose = solve_pose(geometry, lengths, seed) if seed else _from_home(geometry, lengths)
+    margins = zip(geometry.leg_names, stroke_margin(geometry, lengths), strict=True)
+    if beyond := [name for name, margin in margins if margin < 0]:
+        tell(f"warning: out of stroke: {', '.join(beyond)}; give full lengths, in metres")
     print_json({"poses": _entries(geometry, lengths, [pose])})
     return 0
 

@@ -23,6 +23,10 @@ def test_fk_undoes_ik():
     assert_allclose(found["orientation"], expected.orientation, atol=1e-9)
 
 
+def test_fk_warns_of_lengths_that_are_out_of_stroke():
+    assert "out of stroke: leg_6;" in stewart("fk", *[3.3] * 5, 3.4).err
+
+
 def test_ik_says_when_a_pose_is_out_of_reach():
     assert stewart("ik", 0, 0, 3.5, 0, 0, 0).json["reachable"] is False
 
