@@ -20,7 +20,9 @@ from stewart_estimation.model.status import Finding, Level
 
 # Gaps are found by the checks, and noise that the filter adapts to is no fault.
 _TOLD_ALREADY = ("legs_lost", "imu_lost", "no_imu", "legs_missing")
-_ADVICE = ("poor_fit", "leg_noisy")
+# The checks compare the IMU with the whole motion; the filter starts from one sample, which on a
+# shaker may point anywhere.
+_ADVICE = ("poor_fit", "leg_noisy", "gravity_mismatch")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 import yaml
 
-from stewart_estimation import simulate
+from stewart_estimation import Pose, simulate
+from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.logs.csv_log import write_log
 from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.log import Series
+from stewart_estimation.model.log import Log, Series
 from stewart_estimation.simulation.profiles import PROFILES
 from support.command_line import stewart
 from support.machines import MACHINES
@@ -202,3 +203,14 @@ def test_the_shipped_and_the_published_machines_pass(shared_data):
     assert stewart("check").status == 0
     for file in (shared_data / "geometries").glob("*.yaml"):
         assert stewart("check", "--config", file).status == 0, file
+
+
+def test_a_shaker_that_starts_at_more_than_gravity_is_clean(srs, tmp_path):
+    times, omega = np.arange(100) / 400, 2 * np.pi * 12
+    stamps, surge = np.round(times * 1e9).astype(np.int64), 0.002 * np.cos(omega * times)
+    poses = [Pose.from_xyz_rpy(srs.geometry.home + np.eye(6)[0] * x) for x in surge]
+    lengths = np.array([leg_lengths(srs.geometry, pose) for pose in poses])
+    imu = np.outer(-(omega**2) * surge, np.eye(6)[0]) + np.eye(6)[2] * 9.80665
+    write_log(tmp_path / "log", Log(legs=Series(stamps, lengths), imu=Series(stamps, imu)))
+    result = stewart("check", tmp_path / "log").out
+    assert "direction of gravity" in result and "Nothing is wrong" in result
