@@ -8,7 +8,6 @@ import numpy as np
 
 from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
-from stewart_estimation.estimation.ukf.smoother import UkfSmoother
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.model.arrays import NS_PER_S
 from stewart_estimation.model.config import Config
@@ -55,6 +54,13 @@ class Trouble:
         return sum(end - start for start, end in self.spans_ns) / NS_PER_S
 
 
+def _smoother(config: Config) -> UkfFuser:
+    # It needs scipy.signal, which would double the start-up of every command that takes a log.
+    from stewart_estimation.estimation.ukf.smoother import UkfSmoother
+
+    return UkfSmoother(config)
+
+
 class Replay:
     def __init__(
         self, config: Config, recording: Recording, method: str, smooth: bool = False
@@ -65,7 +71,7 @@ class Replay:
         used = [s for name, s in recording.streams.items() if name in ("legs", "imu")]
         self.start_ns = recording.streams["legs"].first_ns
         self.end_ns = max(stream.last_ns for stream in used)
-        self.estimator = UkfSmoother(config) if smooth else METHODS[method](config)
+        self.estimator = _smoother(config) if smooth else METHODS[method](config)
         self._announced: set[str] = set()  # codes whose exact times the estimator gives
         if isinstance(self.estimator, UkfFuser):
             self.estimator.on_finding = self._on_finding
