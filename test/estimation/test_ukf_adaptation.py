@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from stewart_estimation import GaussNewtonEstimator, UkfFuser, load_config, read_log, simulate
+from stewart_estimation.model.resources import resource_path
 from support.scoring import edited, fuse, score
 
 FIXED = {"fuser.adaptive": False}
@@ -95,3 +96,11 @@ def test_stamp_jitter_counts_as_leg_noise_in_proportion_to_the_legs_rate(srs):
     assert np.sqrt(np.mean(run.in_stddevs(4) ** 2)) == pytest.approx(1, abs=0.3)
     assert run.rms(4)[0] < score(GaussNewtonEstimator(config), log, 4)["position"] / 8
     assert_array_equal(run.table.stamps_ns, log.legs.stamps_ns)
+
+
+def test_a_large_machine_with_jitter_starts_at_full_speed():
+    config = load_config(resource_path("config/zeng.yaml")).updated(
+        {"legs.time_stddev": 0.006, "simulation.drives.pose_stddev": [0] * 6}
+    )
+    run = fuse(config, simulate(config, "zeng", 6))
+    assert run.in_stddevs().max() < 6 and run.rms(4)[0] < 3e-3 and not run.fuser.status().findings

@@ -43,3 +43,9 @@ def test_the_linearised_step_matches_finite_differences():
         for nudge in 1e-6 * np.eye(15)
     ]
     assert_allclose(transition, np.transpose(columns) / 1e-6, atol=3e-6)
+
+
+def test_the_rows_after_the_last_imu_sample_are_sound(srs):
+    config = srs.updated({"simulation.imu_rate": 47, "simulation.leg_rate": 200})
+    run = fuse(config, simulate(config, "multisine", 4.02), UkfSmoother)
+    assert run.table.stamps_ns[-1] == 4_020_000_000 and run.lengths(3.5)[:, 2].max() < 1e-3

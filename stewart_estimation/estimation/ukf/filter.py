@@ -20,6 +20,7 @@ from stewart_estimation.model.status import Finding, Level
 
 _DISPUTES = 2  # samples in a row that the prediction may overrule; then the legs win
 RETRY_INTERVAL = 0.25  # s between searches for a pose that failed
+_LOST_ATTITUDE = 0.2  # rad
 _RELAPSE = 0.5  # s
 _DOUBT_SHOWN = 1.5  # s for which a doubt about the start stands at least
 _BIAS_ENTRIES = np.arange(9, 15)
@@ -44,6 +45,7 @@ class Filter:
         self, config: Config, mounting: Mounting, kernel: Callable, time: float, mean: Array
     ) -> None:
         self.time, self.mean, self.covariance = time, mean, np.diag(state.PRIOR**2)
+        self.covariance[state.VELOCITY] *= max(1.0, config.geometry.size) ** 2  # large is fast
         self.memory = adaptation.fresh_memory()
         self.legs: tuple[screening.Leg, ...] = (screening.Leg(),) * 6
         self.used = np.ones(6, bool)  # in the last sample
@@ -68,11 +70,6 @@ class Filter:
     def copy(self) -> "Filter":
         return copy.copy(self)
 
-    @property
-    def noise(self) -> Array:
-        """With the adaptive factors."""
-        return self.noise_model.base + adaptation.excess(self.memory) @ self.noise_model.slopes
-
     def gyroscope_factor(self) -> float:
         return (
             adaptation.gyroscope_factor(self.memory, self.noise_model.slopes)
@@ -93,19 +90,19 @@ class Filter:
         self, time: float, imu: Array, lengths: Array | None, imu_variance: Array | None = None
     ) -> None:
         """Step to `time`. `imu_variance` is any error of `imu` beyond the sensor's own."""
-        interval, base = time - self.time, self.noise_model.base
+        interval, model = time - self.time, self.noise_model
         if imu_variance is not None or self._config.legs.time_stddev:
-            base = self._with_timing_noise(imu, interval, imu_variance)
+            model = model.plus(self._timing_noise(imu, interval, imu_variance))
         if imu_variance is not None:  # its course within the step is unknown too
             unsure = np.zeros(state.SIZE)
             unsure[state.VELOCITY] = imu_variance[:3].sum() * (interval / 2) ** 2
             self.covariance = self.covariance + np.diag(unsure)
-        result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, base)
+        result = self._try(imu, interval, step.NO_LEGS if lengths is None else lengths, model)
         is_usual = lengths is None or (result[0] == step.USUAL and self.is_calm)
         if not is_usual and lengths is not None:
-            result = self._judge(time, imu, lengths, base, result)
+            result = self._judge(time, imu, lengths, model, result)
         if self.keeps_steps and self.last_step is None:
-            self._keep_step(imu, interval, base)
+            self._keep_step(imu, interval, model)
         if is_usual:
             self.accept(time, result, lengths)
         else:
@@ -145,7 +142,7 @@ class Filter:
         self.covariance = self.covariance.copy()
         self.covariance[state.BIASES], self.covariance[:, state.BIASES] = 0.0, 0.0
         self.covariance[state.BIASES, state.BIASES] = covariance
-        self.widen_biases(self.noise[noise.WALK] * (self.time - since))
+        self.widen_biases(self.noise_model.adapted(self.memory)[noise.WALK] * (self.time - since))
 
     def shift_legs(self, change: Array) -> None:
         """Every reading changes by this from now on: move the pose along, with no innovation."""
@@ -174,24 +171,23 @@ class Filter:
         self.memory = self.memory.copy()
         self.memory[adaptation.IMU_LEVELS] = levels
 
-    def _keep_step(self, imu: Array, interval: float, base: Array) -> None:
-        in_use = self.noise + (base - self.noise_model.base)
-        self.last_step = Step(self.mean, self.covariance, imu, interval, in_use)
+    def _keep_step(self, imu: Array, interval: float, model: Noise) -> None:
+        self.last_step = Step(self.mean, self.covariance, imu, interval, model.adapted(self.memory))
 
-    def _with_timing_noise(self, imu: Array, interval: float, imu_variance: Array | None) -> Array:
-        base = self.noise_model.base.copy()
+    def _timing_noise(self, imu: Array, interval: float, imu_variance: Array | None) -> Array:
+        extra = np.zeros(18)
         if imu_variance is not None:
-            base[noise.WHITE] += imu_variance * interval
+            extra[noise.WHITE] = imu_variance * interval
         if jitter := self._config.legs.time_stddev:  # Zeng, equation 9-3
             rate = rotation.rotate(self.mean[6:10], imu[2, 3:] - self.mean[13:])
             sensitivity = self._mounting.leg_sensitivity(self.mean)[:, state.POSE]
             unsure = self.covariance[state.VELOCITY, state.VELOCITY].trace()
             leg_rates = sensitivity @ np.append(self.mean[3:6], rate)
-            base[noise.LEGS] += jitter**2 * (leg_rates**2 + unsure / 3)
-        return base
+            extra[noise.LEGS] = jitter**2 * (leg_rates**2 + 3 * unsure)
+        return extra
 
     def _try(
-        self, imu: Array, interval: float, lengths: Array, base: Array, repaired: bool = False
+        self, imu: Array, interval: float, lengths: Array, model: Noise, repaired: bool = False
     ) -> tuple:
         result: tuple = self._kernel(
             self.mean,
@@ -201,8 +197,8 @@ class Filter:
             interval,
             lengths,
             self.last_lengths,
-            base,
-            self.noise_model.slopes,
+            model.base,
+            model.slopes,
             self._mounting.machine,
         )
         if result[0] != step.INDEFINITE:
@@ -210,22 +206,27 @@ class Filter:
         if repaired:
             raise FloatingPointError("the covariance cannot be repaired")
         self.covariance = state.repaired(self.covariance)
-        return self._try(imu, interval, lengths, base, repaired=True)
+        return self._try(imu, interval, lengths, model, repaired=True)
 
-    def _judge(self, time: float, imu: Array, lengths: Array, base: Array, result: tuple) -> tuple:
+    def _judge(self, time: float, imu: Array, lengths: Array, model: Noise, result: tuple) -> tuple:
         """Screen the legs, and step again with those that pass."""
         interval, evidence = time - self.time, result[4]
         mean, covariance, memory = self.mean, self.covariance, self.memory
-        ruling = self._screen(time, lengths, base, evidence)
+        ruling = self._screen(time, lengths, model, evidence)
         used, lengths = ruling.used, np.nan_to_num(lengths - ruling.offsets)
         size = 3 * np.abs(evidence[0] - ruling.offsets)[used].max(initial=0.0)
         self.doubt = size if ruling.doubtful else 0.0
         self.is_disputed = self._holds_dispute(time, ruling, size)
         if self.keeps_steps:
-            self._keep_step(imu, interval, base)
-        is_vague = ruling.disputed or evidence[2:].diagonal().max() > self._mounting.vague
+            self._keep_step(imu, interval, model)
+        variances = zip(
+            evidence[2:].diagonal(), model.adapted(self.memory)[noise.LEGS], strict=True
+        )
+        is_vague = ruling.disputed or any(
+            step.is_vague(*pair, self._config.geometry.size) for pair in variances
+        )
         if is_vague and used.all() and not self.is_disputed:
-            if self._find_pose(time, imu, lengths, base):
+            if self._find_pose(time, imu, lengths, model):
                 interval, imu = 0.0, imu[[2, 2, 2]]
             else:
                 self.covariance, self.memory = covariance, memory
@@ -241,19 +242,18 @@ class Filter:
         unchanged = self.mean is mean and self.covariance is covariance and self.memory is memory
         if unchanged and used.all() and not ruling.offsets.any():
             return result
-        base = base.copy()
-        base[noise.LEGS][~used] = step.LEFT_OUT
-        return self._try(imu, interval, np.where(used, lengths, 0.0), base)
+        model = model.plus(np.append(np.zeros(12), step.LEFT_OUT * ~used))
+        return self._try(imu, interval, np.where(used, lengths, 0.0), model)
 
     def _screen(
-        self, time: float, lengths: Array, base: Array, evidence: Array
+        self, time: float, lengths: Array, model: Noise, evidence: Array
     ) -> screening.Ruling:
         sample = screening.Sample(
             time,
             interval=time - self._sampled_at,
             innovation=evidence[0],
             covariance=evidence[2:],
-            noise=np.sqrt((self.noise + base - self.noise_model.base)[noise.LEGS]),
+            noise=np.sqrt(model.adapted(self.memory)[noise.LEGS]),
             move=lengths - self.last_lengths,
             last_moves=-np.diff(
                 [self.last_lengths, self._lengths_before, self._lengths_earlier], axis=0
@@ -320,12 +320,14 @@ class Filter:
             self._raise_noise(np.append(densities, np.zeros(6)))
         self._widened_at = self.time
 
-    def _find_pose(self, time: float, imu: Array, lengths: Array, base: Array) -> bool:
+    def _find_pose(self, time: float, imu: Array, lengths: Array, model: Noise) -> bool:
         """Predict to `time`, and anchor the filter at the pose that the legs give."""
         if time < self._retry_at:
             return False
-        _, mean, covariance, _, _ = self._try(imu, time - self.time, step.NO_LEGS, base)
-        up = self._mounting.up(imu[2]) if self.has_imu else None
+        _, mean, covariance, _, _ = self._try(imu, time - self.time, step.NO_LEGS, model)
+        # Acceleration spoils the direction of gravity, so it counts only if the attitude is lost.
+        is_lost = covariance[state.ATTITUDE, state.ATTITUDE].trace() > _LOST_ATTITUDE**2
+        up = self._mounting.up(imu[2]) if self.has_imu and is_lost else None
         try:
             location = locate(self._config.geometry, lengths, self._mounting.pose(mean), up)
         except KinematicsError as error:
@@ -335,5 +337,7 @@ class Filter:
         self.finding = location.doubt or self.finding
         self.mean, self.covariance = mean, covariance
         # Far wider than the legs' noise, so that the update that follows counts them only once.
-        self.anchor(location.pose, 20 * float(np.sqrt((self.noise + base)[noise.LEGS].max())))
+        self.anchor(
+            location.pose, 20 * float(np.sqrt(model.adapted(self.memory)[noise.LEGS].max()))
+        )
         return True

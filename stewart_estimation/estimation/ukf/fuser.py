@@ -163,9 +163,9 @@ class UkfFuser(Estimator):
             return
         mean = mounting.placed(np.zeros(16), self._start or location.pose)
         main = Filter(self.config, mounting, self._step, time, mean)
+        legs, speed = self.config.legs, math.sqrt(main.covariance[state.VELOCITY].max())
         main.anchor(
-            location.pose,
-            20 * self.config.legs.stddev.max() + 3 * age * state.PRIOR[state.VELOCITY].max(),
+            location.pose, 20 * legs.stddev.max() + speed * (3 * age + 20 * legs.time_stddev)
         )
         main.finding, self._reason = location.doubt, None
         self._track = Track(self.config, mounting, self._read_step, samples, main)

@@ -17,10 +17,10 @@ class Mounting:
         self.geometry, self._imu = config.geometry, config.imu.pose_in_platform
         joints = (self.geometry.platform_joints - self._imu.position) @ self._imu.matrix
         self.gravity = np.array(config.gravity)
-        # The variance of a leg's prediction at which its curvature exceeds its noise.
-        self.vague = float(config.legs.stddev.min()) * self.geometry.size / 2
         tables = map(unscented.joint_table, (joints, self.geometry.base_joints))
-        self.machine = np.array([np.pad([[*self.gravity, self.vague]], ((0, 2), (0, 4))), *tables])
+        self.machine = np.array(
+            [np.pad([[*self.gravity, self.geometry.size]], ((0, 2), (0, 4))), *tables]
+        )
         time_constant = config.fuser.angular_acceleration_time_constant
         self.output_constants = np.concatenate(
             [

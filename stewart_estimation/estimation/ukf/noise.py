@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stewart_estimation.estimation.ukf.adaptation import excess
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.config import Config
 
@@ -37,3 +38,12 @@ class Noise:
         if config.fuser.adaptive:
             slopes[2:, LEGS] = np.diag(base[LEGS])
         return cls(base, slopes)
+
+    def plus(self, extra: Array) -> "Noise":
+        """With more noise for one step. A leg's factor applies to all of its noise."""
+        slopes = self.slopes.copy()
+        slopes[:, LEGS] *= 1 + extra[LEGS] / self.base[LEGS]
+        return Noise(self.base + extra, slopes)
+
+    def adapted(self, memory: Array) -> Array:
+        return self.base + excess(memory) @ self.slopes

@@ -48,7 +48,9 @@ class _Stretch:
         self.track, self.spill = track, Spill()
         self.nodes: list[Node] = []
         self.last: Node | None = None
+        # The stamps that the lasting filter has yet to reach, and the fuser's estimates for them.
         self.stamps: deque[tuple[float, int]] = deque()
+        self.bridged: deque[Estimate] = deque()
         self.gyroscope = array.array("d")  # time, x, y, z
 
 
@@ -61,8 +63,6 @@ class UkfSmoother(UkfFuser):
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         deque(super().run(log), maxlen=0)
-        if self._track:
-            self._track.finish()
         while self._stretches:
             yield from self._estimates_of(self._stretches.popleft())
 
@@ -77,8 +77,13 @@ class UkfSmoother(UkfFuser):
         if not self._stretches or self._stretches[-1].track is not track:
             self._stretches.append(_Stretch(track))
             track.main.keeps_steps = track.stops_at_every_stamp = True
-        self._stretches[-1].stamps.append((time, stamp_ns))
-        return super()._advance(track, stamp_ns, time, lengths)
+        stretch = self._stretches[-1]
+        stretch.stamps.append((time, stamp_ns))
+        if estimate := super()._advance(track, stamp_ns, time, lengths):
+            stretch.bridged.append(estimate)
+            while len(stretch.bridged) > len(stretch.stamps):
+                stretch.bridged.popleft()
+        return estimate
 
     def _after_step(self, lengths: Array | None) -> None:
         super()._after_step(lengths)
@@ -88,6 +93,8 @@ class UkfSmoother(UkfFuser):
         if last is not None:
             resumed = main.has_imu and last.extras.coasting_biases is not None
             link = Link.of(main.last_step, last.covariance, self._mounting.gravity, resumed)
+            if not main.has_imu:  # then the correction is not the gyroscope's
+                link.rate_gain[:] = 0.0
         is_stamp = stretch.stamps and stretch.stamps[0][0] == main.time
         extras = _Extras(
             stretch.stamps.popleft()[1] if is_stamp else None,
@@ -123,6 +130,8 @@ class UkfSmoother(UkfFuser):
             for node, rate, change, share in zip(nodes, rates, changes, shares, strict=True):
                 if node.extras.stamp_ns is not None:
                     yield self._estimate_of(node, rate, change, share)
+        if stretch.stamps:  # where the legs outlast the IMU, nothing later can improve on these
+            yield from (e for e in stretch.bridged if e.stamp_ns >= stretch.stamps[0][1])
 
     def _estimate_of(self, node: Node, rate: Array, change: Array, share: Array) -> Estimate:
         extras, spin = node.extras, np.zeros(9)

@@ -21,6 +21,12 @@ _IDENTITY = np.eye(6)
 
 
 @kernel
+def is_vague(innovation_variance: float, noise_variance: float, size: float) -> bool:
+    """Whether a leg's curvature, over the uncertainty of its prediction, exceeds its noise."""
+    return (2.0 * (innovation_variance - noise_variance) / size) ** 2 > noise_variance
+
+
+@kernel
 def step(
     mean: Array,
     covariance: Array,
@@ -37,7 +43,7 @@ def step(
 
     `noise` has 18 entries: the IMU's squared densities, those of its biases' walk, and the legs'
     variances. `noise_slopes` is how each grows with each adaptive factor. `machine` is three tables
-    of 3 × 8: gravity and the innovation variance at which the pose is vague, the platform joints in
+    of 3 × 8: gravity and the size, the platform joints in
     imu_link, and the base joints.
 
     The evidence has the innovations, their standard deviations, and then their covariance. The
@@ -65,7 +71,8 @@ def step(
     scale_rows(_IDENTITY, leg_variances, spread)
     plus(spread, leg_deviations.T.dot(leg_deviations))
     information = invert(spread)
-    verdict, used, total = USUAL if spread[0, 0] < machine[0, 0, 3] else UNUSUAL, 0, 0.0
+    is_sharp = not is_vague(spread[0, 0], leg_variances[0], machine[0, 0, 3])
+    verdict, used, total = USUAL if is_sharp else UNUSUAL, 0, 0.0
     weighted, values = floats(combine(innovation, information)), floats(innovation)
     now, before = floats(lengths), floats(last_lengths)
     spreads, informations = floats(spread.ravel()), floats(information.ravel())

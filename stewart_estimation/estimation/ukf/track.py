@@ -50,13 +50,6 @@ class Track:
         self._bridge: Filter | None = None
         self._bridge_born = -math.inf
 
-    def finish(self) -> None:
-        """Take the legs that the IMU will never reach."""
-        if self.waiting:
-            self.coast()
-        while self.waiting:
-            self._step(*self.waiting.popleft())
-
     def needs_only_a_step(self, time: float) -> bool:
         """Whether `usual_step` can take the lasting filter to `time`."""
         main = self.main
