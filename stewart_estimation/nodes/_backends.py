@@ -121,11 +121,11 @@ class ControlBackend(Backend):
             node.listen(Imu, topics.imu, self._on_imu, steady=True)
         self._commands = node.output(Float64MultiArray, topics.commands)
         self._command = Float64MultiArray()
-        controller = self._commands.topic_name.rpartition("/")[0]
+        self._controller = controller = self._commands.topic_name.rpartition("/")[0]
         self._parameters = node.create_client(GetParameters, f"{controller}/get_parameters")
         self._question: Any = None
         self._alone_at = self._asked_at = time.monotonic()
-        self._has_answered, self._mismatch = False, ""
+        self._has_answered, self._is_other_node, self._mismatch = False, False, ""
         node.every(0.1, self._check_controller)
 
     def objection(self) -> str | None:
@@ -136,6 +136,7 @@ class ControlBackend(Backend):
             is_known = self._has_answered
         else:
             is_known = time.monotonic() - self._alone_at > _CONTROLLER_PATIENCE
+            is_known |= self._is_other_node
         if self._mismatch or not (is_known and self._commands.get_subscription_count()):
             return False
         self._command.data = self._units.legs_to_device(readings)[self._legs_in_order].tolist()
@@ -177,19 +178,25 @@ class ControlBackend(Backend):
 
     def _check_controller(self) -> None:
         """The commands carry no names, so ask the controller what it takes them for."""
-        now = time.monotonic()
+        now, self._is_other_node = time.monotonic(), False
         if self._question is not None and self._question.done():
             self._compare(self._question.result().values)
             self._question, self._has_answered = None, True
         if not self._commands.get_subscription_count():
             self._alone_at, self._has_answered, self._mismatch = now, False, ""
         elif not self._parameters.service_is_ready():
-            self._has_answered = False
+            self._has_answered, self._is_other_node = False, self._only_others_listen()
         elif now - self._asked_at > (2.0 if self._has_answered else 0.5):
             if self._question is not None:
                 self._parameters.remove_pending_request(self._question)
             request = GetParameters.Request(names=["joints", "interface_name"])
             self._question, self._asked_at = self._parameters.call_async(request), now
+
+    def _only_others_listen(self) -> bool:
+        """Whether no subscriber can be the controller, so that no answer is to be waited for."""
+        listeners = self._node.get_subscriptions_info_by_topic(self._commands.topic_name)
+        names = [f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in listeners]
+        return bool(names) and not any(n == self._controller or "_UNKNOWN_" in n for n in names)
 
     def _compare(self, values: list[Any]) -> None:
         joints = list(values[0].string_array_value) if values else []
