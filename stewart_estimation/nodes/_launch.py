@@ -44,6 +44,8 @@ def _actions(context: LaunchContext, deployment: str) -> list[Action]:
     config = _with_arguments(load_config(path), namespace, arguments.get("profile", ""))
     if "camera_sim" in DEPLOYMENTS[deployment]:  # fails here, not in two nodes
         config.vision.require("camera_matrix", "position", "rpy")
+    if "hardware_bridge" in DEPLOYMENTS[deployment]:  # or the other nodes would run on without it
+        config.hardware.required_backend()
     clock = {"use_sim_time": read_parameters(path).get("use_sim_time") is True}
     # ROS's own reader is stricter than ours: it refuses [0, 0.5, 0]. So it gets a clean copy.
     folder = Path(tempfile.mkdtemp(prefix="stewart_launch_"))
