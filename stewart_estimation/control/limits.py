@@ -50,7 +50,7 @@ class CommandGuard:
         }
         if missing := [name for name, limit in limits.items() if limit is None]:
             raise StewartError(f"commands cannot be enabled without {' and '.join(missing)}")
-        if np.any(self._resolution / _COARSEST_STEP > self._hardware.max_leg_speed):
+        if (self._resolution > _COARSEST_STEP * np.asarray(self._hardware.max_leg_speed)).any():
             raise StewartError(
                 f"commands would be rounded to steps of {np.max(self._resolution):g} m, too coarse "
                 "for hardware.max_leg_speed; raise hardware.lines.decimals"

@@ -29,7 +29,7 @@ from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._isolation import isolated_domain
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
 
-_PATIENCE = 300.0  # s without new data; on a first run the nodes may have to compile their kernels
+_PATIENCE = 300.0  # s without new data; on a busy computer the nodes are slow to start
 _CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)
 _QUEUE = 5000  # messages, received reliably: a busy computer must not put gaps in the recording
 
