@@ -11,6 +11,9 @@ from stewart_estimation import load_config, read_log, simulate
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
+from stewart_estimation.simulation.profiles.zeng import trajectory
+from stewart_estimation.simulation.simulator import record
+from support.drives import ZENG
 from support.machines import MACHINES
 
 
@@ -162,3 +165,10 @@ def test_one_sample_shows_mm_extensions_g_and_an_upside_down_imu(srs, log):
 def test_no_data_and_no_valid_data_give_no_finding(srs, log):
     for legs in (during(log.legs, -2, -1), with_values(log.legs, log.legs.values * np.nan)):
         assert diagnose(srs, legs, log.imu) == diagnose_imu(srs, log.legs, legs) == []
+
+
+def test_violent_motion_is_not_taken_for_a_wrong_unit():
+    log = record(ZENG, trajectory(3.5), 3.0)
+    assert np.median(np.linalg.norm(log.imu.values[:, :3], axis=1)) > 30  # gravity, in ft/s²
+    for start, end in ((0, 3), (0, 0), (1, 1.5)):
+        assert diagnose(ZENG, during(log.legs, start, end), during(log.imu, start, end)) == []

@@ -9,6 +9,7 @@ from stewart_estimation.estimation.diagnosis.mismatch import (
     unit_finding,
 )
 from stewart_estimation.estimation.diagnosis.mounting import levelled, mounting_finding
+from stewart_estimation.estimation.diagnosis.track import STEP
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
@@ -16,6 +17,7 @@ from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _FORCE_UNITS = {"g": 9.80665, "mg": 9.80665e-3, "ft/s2": 0.3048, "cm/s2": 1e-2, "mm/s2": 1e-3}
+_LEVERAGE = 4.0  # a platform may accelerate this much harder than its fastest leg
 _NOTABLE_DELAY = 0.015  # s
 _SURE_TILT = np.radians(65.0)  # no platform accelerates sideways at twice gravity
 
@@ -25,7 +27,7 @@ def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
     legs, imu = _complete(legs), _complete(imu)
     if not len(imu):
         return []
-    findings, scale = _force_unit(config, imu)
+    findings, scale = _force_unit(config, legs, imu)
     if scale is None or not len(legs):
         return findings
     imu = Series(imu.stamps_ns, imu.values * np.repeat([scale, 1.0], 3))
@@ -52,12 +54,31 @@ def _complete(series: Series) -> Series:
     return series.select(np.unique(series.stamps_ns, return_index=True)[1])
 
 
-def _force_unit(config: Config, imu: Series) -> tuple[list[Finding], float | None]:
+def _acceleration(legs: Series) -> float | None:
+    """The most that the platform is likely to accelerate at, if the legs are enough to tell."""
+    if len(legs) < 3:
+        return None
+    times = legs.seconds(legs.stamps_ns[0])
+    rows = np.unique(np.round(times / STEP), return_index=True)[1]  # closer ones show only noise
+    if len(rows) < 3:
+        return None
+    times = times[rows, None]
+    rates = np.diff(legs.values[rows], axis=0) / np.diff(times, axis=0)
+    changes = 2 * np.diff(rates, axis=0) / (times[2:] - times[:-2])
+    return _LEVERAGE * float(np.median(np.abs(changes).max(axis=1)))
+
+
+def _force_unit(config: Config, legs: Series, imu: Series) -> tuple[list[Finding], float | None]:
     """The findings, and the factor that gives m/s² if there is one."""
     gravity = float(np.linalg.norm(config.gravity))
     force = float(np.median(np.linalg.norm(imu.values[:, :3], axis=1)))
     if gravity < 1.0 or 0.4 * gravity < force < 2.5 * gravity:
         return [], 1.0
+    if len(legs) and 0.2 * gravity < force < 10 * gravity:  # violent motion can give as much
+        if (acceleration := _acceleration(legs)) is None:
+            return [], None
+        if acceleration > abs(force - gravity):
+            return [], 1.0
     for unit, scale in _FORCE_UNITS.items():
         if abs(force * scale / gravity - 1) < 0.2:
             return [unit_finding("accel", unit, scale)], scale
@@ -77,6 +98,8 @@ def _gross_tilt(config: Config, legs: Series, imu: Series) -> list[Finding]:
     stamp_ns = imu.stamps_ns[len(imu) // 2]
     row = np.abs(legs.stamps_ns - stamp_ns).argmin()
     if abs(legs.stamps_ns[row] - stamp_ns) > 5e8 or np.linalg.norm(config.gravity) < 1.0:
+        return []
+    if (_acceleration(legs) or 0.0) > np.linalg.norm(config.gravity):
         return []
     force = np.median(imu.values[np.abs(imu.stamps_ns - stamp_ns) < 2.5e8, :3], axis=0)
     mounting = config.imu.pose_in_platform.matrix
