@@ -16,7 +16,7 @@ from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
 
-_WINDOW_NS = to_ns(40.0)
+_WINDOW_NS, _START_NS = to_ns(40.0), to_ns(1.0)
 _STREAM_OF = {"accelerometer": "imu", "gyroscope": "imu", "gravity": "imu"}
 
 
@@ -47,9 +47,13 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
     timing = SensorTiming(config.geometry.leg_names)
     of_legs: dict[str, tuple[Finding, int]] = {}  # and in how many rows it holds
     lively: list[tuple[float, int]] = []  # the travel of a piece, and its middle
+    starts_well: bool | None = None
     for piece in recording.pieces(("legs", "imu")):
         timing.add(piece.legs, piece.imu)
         if piece.legs and len(legs := _aligned(piece.legs)):
+            if starts_well is None:
+                start = legs.select(legs.stamps_ns < legs.stamps_ns[0] + _START_NS)
+                starts_well = not diagnose_legs(config, start)
             for finding in diagnose_legs(config, legs):
                 first, rows = of_legs.get(finding.code, (finding, 0))
                 of_legs[finding.code] = first, rows + len(piece.legs)
@@ -59,7 +63,9 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
     # A unit or a zero is wrong throughout. What comes and goes is a fault, which is ridden through.
     findings = []
     for code, (finding, rows) in of_legs.items():
-        is_wrong = finding.level == Level.ERROR or code == "legs_far_out_of_stroke"
+        is_wrong = finding.level == Level.ERROR or (
+            code == "legs_far_out_of_stroke" and not starts_well
+        )
         lasts = 2 * rows > len(recording.streams["legs"])
         findings.append(replace(finding, level=Level.ERROR if is_wrong and lasts else Level.WARN))
     if worst(findings) < Level.ERROR and lively:

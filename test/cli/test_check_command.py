@@ -148,6 +148,16 @@ def test_one_leg_far_out_of_its_stroke_throughout_is_refused(clean, tmp_path):
     assert "leg_4 read beyond the stroke" in stewart("estimate", tmp_path / "log", *words).refusal
 
 
+def test_a_leg_that_dies_early_is_a_fault_to_ride_through(clean, tmp_path):
+    def unplugged(values):
+        values[100:, 3] = 0.0
+        return values
+
+    write_log(tmp_path / "log", altered(replace(clean, command=None), "legs", unplugged))
+    stewart("estimate", tmp_path / "log", "--out", tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").exists()
+
+
 def test_poses_with_an_empty_column_are_not_passed_over_in_silence(clean, tmp_path):
     log = altered(replace(clean, imu=None), "command", lambda v: v * [1, 1, np.nan, 1, 1, 1, 1])
     write_log(tmp_path / "log", log)
