@@ -7,11 +7,13 @@ import numpy as np
 from stewart_estimation.estimation.differentiator import ButterworthDifferentiator
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.kinematics.forward import Fit
+from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.tracking import PoseTracker
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.small_algebra import (
     matrix_entries,
     quaternion_product,
@@ -69,21 +71,35 @@ class GaussNewtonEstimator(Estimator):
             *change[:3],
             *rotated(back, change[3:]),
         )
-        covariance = self._noise(fit, differentiator.noise_gain(interval))
+        lag = differentiator.lag + interval / 2
+        covariance = self._noise(
+            fit, self._leg_stddev(row, lag), differentiator.noise_gain(interval)
+        )
         # In motion the filter's lag, not the noise, is nearly all of the rate's error.
         # The acceleration lags too, so only its size is taken, and not its direction.
-        lag, diagonal = differentiator.lag + interval / 2, covariance.ravel()[::13]
+        diagonal = covariance.ravel()[::13]
         linear, angular = (
             (lag * math.hypot(*part)) ** 2 + self._unsettled**2 for part in (change[:3], change[3:])
         )
         diagonal[6:] += (linear, linear, linear, angular, angular, angular)
         return Estimate(stamp_ns, np.array(values), covariance)
 
-    def _noise(self, fit: Fit, rate_gain: float) -> Array:
+    def _leg_stddev(self, row: Row, lag: float) -> Array:
+        """With the stamps' jitter times each leg's rate (Zeng, equation 9-3)."""
+        legs, geometry = self.config.legs, self.config.geometry
+        if not legs.time_stddev:
+            return legs.stddev
+        jacobian = leg_jacobian(geometry, Pose(np.array(row[:3]), np.array(row[3:])))
+        overdue = lag * jacobian @ self._differentiator.acceleration
+        rates = jacobian @ self._differentiator.rate + overdue
+        unknown = overdue**2 + (self._unsettled * geometry.size) ** 2
+        return np.sqrt(legs.stddev**2 + legs.time_stddev**2 * (rates**2 + unknown))
+
+    def _noise(self, fit: Fit, leg_stddev: Array, rate_gain: float) -> Array:
         """The covariance that the legs' noise gives the pose, the velocity and the body rate."""
         geometry, quaternion = self.config.geometry, fit.row[3:]
         x, y, z = rotated(quaternion, geometry.centroids[1])
-        spread = fit.inverse * self.config.legs.stddev
+        spread = fit.inverse * leg_stddev
         spread[3:] /= geometry.size
         # From the joints' centroid to the origin, and from the fixed axes to platform.
         skew = (0.0, -z, y, z, 0.0, -x, -y, x, 0.0)

@@ -17,6 +17,7 @@ from stewart_estimation.analysis.scores import errors, rms_errors
 from stewart_estimation.estimation.differentiator import ButterworthDifferentiator
 from stewart_estimation.kinematics import recovery, tracking
 from stewart_estimation.model.estimate import tabulate
+from support.drives import ZENG
 from support.machines import MACHINES, pose_near_home
 
 
@@ -114,3 +115,10 @@ def test_a_leg_that_never_reads_is_named(srs):
     samples = [[2.7] * 5 + [np.nan]] * 50
     *_, (_, findings) = run_through(GaussNewtonEstimator(srs), srs.geometry, samples)
     assert "leg_6" in findings[0].message
+
+
+def test_the_covariance_admits_the_jitter_of_the_stamps():
+    log = simulate(ZENG, duration=5)
+    table = tabulate(GaussNewtonEstimator(ZENG).run(log))
+    sigmas = errors(table, log.truth).values[:, :6] / table.values[:, 19:25]
+    assert 0.6 < np.mean(sigmas**2) < 1.4
