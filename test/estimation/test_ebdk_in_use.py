@@ -164,6 +164,14 @@ def test_a_missing_leg_widens_the_covariance_and_is_reported(commanded):
     assert not run.estimator.status().findings
 
 
+def test_the_rounding_of_legs_at_rest_is_not_averaged_away():
+    log = simulate(SRS, "rest", 2)
+    rounded = Series(log.legs.stamps_ns, np.round(log.legs.values / 7e-4) * 7e-4)
+    run = Run(SRS.updated({"legs.stddev": 7e-4 / 12**0.5}), replace(log, legs=rounded))
+    assert run.errors[-1, 2] > 1e-4
+    assert run.sigmas[:, :6].max() < 4
+
+
 def test_commands_alone_give_no_pose():
     run = Run(SRS, faulty(leg_missing=[0, 0, 0.3, 0, 1, 2]))
     seconds = run.table.seconds()

@@ -25,6 +25,13 @@ def test_ebdk_beats_newton_as_in_the_paper(jitter, floor, pose_stddev):
     assert gain(config, paper_log(jitter)) > floor
 
 
+def test_heavy_jitter_is_not_taken_for_a_jump_of_the_command():
+    config = ZENG.updated({"legs.time_stddev": 0.006})
+    log = paper_log(0.006, stray=0.0, seed=0)
+    table = tabulate(EbdkEstimator(config).run(log))
+    assert equation_10(ZENG.geometry, table.poses(), log.truth.poses())[50:].max() < 0.03
+
+
 @pytest.mark.parametrize("jitter", [0.0, 0.006])
 def test_with_no_noise_there_is_no_error(jitter):
     config = ZENG.updated({"legs.time_stddev": jitter})

@@ -30,6 +30,8 @@ _HAS_ACCELERATION = np.isin(_MODEL_OF, (2, 5))
 _MEMORY = 100.0  # samples of all six legs that a score remembers
 _HOPELESS = 30.0  # in log likelihood; no score falls further behind, so that it can come back
 _IMPLAUSIBLE = 8.0  # standard deviations
+# Likewise, of a pose and a twist. Under heavy jitter, a twist from the legs alone has long tails.
+_JUMPED = np.repeat([_IMPLAUSIBLE, 20.0], 6)
 _SCATTER_DRIFT = 0.02  # in a step, what lies under the scatter changes by this much of it
 
 
@@ -180,7 +182,7 @@ class Bank:
 
         leader, weights = self.leader, np.exp(self._scores)
         apart = means[leader, :12] - means[self.free_leader, :12]
-        allowed = _IMPLAUSIBLE**2 * (covariances[leader] + covariances[self.free_leader]).diagonal()
+        allowed = _JUMPED**2 * (covariances[leader] + covariances[self.free_leader]).diagonal()
         if (apart**2 > allowed).any():  # the command has jumped
             leader = self.free_leader
             weights[~_FOLLOWS] /= weights[leader]

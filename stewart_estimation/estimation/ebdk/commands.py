@@ -102,6 +102,11 @@ class CommandTrack:
         return held if after == len(stamps) else (after - 1, after + 1)
 
 
+def lag_resolution(lag: float) -> float:
+    """The smallest change of the lag that is followed, in s."""
+    return 2e-4 + 0.005 * lag
+
+
 class LagFinder:
     """Regresses each leg's distance behind its command on its commanded rate."""
 
@@ -125,5 +130,5 @@ class LagFinder:
             return
         explains_most = uy * uy > 0.5 * uu * yy
         lag = min(max(uy / uu, 0.0), _MAX_LAG) if explains_most else 0.0
-        if abs(lag - self.lag) > 2e-4 + 0.005 * lag:
+        if abs(lag - self.lag) > lag_resolution(lag):
             self.lag = float(lag)

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.estimation.ebdk.bank import HAS_VELOCITY, Bank, Belief
-from stewart_estimation.estimation.ebdk.commands import Commanded, CommandTrack, LagFinder
+from stewart_estimation.estimation.ebdk.commands import (
+    Commanded,
+    CommandTrack,
+    LagFinder,
+    lag_resolution,
+)
 from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
 from stewart_estimation.kinematics.forward import pose_covariance
 from stewart_estimation.model import rotation
@@ -52,6 +57,8 @@ class Tracker:
         self.pose = np.append(pose.position, pose.orientation)
         geometry, size = config.geometry, config.geometry.size
         self.believed_ns = read_ns.copy()  # each leg's last reading that was taken
+        # A reading that repeats has the same rounding error each time, which no averaging removes.
+        self._lengths, self._repeating = np.full(6, np.nan), np.zeros(6, bool)
         ages = (stamp_ns - read_ns) / NS_PER_S
         timing = config.legs.time_stddev**2 + (ages - config.ebdk.time_mean) ** 2
         covariance = pose_covariance(geometry, pose, config.legs.stddev**2 + size**2 * timing)
@@ -149,6 +156,10 @@ class Tracker:
         self.pose = _recentre(reference, correction.belief, leader)
         self._bank.accept(correction, len(legs), commanded)
         self._follow_command(prediction, legs, lengths)
+        self._repeating[legs], self._lengths[legs] = (
+            self._lengths[legs] == lengths[legs],
+            lengths[legs],
+        )
         self._stamp_ns = self.believed_ns[legs] = prediction.stamp_ns
         return True
 
@@ -179,6 +190,13 @@ class Tracker:
     def estimate(self, at: Prediction, innovation: Array | None = None) -> Estimate:
         mean, covariance = self._bank.blend(at.belief, at.command, at.period, at.widening)
         pose = moved(at.reference, mean[:6])
+        if self.lag and at.command is not None:  # the models take the lag for exact
+            slip = lag_resolution(self.lag) * at.command.twist
+            covariance[:6, :6] += np.outer(slip, slip)
+        if self._repeating.any():
+            inverse = np.linalg.pinv(linearise(self._config.geometry, pose)[1])
+            rounding = self._repeating * self._config.legs.stddev**2
+            covariance[:6, :6] += (inverse * rounding) @ inverse.T
         to_base = matrix_of(pose[3:].tolist())
         mean[9:12], mean[15:] = mean[9:12] @ to_base, mean[15:] @ to_base
         covariance[:, 9:] = covariance[:, 9:] @ to_base
