@@ -57,6 +57,14 @@ def test_an_imu_that_drifts_at_rest_is_left_alone_but_legs_that_all_stick_are_no
     assert [finding.code for finding in diagnose(srs, rest.legs, log.imu)] == ["imu_disagrees"]
 
 
+def test_a_noisy_gyroscope_at_rest_is_not_taken_for_degrees(srs):
+    config = srs.updated({"imu.gyroscope_noise_density": 2e-4})
+    rest = simulate(config, "rest", 12.0)
+    for start in range(11):
+        legs, imu = (during(series, start, start + 1) for series in (rest.legs, rest.imu))
+        assert diagnose(config, legs, imu) == []
+
+
 def test_a_real_imu_is_left_alone(shared_data):
     log = read_log(shared_data / "real_imu")
     config = load_config(shared_data / "real_imu" / "at_rest.yaml")

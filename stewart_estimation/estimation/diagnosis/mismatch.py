@@ -74,7 +74,8 @@ def diagnose_motion(config: Config, comparison: Comparison) -> list[Finding] | N
     if (stated := _as_stated(config, comparison)) is None:
         return None
     rows, findings = comparison.rows(stated.track), []
-    if unit := _rate_unit(comparison.measured[rows, 3:], stated.expected()[rows, 3:]):
+    floor = replace(comparison, imu_noise=np.zeros(2)).floor(config, stated.track)[1]
+    if unit := _rate_unit(comparison.measured[rows, 3:], stated.expected()[rows, 3:], floor):
         findings.append(unit_finding("gyro", unit, _RATE_UNITS[unit]))
         scales = np.array([1.0, _RATE_UNITS[unit]])
         comparison = replace(
@@ -103,12 +104,16 @@ def _as_stated(config: Config, comparison: Comparison) -> _Account | None:
     return _Account(track, imu.pose_in_platform.matrix, imu.position, config.gravity)
 
 
-def _rate_unit(measured: Array, expected: Array) -> str | None:
-    """From rows of the gyroscope's readings, and of the rate that the legs imply."""
+def _rate_unit(measured: Array, expected: Array, floor: float) -> str | None:
+    """From rows of the gyroscope's readings, and of the rate that the legs imply.
+
+    Below `floor` that rate is noise, which over a second often resembles the gyroscope's own.
+    """
     swings = varying(measured), varying(expected)
     size, true_size = (float(np.linalg.norm(swing)) for swing in swings)
     # The nuclear norm is the correlation under the best turn of the IMU.
-    if np.linalg.norm(swings[0].T @ swings[1], "nuc") > 0.7 * size * true_size:
+    alike = np.linalg.norm(swings[0].T @ swings[1], "nuc") > 0.7 * size * true_size
+    if alike and true_size > floor * np.sqrt(len(expected)):
         for unit, scale in _RATE_UNITS.items():
             if 0.3 * true_size < size * scale < 3 * true_size:
                 return unit
