@@ -43,8 +43,7 @@ class UkfFuser(Estimator):
         """`start` is a guess of the first pose, however rough; the default is home."""
         self.on_finding: Callable[[int, Finding, bool], None] | None = None
         self._start, self._mounting = start, Mounting(config)
-        # A pose that may be a metre and a machine off tells nobody anything.
-        self._lost_variance = 1 + config.geometry.size**2
+        self._lost_variance = (3 * max(1.0, config.geometry.size)) ** 2
         self._step = accelerated(step.step)
         self._usual_step = accelerated(usual_step)
         self._has_exact_stamps = not config.legs.time_stddev
