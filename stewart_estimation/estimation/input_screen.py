@@ -13,6 +13,7 @@ from itertools import chain
 import numpy as np
 
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
+from stewart_estimation.estimation.diagnosis.imu import without_repeats
 from stewart_estimation.estimation.sequencer import LONG_AGO, Epoch
 from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.config import Config
@@ -159,6 +160,8 @@ class InputScreen:
             self._decide()
 
     def _judge_both(self, legs: Series, imu: Series) -> None:
+        if "imu" in self._used:  # the fuser leaves out a hung IMU, and takes it back at once
+            imu = without_repeats(imu)
         findings = diagnose_imu(self._config, legs, imu)
         whole = legs.values[np.isfinite(legs.values).all(axis=1)]
         travel = float(np.ptp(whole, axis=0).max()) if len(whole) else 0.0

@@ -158,6 +158,16 @@ def test_a_leg_that_dies_early_is_a_fault_to_ride_through(clean, tmp_path):
     assert (tmp_path / "out.csv").exists()
 
 
+def test_an_imu_that_gives_zeros_for_a_spell_is_taken_back(clean, tmp_path):
+    def unplugged(values):
+        values[50:250] = 0.0
+        return values
+
+    write_log(tmp_path / "log", altered(replace(clean, command=None), "imu", unplugged))
+    stewart("estimate", tmp_path / "log", "--out", tmp_path / "out.csv")
+    assert np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)["vx_sd"][-1] < 2e-4
+
+
 def test_poses_with_an_empty_column_are_not_passed_over_in_silence(clean, tmp_path):
     log = altered(replace(clean, imu=None), "command", lambda v: v * [1, 1, np.nan, 1, 1, 1, 1])
     write_log(tmp_path / "log", log)

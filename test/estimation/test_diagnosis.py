@@ -65,6 +65,15 @@ def test_a_noisy_gyroscope_at_rest_is_not_taken_for_degrees(srs):
         assert diagnose(config, legs, imu) == []
 
 
+@pytest.mark.parametrize("stream", ["legs", "imu"])
+def test_a_driver_that_hangs_for_most_of_a_log_is_no_mistake_of_set_up(srs, log, stream):
+    streams = {name: during(getattr(log, name), 6, 16) for name in ("legs", "imu")}
+    values = streams[stream].values.copy()
+    values[300:] = values[300]
+    streams[stream] = with_values(streams[stream], values)
+    assert diagnose(srs, **streams) == []
+
+
 def test_a_real_imu_is_left_alone(shared_data):
     log = read_log(shared_data / "real_imu")
     config = load_config(shared_data / "real_imu" / "at_rest.yaml")

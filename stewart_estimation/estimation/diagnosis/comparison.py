@@ -14,6 +14,7 @@ from stewart_estimation.model.log import Series
 _LONGEST = 20.0  # s that are compared
 _LAGS = np.arange(-0.03, 0.0801, 0.01)  # s of delay that calibration is left to find
 _LEAST_SIGNAL = np.array([0.02, 0.001])  # m/s² and rad/s: less is lost in a cheap IMU's drift
+LEAST_LIVE = 0.2  # of a stream: if still less changes, what repeats is judged too
 _QUANTILE = 0.6  # so that a sensor fault in a third of the time goes unheard
 
 
@@ -124,7 +125,10 @@ def _despiked(values: Array, noise: float) -> Array:
 
 
 def _frozen(readings: Array, noise: float) -> Array:
-    """Where one or two legs repeat their reading while the others move."""
+    """Where one or two legs repeat their reading while the others move, or all do for a spell."""
     change = np.abs(np.diff(readings, axis=0, prepend=readings[:1]))
     still = (change < 1e-12).any(axis=1) & (np.median(change, axis=1) > 3 * noise)
+    hung = (change < 1e-12).all(axis=1)
+    if 1 - hung.mean() > LEAST_LIVE:
+        still |= hung
     return tracks.eroded(still, 2)

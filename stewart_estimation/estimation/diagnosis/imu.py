@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stewart_estimation.estimation.diagnosis.comparison import angle_between, compare
+from stewart_estimation.estimation.diagnosis.comparison import LEAST_LIVE, angle_between, compare
 from stewart_estimation.estimation.diagnosis.mismatch import (
     diagnose_motion,
     typical_delay,
@@ -27,6 +27,8 @@ def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
     legs, imu = _complete(legs), _complete(imu)
     if not len(imu):
         return []
+    if len(fresh := without_repeats(imu)) > LEAST_LIVE * len(imu):
+        imu = fresh
     findings, scale = _force_unit(config, legs, imu)
     if scale is None or not len(legs):
         return findings
@@ -47,6 +49,11 @@ def note_imu_delay(config: Config, legs: Series, imu: Series) -> list[Finding]:
         "stewart calibrate imu measures that, and the estimate will be better for it"
     )
     return [Finding(Level.OK, "imu_late", message)]
+
+
+def without_repeats(imu: Series) -> Series:
+    """A driver that hangs for a spell repeats itself, which says nothing about the set-up."""
+    return imu.select(np.append(True, (imu.values[1:] != imu.values[:-1]).any(axis=1)))
 
 
 def _complete(series: Series) -> Series:
