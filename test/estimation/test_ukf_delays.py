@@ -70,3 +70,10 @@ def test_the_accelerations_are_the_origins(srs):
         (slice(16, 19), rotation.rotate(to_platform, truth.angular_acceleration), 0.1),
     ]:
         assert np.linalg.norm(table.values[:, columns] - true) < share * np.linalg.norm(true)
+
+
+def test_samples_with_no_noise_at_all_are_forecast_soundly(srs):
+    config = srs.updated({"simulation.imu_start": 0.004})
+    silent = {"imu.accelerometer_noise_density": 1e-30, "imu.gyroscope_noise_density": 1e-30}
+    run = fuse(config, simulate(config.updated({**silent, "legs.stddev": 1e-30}), "stations", 5))
+    assert run.in_stddevs().max() < 5 and not run.events

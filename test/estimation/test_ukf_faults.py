@@ -179,3 +179,18 @@ def test_an_unplugged_leg_that_reads_zero_is_frozen_and_returns(srs):
 def test_a_jump_back_is_seen_on_a_machine_whose_legs_are_far_finer_than_its_imu():
     run = with_faults(MACHINES["tiny"], "multisine", 7, leg_jumps=[3, 2, 6, 2e-5])
     assert run.in_stddevs(1).max() < 6 and run.fuser.status().values["leg_3 health"] == "ok"
+
+
+def test_legs_that_freeze_at_speed_are_found_beside_an_uncalibrated_imu(srs):
+    config = srs.updated({"simulation.imu.delay": 0.05, "simulation.faults.leg_frozen": [0, 6, 7]})
+    run = fuse(config, simulate(config, "multisine", 7.5))
+    assert {f"leg_fault:leg_{n}" for n in range(1, 7)} <= run.codes
+    assert run.in_stddevs(6.1)[:, :6].max() < 20 and run.rms(7.2)[0] < 30e-6
+
+
+def test_a_coarse_imu_at_rest_is_not_lost(srs):
+    def coarsen(values):
+        steps = np.repeat([0.02, 0.005], 3)
+        values[:] = np.round(values / steps) * steps
+
+    assert not fuse(srs, edited(simulate(srs, "rest", 4), "imu", coarsen)).events

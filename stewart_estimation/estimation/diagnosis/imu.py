@@ -57,7 +57,7 @@ def without_repeats(imu: Series) -> Series:
 
 
 def _complete(series: Series) -> Series:
-    series = series.select(np.isfinite(series.values).all(axis=1))
+    series = series.select((np.abs(np.nan_to_num(series.values, nan=np.inf)) < 1e12).all(axis=1))
     return series.select(np.unique(series.stamps_ns, return_index=True)[1])
 
 

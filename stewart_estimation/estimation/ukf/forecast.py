@@ -20,7 +20,8 @@ _UNKNOWN_SLOPE = np.repeat([10.0, 2.0], 3)
 
 
 class Forecaster:
-    def __init__(self) -> None:
+    def __init__(self, noise_density: Array) -> None:
+        self._noise_density = noise_density
         self._fitted_at = -np.inf
         self._weights: Array | None = None  # channel, steps ahead, samples back
         self._variances = np.zeros((1, 6))  # steps ahead from 0, channel
@@ -67,11 +68,12 @@ class Forecaster:
         features = means + series[:, -1:, None] - newest
         targets = series[:, ends[:, None] + np.arange(1, horizon + 1)] - newest
         gram = features.transpose(0, 2, 1) @ features
-        ridge = 1e-12 * np.trace(gram, axis1=1, axis2=2) + 1e-24
-        gram += ridge[:, None, None] * np.eye(len(edges) - 1)
+        # As if the samples had some of the stated noise: with none, the weights can be anything.
+        noise = 0.3 * self._noise_density**2 / samples.period
+        gram += len(ends) * noise[:, None, None] * (np.diag(1 / np.diff(edges)) + 1)
         fit = np.linalg.solve(gram, features.transpose(0, 2, 1) @ targets)
         residuals = np.sum((targets - features @ fit) ** 2, axis=1) / (len(ends) - 2 * len(edges))
-        self._variances = np.vstack([np.zeros(6), np.maximum.accumulate(residuals.T) + 1e-24])
+        self._variances = np.vstack([np.zeros(6), np.maximum.accumulate(residuals.T) + noise])
         per_sample = np.repeat(fit / np.diff(edges)[:, None], np.diff(edges), axis=1)[:, ::-1]
         weights = np.concatenate([per_sample, 1 - fit.sum(axis=1, keepdims=True)], axis=1)
         self._weights = np.ascontiguousarray(weights.transpose(0, 2, 1))

@@ -26,7 +26,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 
 _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
-_MANY_REPEATS = 5
+_MANY_REPEATS, _MANY_CHANGES = 5, 100
 _FIRST_LEGS_WITHIN = 0.1  # s
 _DOUBT_TIME = 0.03  # s in which an unexplained error of the pose is taken to have built up
 _LOST = Finding(
@@ -58,7 +58,7 @@ class UkfFuser(Estimator):
         self._offsets = LegOffsets(self.config)
         self._leg_offset = np.array(self.config.geometry.leg_offset)
         self._last_imu: list[float] = []
-        self._imu_is_stuck = False
+        self._imu_is_stuck, self._imu_never_repeated, self._imu_changes = False, False, 0
         self._drop_track(None)
 
     def _drop_track(self, reason: Finding | None) -> None:
@@ -110,12 +110,17 @@ class UkfFuser(Estimator):
         if not math.hypot(*row) < _LARGEST_READING:
             return
         change, self._last_imu = math.dist(row, self._last_imu or row), row
-        # A hung driver repeats itself. So does a perfect IMU at rest, but that fits the legs.
-        self._imu_is_stuck = not change and (
-            self._imu_is_stuck or (track is not None and track.main.doubts_imu())
-        )
-        if self._imu_is_stuck:
-            return
+        if change:
+            self._imu_is_stuck, self._imu_changes = False, self._imu_changes + 1
+        else:
+            # A hung driver repeats itself. So does a coarse IMU at rest, but that does so often.
+            if self._imu_changes:
+                self._imu_never_repeated, self._imu_changes = self._imu_changes > _MANY_CHANGES, 0
+            self._imu_is_stuck |= bool(
+                self._imu_never_repeated and track and track.main.doubts_imu()
+            )
+            if self._imu_is_stuck:
+                return
         gap = time - samples.newest
         if gap > 2.5 * samples.period and gap > self.config.fuser.imu_timeout and samples.count > 1:
             if track and track.main.has_imu:

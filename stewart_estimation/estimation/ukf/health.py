@@ -116,7 +116,8 @@ class Health:
             if fault != "ok" and not missing.all():
                 text = _FAULTS[fault].format(millimetres=1e3 * leg.offset)
                 findings.append(Finding(Level.WARN, f"leg_fault:{name}", f"{name} {text}"))
-        if not target.has_imu:
+        # At the start, the legs may simply have come first.
+        if not target.has_imu and time > 3 * self._config.fuser.imu_timeout:
             message = "there is no usable IMU data, so the legs alone carry on; check the IMU"
             findings.append(Finding(Level.WARN, "imu_lost", message))
         if target.has_imu and (target.is_disputed or target.overruled > self._overruled):

@@ -103,6 +103,8 @@ def screen(legs: tuple[Leg, ...], sample: Sample) -> Ruling:
     if sample.has_imu:
         for i in _stopped_dithering(states, used):
             states[i], used[i] = replace(states[i].cleared(), fault="frozen", dithered=True), False
+        for i in _cut_off(states, used, sample):
+            states[i], used[i] = replace(states[i].cleared(), fault="frozen"), False
         for i in _newly_frozen(states, used, innovation, sample):
             states[i], used[i] = replace(states[i].cleared(), fault="frozen"), False
     for i in _newly_stepped(states, used, innovation, sample):
@@ -138,7 +140,8 @@ def _count_repeats(leg: Leg, i: int, sample: Sample) -> Leg:
         if not leg.repeats:
             last, before = np.nan_to_num(sample.last_moves[:, i]).tolist()
             dithered = last * before < 0 and sample.time - leg.repeated_at > _DITHER_TIME
-            leg = replace(leg, last_move=last, dithered=dithered)
+            is_speed = abs(last) < 3 * abs(before) + 5 * sample.noise[i]  # and not a step or a gap
+            leg = replace(leg, last_move=last * is_speed, dithered=dithered and is_speed)
         drift = leg.drift + (sample.innovation[i] - leg.offset) / np.sqrt(sample.covariance[i, i])
         return replace(leg, repeats=leg.repeats + 1, drift=drift, repeated_at=sample.time)
     if leg.fault == "frozen":  # it moves again; if to the wrong length, that is a new step
@@ -185,7 +188,7 @@ def _follow(leg: Leg, i: int, sample: Sample, rest_agrees: bool) -> Leg:
 def _is_usable(leg: Leg, i: int, sample: Sample) -> bool:
     # Five legs and an IMU drift without bound, so a leg that jumped returns, less its jump.
     if leg.fault == "jump":
-        return bool(sample.covariance[i, i] > (_VAGUE * sample.noise[i]) ** 2)
+        return not leg.repeats and bool(sample.covariance[i, i] > (_VAGUE * sample.noise[i]) ** 2)
     return not leg.fault
 
 
@@ -194,6 +197,14 @@ def _stopped_dithering(legs: list[Leg], used: Array) -> list[int]:
     repeating = [i for i, leg in enumerate(legs) if used[i] and leg.repeats == _CONFIRMATIONS]
     dithered = [i for i in repeating if legs[i].dithered]
     return repeating if len(dithered) > 1 else dithered
+
+
+def _cut_off(legs: list[Leg], used: Array, sample: Sample) -> list[int]:
+    """Legs that stopped at full speed, which shows however vague the prediction is."""
+    repeating = [i for i, leg in enumerate(legs) if used[i] and leg.repeats == 2]
+    steps = sample.noise + [leg.resolution if leg.resolution < np.inf else 0.0 for leg in legs]
+    fast = [i for i in repeating if abs(legs[i].last_move) > _GROSS * steps[i]]
+    return repeating if len(fast) > 1 else fast
 
 
 def _newly_frozen(legs: list[Leg], used: Array, innovation: Array, sample: Sample) -> list[int]:

@@ -43,7 +43,11 @@ class Track:
         self.delays = np.array(config.imu.delay)
         self._lag, self._timeout = float(self.delays.max()), config.fuser.imu_timeout
         self._lead = float(self.delays.min())
-        self._samples, self._read_step, self._forecaster = samples, read_step, Forecaster()
+        self._samples, self._read_step, self._forecaster = (
+            samples,
+            read_step,
+            Forecaster(config.imu.noise_density),
+        )
         self._tracker = DelayTracker(mounting, self.delays) if config.fuser.track_delay else None
         main.keeps_steps = self._tracker is not None
         self._held = self.imu  # the input while coasting
