@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from stewart_estimation import UkfFuser, simulate
-from stewart_estimation.estimation.ukf import unscented
+from stewart_estimation.estimation.ukf import products, unscented
 from stewart_estimation.model.estimate import tabulate
 
 
@@ -38,6 +41,28 @@ def test_the_transform_is_the_textbooks_on_all_31_points(srs):
     our_covariance[:15, :15] += root[:, 6:] @ root[:, 6:].T
     assert_allclose(our_mean, mean, atol=1e-12)
     assert_allclose(our_covariance, covariance, atol=1e-12)
+
+
+@given(st.integers(3, 16), st.integers(1, 16), st.integers(3, 16))
+def test_the_loops_that_numba_compiles_are_matrix_products_at_any_size(height, depth, width):
+    random = np.random.default_rng([height, depth, width])
+    left, right = (
+        random.normal(size=shape) * (random.random(shape) < 0.6)
+        for shape in [(height, depth), (depth, width)]
+    )
+    for found in (
+        products._dot_by_loop(left, right),
+        products._sparse_dot_by_loop(products.sparse(left), right),
+        products._dot_sparse_by_loop(left, products.sparse(right)),
+    ):
+        assert_allclose(found, left @ right, atol=1e-12)
+    assert_allclose(products._gram_by_loop(right, 2 * right), 2 * right.T @ right, atol=1e-12)
+    covariance, noise = random.random((height - 2, height - 2)), random.random(2)
+    assert_allclose(
+        products._mapped_by_loop(products.sparse(left), covariance, noise),
+        left.T @ block_diag(covariance, np.diag(noise)) @ left,
+        atol=1e-12,
+    )
 
 
 def test_compiled_and_plain_kernels_agree(srs, monkeypatch):

@@ -221,7 +221,7 @@ class UkfFuser(Estimator):
                 time - self._reported,
             )
         self._reported = time
-        if not covariance.item(0) + 0 * values.item(0) < self._lost_variance:  # NaN fails too
+        if not covariance.item(0) + 0.0 * values.item(0) < self._lost_variance:  # NaN fails too
             return None
         estimate = Estimate(stamp_ns, values, covariance, present.evidence)
         if not is_done or offsets.covariance is not None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stewart_estimation.estimation.ukf.products import dot
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 
@@ -31,7 +32,7 @@ class ImuSamples:
             self.rough_until = time + 2.5 * self.period
             self._usual_change = 1.1 * self._usual_change + 1e-6
         else:
-            self._usual_change += max(0.02, 1 / (count + 1)) * (change - self._usual_change)
+            self._usual_change += (change - self._usual_change) / (50 if count > 50 else count + 1)
             if time - self.newest > 1.7 * self.period:
                 self.rough_until = max(self.rough_until, time)
         if count == 2 * _KEPT:
@@ -105,7 +106,7 @@ def _interpolate(
     while middle >= 0 and t2 - times[middle] < gap:
         middle -= 1
     if middle < 0:
-        return _HOLD.dot(values[last : last + 1])
+        return dot(_HOLD, values[last : last + 1])
     t1 = float(times[middle])
     first = middle - 1
     while first >= 0 and t1 - times[first] < 0.4 * (t2 - t1):
@@ -118,8 +119,8 @@ def _interpolate(
         + _parabola(end - t1, before, t2 - t1, bend)
     ).reshape(3, 3)
     if 0 <= first == last - 2:
-        return weights.dot(values[first : last + 1])
-    return weights.dot(values[np.array((max(first, 0), middle, last))])
+        return dot(weights, values[first : last + 1])
+    return dot(weights, values[np.array((max(first, 0), middle, last))])
 
 
 _HOLD = np.ones((3, 1))

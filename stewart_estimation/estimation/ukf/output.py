@@ -6,7 +6,7 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf import state
 from stewart_estimation.estimation.ukf.primitives import assemble, pattern
-from stewart_estimation.estimation.ukf.state import mapped
+from stewart_estimation.estimation.ukf.products import mapped, sparse
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 from stewart_estimation.model.small_algebra import (
@@ -38,6 +38,7 @@ def _transposed_output_map(numbers: Array) -> Array:
 
 
 _TEMPLATE, _CELLS, _SOURCES = pattern(_transposed_output_map, 30)
+_, _ROWS, _COLUMNS = sparse(_transposed_output_map(np.ones(30)))
 
 
 @kernel
@@ -122,6 +123,6 @@ def platform_estimate(
         + cross((r[2], r[5], r[8]), arm)
         + (-m[0], -m[1], -m[2], -m[3], -m[4], -m[5], -m[6], -m[7], -m[8])
     )
-    output_map = assemble(_TEMPLATE, _CELLS, _SOURCES, numbers)
+    output_map = assemble(_TEMPLATE, _CELLS, _SOURCES, numbers), _ROWS, _COLUMNS
     values[0] += 0.0 * (swing[0] + acceleration[0] + acceleration[1] + acceleration[2] + sum(x))
     return values, mapped(output_map, covariance, constants[11:] * noise_bandwidth)

@@ -8,7 +8,6 @@ and the biases.
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.primitives import scale_rows
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
 from stewart_estimation.model.small_algebra import quaternion_product
@@ -37,15 +36,6 @@ def difference(mean: Array, reference: Array) -> Array:
     x, y, z, w = quaternion_product(mean[6:10], reference[6:10] * (-1.0, -1.0, -1.0, 1.0))
     change = mean - reference
     return np.concatenate([change[:3], np.array([x, y, z]) * (2.0 / w), change[3:6], change[10:]])
-
-
-@kernel
-def mapped(transposed_map: Array, covariance: Array, noise_variances: Array) -> Array:
-    """The covariance of a linear function of the state and of independent noises, in that order."""
-    weighted = np.empty(transposed_map.shape)
-    np.dot(covariance, transposed_map[:SIZE], weighted[:SIZE])
-    scale_rows(transposed_map[SIZE:], noise_variances, weighted[SIZE:])
-    return transposed_map.T.dot(weighted)
 
 
 def repaired(covariance: Array) -> Array:

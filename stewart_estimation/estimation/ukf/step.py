@@ -6,6 +6,7 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf.adaptation import adapt, excess
 from stewart_estimation.estimation.ukf.primitives import cholesky, combine, invert, plus, scale_rows
+from stewart_estimation.estimation.ukf.products import gram
 from stewart_estimation.estimation.ukf.state import retract
 from stewart_estimation.estimation.ukf.strapdown import diffused, integrate
 from stewart_estimation.estimation.ukf.unscented import correct, moments, transform
@@ -43,14 +44,14 @@ def step(
 
     `noise` has 18 entries: the IMU's squared densities, those of its biases' walk, and the legs'
     variances. `noise_slopes` is how each grows with each adaptive factor. `machine` is three tables
-    of 3 × 8: gravity and the size, the platform joints in
-    imu_link, and the base joints.
+    of 3 × 8: gravity and the size, the platform joints in imu_link, and the base joints.
 
     The evidence has the innovations, their standard deviations, and then their covariance. The
     verdict is UNUSUAL if the pose is vague, or a leg is missing, repeats itself or fails the gate.
     The caller then decides what to believe, and calls again.
     """
-    if max(floats(memory[:8])) > 0.0:
+    m = floats(memory)
+    if max(m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7]) > 0.0:
         noise = noise + excess(memory).dot(noise_slopes)
     mean, increments, transition = integrate(mean, imu, interval, machine[0, 0])
     covariance = diffused(covariance, transition, noise[:12], interval)
@@ -60,16 +61,16 @@ def step(
         return INDEFINITE, mean, covariance, memory, evidence
     errors, legs = transform(mean, root, increments, machine[1], machine[2].ravel())
     shift, deviations = moments(errors)
-    unseen = root[6:].T.dot(root[6:])  # from the points that pass through unchanged
+    unseen = gram(root[6:], root[6:])  # from the points that pass through unchanged
     if len(lengths) == 0:
-        covariance = plus(unseen, deviations.T.dot(deviations))
+        covariance = plus(unseen, gram(deviations, deviations))
         return USUAL, retract(mean, shift), covariance, memory, evidence
 
     predicted, leg_deviations = moments(legs)
     innovation, leg_variances = lengths - predicted, noise[12:]
     spread = evidence[2:]
     scale_rows(_IDENTITY, leg_variances, spread)
-    plus(spread, leg_deviations.T.dot(leg_deviations))
+    plus(spread, gram(leg_deviations, leg_deviations))
     information = invert(spread)
     is_sharp = not is_vague(spread[0, 0], leg_variances[0], machine[0, 0, 3])
     verdict, used, total = USUAL if is_sharp else UNUSUAL, 0, 0.0

@@ -4,7 +4,7 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf import state
 from stewart_estimation.estimation.ukf.primitives import assemble, pattern
-from stewart_estimation.estimation.ukf.state import mapped
+from stewart_estimation.estimation.ukf.products import mapped, sparse
 from stewart_estimation.model import rotation
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import floats, kernel
@@ -31,6 +31,7 @@ def _transposed_transition(numbers: Array) -> Array:
 
 
 _TEMPLATE, _CELLS, _SOURCES = pattern(_transposed_transition, 19)
+_, _ROWS, _COLUMNS = sparse(_transposed_transition(np.ones(19)))
 
 
 @kernel
@@ -105,7 +106,7 @@ def diffused(covariance: Array, transition: Array, densities: Array, step: float
     """Apply the linear transition; `densities` are six of white noise and six of walk, squared."""
     rate = 1.0 / step if step > 0.0 else 0.0
     spans = np.array((rate, rate, rate, rate, rate, rate, step, step, step, step, step, step))
-    return mapped(transition, covariance, densities * spans)
+    return mapped((transition, _ROWS, _COLUMNS), covariance, densities * spans)
 
 
 def linearise(
