@@ -100,15 +100,17 @@ class TextFile:
 
     def head_rows(self, delimiter: str) -> list[tuple[int, list[str]]]:
         """The first rows that are not blank, each with the line on which it ends."""
-        reader = csv.reader(_spaced(self.head, delimiter), **_dialect(delimiter))
-        rows = []
-        try:
-            for row in reader:
-                if "".join(row).strip():
-                    rows.append((reader.line_num, row))
-        except csv.Error:
-            pass  # not this delimiter, or an error that `rows` will report
-        return rows
+        lines, rows = list(_spaced(self.head, delimiter)), list[tuple[int, list[str]]]()
+        while (start := rows[-1][0] if rows else 0) < len(lines):
+            reader = csv.reader(lines[start:], strict=True, **_dialect(delimiter))
+            try:
+                rows.extend((start + reader.line_num, row) for row in reader)
+            except csv.Error:
+                # A stray quotation mark in a title must not swallow the lines below it. Among the
+                # samples, `rows` will report it.
+                bad = rows[-1][0] if rows else 0
+                rows.append((bad + 1, _alone(lines[bad], delimiter)))
+        return [(line, row) for line, row in rows if "".join(row).strip()]
 
     def rows(self, delimiter: str, after_line: int, width: int) -> Iterator[Rows]:
         chunks, line = self._chunks(), 1
@@ -125,8 +127,8 @@ class TextFile:
                 yield Rows([row[:-1].split(delimiter) for row in lines], line)
             line += len(lines)
         if self._tail.strip() and line > after_line:
-            tail = _spaced([self._tail[: csv.field_size_limit()]], delimiter)
-            yield Rows(list(csv.reader(tail, **_dialect(delimiter))), line, True)
+            (tail,) = _spaced([self._tail], delimiter)
+            yield Rows([_alone(tail, delimiter)], line, True)
 
     def _quoted_rows(
         self, lines: Iterable[str], delimiter: str, first_line: int, width: int
@@ -150,6 +152,11 @@ class TextFile:
 
 def _dialect(delimiter: str) -> dict[str, Any]:
     return {"delimiter": delimiter, "skipinitialspace": True}
+
+
+def _alone(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, whatever its quotation marks."""
+    return next(csv.reader([line[: csv.field_size_limit()]], **_dialect(delimiter)))
 
 
 def _spaced(lines: Iterable[str], delimiter: str) -> Iterable[str]:

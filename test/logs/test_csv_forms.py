@@ -109,6 +109,8 @@ FORMS = {
     "unicode minus": CLEAN.replace("-", "−"),
     "exponents": text(table(form="{:.10E}")),
     "title": "Test 4, time of day: noon, rig B\nrate,100,Hz\n\n" + CLEAN,
+    "open quote in the title": 'rig,"19 inch\n' + CLEAN,
+    "open quote above quoted names": '"Run 3\n' + text(table([f'"{name}"' for name in HEADER])),
     "numbers in the title": "offsets,0,0,0,0,0,0\n" + CLEAN,
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n" + "," * 12 + "\n"),
     "comments": CLEAN.replace("\n", "\n# all is well\n", 5),
