@@ -79,6 +79,23 @@ def test_the_legs_alone_carry_on_while_the_imu_is_away(srs):
     assert np.ptp(run.table.values[400:, 19:25], axis=0).max() < 2e-3  # the biases are kept
 
 
+@pytest.mark.parametrize("delay", [0.0, 0.03])
+@pytest.mark.parametrize("gap", [0.1, 0.3, 3.0])
+def test_a_stall_of_both_sensors_blames_no_leg_and_gives_no_wild_velocity(srs, gap, delay):
+    late, end = srs.updated({"imu.delay": delay}), 7.3 + gap
+    run = with_faults(late, "mp1", end + 0.5, leg_missing=[0, 7.3, end], imu_dropouts=[7.3, end])
+    assert run.codes == {"imu_lost"} and run.in_stddevs(7).max() < 5
+    assert run.lengths(7)[:, 2].max() < 1.0 and run.lengths(end + 0.2)[:, 0].max() < 50e-6
+
+
+def test_an_imu_that_reads_zero_is_lost_and_leaves_no_trace(srs):
+    def unplug(values):
+        values[20:200] = 0.0
+
+    run = fuse(srs, edited(simulate(srs, "multisine", 5), "imu", unplug))
+    assert run.codes == {"imu_lost"} and run.rms(4)[2] < 2e-4
+
+
 def test_it_runs_with_no_imu_at_all(srs):
     run = fuse(srs, replace(simulate(srs, "mp1", 6), imu=None))
     assert run.codes == {"imu_lost"} and (run.rms(1) < [21e-6, 10e-6, 3e-3]).all()

@@ -44,8 +44,7 @@ class Filter:
     def __init__(
         self, config: Config, mounting: Mounting, kernel: Callable, time: float, mean: Array
     ) -> None:
-        self.time, self.mean, self.covariance = time, mean, np.diag(state.PRIOR**2)
-        self.covariance[state.VELOCITY] *= max(1.0, config.geometry.size) ** 2  # large is fast
+        self.time, self.mean, self.covariance = time, mean, state.prior(config.geometry.size)
         self.memory = adaptation.fresh_memory()
         self.legs: tuple[screening.Leg, ...] = (screening.Leg(),) * 6
         self.used = np.ones(6, bool)  # in the last sample
@@ -131,6 +130,14 @@ class Filter:
         self.has_imu, self.noise_model = False, Noise.of(self._config, has_imu=False)
         self._set_imu_levels(noise.COASTING_LEVEL)
         self.widen_biases(np.repeat([0.1, 0.02], 3) ** 2)
+
+    def forget_motion(self, time: float, held_imu: Array) -> None:
+        """While coasting, skip to `time` as if at rest, and as unsure of that as at the start."""
+        self.time, self.mean = time, self.mean.copy()
+        self.mean[3:6] = 0.0
+        self.mean[10:] = held_imu - self._mounting.at_rest(self.mean)
+        self.covariance = state.prior(self._config.geometry.size)
+        self.widen_biases((10 * state.PRIOR[state.BIASES]) ** 2)
 
     def stop_coasting(self) -> None:
         assert self._before_coasting is not None

@@ -30,7 +30,8 @@ class Forecaster:
 
     def forecast(self, samples: ImuSamples, span: float, usual_span: float) -> Array:
         """Rows that cover `span` seconds after the newest sample."""
-        if samples.newest >= self._fitted_at + _REFIT_INTERVAL:
+        is_cut = samples.times[0] > self._fitted_at  # by a gap: the predictor's past is gone
+        if is_cut or samples.newest >= self._fitted_at + _REFIT_INTERVAL:
             self._fit(samples, math.ceil(usual_span / samples.period) + 1)
         steps = max(math.ceil(span / samples.period - 1e-6), 1)
         if self._weights is None:

@@ -107,7 +107,7 @@ class UkfFuser(Estimator):
 
     def _take_imu(self, time: float, imu: Array) -> None:
         samples, row, track = self._samples, imu.tolist(), self._track
-        if not math.hypot(*row) < _LARGEST_READING:
+        if not 0.0 < math.hypot(*row) < _LARGEST_READING:  # an unplugged IMU reads all zeros
             return
         change, self._last_imu = math.dist(row, self._last_imu or row), row
         if change:

@@ -39,8 +39,8 @@ class Link:
         gains = (np.linalg.solve(prior / scale / scale.T, crosses / scale) / scale).T
         gain, rest = gains[: state.SIZE], np.eye(state.SIZE) - gains[: state.SIZE] @ transition
         residual = rest @ before @ rest.T + gain @ noise @ gain.T
-        rate_gain = matrix_of(predicted[6:10].tolist()).T @ gains[state.SIZE :] / step.interval
-        return cls(predicted, gain, residual, rate_gain)
+        turn_gain = matrix_of(predicted[6:10].tolist()).T @ gains[state.SIZE :]
+        return cls(predicted, gain, residual, turn_gain / (step.interval or np.inf))
 
 
 @dataclass(slots=True)

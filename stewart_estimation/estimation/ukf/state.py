@@ -19,6 +19,13 @@ PRIOR = np.repeat([1.0, 0.2, 1.0, 1.0, 0.1], 3)
 ACCELEROMETER_BIAS, GYROSCOPE_BIAS, BIASES = slice(9, 12), slice(12, 15), slice(9, 15)
 
 
+def prior(size: float) -> Array:
+    """The covariance at the start, for a platform of this radius."""
+    covariance = np.diag(PRIOR**2)
+    covariance[VELOCITY] *= max(1.0, size) ** 2  # large is fast
+    return covariance
+
+
 @kernel
 def retract(mean: Array, error: Array) -> Array:
     """Add an error to the mean. Attitude errors are twice the Gibbs vector: no trigonometry."""

@@ -21,6 +21,8 @@ from stewart_estimation.model.config import Config
 
 _BRIDGE_LIFE = 0.004  # s; a fast IMU would otherwise have the bridge rebuilt for every sample
 _BRIDGE_STEP = 0.0101  # s
+_COASTING_STEP, _MOST_PARTS = 0.0151, 8  # s, and the most parts of one gap
+_LONGEST_COAST = 0.5  # s of silence, beyond which the last motion is a worse guess than rest
 # A forecast's errors grow together, so they add up faster than the walk that stands for them.
 _CORRELATED = 2.0
 
@@ -110,6 +112,18 @@ class Track:
         return samples.error_variance(end + self.delays) * max(samples.period / (end - start), 1.0)
 
     def _step(self, time: float, lengths: Array | None) -> None:
+        main = self.main
+        if not main.has_imu:
+            if time - main.time > _LONGEST_COAST:
+                main.forget_motion(time, self._held[2])
+            # The acceleration is constant within a step, so one long step would tie the velocity
+            # to the position, and the next legs would seem to fix both.
+            parts = min(math.ceil((time - main.time) / _COASTING_STEP), _MOST_PARTS)
+            for left in range(parts, 1, -1):
+                self._single_step(main.time + (time - main.time) / left, None)
+        self._single_step(time, lengths)
+
+    def _single_step(self, time: float, lengths: Array | None) -> None:
         main, samples, imu_variance = self.main, self._samples, None
         if main.has_imu:
             self.imu = self._read_step(
