@@ -19,7 +19,8 @@ from stewart_estimation.model.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True}  # shortens the compilation
+# The first shortens the compilation. The second allows fused multiply-adds, and nothing else.
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "fastmath": {"contract"}}
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _allowed = True

@@ -39,7 +39,10 @@ class Step:
 
 
 class Filter:
-    """Attributes are replaced, never changed in place, so a shallow copy is a separate filter."""
+    """Methods replace attributes and change none in place, so a shallow copy is a separate filter.
+
+    `usual_step` does work in place, and so runs only while no copy or kept step exists.
+    """
 
     def __init__(
         self, config: Config, mounting: Mounting, kernel: Callable, time: float, mean: Array
@@ -102,15 +105,14 @@ class Filter:
             result = self._judge(time, imu, lengths, model, result)
         if self.keeps_steps and self.last_step is None:
             self._keep_step(imu, interval, model)
+        _, self.mean, self.covariance, self.memory, evidence = result
         if is_usual:
-            self.accept(time, result, lengths)
+            self.accept(time, evidence, lengths)
         else:
-            _, self.mean, self.covariance, self.memory, _ = result
             self.time = self._sampled_at = time
 
-    def accept(self, time: float, result: tuple, lengths: Array | None) -> None:
-        """Take the result of a step that needed no judging."""
-        _, self.mean, self.covariance, self.memory, evidence = result
+    def accept(self, time: float, evidence: Array, lengths: Array | None) -> None:
+        """Record a step that needed no judging."""
         self.time = time
         if lengths is None:
             self.evidence = None

@@ -188,7 +188,7 @@ class UkfFuser(Estimator):
         main, samples, mounting, offsets = track.main, self._samples, self._mounting, self._offsets
         present, is_done = main, False
         if main.time == self._reported and self._has_exact_stamps and track.needs_only_a_step(time):
-            result, values, covariance = self._usual_step(
+            is_done, evidence, values, covariance = self._usual_step(
                 samples.times,
                 samples.values,
                 samples.count,
@@ -207,8 +207,8 @@ class UkfFuser(Estimator):
                 mounting.output_constants,
                 self._spin,
             )
-            if is_done := result[0] == step.USUAL:
-                main.accept(time, result, lengths)
+            if is_done:
+                main.accept(time, evidence, lengths)
         if not is_done:
             present = track.advance(time, lengths)
             values, covariance = self._platform_estimate(

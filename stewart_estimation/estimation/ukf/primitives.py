@@ -37,6 +37,16 @@ def assemble(template: Array, cells: Array, sources: Array, numbers: Any) -> Arr
     return matrix
 
 
+def _overwrite_by_loop(target: Array, source: Array) -> None:
+    for index in range(target.size):
+        target.flat[index] = source.flat[index]
+
+
+@compiled_as(_overwrite_by_loop)
+def overwrite(target: Array, source: Array) -> None:
+    target[...] = source
+
+
 def _scale_rows_by_loop(matrix: Array, factors: Array, out: Array) -> None:
     for i in range(matrix.shape[0]):
         for j in range(matrix.shape[1]):

@@ -1,11 +1,13 @@
 """The usual case in one kernel: the IMU is up to date, and the legs are as expected.
 
-It only joins three kernels, because each call of compiled code costs as much as a matrix product.
+It only joins three kernels, because each call of compiled code, and each array that comes back from
+one, costs as much as a matrix product.
 """
 
 from stewart_estimation.estimation.ukf.adaptation import gyroscope_factor
 from stewart_estimation.estimation.ukf.imu_samples import read_step
 from stewart_estimation.estimation.ukf.output import platform_estimate
+from stewart_estimation.estimation.ukf.primitives import overwrite
 from stewart_estimation.estimation.ukf.step import USUAL, step
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import kernel
@@ -30,16 +32,22 @@ def usual_step(
     machine: Array,
     output_constants: Array,
     spin: Array,
-) -> tuple[tuple[int, Array, Array, Array, Array], Array, Array]:
-    """What `step` gives and then, if its verdict is USUAL, what `platform_estimate` gives."""
+) -> tuple[bool, Array, Array, Array]:
+    """Whether `step`'s verdict is USUAL, its evidence, and what `platform_estimate` gives.
+
+    If it is, `mean`, `covariance`, `memory` and `spin` are advanced in place; if not, none is.
+    """
     imu, interval = read_step(times, samples, count, period, delays, start, end), end - start
-    result = step(
+    verdict, new_mean, new_covariance, new_memory, evidence = step(
         mean, covariance, memory, imu, interval, lengths, last_lengths, noise, noise_slopes, machine
     )
-    if result[0] != USUAL:
-        return result, mean, covariance
-    bandwidth = gyroscope_factor(result[3], noise_slopes) / period
+    if verdict != USUAL:
+        return False, evidence, mean, covariance
+    overwrite(mean, new_mean)
+    overwrite(covariance, new_covariance)
+    overwrite(memory, new_memory)
+    bandwidth = gyroscope_factor(memory, noise_slopes) / period
     values, estimate_covariance = platform_estimate(
-        result[1], result[2], imu, bandwidth, output_constants, spin, interval
+        mean, covariance, imu, bandwidth, output_constants, spin, interval
     )
-    return result, values, estimate_covariance
+    return True, evidence, values, estimate_covariance
