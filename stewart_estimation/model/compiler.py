@@ -19,8 +19,11 @@ from stewart_estimation.model.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# The first shortens the compilation. The second allows fused multiply-adds, and nothing else.
-_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,  # shortens the compilation
+    "forceinline": True,  # so that sizes are known in the loops
+    "fastmath": {"contract"},  # fused multiply-adds, and nothing else
+}
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _allowed = True
