@@ -113,7 +113,10 @@ def stamps(cells: Sequence[str], mark: str, unit: float) -> Array:
         return np.round(rough * scale).astype(np.int64)
     if not (fits := np.abs(rough) < LATEST_NS / scale).all():
         row = int(fits.argmin())
-        error = CellError(f"{cells[row]!r:.40} is not a time in units of {unit:g} s")
+        error = CellError(
+            f"{cells[row]!r:.40} is not a time in units of {unit:g} s; correct or remove that "
+            "line, or give the right unit with --unit t=UNIT"
+        )
         error.row = row
         raise error
     if not re.fullmatch(r"[\d.]*", "".join(cells)) or mark == ",":

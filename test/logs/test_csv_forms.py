@@ -273,6 +273,7 @@ REFUSALS = {
     "line 9: '#DIV/0!' is not a time": changed(9, 0, "#DIV/0!"),
     "line 9: '' is not a time": changed(9, 0, ""),
     "line 9, column 't': '1e30' is not a time": changed(9, 0, "1e30"),
+    "line 2, column 't': '-' is not a time .* remove that line": changed(2, 0, "-"),
     "line 4: 5 cells under a header of 13": text(
         [r[:5] if i == 3 else r for i, r in enumerate(table())]
     ),
