@@ -5,6 +5,7 @@ The loops index with unsigned integers, which spares numba its test for a negati
 
 import numpy as np
 
+from stewart_estimation.estimation.ukf.primitives import scale_rows
 from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.compiler import compiled_as, kernel
 
@@ -17,14 +18,19 @@ def sparse(matrix: Array) -> Sparse:
     return np.ascontiguousarray(matrix), rows.astype(np.uint64), columns.astype(np.uint64)
 
 
-def _sparse_dot_by_loop(left: Sparse, right: Array) -> Array:
-    matrix, rows, columns = left
-    out = np.zeros((len(matrix), right.shape[1]))
+@kernel
+def _add_product(matrix: Array, rows: Array, columns: Array, right: Array, out: Array) -> None:
     for entry in range(len(rows)):
         i, k = rows[entry], columns[entry]
         factor = matrix[i, k]
         for j in range(np.uint64(right.shape[1])):
             out[i, j] += factor * right[k, j]
+
+
+def _sparse_dot_by_loop(left: Sparse, right: Array) -> Array:
+    matrix, rows, columns = left
+    out = np.zeros((len(matrix), right.shape[1]))
+    _add_product(matrix, rows, columns, right, out)
     return out
 
 
@@ -36,11 +42,7 @@ def sparse_dot(left: Sparse, right: Array) -> Array:
 def _dot_sparse_by_loop(left: Array, right: Sparse) -> Array:
     matrix, rows, columns = right
     out = np.zeros((len(left), matrix.shape[1]))
-    for entry in range(len(rows)):
-        k, j = rows[entry], columns[entry]
-        factor = matrix[k, j]
-        for i in range(np.uint64(len(left))):
-            out[i, j] += left[i, k] * factor
+    _add_product(matrix.T, columns, rows, left.T, out.T)
     return out
 
 
@@ -110,11 +112,7 @@ def _mapped_by_loop(transposed_map: Sparse, covariance: Array, noise_variances: 
                 weighted[i, j] += covariance[i, k] * factor
         else:
             weighted[k, j] = noise_variances[k - size] * factor
-    for entry in range(len(rows)):
-        k, i = rows[entry], columns[entry]
-        factor = matrix[k, i]
-        for j in range(width):
-            out[i, j] += factor * weighted[k, j]
+    _add_product(matrix.T, columns, rows, weighted, out)
     return out
 
 
@@ -124,5 +122,5 @@ def mapped(transposed_map: Sparse, covariance: Array, noise_variances: Array) ->
     matrix, size = transposed_map[0], len(covariance)
     weighted = np.empty(matrix.shape)
     np.dot(covariance, matrix[:size], weighted[:size])
-    np.multiply(matrix[size:], noise_variances[:, None], weighted[size:])
+    scale_rows(matrix[size:], noise_variances, weighted[size:])
     return matrix.T.dot(weighted)
