@@ -1,0 +1,567 @@
+python:
+- Config
+- load_config
+- StewartError
+- ConfigError
+- LogError
+- KinematicsError
+- NoPoseError
+- SingularPoseError
+- Estimate
+- Pose
+- leg_lengths
+- leg_rates
+- leg_jacobian
+- stroke_margin
+- solve_pose
+- all_poses
+- EbdkEstimator
+- smooth
+- StereoTracker
+- SimulatedCameras
+- GaussNewtonEstimator
+- UkfFuser
+- read_log
+- simulate
+flags:
+- stewart
+- stewart --version
+- stewart calibrate
+- stewart calibrate cameras
+- stewart calibrate cameras --bag-time
+- stewart calibrate cameras --column
+- stewart calibrate cameras --config
+- stewart calibrate cameras --json
+- stewart calibrate cameras --no-header
+- stewart calibrate cameras --out
+- stewart calibrate cameras --shift
+- stewart calibrate cameras --topic
+- stewart calibrate cameras --unit
+- stewart calibrate geometry
+- stewart calibrate geometry --bag-time
+- stewart calibrate geometry --column
+- stewart calibrate geometry --config
+- stewart calibrate geometry --json
+- stewart calibrate geometry --no-header
+- stewart calibrate geometry --out
+- stewart calibrate geometry --report
+- stewart calibrate geometry --shift
+- stewart calibrate geometry --target-frame
+- stewart calibrate geometry --topic
+- stewart calibrate geometry --tracker-frame
+- stewart calibrate geometry --unit
+- stewart calibrate imu
+- stewart calibrate imu --bag-time
+- stewart calibrate imu --column
+- stewart calibrate imu --config
+- stewart calibrate imu --json
+- stewart calibrate imu --no-header
+- stewart calibrate imu --out
+- stewart calibrate imu --report
+- stewart calibrate imu --shift
+- stewart calibrate imu --topic
+- stewart calibrate imu --unit
+- stewart calibrate noise
+- stewart calibrate noise --bag-time
+- stewart calibrate noise --column
+- stewart calibrate noise --config
+- stewart calibrate noise --json
+- stewart calibrate noise --no-header
+- stewart calibrate noise --out
+- stewart calibrate noise --plot
+- stewart calibrate noise --report
+- stewart calibrate noise --shift
+- stewart calibrate noise --topic
+- stewart calibrate noise --unit
+- stewart check
+- stewart check --bag-time
+- stewart check --column
+- stewart check --config
+- stewart check --json
+- stewart check --no-header
+- stewart check --shift
+- stewart check --topic
+- stewart check --unit
+- stewart compile
+- stewart compile --config
+- stewart compile --json
+- stewart demo
+- stewart demo --config
+- stewart demo --duration
+- stewart demo --json
+- stewart demo --profile
+- stewart demo --profile mp1
+- stewart demo --profile mp2
+- stewart demo --profile multisine
+- stewart demo --profile response
+- stewart demo --profile rest
+- stewart demo --profile stations
+- stewart demo --profile zeng
+- stewart demo --profile zuo
+- stewart demo --report
+- stewart demo --vision
+- stewart device
+- stewart device --config
+- stewart device --profile
+- stewart device --profile mp1
+- stewart device --profile mp2
+- stewart device --profile multisine
+- stewart device --profile response
+- stewart device --profile rest
+- stewart device --profile stations
+- stewart device --profile zeng
+- stewart device --profile zuo
+- stewart estimate
+- stewart estimate --bag-time
+- stewart estimate --column
+- stewart estimate --config
+- stewart estimate --json
+- stewart estimate --method
+- stewart estimate --method ebdk
+- stewart estimate --method gn
+- stewart estimate --method ukf
+- stewart estimate --no-header
+- stewart estimate --out
+- stewart estimate --report
+- stewart estimate --shift
+- stewart estimate --smooth
+- stewart estimate --topic
+- stewart estimate --unit
+- stewart fk
+- stewart fk --all
+- stewart fk --config
+- stewart fk --json
+- stewart fk --method
+- stewart fk --method newton
+- stewart fk --method transform
+- stewart fk --seed
+- stewart ik
+- stewart ik --config
+- stewart ik --json
+- stewart ik --pivot
+- stewart response
+- stewart response --bag-time
+- stewart response --column
+- stewart response --config
+- stewart response --json
+- stewart response --method
+- stewart response --method gn
+- stewart response --method ukf
+- stewart response --no-header
+- stewart response --plot
+- stewart response --report
+- stewart response --shift
+- stewart response --topic
+- stewart response --unit
+- stewart simulate
+- stewart simulate --actuators
+- stewart simulate --config
+- stewart simulate --duration
+- stewart simulate --json
+- stewart simulate --out
+- stewart simulate --profile
+- stewart simulate --profile mp1
+- stewart simulate --profile mp2
+- stewart simulate --profile multisine
+- stewart simulate --profile response
+- stewart simulate --profile rest
+- stewart simulate --profile stations
+- stewart simulate --profile zeng
+- stewart simulate --profile zuo
+- stewart simulate --seed
+- stewart urdf
+- stewart urdf --config
+- stewart urdf --json
+- stewart vision
+- stewart vision --config
+- stewart vision --json
+- stewart workspace
+- stewart workspace --config
+- stewart workspace --json
+- stewart workspace --pivot
+- stewart workspace --plot
+parameters:
+- gravity
+- frame_prefix
+- profile
+- method
+- pivot
+- geometry.base_joints
+- geometry.platform_joints
+- geometry.base_radius
+- geometry.base_spacing
+- geometry.platform_radius
+- geometry.platform_spacing
+- geometry.home
+- geometry.leg_min
+- geometry.leg_max
+- geometry.leg_offset
+- geometry.leg_names
+- legs.stddev
+- legs.time_stddev
+- imu.position
+- imu.rpy
+- imu.delay
+- imu.accelerometer_noise_density
+- imu.gyroscope_noise_density
+- imu.accelerometer_random_walk
+- imu.gyroscope_random_walk
+- inputs.max_wait
+- kinematics.velocity_time_constant
+- fuser.imu_timeout
+- fuser.adaptive
+- fuser.track_delay
+- fuser.angular_acceleration_time_constant
+- fuser.pose_stddev
+- fuser.pose_latency
+- fuser.leg_offset_stddev
+- fuser.leg_offset_walk
+- ebdk.pose_stddev
+- ebdk.time_mean
+- ebdk.max_speed
+- vision.markers
+- vision.marker_radius
+- vision.left.camera_matrix
+- vision.left.distortion
+- vision.left.position
+- vision.left.rpy
+- vision.right.camera_matrix
+- vision.right.distortion
+- vision.right.position
+- vision.right.rpy
+- controller.feedback
+- controller.gain
+- controller.max_translation
+- controller.max_rotation
+- controller.timeout
+- hardware.backend
+- hardware.enable_commands
+- hardware.max_leg_speed
+- hardware.command_rate
+- hardware.command_timeout
+- hardware.feedback_timeout
+- hardware.max_lag
+- hardware.leg_scale
+- hardware.leg_zero
+- hardware.accelerometer_scale
+- hardware.gyroscope_scale
+- hardware.imu_axes
+- hardware.ros2_control.joint_states
+- hardware.ros2_control.imu
+- hardware.ros2_control.commands
+- hardware.ros2_control.joint_names
+- hardware.ros2_control.controller_joints
+- hardware.serial.port
+- hardware.serial.baud
+- hardware.udp.listen
+- hardware.udp.devices
+- hardware.lines.reports
+- hardware.lines.command
+- hardware.lines.decimals
+- hardware.lines.time_unit
+- hardware.lines.time_wrap
+- hardware.lines.sync_request
+- hardware.lines.sync_reply
+- simulation.seed
+- simulation.command_rate
+- simulation.leg_rate
+- simulation.imu_rate
+- simulation.imu_start
+- simulation.accelerometer_bias
+- simulation.gyroscope_bias
+- simulation.imu.position
+- simulation.imu.rpy
+- simulation.imu.delay
+- simulation.imu.delay_drift
+- simulation.imu.noise_factor
+- simulation.imu.accelerometer_random_walk
+- simulation.imu.gyroscope_random_walk
+- simulation.faults.leg_spikes
+- simulation.faults.leg_frozen
+- simulation.faults.leg_jumps
+- simulation.faults.leg_missing
+- simulation.faults.leg_noise_bursts
+- simulation.faults.imu_dropouts
+- simulation.actuator.time_constant
+- simulation.actuator.latency
+- simulation.actuator.max_speed
+- simulation.as_built.base_joints
+- simulation.as_built.platform_joints
+- simulation.as_built.leg_offset
+- simulation.drives.clock_offset
+- simulation.drives.clock_drift
+- simulation.drives.exchange_period
+- simulation.drives.time_stddev
+- simulation.drives.truncate_below
+- simulation.drives.packet_size
+- simulation.drives.delay
+- simulation.drives.queueing
+- simulation.drives.loss
+- simulation.drives.pose_stddev
+- simulation.vision.image_rate
+- simulation.vision.image_size
+- simulation.vision.image_noise
+- simulation.vision.image_blur
+- simulation.vision.tracker_rate
+- simulation.vision.tracker_position_stddev
+- simulation.vision.tracker_attitude_stddev
+finding codes:
+- accelerometer_units
+- ambiguous_pose
+- bad_{}
+- controller
+- device_silent
+- geometry_units
+- gravity
+- gravity_mismatch
+- gyroscope_units
+- hold_lag
+- hold_{}
+- home_out_of_stroke
+- home_units
+- imu_clock
+- imu_disagrees
+- imu_late
+- imu_lost
+- imu_missing
+- imu_mounting
+- imu_position
+- imu_position_units
+- imu_rpy_units
+- imu_sign
+- incoherent
+- inconsistent
+- inseparable
+- last_lines
+- leg_fault:{}
+- leg_missing
+- leg_names
+- leg_noisy:{}
+- leg_offset
+- leg_units
+- legs_absent
+- legs_gap
+- legs_impossible
+- legs_lost
+- legs_missing
+- legs_swapped
+- link_down
+- lost
+- no_clock
+- no_estimate
+- no_exchange
+- no_home
+- no_images
+- no_imu
+- no_pose
+- no_positions
+- no_start
+- not_enabled
+- not_excited
+- not_sent
+- out_of_stroke
+- overconfident
+- overruled
+- poor_fit
+- poses_refused
+- refused
+- ros_lists
+- samples_without_pose
+- singular_geometry
+- stopped
+- stranger
+- time_unit
+- unknown_lines
+- unpaired
+- zero_stamps
+- '{}_clock'
+- '{}_empty'
+diagnostic keys:
+- accelerometer noise factor
+- command lag (s)
+- commands ignored
+- commands refused
+- connections
+- datagrams from others
+- gain (1/s)
+- gyroscope noise factor
+- image pairs
+- innovation ratio
+- invalid poses
+- kernels
+- last line skipped
+- lines read
+- lines repeated
+- lines skipped
+- motion model
+- poses refused
+- poses used
+- profile
+- readings rejected
+- recoveries
+- restarts after a jump in time
+- samples without a pose
+- starts
+- state
+- time exchanges
+- '{} age (s)'
+- '{} clock drift (ppm)'
+- '{} clock jitter (s)'
+- '{} delay'
+- '{} dropped'
+- '{} health'
+- '{} noise factor'
+- '{} offset'
+- '{} rate (Hz)'
+- '{} rejected'
+- '{} subscribers'
+- '{} to stroke limit (m)'
+nodes:
+  camera_sim:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /left/camera_info sensor_msgs/msg/CameraInfo
+    - gives /left/image_raw sensor_msgs/msg/Image
+    - gives /right/camera_info sensor_msgs/msg/CameraInfo
+    - gives /right/image_raw sensor_msgs/msg/Image
+    - takes /sim/pose geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - image pairs
+  forward_kinematics:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /fk/odom nav_msgs/msg/Odometry
+    - gives /fk/pose geometry_msgs/msg/PoseStamped
+    - takes /legs/state sensor_msgs/msg/JointState
+    diagnostic keys:
+    - kernels
+    - legs dropped
+    - legs/state rate (Hz)
+    - recoveries
+    - restarts after a jump in time
+    - samples without a pose
+  hardware_bridge:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /imu/data_raw sensor_msgs/msg/Imu
+    - gives /legs/state sensor_msgs/msg/JointState
+    - serves /hardware_bridge/enable std_srvs/srv/SetBool
+    - serves /hardware_bridge/reset std_srvs/srv/Trigger
+    - serves /hardware_bridge/stop std_srvs/srv/Trigger
+    - takes /legs/command sensor_msgs/msg/JointState
+    diagnostic keys:
+    - commands refused
+    - commands sent
+    - commands slowed
+    - connections
+    - imu rate (Hz)
+    - legs rate (Hz)
+    - legs/command rate (Hz)
+    - lines read
+    - lines skipped
+    - state
+  hexapod_sim:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /imu/data_raw sensor_msgs/msg/Imu
+    - gives /legs/state sensor_msgs/msg/JointState
+    - gives /sim/odom nav_msgs/msg/Odometry
+    - gives /sim/pose geometry_msgs/msg/PoseStamped
+    - takes /legs/command sensor_msgs/msg/JointState
+    diagnostic keys:
+    - commands ignored
+    - legs/command rate (Hz)
+  inverse_kinematics:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /legs/command sensor_msgs/msg/JointState
+    - takes /pose/command geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - commands refused
+    - pose/command rate (Hz)
+  model_publisher:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /model/joint_states sensor_msgs/msg/JointState
+    - takes /pose geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - invalid poses
+    - pose rate (Hz)
+  motion_profile:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /pose/command geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - profile
+  pose_controller:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /pose/command geometry_msgs/msg/PoseStamped
+    - takes /pose/goal geometry_msgs/msg/PoseStamped
+    - takes /vision/pose geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - correction (m)
+    - correction (rad)
+    - error (m)
+    - error (rad)
+    - gain (1/s)
+    - pose/goal rate (Hz)
+    - vision/pose rate (Hz)
+  stereo_pose:
+    topics:
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /vision/pose geometry_msgs/msg/PoseStamped
+    - takes /left/camera_info sensor_msgs/msg/CameraInfo
+    - takes /left/image_raw sensor_msgs/msg/Image
+    - takes /right/camera_info sensor_msgs/msg/CameraInfo
+    - takes /right/image_raw sensor_msgs/msg/Image
+    diagnostic keys:
+    - attitude stddev (rad)
+    - poses
+    - position stddev (m)
+    - refused
+    - residual (px)
+  ukf_fuser:
+    topics:
+    - gives /accel geometry_msgs/msg/AccelStamped
+    - gives /diagnostics diagnostic_msgs/msg/DiagnosticArray
+    - gives /imu/data sensor_msgs/msg/Imu
+    - gives /odom nav_msgs/msg/Odometry
+    - gives /pose geometry_msgs/msg/PoseStamped
+    - serves /ukf_fuser/reset std_srvs/srv/Trigger
+    - takes /imu/data_raw sensor_msgs/msg/Imu
+    - takes /legs/state sensor_msgs/msg/JointState
+    - takes /vision/pose geometry_msgs/msg/PoseStamped
+    diagnostic keys:
+    - imu dropped
+    - imu/data_raw rate (Hz)
+    - innovation ratio
+    - kernels
+    - leg_1 health
+    - leg_1 noise factor
+    - leg_1 rejected
+    - leg_1 to stroke limit (m)
+    - leg_2 health
+    - leg_2 noise factor
+    - leg_2 rejected
+    - leg_2 to stroke limit (m)
+    - leg_3 health
+    - leg_3 noise factor
+    - leg_3 rejected
+    - leg_3 to stroke limit (m)
+    - leg_4 health
+    - leg_4 noise factor
+    - leg_4 rejected
+    - leg_4 to stroke limit (m)
+    - leg_5 health
+    - leg_5 noise factor
+    - leg_5 rejected
+    - leg_5 to stroke limit (m)
+    - leg_6 health
+    - leg_6 noise factor
+    - leg_6 rejected
+    - leg_6 to stroke limit (m)
+    - legs dropped
+    - legs/state rate (Hz)
+    - restarts after a jump in time
+    - vision/pose rate (Hz)
