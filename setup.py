@@ -34,7 +34,13 @@ setup(
         (f"share/{NAME}/hook", ["resource/stewart_path.dsv"]),
         *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "urdf")),
     ],
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "matplotlib>=3.5"],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML>=5.4",
+        "matplotlib>=3.5",
+        "transforms3d>=0.3.1",
+    ],
     extras_require={
         **EXTRAS,
         "all": [requirement for extra in EXTRAS.values() for requirement in extra],

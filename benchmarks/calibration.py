@@ -10,7 +10,7 @@ import numpy as np
 
 from stewart_estimation import load_config, simulate
 from stewart_estimation.calibration.imu import calibrate_imu
-from stewart_estimation.model import rotation
+from stewart_estimation.numerics import rotation
 
 _DELAY = np.array([0.05, 0.04, 0.03, 0.01, 0.015, 0.02])
 _RPY = np.array([0.01, -0.008, 0.012])

@@ -13,7 +13,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 
-from stewart_estimation.model.threads import use_one_blas_thread  # noqa: E402
+from stewart_estimation.numerics.threads import use_one_blas_thread  # noqa: E402
 
 use_one_blas_thread()
 
@@ -22,14 +22,14 @@ from matplotlib.figure import Figure  # noqa: E402
 from PIL import Image  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
-from stewart_estimation.estimation.clock import stamp_error  # noqa: E402
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator  # noqa: E402
-from stewart_estimation.model import rotation  # noqa: E402
-from stewart_estimation.model.arrays import Array  # noqa: E402
+from stewart_estimation.estimation.inputs.clock import stamp_error  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
+from stewart_estimation.numerics import rotation  # noqa: E402
+from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.simulation.profiles.zeng import trajectory  # noqa: E402
 from stewart_estimation.simulation.simulator import record  # noqa: E402
-from stewart_estimation.simulation.straying import with_straying  # noqa: E402
+from stewart_estimation.simulation.tracking_error import with_straying  # noqa: E402
 from support.drives import ZENG, with_drives  # noqa: E402
 from support.zeng import equation_10, mean_error  # noqa: E402
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import stewart_estimation as se
 from stewart_estimation.analysis.scores import errors
-from stewart_estimation.model.arrays import NS_PER_S
 from stewart_estimation.model.estimate import tabulate
+from stewart_estimation.numerics.arrays import NS_PER_S
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.simulator import Simulator
 

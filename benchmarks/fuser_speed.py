@@ -13,7 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from stewart_estimation.model.threads import use_one_blas_thread
+from stewart_estimation.numerics.threads import use_one_blas_thread
 
 use_one_blas_thread()
 
@@ -21,9 +21,9 @@ import numpy as np  # noqa: E402
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
-from stewart_estimation.model import compiler  # noqa: E402
-from stewart_estimation.model.arrays import Array  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
+from stewart_estimation.numerics import compiler  # noqa: E402
+from stewart_estimation.numerics.arrays import Array  # noqa: E402
 
 ROUNDS = 7
 

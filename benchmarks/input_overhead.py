@@ -12,9 +12,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from stewart_estimation import UkfFuser, load_config, simulate
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Sample
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 TURNS = 60  # of ten seconds, after which MP1 repeats itself
 

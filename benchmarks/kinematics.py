@@ -18,7 +18,7 @@ from typing import Any
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 
-from stewart_estimation.model.threads import use_one_blas_thread  # noqa: E402
+from stewart_estimation.numerics.threads import use_one_blas_thread  # noqa: E402
 
 use_one_blas_thread()
 
@@ -28,8 +28,8 @@ from scipy.spatial.transform import Rotation  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
 from stewart_estimation.kinematics.assemblies import all_poses  # noqa: E402
-from stewart_estimation.model.arrays import Array  # noqa: E402
-from stewart_estimation.model.compiler import is_enabled  # noqa: E402
+from stewart_estimation.numerics.arrays import Array  # noqa: E402
+from stewart_estimation.numerics.compiler import is_enabled  # noqa: E402
 from support.random_machines import KINDS, faults, random_machine  # noqa: E402
 
 SRS = se.load_config()

@@ -34,14 +34,14 @@ from sensor_msgs.msg import JointState
 from stewart_estimation import Config, load_config
 from stewart_estimation.analysis.scores import rms_errors
 from stewart_estimation.cli._common import error_table
+from stewart_estimation.config.file import format_config
 from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.device_ports import serve
-from stewart_estimation.model.arrays import NS_PER_S
-from stewart_estimation.model.config_file import format_config
 from stewart_estimation.model.log import Series
 from stewart_estimation.nodes._messages import odometry_row, stamp_of
 from stewart_estimation.nodes._node import INPUT_QOS
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
+from stewart_estimation.numerics.arrays import NS_PER_S
 from stewart_estimation.simulation.profiles import make_profile
 
 ADDRESSES = {"desk": "10.0.0.1", "machine": "10.0.0.2"}

@@ -30,11 +30,11 @@ from rclpy.task import Future
 from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation import load_config, simulate
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.compiler import is_enabled
 from stewart_estimation.nodes._messages import imu_message, joint_message
 from stewart_estimation.nodes._node import INPUT_QOS, OUTPUT_QOS
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.compiler import is_enabled
 
 try:
     from rclpy.experimental import EventsExecutor

@@ -12,8 +12,8 @@ from trimesh.remesh import subdivide_to_size
 
 import stewart_estimation as se
 from stewart_estimation.analysis.scores import errors
+from stewart_estimation.description.urdf import format_urdf, joint_names, joint_positions
 from stewart_estimation.model.estimate import tabulate
-from stewart_estimation.model.urdf import format_urdf, joint_names, joint_positions
 
 
 def draw_machine(axes: Any, config: se.Config) -> None:

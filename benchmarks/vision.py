@@ -12,7 +12,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "test")]
 
-from stewart_estimation.model.threads import use_one_blas_thread  # noqa: E402
+from stewart_estimation.numerics.threads import use_one_blas_thread  # noqa: E402
 
 use_one_blas_thread()
 
@@ -21,11 +21,11 @@ import numpy as np  # noqa: E402
 
 from stewart_estimation import Pose, load_config  # noqa: E402
 from stewart_estimation.calibration.geometry import calibrate_geometry  # noqa: E402
-from stewart_estimation.model import rotation  # noqa: E402
-from stewart_estimation.model.arrays import Array  # noqa: E402
+from stewart_estimation.numerics import rotation  # noqa: E402
+from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.simulation.cameras import SimulatedCameras  # noqa: E402
 from stewart_estimation.vision.rig import closed_form_pose  # noqa: E402
-from stewart_estimation.vision.tracker import StereoTracker  # noqa: E402
+from stewart_estimation.vision.stereo_tracker import StereoTracker  # noqa: E402
 from support.papers_move import open_and_closed_errors  # noqa: E402
 from support.scenes import ZUO, mm_and_degrees, pose_in_range, project  # noqa: E402
 from support.surveys import cut, off_its_drawing, table  # noqa: E402

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from stewart_estimation.nodes._launch import describe
+from stewart_estimation.nodes.launch import describe
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -10,8 +10,8 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that a node can set up BLAS first, and `stewart fk` starts quickly.
 _EXPORTS = {
-    "model.config": ["Config"],
-    "model.config_file": ["load_config"],
+    "config.machine": ["Config"],
+    "config.file": ["load_config"],
     "model.errors": [
         "StewartError",
         "ConfigError",
@@ -27,7 +27,7 @@ _EXPORTS = {
     "kinematics.assemblies": ["all_poses"],
     "estimation.ebdk.estimator": ["EbdkEstimator"],
     "estimation.ukf.smoother": ["smooth"],
-    "vision.tracker": ["StereoTracker"],
+    "vision.stereo_tracker": ["StereoTracker"],
     "simulation.cameras": ["SimulatedCameras"],
     "estimation.gauss_newton": ["GaussNewtonEstimator"],
     "estimation.ukf.fuser": ["UkfFuser"],

@@ -1,7 +1,7 @@
 import os
 from pathlib import Path
 
-from stewart_estimation.model.threads import use_one_blas_thread
+from stewart_estimation.numerics.threads import use_one_blas_thread
 
 use_one_blas_thread()
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

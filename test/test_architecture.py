@@ -9,8 +9,9 @@ import stewart_estimation
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "stewart_estimation"
 # Each may import those before it.
-LAYERS = ["model", "kinematics", "estimation", "control", "vision", "simulation", "hardware"]
-LAYERS += ["logs", "calibration", "analysis", "nodes", "cli"]
+LAYERS = ["numerics", "model", "system", "config", "kinematics", "description", "estimation"]
+LAYERS += ["control", "vision", "simulation", "hardware", "logs", "calibration", "analysis"]
+LAYERS += ["nodes", "cli"]
 ROS = {"rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs", "launch", "launch_ros"}
 
 

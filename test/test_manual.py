@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from stewart_estimation.model.reference import format_reference
+from stewart_estimation.config.reference import format_reference
 from support.command_line import stewart
 
 ROOT = Path(__file__).resolve().parents[1]

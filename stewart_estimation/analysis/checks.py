@@ -8,13 +8,13 @@ import numpy as np
 from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.pose_checks import check_poses
 from stewart_estimation.analysis.timing_checks import SensorTiming, check_clocks
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
 from stewart_estimation.estimation.diagnosis.imu import note_imu_delay
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.arrays import to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import to_ns
 
 _WINDOW_NS, _START_NS = to_ns(40.0), to_ns(1.0)
 _STREAM_OF = {"accelerometer": "imu", "gyroscope": "imu", "gravity": "imu"}

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.wiring import config_line
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
-from stewart_estimation.model import rotation
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
 
 _SINGULAR = 1e-4  # conditioning
 _POORLY_CONDITIONED = 5e-3

@@ -6,11 +6,11 @@ import numpy as np
 
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.analysis.scores import errors
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.estimate import Estimate, tabulate
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _BINS = 1200  # about one for each pixel
 _SETTLING = 2.0  # s that the scores leave out, or a quarter of a shorter log

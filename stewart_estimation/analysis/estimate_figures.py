@@ -8,10 +8,10 @@ import numpy as np
 from stewart_estimation.analysis.digest import Digest, Envelope
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.analysis.report_page import COLOURS, new_figure, plain
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

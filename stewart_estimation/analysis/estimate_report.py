@@ -10,12 +10,12 @@ from stewart_estimation.analysis.checks import check_log, worst
 from stewart_estimation.analysis.digest import Digest
 from stewart_estimation.analysis.replay import STREAMS_USED, Replay
 from stewart_estimation.analysis.report_page import ReportPage
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import OnProgress, Recording
-from stewart_estimation.model.arrays import NS_PER_S
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S
 
 _TITLE = "Motion estimate"
 _METHOD_NAMES = {"ukf": "UKF", "gn": "Gauss-Newton", "ebdk": "EBDK"}

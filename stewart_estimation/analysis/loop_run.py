@@ -7,9 +7,9 @@ from stewart_estimation.analysis.estimate_report import estimate_page
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.analysis.report_page import COLOURS, ReportPage, new_figure
 from stewart_estimation.analysis.scores import errors, rms_errors
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.simulation.open_loop import open_loop_motion

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stewart_estimation.estimation.diagnosis import track
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis import leg_trajectory as track
 from stewart_estimation.estimation.diagnosis.wiring import likely_wirings
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _LAGS = range(26)  # grid steps by which the legs may follow a command
 _LONGEST = 20.0  # s that are compared

@@ -6,15 +6,15 @@ from itertools import chain, islice
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.logs.recording import OnProgress, Recording
-from stewart_estimation.model.arrays import NS_PER_S
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Sample
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S
 
 STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time

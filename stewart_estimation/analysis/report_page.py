@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stewart_estimation import __version__
-from stewart_estimation.model.files import write_text
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.system.files import write_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 COHERENT = 0.8  # below this, a point is mostly noise or distortion

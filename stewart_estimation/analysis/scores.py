@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import to_ns
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import to_ns
 
 
 def errors(estimates: Series, truth: Series) -> Series:

@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _GAP_STEPS = 5  # a gap is longer than this many usual steps ...
 _SHORTEST_GAP_NS = to_ns(0.08)  # ... and than the jitter of a busy computer

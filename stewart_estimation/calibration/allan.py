@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

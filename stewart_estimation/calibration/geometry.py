@@ -15,15 +15,15 @@ from stewart_estimation.calibration.geometry_fit import (
 )
 from stewart_estimation.calibration.geometry_frames import Frames, rough_frames
 from stewart_estimation.calibration.geometry_pairs import Pairs, pair_up
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_jacobian
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import ConfigError, KinematicsError, LogError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.profiles import stations
 
 _FEWEST_POSES = 8  # a leg has seven unknowns

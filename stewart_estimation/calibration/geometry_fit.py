@@ -11,10 +11,10 @@ import numpy as np
 
 from stewart_estimation.calibration.geometry_pairs import Pairs
 from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 # The unknowns: for each leg its base joint, its platform joint and its offset; last, the delay.
 _IS_OFFSET = np.append(np.tile(np.arange(7) == 6, 6), False)

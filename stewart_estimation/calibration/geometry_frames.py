@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import least_squares
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 
 def compose(outer: Pose, inner: Pose) -> Pose:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array
 
 _LONGEST_GAP = 0.26  # s; leg readings further apart are rows of a table, not a motion
 _MOST_PAIRS = 2000

@@ -19,12 +19,12 @@ from stewart_estimation.calibration.imu_fit import (
 from stewart_estimation.calibration.imu_recording import LONGEST, Window, prepare, shared_part
 from stewart_estimation.calibration.leg_motion import STEP
 from stewart_estimation.calibration.streams import SENSORS, mistakes, readings
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 CHANNELS = STREAM_COLUMNS["imu"]
 UNKNOWNS = (

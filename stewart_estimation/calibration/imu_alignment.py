@@ -6,8 +6,8 @@ import numpy as np
 
 from stewart_estimation.calibration.imu_recording import Window
 from stewart_estimation.calibration.streams import SENSORS
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.sections.imu import ImuConfig
+from stewart_estimation.config.sections.imu import ImuConfig
+from stewart_estimation.numerics.arrays import Array
 
 _LAGS = np.arange(-0.1, 0.201, 0.01)
 

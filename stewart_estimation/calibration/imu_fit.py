@@ -12,9 +12,9 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from stewart_estimation.calibration.imu_recording import ImuRecording, Window
 from stewart_estimation.calibration.leg_motion import STEP, derivative
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 # The unknowns. The gains and the delays' drift are fitted so that they do not bias the others.
 DELAY, TURN, POSITION, GAIN, DRIFT = slice(0, 6), slice(6, 9), slice(9, 12), slice(12, 18), 18

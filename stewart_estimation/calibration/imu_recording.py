@@ -10,10 +10,10 @@ from scipy.ndimage import distance_transform_edt
 from stewart_estimation.calibration.leg_motion import STEP, LegMotion, leg_motion
 from stewart_estimation.calibration.smooth_channel import SmoothChannel, smooth_channel
 from stewart_estimation.calibration.streams import frozen
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 LONGEST = 600.0  # s of a log that are used
 _SHORTEST = 4.0

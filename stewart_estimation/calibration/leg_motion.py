@@ -6,13 +6,13 @@ import numpy as np
 from scipy.ndimage import correlate1d, minimum_filter1d
 
 from stewart_estimation.calibration.smooth_channel import SmoothChannel
+from stewart_estimation.config.machine import Config
+from stewart_estimation.kinematics.batch import solve_path
 from stewart_estimation.kinematics.forward import pose_covariance
-from stewart_estimation.kinematics.path import solve_path
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError, LogError
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 STEP = 0.01  # s between the times at which legs and IMU are compared
 _STENCIL = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840

@@ -9,11 +9,11 @@ import numpy as np
 from stewart_estimation.calibration import stillness
 from stewart_estimation.calibration.allan import AllanFit, fit_allan
 from stewart_estimation.calibration.streams import SENSORS, mistakes, readings, resolution
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _SHORTEST = 4.0  # s
 _FEWEST = 32  # readings

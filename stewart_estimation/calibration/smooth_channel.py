@@ -8,7 +8,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import solveh_banded
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _DEGREE = 5
 _FINEST_KNOTS = 0.02  # s

@@ -5,8 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from stewart_estimation.calibration.streams import resolution
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _CLUSTER = 0.05  # s; means over this long are free of a sensor's own low-pass filter
 _WINDOW = 40  # clusters

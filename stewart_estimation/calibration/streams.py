@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
+from stewart_estimation.numerics.arrays import Array
 
 SENSORS = {"accelerometer": slice(0, 3), "gyroscope": slice(3, 6)}
 _LARGEST = 1e9  # no sensor reads this in any unit, and squares of much more overflow

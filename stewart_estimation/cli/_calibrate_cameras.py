@@ -13,14 +13,14 @@ import numpy as np
 
 from stewart_estimation.cli._common import add_common_arguments, print_result, tell
 from stewart_estimation.cli._logs import add_log_arguments, load_log, protect_inputs
+from stewart_estimation.config.file import format_config, load_config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.vision import SIDES
 from stewart_estimation.kinematics.forward import solve_pose
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import format_config, load_config
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.files import refuse_overwrite, write_text
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.sections.vision import SIDES
+from stewart_estimation.system.files import refuse_overwrite, write_text
 from stewart_estimation.vision.camera import Lens
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import read_image

@@ -8,7 +8,7 @@ import argparse
 
 from stewart_estimation.cli._calibration import Outcome, add_calibration_arguments, deliver
 from stewart_estimation.cli._logs import load_log, protect_inputs
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.config.file import load_config
 from stewart_estimation.simulation.as_built import same_machine
 
 

@@ -18,7 +18,7 @@ from stewart_estimation.cli._calibration import (
 )
 from stewart_estimation.cli._logs import load_log, protect_inputs
 from stewart_estimation.cli._progress import Progress
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.config.file import load_config
 
 if TYPE_CHECKING:
     from stewart_estimation.calibration.noise import ChannelNoise, NoiseCalibration

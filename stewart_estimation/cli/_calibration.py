@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from stewart_estimation.analysis.report_page import ReportPage
 from stewart_estimation.cli._common import add_common_arguments, print_result
 from stewart_estimation.cli._logs import add_log_arguments, tell_findings
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.files import staged
+from stewart_estimation.config.file import format_config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.system.files import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 from stewart_estimation.cli._common import tell
 from stewart_estimation.estimation.warm_up import is_cached, warm_up
-from stewart_estimation.model import compiler
+from stewart_estimation.numerics import compiler
 
 
 def use_compiled_kernels(may_compile: bool) -> None:

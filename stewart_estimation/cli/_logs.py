@@ -7,16 +7,16 @@ from pathlib import Path
 
 from stewart_estimation.cli._common import tell
 from stewart_estimation.cli._progress import Progress
+from stewart_estimation.config.file import default_config_path
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.reading import input_files, open_log
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.arrays import NS_PER_S
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import default_config_path
 from stewart_estimation.model.errors import LogError, StewartError
-from stewart_estimation.model.files import check_output, refuse_overwrite
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S
+from stewart_estimation.system.files import check_output, refuse_overwrite
 
 LEVEL_WORDS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
 

@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from stewart_estimation import __version__
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.threads import use_one_blas_thread
+from stewart_estimation.numerics.threads import use_one_blas_thread
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     try:
         arguments = _parser(words).parse_args(words or ["--help"])
-        from stewart_estimation.model import compiler
+        from stewart_estimation.numerics import compiler
 
         # Loading numba takes longer than most commands do. Those that gain ask for it.
         with compiler.forbidden():

@@ -12,9 +12,9 @@ from stewart_estimation.cli._common import add_common_arguments, finding_objects
 from stewart_estimation.cli._kernels import use_compiled_kernels
 from stewart_estimation.cli._logs import LEVEL_WORDS, add_log_arguments, open_recording
 from stewart_estimation.cli._progress import Progress
+from stewart_estimation.config.file import keys_that_ros_refuses, load_config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import keys_that_ros_refuses, load_config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.status import Finding, Level
 

@@ -7,9 +7,9 @@ import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, print_result
 from stewart_estimation.cli._kernels import use_compiled_kernels
-from stewart_estimation.model import compiler
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.extras import require
+from stewart_estimation.numerics import compiler
+from stewart_estimation.system.extras import require
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,12 +14,12 @@ from stewart_estimation.cli._common import (
     tell,
 )
 from stewart_estimation.cli._progress import Progress
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import default_config_path, load_config
-from stewart_estimation.model.extras import require
-from stewart_estimation.model.files import check_output, refuse_overwrite
-from stewart_estimation.model.resources import resource_path
+from stewart_estimation.config.file import default_config_path, load_config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
+from stewart_estimation.system.extras import require
+from stewart_estimation.system.files import check_output, refuse_overwrite
+from stewart_estimation.system.resources import resource_path
 
 _SETTLING = 10.0  # s
 
@@ -77,6 +77,6 @@ def run(arguments: argparse.Namespace) -> int:
 def _check_view(config: Config) -> None:
     """Fail now if the cameras cannot see the markers, and not after a long wait for a pose."""
     from stewart_estimation.simulation.cameras import SimulatedCameras
-    from stewart_estimation.vision.tracker import StereoTracker
+    from stewart_estimation.vision.stereo_tracker import StereoTracker
 
     StereoTracker(config).measure(*SimulatedCameras(config).render(config.geometry.home_pose))

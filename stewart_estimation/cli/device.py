@@ -10,11 +10,11 @@ import threading
 import time
 
 from stewart_estimation.cli._common import tell
+from stewart_estimation.config.file import load_config
 from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.device_ports import serve
-from stewart_estimation.model.config_file import load_config
-from stewart_estimation.model.extras import require
 from stewart_estimation.simulation.profiles import PROFILES
+from stewart_estimation.system.extras import require
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,14 +19,14 @@ from stewart_estimation.cli._logs import (
     tell_findings,
 )
 from stewart_estimation.cli._progress import Progress
+from stewart_estimation.config.file import load_config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.logs.bag_writer import estimate_bag_writer, is_mcap
 from stewart_estimation.logs.csv_log import estimate_writer
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import load_config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.files import staged
+from stewart_estimation.system.files import staged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
+from stewart_estimation.config.file import load_config
 from stewart_estimation.kinematics.forward import (
     checked_lengths,
     solve_pose,
 )
 from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
-from stewart_estimation.model.config_file import load_config
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 

@@ -3,8 +3,8 @@
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
+from stewart_estimation.config.file import load_config
 from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_lengths
-from stewart_estimation.model.config_file import load_config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 

@@ -24,11 +24,11 @@ from stewart_estimation.cli._logs import (
     tell_findings,
 )
 from stewart_estimation.cli._progress import Progress
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.config.file import load_config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.estimate import tabulate
-from stewart_estimation.model.files import staged
 from stewart_estimation.model.log import Series
+from stewart_estimation.system.files import staged
 
 _PLOT_KINDS = ("png", "svg", "pdf")
 

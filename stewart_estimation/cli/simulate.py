@@ -4,12 +4,12 @@ import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, positive, print_result
 from stewart_estimation.cli._progress import Progress
+from stewart_estimation.config.file import load_config
 from stewart_estimation.logs.bag_writer import is_mcap, write_bag
 from stewart_estimation.logs.csv_log import write_log
-from stewart_estimation.model.config_file import load_config
-from stewart_estimation.model.files import check_new_folder, check_output, refuse_overwrite
 from stewart_estimation.simulation.profiles import PROFILES
 from stewart_estimation.simulation.simulator import simulate
+from stewart_estimation.system.files import check_new_folder, check_output, refuse_overwrite
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, print_result
-from stewart_estimation.model.config_file import load_config
-from stewart_estimation.model.urdf import format_urdf
+from stewart_estimation.config.file import load_config
+from stewart_estimation.description.urdf import format_urdf
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

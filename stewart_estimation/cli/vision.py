@@ -3,9 +3,9 @@
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, print_json
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.config.file import load_config
 from stewart_estimation.vision.images import read_image
-from stewart_estimation.vision.tracker import StereoTracker
+from stewart_estimation.vision.stereo_tracker import StereoTracker
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

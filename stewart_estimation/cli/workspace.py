@@ -10,6 +10,7 @@ import numpy as np
 
 from stewart_estimation.cli._common import add_common_arguments, print_result, tell
 from stewart_estimation.cli.ik import add_pivot_argument
+from stewart_estimation.config.file import load_config
 from stewart_estimation.kinematics.workspace import (
     ASSUMED_STROKE,
     AXES,
@@ -18,10 +19,9 @@ from stewart_estimation.kinematics.workspace import (
     survey_workspace,
 )
 from stewart_estimation.kinematics.workspace_plot import plot_workspace
-from stewart_estimation.model.config_file import load_config
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.files import refuse_overwrite, staged
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.system.files import refuse_overwrite, staged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _SWING = 0.05  # of the correction's limit; less is noise, or the lag of a slow motion
 _WINDOW = 6.0  # s; two reversals further apart are not one oscillation

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import Array
 
 _LONGEST_STEP = 2.5  # periods; a stall is not made up for with one long step
 _COARSEST_STEP = 0.1  # s at the speed limit; a wire that rounds to more makes the legs jump

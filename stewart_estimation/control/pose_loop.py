@@ -11,13 +11,13 @@ import math
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.control.hunting import HuntingGuard
 from stewart_estimation.kinematics.commands import about_pivot
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _HISTORY_NS = to_ns(2.0)  # feedback may be this late
 _LONGEST_STEP = 0.2  # s; after a pause in the goals, the correction still moves gradually

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 
 class ButterworthDifferentiator:

@@ -7,17 +7,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from stewart_estimation.estimation.input_screen import InputScreen
-from stewart_estimation.estimation.leg_gatherer import LegGatherer
-from stewart_estimation.estimation.sequencer import Epoch
-from stewart_estimation.estimation.timeline import Timeline
-from stewart_estimation.model.arrays import Array, ArrayLike, to_ns
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis.input_screen import InputScreen
+from stewart_estimation.estimation.inputs.leg_gatherer import LegGatherer
+from stewart_estimation.estimation.inputs.sequencer import Epoch
+from stewart_estimation.estimation.inputs.timeline import Timeline
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Status
+from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
 
 class Estimator(ABC):

@@ -10,17 +10,17 @@ from stewart_estimation.kinematics.forward import Fit
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.tracking import PoseTracker
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.small_algebra import (
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.small_algebra import (
     matrix_entries,
     quaternion_product,
     rotated,
     rotation_vector_of,
 )
-from stewart_estimation.model.status import Finding, Level, Status
 
 
 class GaussNewtonEstimator(Estimator):

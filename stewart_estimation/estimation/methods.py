@@ -1,10 +1,10 @@
 """The estimators, by the names that users give them."""
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.gauss_newton import GaussNewtonEstimator
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
-from stewart_estimation.model.config import Config
 
 METHODS: dict[str, type[Estimator]] = {
     "ukf": UkfFuser,

@@ -4,11 +4,11 @@ import fcntl
 
 import numpy as np
 
+from stewart_estimation.config.file import load_config
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model import compiler
-from stewart_estimation.model.config_file import load_config
+from stewart_estimation.numerics import compiler
 
 
 def is_cached() -> bool:

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.hardware.line_format import IMU, LEGS, LineFormat, LineFormats
 from stewart_estimation.hardware.protocol import Addressed
 from stewart_estimation.hardware.units import DeviceUnits
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Sample
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.profiles import make_profile

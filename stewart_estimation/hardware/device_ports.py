@@ -11,13 +11,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.hardware import HardwareConfig
 from stewart_estimation.hardware.device import LineDevice
 from stewart_estimation.hardware.links import LineSplitter, parse_address
 from stewart_estimation.hardware.protocol import Addressed
-from stewart_estimation.model.arrays import NS_PER_S, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import ConfigError
-from stewart_estimation.model.sections.hardware import HardwareConfig
+from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
 
 _GREETING = "stewart simulated device: ready"  # real ones chatter as they boot, too
 

@@ -6,9 +6,9 @@ import operator
 import re
 from collections.abc import Collection, Mapping
 
+from stewart_estimation.config.sections.hardware import LinesConfig
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.log import STREAM_COLUMNS
-from stewart_estimation.model.sections.hardware import LinesConfig
 
 LEGS, IMU = STREAM_COLUMNS["legs"], STREAM_COLUMNS["imu"]
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from stewart_estimation.config.sections.hardware import HardwareConfig
 from stewart_estimation.hardware.protocol import Addressed
 from stewart_estimation.model.errors import ConfigError
-from stewart_estimation.model.extras import require
-from stewart_estimation.model.sections.hardware import HardwareConfig
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.system.extras import require
 
 Address = tuple[str, int]
 

@@ -5,13 +5,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from stewart_estimation.estimation.clock import DeviceClock
+from stewart_estimation.config.sections.hardware import HardwareConfig
+from stewart_estimation.estimation.inputs.clock import DeviceClock
 from stewart_estimation.hardware.line_format import IMU, LEGS, LineFormats
 from stewart_estimation.hardware.units import DeviceUnits
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.log import Sample
-from stewart_estimation.model.sections.hardware import HardwareConfig
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 # The drive that a line is for, from 1, or 0 for the whole device; and the line.
 Addressed = tuple[int, str]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.sections.hardware import HardwareConfig
+from stewart_estimation.config.sections.hardware import HardwareConfig
+from stewart_estimation.numerics.arrays import Array
 
 
 class DeviceUnits:

@@ -29,12 +29,12 @@ from stewart_estimation.kinematics.forward import (
 )
 from stewart_estimation.kinematics.inverse import conditioning
 from stewart_estimation.kinematics.newton import Row
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.errors import NoPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.small_algebra import rotated
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.numerics.small_algebra import rotated
 
 ARCHITECTURALLY_SINGULAR = (
     "the design is architecturally singular: the legs hold the platform at no pose, so it can "

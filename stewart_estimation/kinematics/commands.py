@@ -14,11 +14,11 @@ from stewart_estimation.kinematics.forward import (
 )
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
 from stewart_estimation.kinematics.newton import Row
-from stewart_estimation.kinematics.paths import drive_legs, side
-from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.kinematics.reachability import drive_legs, side
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 _LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
 

@@ -23,8 +23,8 @@ from stewart_estimation.kinematics.study import (
     real_poses,
     study_points,
 )
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import accelerated
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import accelerated
 
 # For each attempt: the generic machine, the complex factor's angle, and a step's allowed error.
 ATTEMPTS = ((2, 0.9, 2e-2), (3, 2.3, 1e-3), (6, 4.1, 5e-5))

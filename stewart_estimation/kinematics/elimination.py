@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _CUBICS = 20  # monomials of degree 3 at most in three unknowns; 15 more have degree 4
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from stewart_estimation.kinematics.inverse import conditioning, leg_jacobian
 from stewart_estimation.kinematics.newton import TOLERANCE, Row, gauss_newton
-from stewart_estimation.model.arrays import Array, ArrayLike
-from stewart_estimation.model.compiler import accelerated
 from stewart_estimation.model.errors import KinematicsError, NoPoseError, SingularPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.small_algebra import rotated
+from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.small_algebra import rotated
 
 # At a singular root, Newton's error is the root of its residual, so it stops about this far away.
 SINGULAR_BELOW = 1e-5

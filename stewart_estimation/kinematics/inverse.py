@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 
 def leg_vectors(geometry: Geometry, pose: Pose) -> Array:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import compiled_as, floats, kernel
-from stewart_estimation.model.small_algebra import (
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import compiled_as, floats, kernel
+from stewart_estimation.numerics.small_algebra import (
     Vector,
     eliminate,
     matrix_entries,

@@ -24,12 +24,12 @@ from stewart_estimation.kinematics.forward import (
 )
 from stewart_estimation.kinematics.inverse import conditioning, leg_vectors
 from stewart_estimation.kinematics.newton import Row
-from stewart_estimation.kinematics.paths import drive_legs, is_line_clear
-from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.kinematics.reachability import drive_legs, is_line_clear
 from stewart_estimation.model.errors import SingularPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 Up = tuple[Array, Array]
 

@@ -7,9 +7,9 @@ Nothing here conjugates, so all of it holds for complex poses too.
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import compiled_as, kernel
-from stewart_estimation.model.small_algebra import eliminate
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import compiled_as, kernel
+from stewart_estimation.numerics.small_algebra import eliminate
 
 
 def _product_table() -> Array:

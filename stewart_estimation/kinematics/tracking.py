@@ -10,10 +10,10 @@ from stewart_estimation.kinematics.forward import (
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.recovery import locate, near_home
 from stewart_estimation.kinematics.transform import transform_row
-from stewart_estimation.model.arrays import ArrayLike
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding
+from stewart_estimation.numerics.arrays import ArrayLike
 
 # Finding all the poses can outlast a sample, so a stream of bad lengths gets it only this often.
 _PAUSE_NS = 250_000_000

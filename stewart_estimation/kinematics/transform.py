@@ -20,10 +20,10 @@ from stewart_estimation.kinematics.forward import (
     row_of,
 )
 from stewart_estimation.kinematics.newton import TOLERANCE, Row
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 _FIRST, _SECOND = np.triu_indices(3)  # the pairs of R's columns
 _UNITS = np.eye(3, 4)

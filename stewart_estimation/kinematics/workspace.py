@@ -13,12 +13,12 @@ from stewart_estimation.kinematics.commands import about_pivot, least_conditioni
 from stewart_estimation.kinematics.elimination import generic_numbers
 from stewart_estimation.kinematics.forward import SINGULAR_BELOW, row_of, separation
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
-from stewart_estimation.kinematics.paths import drive_legs, side
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array, ArrayLike
+from stewart_estimation.kinematics.reachability import drive_legs, side
 from stewart_estimation.model.errors import KinematicsError, SingularPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")
 ASSUMED_STROKE = 0.2  # of a leg's length at home, each way, where the config sets no limit

@@ -12,8 +12,8 @@ from stewart_estimation.kinematics.workspace import (
     moved_from_home,
     signed_conditioning,
 )
-from stewart_estimation.model.arrays import ArrayLike
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.numerics.arrays import ArrayLike
 
 _SECTIONS = ((0, 1), (0, 2), (1, 2), (3, 4), (5, 2))
 _GRID = 91

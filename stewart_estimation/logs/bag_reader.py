@@ -13,11 +13,11 @@ from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.poses import checked_poses
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.topics import choose_topic
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S
 from stewart_estimation.model.errors import LogError, StewartError
-from stewart_estimation.model.extras import require
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S
+from stewart_estimation.system.extras import require
 
 _SUFFIXES = (".mcap", ".db3", ".bag")
 _POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry")

@@ -9,14 +9,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.extras import require
-from stewart_estimation.model.files import staged
 from stewart_estimation.model.log import Log
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.system.extras import require
+from stewart_estimation.system.files import staged
 
 _POSE_TOPICS = {"command": "/pose/command", "pose": "/vision/pose", "truth": "/sim/pose"}
 _FORMAT_VERSION: Literal[8] = 8  # the oldest that rosbags writes

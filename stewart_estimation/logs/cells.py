@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.estimate import Estimate, estimate_columns, tabulate
-from stewart_estimation.model.files import staged
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.system.files import staged
 
 _DECIMALS = 12  # of an estimate: picometres
 _BLOCK_ROWS = 512

@@ -11,11 +11,11 @@ from stewart_estimation.logs.csv_table import Block, Table
 from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions
 from stewart_estimation.logs.poses import checked_poses
 from stewart_estimation.logs.recording import OnProgress, Recording
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _TIME_UNITS = {1.0: "s", 1e-3: "ms", 1e-6: "us", 1e-9: "ns"}
 _CALENDAR = (9e8, 4.2e9)  # s since 1970: the years 1998 to 2103

@@ -10,10 +10,10 @@ from stewart_estimation.logs import cells, units
 from stewart_estimation.logs.csv_columns import Column, Header, Layout
 from stewart_estimation.logs.csv_text import DELIMITERS, HEAD_LINES, Grid, Rows, TextFile
 from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
 
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]$|N/A$|NV$)")  # not a spreadsheet's error value
 _LONGEST_FOOTER = 10  # lines of text after the last sample

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.text import WINDOWS_FALLBACK, encoding_of
+from stewart_estimation.system.encoding import WINDOWS_FALLBACK, encoding_of
 
 LONGEST_LINE = 1 << 20  # characters
 HEAD_LINES = 400  # among which the header must be

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import LogError
+from stewart_estimation.numerics.arrays import Array
 
 
 def checked_poses(values: Array, place: Callable[[int], str]) -> Array:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs import bag_reader, csv_reader
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.recording import OnProgress, Recording
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Log
 

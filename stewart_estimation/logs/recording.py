@@ -6,10 +6,10 @@ from types import TracebackType
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _BLOCK_ROWS = 4096
 _IN_MEMORY = 1 << 20  # bytes of a stream; the rest goes to a temporary file

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-from stewart_estimation.model.text import WINDOWS_FALLBACK
+from stewart_estimation.system.encoding import WINDOWS_FALLBACK
 
 _DEGREE = math.pi / 180
 _LENGTHS = {

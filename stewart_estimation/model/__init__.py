@@ -1,1 +1,1 @@
-"""Plain data that everything else shares."""
+"""The machine and its data: pose, geometry, the legs, logs, estimates and findings."""

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.log import POSE_COLUMNS, Series
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array
 
 MOTION_COLUMNS = (
     *POSE_COLUMNS,

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 POSE_COLUMNS = ("x", "y", "z", "qx", "qy", "qz", "qw")
 STREAM_COLUMNS = {

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array, ArrayLike, frozen
 from stewart_estimation.model.errors import StewartError
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike, frozen
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from stewart_estimation.model.threads import use_one_blas_thread
+from stewart_estimation.numerics.threads import use_one_blas_thread
 
 
 def _started_as_node() -> bool:

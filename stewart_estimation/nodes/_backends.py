@@ -14,12 +14,12 @@ from std_msgs.msg import Float64MultiArray
 from stewart_estimation.hardware.links import SerialLink, UdpLink
 from stewart_estimation.hardware.protocol import LineProtocol
 from stewart_estimation.hardware.units import DeviceUnits
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import ConfigError, StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._inputs import LegReader
 from stewart_estimation.nodes._messages import imu_row, stamp_of
 from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 # Takes the stamp, the stream, the row in SI units, and the sample's age in s.
 OnSample = Callable[[int, str, Array, float], None]

@@ -9,8 +9,8 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.hardware.device import SimulatedMachine
-from stewart_estimation.model.config import Config
 from stewart_estimation.nodes._messages import imu_message, joint_message
 
 

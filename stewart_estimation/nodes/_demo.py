@@ -19,15 +19,15 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.deployments import DEPLOYMENTS, REMAPPINGS
+from stewart_estimation.config.file import format_config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.description.deployments import DEPLOYMENTS, REMAPPINGS
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._isolation import isolated_domain
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _PATIENCE = 300.0  # s without new data; on a busy computer the nodes are slow to start
 _CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)

@@ -8,10 +8,10 @@ import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.sections.vision import CameraConfig
+from stewart_estimation.config.sections.vision import CameraConfig
 from stewart_estimation.nodes._messages import stamp_of, stamped
 from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import unpack_image
 

@@ -9,10 +9,10 @@ import numpy as np
 from sensor_msgs.msg import JointState
 
 from stewart_estimation.kinematics.inverse import stroke_margin
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._messages import leg_row
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _PATIENCE = 2.0  # s of silence before a warning; discovery takes about half of it
 

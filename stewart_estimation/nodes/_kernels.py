@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from stewart_estimation.estimation.warm_up import is_cached, warm_up
-from stewart_estimation.model import compiler
 from stewart_estimation.nodes._processes import stop_with_parent
+from stewart_estimation.numerics import compiler
 
 
 def _in_background() -> None:

@@ -8,9 +8,9 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 
 def stamp_of(message: Any) -> int:

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.config_file import is_ros_parameter, load_config
-from stewart_estimation.model.schema import declared_parameters
+from stewart_estimation.config.file import is_ros_parameter, load_config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.schema import declared_parameters
 
 
 def declare_config(node: Node, writable: Collection[str] = ()) -> Config:

@@ -15,8 +15,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from stewart_estimation.model import compiler
 from stewart_estimation.model.errors import StewartError
+from stewart_estimation.numerics import compiler
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PATIENCE = 3  # s; ros2 launch kills after 5

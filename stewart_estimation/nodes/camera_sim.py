@@ -3,16 +3,16 @@
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CameraInfo, Image
 
-from stewart_estimation.model.arrays import to_ns
+from stewart_estimation.config.sections.vision import SIDES
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.extras import require
-from stewart_estimation.model.sections.vision import SIDES
 from stewart_estimation.model.status import Status
 from stewart_estimation.nodes._images import image_message, info_message
 from stewart_estimation.nodes._messages import pose_of, stamp_of, stamped
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import to_ns
 from stewart_estimation.simulation.cameras import SimulatedCameras
+from stewart_estimation.system.extras import require
 
 
 class CameraSim(StewartNode):

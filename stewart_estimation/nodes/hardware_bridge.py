@@ -11,7 +11,6 @@ from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import SetBool, Trigger
 
 from stewart_estimation.control.limits import CommandGuard
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes import _messages as messages
@@ -19,6 +18,7 @@ from stewart_estimation.nodes._backends import ControlBackend, LineBackend
 from stewart_estimation.nodes._inputs import LegReader, stroke_status
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _ENABLE = "hardware.enable_commands"
 

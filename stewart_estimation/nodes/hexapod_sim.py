@@ -3,8 +3,6 @@
 import numpy as np
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Motion
 from stewart_estimation.model.status import Status
@@ -13,6 +11,8 @@ from stewart_estimation.nodes._messages import imu_message, legs_message, stamp_
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.simulator import Simulator

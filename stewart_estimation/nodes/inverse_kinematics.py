@@ -4,12 +4,12 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
 from stewart_estimation.nodes._messages import joint_message, stamp_of
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import Array
 
 
 class InverseKinematics(CommandedNode):

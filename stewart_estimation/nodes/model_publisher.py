@@ -3,9 +3,9 @@
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
+from stewart_estimation.description.urdf import joint_names, joint_positions
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Status
-from stewart_estimation.model.urdf import joint_names, joint_positions
 from stewart_estimation.nodes._messages import joint_message, pose_of, stamp_of
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node

@@ -2,11 +2,11 @@
 
 from geometry_msgs.msg import PoseStamped
 
-from stewart_estimation.model.arrays import NS_PER_S
 from stewart_estimation.model.status import Status
 from stewart_estimation.nodes._messages import pose_message
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import NS_PER_S
 from stewart_estimation.simulation.profiles import make_profile
 
 

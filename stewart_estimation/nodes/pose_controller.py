@@ -2,15 +2,15 @@
 
 from geometry_msgs.msg import PoseStamped
 
+from stewart_estimation.config.sections.controller import FEEDBACK_TOPICS
 from stewart_estimation.control.pose_loop import PoseLoop
-from stewart_estimation.model.arrays import to_ns
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.sections.controller import FEEDBACK_TOPICS
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
 from stewart_estimation.nodes._messages import pose_message, stamp_of
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import to_ns
 
 _REPEAT_AFTER_NS = to_ns(0.15)
 _REPEAT_PERIOD = 0.02  # s

@@ -8,16 +8,16 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import CameraInfo, Image
 
+from stewart_estimation.config.sections.vision import SIDES
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.extras import require
-from stewart_estimation.model.sections.vision import SIDES
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._images import ImageInput, grey_of, lens_of
 from stewart_estimation.nodes._messages import pose_message, stamp_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.system.extras import require
 from stewart_estimation.vision.pairing import MAX_SKEW, Pairing
-from stewart_estimation.vision.tracker import StereoTracker
+from stewart_estimation.vision.stereo_tracker import StereoTracker
 
 
 class StereoPoseNode(StewartNode):

@@ -6,12 +6,12 @@ from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.small_algebra import quaternion_product, rotated
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.small_algebra import quaternion_product, rotated
 
 _WAITING_SAMPLES = 2000
 

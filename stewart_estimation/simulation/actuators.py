@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.simulation import ActuatorConfig
+from stewart_estimation.kinematics.batch import ANCHOR_EVERY, fill_in
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths, leg_vectors
-from stewart_estimation.kinematics.path import ANCHOR_EVERY, fill_in
-from stewart_estimation.model.arrays import Array, ArrayLike
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
-from stewart_estimation.model.sections.simulation import ActuatorConfig
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 from stewart_estimation.simulation.as_built import built_geometry
 
 _LAGS = 4

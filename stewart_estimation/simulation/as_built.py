@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
 from stewart_estimation.model.geometry import Geometry
 
 

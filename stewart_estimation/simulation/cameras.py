@@ -5,12 +5,12 @@ Nothing here is shared with the detector, not even the lens model, so that each 
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
-from stewart_estimation.model.extras import require
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.vision import CameraConfig
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.sections.vision import CameraConfig
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.system.extras import require
 
 _BACKGROUND, _PLATE, _MARKER = 25.0, 60.0, 215.0  # grey levels
 _NOISE_STREAM = 82  # keeps this noise apart from the other sensors'

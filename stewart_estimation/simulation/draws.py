@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _BLOCK = 512
 

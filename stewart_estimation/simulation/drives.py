@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.estimation.clock import DeviceClock
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.simulated_drives import DrivesConfig
+from stewart_estimation.estimation.inputs.clock import DeviceClock
 from stewart_estimation.kinematics.inverse import leg_lengths, leg_rates
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.pose import Motion, MotionSource
-from stewart_estimation.model.sections.simulated_drives import DrivesConfig
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.draws import Draws
 from stewart_estimation.simulation.sensors import LegSensors

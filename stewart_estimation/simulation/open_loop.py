@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
 from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.as_built import built_geometry

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.simulated_faults import DELAY_RANGE
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
-from stewart_estimation.model.sections.simulated_faults import DELAY_RANGE
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.as_built import built_geometry
 
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.commands import about_pivot
-from stewart_estimation.model.arrays import NS_PER_S, Array, ArrayLike, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Motion, MotionSource
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
 from stewart_estimation.simulation.actuators import CommandedMachine
 from stewart_estimation.simulation.drives import Bus, SynchronisedDrives
+from stewart_estimation.simulation.measured_poses import measured_poses
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.sensors import ImuSensor
-from stewart_estimation.simulation.straying import with_straying
-from stewart_estimation.simulation.tracker import measured_poses
+from stewart_estimation.simulation.tracking_error import with_straying
 
 _PIECE = 4096  # samples
 _MAX_SAMPLES = 5e7  # of one stream

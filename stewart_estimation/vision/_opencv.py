@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from stewart_estimation.model.extras import require
+from stewart_estimation.system.extras import require
 
 
 @cache

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 
 _MIN_AREA = 40.0  # px

@@ -5,8 +5,8 @@ A bearing is x/z and y/z in the optical frame: a pixel with the matrix and the d
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.sections.vision import CameraConfig
+from stewart_estimation.config.sections.vision import CameraConfig
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 
 

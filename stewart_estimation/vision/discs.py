@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 from stewart_estimation.vision.blobs import Blob
 from stewart_estimation.vision.camera import Lens

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 from stewart_estimation.vision.blobs import Blob, blob_of
 

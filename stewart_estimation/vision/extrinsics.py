@@ -7,9 +7,9 @@ from itertools import permutations
 import numpy as np
 from scipy.optimize import least_squares
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 from stewart_estimation.vision.blobs import find_blobs
 from stewart_estimation.vision.camera import Lens, disc_images

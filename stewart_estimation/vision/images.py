@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 from stewart_estimation.vision.errors import VisionError
 

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Generic, TypeVar
 
-from stewart_estimation.model.arrays import to_ns
+from stewart_estimation.numerics.arrays import to_ns
 
 T = TypeVar("T")
 

@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.config.sections.vision import VisionConfig
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.sections.vision import VisionConfig
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
 from stewart_estimation.vision.camera import Lens, disc_images
 from stewart_estimation.vision.discs import Disc

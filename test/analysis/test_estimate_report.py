@@ -9,8 +9,8 @@ from stewart_estimation import GaussNewtonEstimator, read_log, simulate
 from stewart_estimation.analysis.digest import Envelope
 from stewart_estimation.analysis.estimate_report import write_estimate_report
 from stewart_estimation.analysis.scores import rms_errors
+from stewart_estimation.config.file import format_config
 from stewart_estimation.logs.csv_log import write_log
-from stewart_estimation.model.config_file import format_config
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Series
 from support.command_line import stewart

@@ -13,7 +13,7 @@ from stewart_estimation.calibration import imu_recording
 from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log, Series
-from stewart_estimation.model.resources import resource_path
+from stewart_estimation.system.resources import resource_path
 from support.imu_logs import FLOOR, altered, imu_errors, log_of_tones, misplaced
 from support.machines import MACHINES
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import load_config
-from stewart_estimation.model.config_file import format_config
+from stewart_estimation.config.file import format_config
 from support.command_line import stewart
 from support.imu_logs import FLOOR, imu_errors, misplaced
 

@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from stewart_estimation import Pose, simulate
+from stewart_estimation.config.file import format_config
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.logs.csv_log import write_log
-from stewart_estimation.model.config_file import format_config
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.simulation.profiles import PROFILES
 from support.command_line import stewart

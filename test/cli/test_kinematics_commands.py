@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stewart_estimation import Pose
-from stewart_estimation.model.config_file import format_config
+from stewart_estimation.config.file import format_config
 from support.command_line import stewart
 from support.machines import MACHINES
 

@@ -77,7 +77,7 @@ def test_an_interrupted_estimate_leaves_the_earlier_one_as_it_was(log, tmp_path,
 
 def test_a_terminated_command_leaves_nothing_behind(tmp_path):
     script = (
-        "import signal, sys; from stewart_estimation.model.files import staged\n"
+        "import signal, sys; from stewart_estimation.system.files import staged\n"
         "with staged(sys.argv[1]) as path: path.touch(); signal.raise_signal(signal.SIGTERM)"
     )
     assert subprocess.run([sys.executable, "-c", script, tmp_path / "out"]).returncode == 143

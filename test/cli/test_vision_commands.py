@@ -6,8 +6,8 @@ pytest.importorskip("cv2", reason="vision needs OpenCV")
 import cv2
 
 from stewart_estimation import Pose, load_config
+from stewart_estimation.config.file import format_config
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.config_file import format_config
 from support.command_line import stewart
 from support.scenes import ZUO, ZUO_PATH, draw, mm_and_degrees, pose_in_range
 

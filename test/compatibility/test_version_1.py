@@ -13,8 +13,8 @@ import yaml
 from numpy.testing import assert_allclose, assert_array_equal
 
 import stewart_estimation as se
-from stewart_estimation.model.resources import resource_path
-from stewart_estimation.model.schema import declared_parameters
+from stewart_estimation.config.schema import declared_parameters
+from stewart_estimation.system.resources import resource_path
 from support import interface
 from support.command_line import stewart
 

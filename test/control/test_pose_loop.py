@@ -6,7 +6,7 @@ import pytest
 from stewart_estimation import Pose
 from stewart_estimation.control.pose_loop import PoseLoop
 from stewart_estimation.kinematics.commands import about_pivot
-from stewart_estimation.model import rotation
+from stewart_estimation.numerics import rotation
 from support.scenes import ZUO, pose_error
 
 GOAL = Pose.from_xyz_rpy([0.1, 0.0, 1.0, 0.1, -0.2, 2.0])

@@ -11,10 +11,10 @@ from stewart_estimation.analysis.scores import errors
 from stewart_estimation.estimation.ebdk.commands import CommandTrack
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator
 from stewart_estimation.kinematics.commands import about_pivot
-from stewart_estimation.model import rotation
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Level
+from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.profiles._sines import motion_of_coordinates
 from stewart_estimation.simulation.profiles.zeng import trajectory
 from stewart_estimation.simulation.simulator import Simulator, record

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stewart_estimation import GaussNewtonEstimator, Pose, StewartError, simulate
-from stewart_estimation.estimation.clock import stamp_error
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator
+from stewart_estimation.estimation.inputs.clock import stamp_error
 from stewart_estimation.estimation.methods import leg_estimator
 from stewart_estimation.model.estimate import tabulate
 from support.command_line import stewart

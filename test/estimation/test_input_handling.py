@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import GaussNewtonEstimator, simulate
-from stewart_estimation.estimation import input_screen
+from stewart_estimation.estimation.diagnosis import input_screen
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.estimation.timeline import Timeline
+from stewart_estimation.estimation.inputs.timeline import Timeline
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Status

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from stewart_estimation import GaussNewtonEstimator, UkfFuser, load_config, read_log, simulate
-from stewart_estimation.model.resources import resource_path
+from stewart_estimation.system.resources import resource_path
 from support.scoring import edited, fuse, score
 
 FIXED = {"fuser.adaptive": False}

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import UkfFuser, simulate
-from stewart_estimation.model import rotation
 from stewart_estimation.model.estimate import tabulate
+from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.profiles import make_profile
 from support.scoring import fuse
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import UkfFuser, simulate
-from stewart_estimation.model import rotation
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics import rotation
 from support.scoring import edited, fuse
 
 OFFSETS = [0.001, -0.002, 0.0015, 0.0, -0.001, 0.002]

@@ -6,8 +6,8 @@ import tty
 import pytest
 
 from stewart_estimation import ConfigError
+from stewart_estimation.config.file import format_config
 from stewart_estimation.hardware.links import SerialLink, UdpLink, parse_address
-from stewart_estimation.model.config_file import format_config
 from support.command_line import stewart
 from support.devices import worked_config
 

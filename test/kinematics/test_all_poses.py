@@ -3,10 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stewart_estimation import Pose, leg_lengths, load_config
+from stewart_estimation.config.sections.geometry import GeometryConfig
 from stewart_estimation.kinematics import assemblies, continuation
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.kinematics.elimination import back_substitute, eliminate_planar
-from stewart_estimation.model.geometry import Geometry
 from support.machines import MACHINES, pose_near_home
 from support.papers import CRUZ, HUANG, HUANG_LENGTHS
 from support.random_machines import KINDS, faults, random_machine
@@ -106,7 +106,8 @@ def test_legs_that_share_joints_are_solved(kind, shared):
     for geometry, pose in (random_machine(kind, seed) for seed in range(4)):
         joints = geometry.platform_joints[shared]
         assert (
-            faults(Geometry(base_joints=geometry.base_joints, platform_joints=joints), pose) == []
+            faults(GeometryConfig(base_joints=geometry.base_joints, platform_joints=joints), pose)
+            == []
         )
 
 
@@ -131,7 +132,7 @@ def test_continuation_and_elimination_agree(kind, monkeypatch):
 def test_plates_in_tilted_planes_are_solved_by_elimination(srs, monkeypatch):
     monkeypatch.delattr(assemblies, "continue_from_generic")
     base, platform = Pose([1, 2, 3], [1, 2, 3, 4]), Pose([0, -1, 5], [4, -1, 0, 2])
-    geometry = Geometry(
+    geometry = GeometryConfig(
         base_joints=base.transform(srs.geometry.base_joints),
         platform_joints=platform.transform(srs.geometry.platform_joints),
     )
@@ -159,14 +160,16 @@ def test_poses_that_nearly_meet_are_told_apart(srs):
 
 def test_an_architecturally_singular_design_is_not_vouched_for(srs):
     joints = srs.geometry.base_joints
-    geometry = Geometry(base_joints=joints, platform_joints=joints / 2)
+    geometry = GeometryConfig(base_joints=joints, platform_joints=joints / 2)
     found = all_poses(geometry, leg_lengths(geometry, Pose([0.1, 0, 2], [0.1, 0, 0, 1])))
     assert "architecturally singular" in found.doubt
 
 
 def test_a_free_motion_at_special_lengths_is_not_vouched_for():
     joints = MACHINES["non_planar"].geometry.base_joints
-    assert not all_poses(Geometry(base_joints=joints, platform_joints=joints), [2] * 6).complete
+    assert not all_poses(
+        GeometryConfig(base_joints=joints, platform_joints=joints), [2] * 6
+    ).complete
 
 
 def test_a_failed_path_is_not_vouched_for(monkeypatch):

@@ -6,7 +6,7 @@ from stewart_estimation import leg_lengths
 from stewart_estimation.kinematics.forward import row_of
 from stewart_estimation.kinematics.newton import gauss_newton
 from stewart_estimation.kinematics.study import advance
-from stewart_estimation.model.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated
 from support.machines import MACHINES, pose_near_home
 
 
@@ -14,7 +14,7 @@ from support.machines import MACHINES, pose_near_home
 def compiled(monkeypatch):
     pytest.importorskip("numba", reason="the compiled kernels need the fast extra")
     monkeypatch.setenv("STEWART_NUMBA", "1")
-    monkeypatch.setattr("stewart_estimation.model.compiler._allowed", True)
+    monkeypatch.setattr("stewart_estimation.numerics.compiler._allowed", True)
 
     def compile_kernel(function):
         result = accelerated(function)

@@ -16,10 +16,10 @@ from stewart_estimation import (
     leg_lengths,
     solve_pose,
 )
+from stewart_estimation.config.sections.geometry import GeometryConfig
 from stewart_estimation.kinematics import recovery
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.kinematics.recovery import locate
-from stewart_estimation.model.geometry import Geometry
 from support.machines import MACHINES, pose_near_home
 from support.papers import HUANG, HUANG_LENGTHS
 
@@ -124,7 +124,7 @@ def test_lengths_that_no_pose_at_all_fits_say_so(lengths):
 def test_a_singular_pose_or_design_is_an_error():
     with pytest.raises(SingularPoseError, match="pose is singular"):
         locate(SRS, leg_lengths(SRS, yawed(np.pi / 2)))
-    similar = Geometry(base_joints=SRS.base_joints, platform_joints=SRS.base_joints / 2)
+    similar = GeometryConfig(base_joints=SRS.base_joints, platform_joints=SRS.base_joints / 2)
     with pytest.raises(SingularPoseError, match="architecturally"):
         locate(similar, [2.7] * 6)
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from stewart_estimation import NoPoseError, Pose, leg_lengths
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.kinematics.transform import iterates, solve_by_transform
-from stewart_estimation.model import rotation
+from stewart_estimation.numerics import rotation
 from support.machines import MACHINES, pose_near_home
 from support.papers import CRUZ, CRUZ_CROSSED
 from support.random_machines import random_machine

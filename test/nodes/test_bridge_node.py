@@ -15,9 +15,9 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 
 from stewart_estimation import GaussNewtonEstimator, Pose
+from stewart_estimation.config.file import format_config
+from stewart_estimation.description.deployments import DEPLOYMENTS
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.config_file import format_config
-from stewart_estimation.model.deployments import DEPLOYMENTS
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.simulation.profiles import make_profile
 from support.devices import CabledDevice, device_command, worked_config

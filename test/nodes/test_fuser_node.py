@@ -12,9 +12,9 @@ from sensor_msgs.msg import Imu, JointState
 from std_srvs.srv import Trigger
 
 from stewart_estimation import UkfFuser, simulate
-from stewart_estimation.model import rotation
-from stewart_estimation.model.urdf import joint_names
+from stewart_estimation.description.urdf import joint_names
 from stewart_estimation.nodes._messages import imu_row, odometry_row, pose_row, stamp_of
+from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.profiles import make_profile
 from support.machines import MACHINES
 from support.ros import START_NS, sensor_message

@@ -8,9 +8,9 @@ from launch import LaunchContext
 from nav_msgs.msg import Odometry
 
 from stewart_estimation import ConfigError
-from stewart_estimation.model.deployments import DEPLOYMENTS
-from stewart_estimation.model.resources import resource_path
-from stewart_estimation.nodes._launch import describe
+from stewart_estimation.description.deployments import DEPLOYMENTS
+from stewart_estimation.nodes.launch import describe
+from stewart_estimation.system.resources import resource_path
 from support.devices import device_command
 from support.launching import ros2_launch
 

@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.description.deployments import DEPLOYMENTS
 
 
 def test_every_node_reports_and_ends_cleanly_on_a_repeated_ctrl_c(ros):

@@ -19,7 +19,7 @@ from rosbags.typesys import Stores, get_typestore
 from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation import simulate
-from stewart_estimation.model.config_file import format_config
+from stewart_estimation.config.file import format_config
 from stewart_estimation.nodes._messages import odometry_row, stamp_of
 
 TOPICS = {

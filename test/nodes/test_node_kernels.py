@@ -10,7 +10,7 @@ numba = pytest.importorskip("numba", reason='needs the "fast" extra')
 from stewart_estimation import simulate  # noqa: E402
 from stewart_estimation.estimation.methods import METHODS  # noqa: E402
 from stewart_estimation.estimation.warm_up import is_cached, warm_up  # noqa: E402
-from stewart_estimation.model import compiler  # noqa: E402
+from stewart_estimation.numerics import compiler  # noqa: E402
 from support.machines import MACHINES  # noqa: E402
 
 

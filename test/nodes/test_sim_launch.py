@@ -4,7 +4,7 @@ pytest.importorskip("rclpy", reason="launch tests need rclpy")
 
 from nav_msgs.msg import Odometry
 
-from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.description.deployments import DEPLOYMENTS
 from support.launching import ros2_launch
 
 

@@ -15,8 +15,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import CameraInfo, Image
 
-from stewart_estimation.model.config_file import default_config_path, format_config
-from stewart_estimation.model.deployments import DEPLOYMENTS
+from stewart_estimation.config.file import default_config_path, format_config
+from stewart_estimation.description.deployments import DEPLOYMENTS
 from stewart_estimation.nodes._images import info_message, lens_of
 from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of, stamped
 from stewart_estimation.vision.errors import VisionError

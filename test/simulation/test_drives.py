@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from stewart_estimation import StewartError, leg_lengths, leg_rates, load_config, simulate
-from stewart_estimation.model import rotation
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.simulator import Simulator
-from stewart_estimation.simulation.straying import with_straying
+from stewart_estimation.simulation.tracking_error import with_straying
 from support.drives import OWN_CLOCKS, ZENG, with_drives
 
 

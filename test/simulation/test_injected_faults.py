@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stewart_estimation import load_config, simulate
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.log import Series
-from stewart_estimation.model.resources import resource_path
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.sensors import ideal_imu
 from stewart_estimation.simulation.simulator import Simulator
+from stewart_estimation.system.resources import resource_path
 
 
 def with_faults(config, **faults):

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from stewart_estimation import load_config
 from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.device_ports import serve
-from stewart_estimation.model.resources import resource_path
+from stewart_estimation.system.resources import resource_path
 
 
 def free_addresses(count):

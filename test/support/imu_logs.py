@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import to_ns
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import to_ns
 from stewart_estimation.simulation.profiles._sines import about_home
 from stewart_estimation.simulation.simulator import Simulator
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stewart_estimation import Config, Pose, load_config
-from stewart_estimation.model import rotation
+from stewart_estimation.numerics import rotation
 
 _SRS = load_config().geometry
 

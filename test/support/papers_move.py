@@ -10,7 +10,7 @@ from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.cameras import SimulatedCameras
 from stewart_estimation.simulation.profiles import make_profile
-from stewart_estimation.vision.tracker import StereoTracker
+from stewart_estimation.vision.stereo_tracker import StereoTracker
 from support.scenes import ZUO, pose_error
 
 PROFILE = make_profile("zuo", ZUO.geometry)

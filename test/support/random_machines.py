@@ -3,9 +3,9 @@
 import numpy as np
 
 from stewart_estimation import Pose, leg_lengths
+from stewart_estimation.config.sections.geometry import GeometryConfig
 from stewart_estimation.kinematics.assemblies import all_poses
-from stewart_estimation.model import rotation
-from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.numerics import rotation
 
 KINDS = ("symmetric", "nearly symmetric", "6-3", "planar", "general")
 
@@ -18,7 +18,7 @@ def random_machine(kind, seed):
         joints = size * random.uniform(-1, 1, (2, 6, 3)) * (1, 1, kind == "general")
     else:
         radius = size * random.uniform(0.4, 1.0)
-        circles = Geometry(
+        circles = GeometryConfig(
             base_radius=size,
             base_spacing=size * random.uniform(0.05, 0.6),
             platform_radius=radius,
@@ -30,7 +30,7 @@ def random_machine(kind, seed):
     position = size * (random.uniform(-0.4, 0.4, 3) + (0, 0, random.uniform(0.8, 2.5)))
     usual = rotation.from_rpy(random.uniform(-0.5, 0.5, 3))
     pose = Pose(position, random.normal(size=4) if seed % 2 else usual)
-    return Geometry(base_joints=joints[0], platform_joints=joints[1]), pose
+    return GeometryConfig(base_joints=joints[0], platform_joints=joints[1]), pose
 
 
 def faults(geometry, truth):

@@ -10,7 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation.model.config_file import format_config
+from stewart_estimation.config.file import format_config
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._isolation import isolated_domain
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes

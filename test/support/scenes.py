@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation import Pose, load_config
-from stewart_estimation.model import rotation
-from stewart_estimation.model.resources import resource_path
+from stewart_estimation.numerics import rotation
+from stewart_estimation.system.resources import resource_path
 
 ZUO_PATH = resource_path("config/zuo.yaml")
 ZUO = load_config(ZUO_PATH)

@@ -5,8 +5,8 @@ import numpy as np
 from stewart_estimation.calibration.geometry_fit import changed
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model import rotation
 from stewart_estimation.model.log import Log, Series
+from stewart_estimation.numerics import rotation
 from support.machines import pose_near_home
 
 

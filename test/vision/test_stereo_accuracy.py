@@ -13,7 +13,7 @@ from stewart_estimation import Pose
 from stewart_estimation.simulation.cameras import SimulatedCameras
 from stewart_estimation.vision.camera import Lens, disc_images
 from stewart_estimation.vision.rig import closed_form_pose
-from stewart_estimation.vision.tracker import StereoTracker
+from stewart_estimation.vision.stereo_tracker import StereoTracker
 from support.scenes import ZUO, coverage, draw, mm_and_degrees, pose_error, pose_in_range, project
 
 WORST = (0.1, 0.015)  # mm and degrees

@@ -12,7 +12,7 @@ from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import unpack_image
 from stewart_estimation.vision.pairing import Pairing
-from stewart_estimation.vision.tracker import StereoTracker
+from stewart_estimation.vision.stereo_tracker import StereoTracker
 from support.scenes import ZUO, draw, mm_and_degrees, pose_in_range, project
 
 POSE = pose_in_range([0.5, -0.3, 0.2, 0.6, -0.4, 0.5])

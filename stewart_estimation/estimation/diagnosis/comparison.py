@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.estimation.diagnosis import track as tracks
-from stewart_estimation.estimation.diagnosis.track import REACH, SMOOTHING, STEP, Track
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis import leg_trajectory as tracks
+from stewart_estimation.estimation.diagnosis.leg_trajectory import REACH, SMOOTHING, STEP, Track
 from stewart_estimation.kinematics.inverse import leg_jacobian
-from stewart_estimation.model.arrays import Array, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.log import Series
+from stewart_estimation.numerics.arrays import Array, to_ns
 
 _LONGEST = 20.0  # s that are compared
 _LAGS = np.arange(-0.03, 0.0801, 0.01)  # s of delay that calibration is left to find

@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.comparison import LEAST_LIVE, angle_between, compare
+from stewart_estimation.estimation.diagnosis.imu_axes import levelled, mounting_finding
+from stewart_estimation.estimation.diagnosis.leg_trajectory import STEP
 from stewart_estimation.estimation.diagnosis.mismatch import (
     diagnose_motion,
     typical_delay,
     unit_finding,
 )
-from stewart_estimation.estimation.diagnosis.mounting import levelled, mounting_finding
-from stewart_estimation.estimation.diagnosis.track import STEP
 from stewart_estimation.kinematics.recovery import locate
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.wiring import Wiring, config_line
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.kinematics.recovery import locate
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
 
 _UNITS = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "in": 0.0254, "µm": 1e-6}
 _MOST_ROWS = 2000

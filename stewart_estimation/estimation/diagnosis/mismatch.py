@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.comparison import (
     Comparison,
     angle_between,
     sizes,
     varying,
 )
-from stewart_estimation.estimation.diagnosis.mounting import (
+from stewart_estimation.estimation.diagnosis.imu_axes import (
     levelled,
     mounting_finding,
     squared_up,
     turn_between,
 )
-from stewart_estimation.estimation.diagnosis.track import (
+from stewart_estimation.estimation.diagnosis.leg_trajectory import (
     STEP,
     Track,
     derivative,
@@ -26,10 +27,9 @@ from stewart_estimation.estimation.diagnosis.track import (
 )
 from stewart_estimation.estimation.diagnosis.wiring import config_line, likely_wirings
 from stewart_estimation.kinematics.inverse import leg_jacobian
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 # A misfit is the unexplained share of the signal; for a turned IMU, about the angle in rad.
 _AGREES = 0.12

@@ -6,9 +6,9 @@ from itertools import permutations, product
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 
 def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.estimation.ebdk.commands import Commanded
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 MODELS = (
     "command, with a random walk",  # equation 7

@@ -8,9 +8,9 @@ import numpy as np
 
 from stewart_estimation.estimation.ebdk.frames import step_between
 from stewart_estimation.kinematics.commands import about_pivot
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _MAX_LAG = 1.0  # s
 _SAME_TIME_NS = 50_000  # a command that follows this closely replaces the last

@@ -9,15 +9,15 @@ import numpy as np
 from stewart_estimation.estimation.ebdk.commands import CommandTrack
 from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
 from stewart_estimation.estimation.ebdk.gate import Gate
+from stewart_estimation.estimation.ebdk.pose_filter import Tracker
 from stewart_estimation.estimation.ebdk.start import Starter
-from stewart_estimation.estimation.ebdk.tracker import Tracker
 from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
 _MIN_PERIOD = 1e-4  # s

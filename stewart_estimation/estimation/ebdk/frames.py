@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.geometry import Geometry
-from stewart_estimation.model.small_algebra import (
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.small_algebra import (
     matrix_of,
     quaternion_of,
     quaternion_product,

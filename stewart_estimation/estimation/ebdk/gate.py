@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _SURPRISE = 7.0  # standard deviations
 _PATIENCE = 0.5  # s for which one leg may contradict the prediction

@@ -5,11 +5,11 @@ import numpy as np
 from stewart_estimation.estimation.ebdk.commands import Commanded
 from stewart_estimation.estimation.ebdk.frames import linearise
 from stewart_estimation.kinematics.recovery import locate, near_home
-from stewart_estimation.model.arrays import Array
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
 
 _PAUSE_NS = 250_000_000  # between searches of all the poses, which can outlast a sample
 _FOLLOWING = 0.1  # of the platform's size: with the legs this near, the command is a good seed

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
 
 # The memory: levels (accelerometer, gyroscope, six legs), the running means of the position and
 # attitude corrections, the running innovation ratio, and each leg's last three innovations.

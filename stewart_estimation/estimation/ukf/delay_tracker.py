@@ -11,7 +11,7 @@ from stewart_estimation.estimation.ukf import noise, state
 from stewart_estimation.estimation.ukf.filter import Filter, Step
 from stewart_estimation.estimation.ukf.mounting import Mounting
 from stewart_estimation.estimation.ukf.strapdown import linearise
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _FIRST_STDDEV = 0.005  # s
 _WALK = 3e-4  # s/√s

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfiltfilt
 
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _ORDER = 5
 _CUTOFFS = np.geomspace(0.7, 0.01, 18)  # of the Nyquist frequency

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import adaptation, noise, screening, state, step
 from stewart_estimation.estimation.ukf.mounting import Mounting
 from stewart_estimation.estimation.ukf.noise import Noise
 from stewart_estimation.kinematics.forward import row_of, separation
 from stewart_estimation.kinematics.recovery import locate, near_home
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 _DISPUTES = 2  # samples in a row that the prediction may overrule; then the legs win
 RETRY_INTERVAL = 0.25  # s between searches for a pose that failed

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _LOOK_BACK = 0.4  # s that a forecast draws on
 _FEATURES = 12

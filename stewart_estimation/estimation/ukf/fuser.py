@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.ukf import imu_samples, output, state, step
 from stewart_estimation.estimation.ukf.filter import RETRY_INTERVAL, Filter
@@ -16,14 +17,13 @@ from stewart_estimation.estimation.ukf.track import Track
 from stewart_estimation.estimation.ukf.usual_step import usual_step
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.recovery import locate
-from stewart_estimation.model.arrays import NS_PER_S, Array
-from stewart_estimation.model.compiler import accelerated
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.compiler import accelerated
 
 _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
 _MANY_REPEATS, _MANY_CHANGES = 5, 100

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import adaptation
 from stewart_estimation.estimation.ukf.filter import Filter
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import Array
 
 _MISSING_AFTER = 0.1  # s, or three of the usual intervals if that is longer
 _SHOWN_FOR = 1.5  # s after its end, so that a report once a second misses nothing

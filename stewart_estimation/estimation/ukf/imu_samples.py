@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.products import dot
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
 
 SAME_TIME = 1e-9  # s
 _LEAP = 8.0  # times the usual change from one sample to the next

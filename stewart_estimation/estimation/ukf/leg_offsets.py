@@ -11,14 +11,14 @@ from collections import deque
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.inverse import leg_jacobian
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _GATE = 40.0  # chi-square of six
 _REFUSALS = 10  # in a row, after which the offsets are open again, and the user is told

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.adaptation import excess
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.numerics.arrays import Array
 
 WHITE, WALK, LEGS = slice(0, 6), slice(6, 12), slice(12, 18)
 # An IMU that is worse than stated also drifts: by its excess noise over this time.

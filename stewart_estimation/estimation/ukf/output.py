@@ -7,9 +7,9 @@ import numpy as np
 from stewart_estimation.estimation.ukf import state
 from stewart_estimation.estimation.ukf.primitives import assemble, pattern
 from stewart_estimation.estimation.ukf.products import mapped, sparse
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
-from stewart_estimation.model.small_algebra import (
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import (
     Vector,
     cross,
     matrix_entries,

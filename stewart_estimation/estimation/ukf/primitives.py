@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import compiled_as
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import compiled_as
 
 
 def pattern(build: Callable[[Array], Array], count: int) -> tuple[Array, Array, Array]:

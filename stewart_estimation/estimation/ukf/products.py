@@ -6,8 +6,8 @@ The loops index with unsigned integers, which spares numba its test for a negati
 import numpy as np
 
 from stewart_estimation.estimation.ukf.primitives import scale_rows
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import compiled_as, kernel
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import compiled_as, kernel
 
 # A matrix, and the rows and columns of the entries that may be other than zero.
 Sparse = tuple[Array, Array, Array]

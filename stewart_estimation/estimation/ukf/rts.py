@@ -9,8 +9,8 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf import state, strapdown
 from stewart_estimation.estimation.ukf.filter import Step
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.small_algebra import matrix_of
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.small_algebra import matrix_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stewart_estimation.estimation.ukf.step import GATE
-from stewart_estimation.model.arrays import Array
+from stewart_estimation.numerics.arrays import Array
 
 _ABRUPT = 4.0  # standard deviations of a change from one sample to the next
 _BACK = 3.5  # standard deviations within which a leg agrees again

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.estimation.ukf.rts import Link, Node, Spill, smooth_backwards
 from stewart_estimation.estimation.ukf.track import Track
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 _BLOCK = 500  # steps
 

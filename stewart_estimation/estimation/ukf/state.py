@@ -8,9 +8,9 @@ and the biases.
 
 import numpy as np
 
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
-from stewart_estimation.model.small_algebra import quaternion_product
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import quaternion_product
 
 SIZE = 15
 POSITION, ATTITUDE, POSE, VELOCITY = slice(0, 3), slice(3, 6), slice(0, 6), slice(6, 9)

@@ -10,8 +10,8 @@ from stewart_estimation.estimation.ukf.products import gram
 from stewart_estimation.estimation.ukf.state import retract
 from stewart_estimation.estimation.ukf.strapdown import diffused, integrate
 from stewart_estimation.estimation.ukf.unscented import correct, moments, transform
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
 
 GATE = 6.0  # standard deviations; chance passes it once in ten days at 100 Hz
 LEFT_OUT = 1e30  # the variance of a leg that is not used

@@ -5,10 +5,10 @@ import numpy as np
 from stewart_estimation.estimation.ukf import state
 from stewart_estimation.estimation.ukf.primitives import assemble, pattern
 from stewart_estimation.estimation.ukf.products import mapped, sparse
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
-from stewart_estimation.model.small_algebra import (
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import (
     cross,
     matrix_entries,
     quaternion_of,

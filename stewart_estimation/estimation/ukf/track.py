@@ -11,13 +11,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.delay_tracker import DelayTracker
 from stewart_estimation.estimation.ukf.filter import Filter
 from stewart_estimation.estimation.ukf.forecast import Forecaster
 from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME, ImuSamples
 from stewart_estimation.estimation.ukf.mounting import Mounting
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.config import Config
+from stewart_estimation.numerics.arrays import Array
 
 _BRIDGE_LIFE = 0.004  # s; a fast IMU would otherwise have the bridge rebuilt for every sample
 _BRIDGE_STEP = 0.0101  # s

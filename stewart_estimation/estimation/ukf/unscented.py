@@ -20,10 +20,10 @@ from stewart_estimation.estimation.ukf.primitives import (
     times,
 )
 from stewart_estimation.estimation.ukf.products import dot, dot_sparse, gram, sparse, sparse_dot
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import floats, kernel
-from stewart_estimation.model.small_algebra import matrix_of
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import matrix_of
 
 _ALPHA, _BETA = 0.1, 2.0  # section 4.4, with κ = 0
 _N = state.SIZE

@@ -9,8 +9,8 @@ from stewart_estimation.estimation.ukf.imu_samples import read_step
 from stewart_estimation.estimation.ukf.output import platform_estimate
 from stewart_estimation.estimation.ukf.primitives import overwrite
 from stewart_estimation.estimation.ukf.step import USUAL, step
-from stewart_estimation.model.arrays import Array
-from stewart_estimation.model.compiler import kernel
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import kernel
 
 
 @kernel

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
-from stewart_estimation.model import rotation
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Motion, Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 _SRS_LEG_LENGTH = 2.705
 # Rises from 0 to 1 with three derivatives zero at both ends, so the jerk is continuous.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
-from stewart_estimation.model.arrays import Array, ArrayLike
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Motion
+from stewart_estimation.numerics.arrays import Array, ArrayLike
 from stewart_estimation.simulation.profiles._sines import about_home, motion_of_coordinates
 
 # The distance covered while the speed rises smoothly from 0 to 1 in unit time.

@@ -1,0 +1,1 @@
+"""The parameter file: its schema, its sections, and reading and writing it."""

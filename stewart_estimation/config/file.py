@@ -1,0 +1,143 @@
+"""Configs as ROS 2 parameter files."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.config.yaml_text import read_yaml
+from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.system.resources import resource_path
+
+_ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_LAYOUT = 'the file must start with "/**:" and "  ros__parameters:", with every key under those'
+
+
+def is_ros_parameter(name: str) -> bool:
+    """Whether ROS itself owns this parameter."""
+    return name.partition(".")[0] in _ROS_PARAMETERS
+
+
+def default_config_path() -> Path:
+    return resource_path("config/srs.yaml")
+
+
+def read_parameters(path: str | Path) -> dict[str, Any]:
+    """A file's values under dotted names, ROS's own among them, not yet validated."""
+    try:
+        return _merged(dict(_node_blocks(read_yaml(path))))
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def _node_blocks(tree: Any, node: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each node's parameters, by its name with its namespace."""
+    if not isinstance(tree, dict) or not tree:
+        raise ConfigError(_LAYOUT if not node else f"{node} is outside ros__parameters; {_LAYOUT}")
+    for key, value in tree.items():
+        if key != "ros__parameters":
+            yield from _node_blocks(value, f"{node}/{key.strip('/')}".lstrip("/"))
+        elif isinstance(value, dict):
+            entries = list(_dotted(value))
+            if twice := [
+                name for name, count in Counter(n for n, _ in entries).items() if count > 1
+            ]:
+                raise ConfigError(f"{twice[0]} is given twice; keep one")
+            yield node, dict(entries)
+        elif value is not None:
+            raise ConfigError("ros__parameters must hold keys, indented under it")
+
+
+def _merged(blocks: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """A named node's values outrank a wildcard's, and the fuser's outrank those of other nodes."""
+    ours = {file.stem for file in (Path(__file__).parents[1] / "nodes").glob("*.py")}
+    machines = [node for node, block in blocks.items() if any(map(_is_geometry, block))]
+    ranked = []
+    for node, block in blocks.items():
+        name = node.rpartition("/")[2]
+        if name == "hexapod_sim" and machines != [node] and len(blocks) > 1:
+            # What the simulator alone is told is the truth, which no estimator may learn.
+            block = {key: value for key, value in block.items() if key.startswith("simulation.")}
+        if "*" in name or name in ours or node in machines or len(blocks) == 1:
+            ranked.append((0 if "*" in name else 2 if name == "ukf_fuser" else 1, node, block))
+    values: dict[str, Any] = {}
+    owners: dict[str, tuple[int, str]] = {}
+    for rank, node, block in sorted(ranked, key=lambda entry: -entry[0]):
+        for key, value in block.items():
+            owner_rank, owner = owners.setdefault(key, (rank, node))
+            if (
+                values.setdefault(key, value) is not value
+                and values[key] != value
+                and owner_rank == rank
+            ):
+                raise ConfigError(
+                    f"{owner} and {node} differ in {key}; give a file that describes one machine"
+                )
+    return values
+
+
+def _is_geometry(key: str) -> bool:
+    return key.startswith(("geometry.base_", "geometry.platform_"))
+
+
+def _dotted(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def keys_that_ros_refuses(path: str | Path) -> list[str]:
+    """ROS's own parser takes no list of lists, and no list that mixes 1 with 1.0."""
+    return [
+        key
+        for key, value in read_parameters(path).items()
+        if isinstance(value, list)
+        and (len({type(v) for v in value}) > 1 or any(isinstance(v, list) for v in value))
+    ]
+
+
+def load_config(path: str | Path | None = None) -> Config:
+    """Read and validate a parameter file; without one, the SRS's."""
+    path = default_config_path() if path is None else path
+    values = {k: v for k, v in read_parameters(path).items() if not is_ros_parameter(k)}
+    try:
+        return Config.from_parameters(values)
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None
+
+
+def format_config(config: Config) -> str:
+    """The whole config as a parameter file that `load_config` and ROS both read."""
+    tree: dict[str, Any] = {}
+    for name, value in config.to_parameters().items():
+        *groups, key = name.split(".")
+        branch = tree
+        for group in groups:
+            branch = branch.setdefault(group, {})
+        branch[key] = value
+    document = {"/**": {"ros__parameters": tree}}
+    return yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=96, allow_unicode=True)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Block style for groups and flow style for lists, as people write these files."""
+
+
+_Dumper.add_representer(
+    list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True)
+)
+
+
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
+    """ROS takes more words for numbers and truth values than PyYAML does."""
+    misread = re.fullmatch(r"[-+.\d].*|inf|infinity|nan|y|n", text, re.IGNORECASE)
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, "'" if misread else None)
+
+
+_Dumper.add_representer(str, _represent_text)

@@ -1,0 +1,75 @@
+"""The description of one machine, for the nodes and the commands alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stewart_estimation.config import schema
+from stewart_estimation.config.schema import Section, parameter, subsection
+from stewart_estimation.config.sections.controller import ControllerConfig
+from stewart_estimation.config.sections.ebdk import EbdkConfig
+from stewart_estimation.config.sections.fuser import FuserConfig
+from stewart_estimation.config.sections.geometry import GeometryConfig
+from stewart_estimation.config.sections.hardware import HardwareConfig
+from stewart_estimation.config.sections.imu import ImuConfig
+from stewart_estimation.config.sections.inputs import InputsConfig
+from stewart_estimation.config.sections.kinematics import KinematicsConfig
+from stewart_estimation.config.sections.legs import LegsConfig
+from stewart_estimation.config.sections.simulation import SimulationConfig
+from stewart_estimation.config.sections.vision import VisionConfig
+from stewart_estimation.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Config(Section):
+    """Every parameter, validated. Attributes follow the keys: `config.imu.position`."""
+
+    gravity: Array = parameter(
+        float,
+        (0.0, 0.0, -9.80665),
+        "In base_link, so that a tilted or hanging base works. A wrong direction shows up as "
+        "accelerometer bias that changes with attitude.",
+        unit="m/s²",
+        shape=(3,),
+    )
+    frame_prefix: str = parameter(
+        str, "", "Goes before every frame's name, to keep several platforms apart in TF."
+    )
+    profile: str = parameter(str, "mp1", "The motion that motion_profile and the simulator make.")
+    method: str = parameter(
+        str,
+        "newton",
+        "How forward_kinematics solves: Gauss-Newton, Newton on the transform's entries, or EBDK.",
+        choices=("newton", "transform", "ebdk"),
+    )
+    pivot: Array = parameter(
+        float,
+        (0.0, 0.0, 0.0),
+        "The point of platform that a command turns about, such as the pilot's head.",
+        unit="m",
+        shape=(3,),
+    )
+    geometry: GeometryConfig = subsection(GeometryConfig)
+    legs: LegsConfig = subsection(LegsConfig)
+    imu: ImuConfig = subsection(ImuConfig)
+    inputs: InputsConfig = subsection(InputsConfig)
+    kinematics: KinematicsConfig = subsection(KinematicsConfig)
+    fuser: FuserConfig = subsection(FuserConfig)
+    ebdk: EbdkConfig = subsection(EbdkConfig)
+    vision: VisionConfig = subsection(VisionConfig)
+    controller: ControllerConfig = subsection(ControllerConfig)
+    hardware: HardwareConfig = subsection(HardwareConfig)
+    simulation: SimulationConfig = subsection(SimulationConfig)
+
+    @classmethod
+    def from_parameters(cls, values: Mapping[str, Any]) -> "Config":
+        """From dotted names, such as `{"geometry.base_radius": 0.5, ...}`."""
+        return schema.build(cls, values)
+
+    def to_parameters(self) -> dict[str, Any]:
+        """Every value that is set, under its dotted name."""
+        return schema.flatten(self)
+
+    def updated(self, changes: Mapping[str, Any]) -> "Config":
+        """A copy with some values changed, by dotted name."""
+        return self.from_parameters({**self.to_parameters(), **changes})

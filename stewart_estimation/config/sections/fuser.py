@@ -1,0 +1,66 @@
+"""How the UKF fuser behaves."""
+
+from dataclasses import dataclass
+
+from stewart_estimation.config.schema import Section, parameter
+from stewart_estimation.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FuserConfig(Section):
+    imu_timeout: float = parameter(
+        float,
+        0.1,
+        "After this long without an IMU sample, the legs carry on alone.",
+        unit="s",
+        above=0.0,
+    )
+    adaptive: bool = parameter(
+        bool,
+        True,
+        "Raise the IMU's and the legs' noise above the config's while the innovations call for it. "
+        "Turned off, a config that is too hopeful gives a worse pose than the legs alone.",
+    )
+    track_delay: bool = parameter(
+        bool, False, "Follow the IMU's delays online, starting from imu.delay. It needs motion."
+    )
+    angular_acceleration_time_constant: float = parameter(
+        float,
+        0.02,
+        "Of the filter that differentiates the angular rate. A longer one has less noise, and more "
+        "error in fast motion.",
+        unit="s",
+        at_least=1e-4,
+    )
+    pose_stddev: Array = parameter(
+        float,
+        (1e-4, 1e-4, 1e-4, 2e-4, 2e-4, 2e-4),
+        "Noise of a pose on vision/pose or in pose.csv: position, then attitude.",
+        unit="m, rad",
+        shape=(6,),
+        one_for_all=True,
+        above=0.0,
+    )
+    pose_latency: float = parameter(
+        float,
+        0.2,
+        "A measured pose is used this long after its stamp. One up to 0.5 s later is used at once, "
+        "and a replay may then differ slightly from the live run.",
+        unit="s",
+        above=0.0,
+        at_most=2.0,
+    )
+    leg_offset_stddev: float = parameter(
+        float,
+        0.005,
+        "How wrong geometry.leg_offset may be. Measured poses that need much more are refused.",
+        unit="m",
+        above=0.0,
+    )
+    leg_offset_walk: float = parameter(
+        float,
+        5e-5,
+        "How fast the estimated offsets may change, as they do if joints are off their drawing.",
+        unit="m/√s",
+        at_least=0.0,
+    )

@@ -1,0 +1,202 @@
+"""The bridge to a real machine."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.config.schema import Section, parameter, subsection
+from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.numerics.arrays import Array
+
+_AXES = {"x": 0, "y": 1, "z": 2}
+
+
+def _for_each_leg(default: float | None, description: str, unit: str, **bound: float) -> Any:
+    return parameter(float, default, description, unit=unit, shape=(6,), one_for_all=True, **bound)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ros2ControlConfig(Section):
+    joint_states: str = parameter(str, "joint_states", "joint_state_broadcaster's topic.")
+    imu: str = parameter(
+        str, "", "Any Imu topic, such as imu_sensor_broadcaster/imu. Empty: there is none to relay."
+    )
+    commands: str = parameter(
+        str,
+        "forward_position_controller/commands",
+        "The topic of a forward_command_controller on the position interface.",
+    )
+    joint_names: tuple[str, ...] | None = parameter(
+        str,
+        None,
+        "ros2_control's name for each leg, in the order of the legs. Default: geometry.leg_names.",
+        shape=(6,),
+    )
+    controller_joints: tuple[str, ...] | None = parameter(
+        str,
+        None,
+        "The controller's own `joints` list, whose order the commands must have. The bridge "
+        "checks it against the running controller. Default: the order of joint_names.",
+        shape=(6,),
+    )
+
+    def _check(self) -> None:
+        for key in ("joint_names", "controller_joints"):
+            if (names := getattr(self, key)) and len(set(names)) < 6:
+                raise ConfigError(f"{key} must be six different names, not {list(names)}")
+
+    def joints(self, leg_names: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """ros2_control's names in the order of the legs, and in the order of the controller."""
+        names = self.joint_names or leg_names
+        if set(order := self.controller_joints or names) != set(names):
+            raise ConfigError(
+                f"hardware.ros2_control.controller_joints must be {', '.join(names)} in some order"
+            )
+        return names, order
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SerialConfig(Section):
+    port: str = parameter(
+        str, "", "The device's path. One in /dev/serial/by-id stays the same when it is replugged."
+    )
+    baud: int = parameter(int, 115200, "It carries a tenth as many characters a second.", above=0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UdpConfig(Section):
+    listen: str = parameter(
+        str, "127.0.0.1:9870", "The only address of this host that the bridge listens on."
+    )
+    devices: tuple[str, ...] = parameter(
+        str,
+        ("127.0.0.1:9871",),
+        "The device's address, or one for each drive. Nothing else is heard. Without a port, any "
+        "port of that host is heard, and commands go to the port that it last sent from.",
+        shape=(-1,),
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinesConfig(Section):
+    reports: tuple[str, ...] = parameter(
+        str,
+        ("{leg_1},{leg_2},{leg_3},{leg_4},{leg_5},{leg_6}",),
+        "Each kind of line that the device sends, written out with its prefix and separators, and "
+        "its columns in braces: leg_1 to leg_6, ax, ay, az, gx, gy, gz, time, drive with leg, "
+        "checksum, and _ for one to skip.",
+        shape=(-1,),
+    )
+    command: str = parameter(
+        str, "", "The line that sets the legs, in the same way. Empty: the device takes none."
+    )
+    decimals: int = parameter(
+        int, 6, "Of a command's numbers; 0 for counts.", at_least=0, at_most=12
+    )
+    time_unit: float = parameter(
+        float, 1.0e-3, "One tick of the time column: 1.0e-6 for micros().", unit="s", above=0.0
+    )
+    time_wrap: float = parameter(
+        float,
+        0.0,
+        "The count at which the time column returns to zero, such as 4294967296; 0 for never.",
+        at_least=0.0,
+    )
+    sync_request: str = parameter(
+        str, "", "The line that asks for the device's time, with an id column. Empty: never ask."
+    )
+    sync_reply: str = parameter(str, "", "The answer, with that id and the time.")
+
+    def _check(self) -> None:
+        if bool(self.sync_request) != bool(self.sync_reply):
+            raise ConfigError("sync_request and sync_reply go together; give both or neither")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HardwareConfig(Section):
+    backend: str | None = parameter(
+        str, None, "How the machine is reached.", choices=("ros2_control", "serial", "udp")
+    )
+    enable_commands: bool = parameter(
+        bool,
+        False,
+        "Whether the bridge moves the machine, or only listens. It can be set while the bridge "
+        "runs, as by the service hardware_bridge/enable.",
+    )
+    max_leg_speed: Array | None = _for_each_leg(
+        None,
+        "No command moves a leg faster. Commands cannot be enabled without it.",
+        "m/s",
+        above=0,
+    )
+    command_rate: float = parameter(
+        float, 100.0, "The most commands sent in a second.", unit="Hz", at_least=1.0, at_most=2000.0
+    )
+    command_timeout: float = parameter(
+        float, 0.25, "With no command for this long, the machine holds.", unit="s", above=0.0
+    )
+    feedback_timeout: float = parameter(
+        float, 0.25, "With no reading of a leg for this long, likewise.", unit="s", above=0.0
+    )
+    max_lag: float = parameter(
+        float,
+        0.5,
+        "Commands lead the measured lengths by at most this times max_leg_speed, so that they "
+        "cannot run away from a leg that is blocked. Keep it above the drives' own lag.",
+        unit="s",
+        above=0.0,
+    )
+    leg_scale: Array = _for_each_leg(
+        1.0,
+        "A reading is leg_scale × (the device's number − leg_zero): 0.001 for mm. Negative where "
+        "the number falls as the leg extends. Commands take the way back.",
+        "m",
+    )
+    leg_zero: Array = _for_each_leg(
+        0.0, "The device's number when the leg's length is geometry.leg_offset.", ""
+    )
+    accelerometer_scale: float = parameter(
+        float, 1.0, "One of the device's units: 9.80665 for g.", unit="m/s²"
+    )
+    gyroscope_scale: float = parameter(
+        float, 1.0, "One of the device's units: 0.01745329 for deg/s.", unit="rad/s"
+    )
+    imu_axes: str = parameter(
+        str,
+        "x y z",
+        'The device\'s axes that are x, y and z of imu_link: "x -y -z" turns z down into z up.',
+    )
+    ros2_control: Ros2ControlConfig = subsection(Ros2ControlConfig)
+    serial: SerialConfig = subsection(SerialConfig)
+    udp: UdpConfig = subsection(UdpConfig)
+    lines: LinesConfig = subsection(LinesConfig)
+
+    def _check(self) -> None:
+        for key in ("leg_scale", "accelerometer_scale", "gyroscope_scale"):
+            if not np.all(getattr(self, key)):
+                raise ConfigError(f"{key} must not be zero")
+        words = self.imu_axes.replace(",", " ").split()
+        if sorted(word.removeprefix("-") for word in words) != list(_AXES):
+            raise ConfigError(f'imu_axes must name each axis once, like "y -x z", not {words}')
+        if np.linalg.det(self.device_to_imu) < 0:
+            raise ConfigError(
+                f'imu_axes "{self.imu_axes}" is a mirror image, which no mounting gives; flip or '
+                "swap one more axis, or give a left-handed sensor negative scales"
+            )
+
+    def required_backend(self) -> str:
+        if self.backend is None:
+            raise ConfigError(
+                "hardware.backend is missing; set it to ros2_control, serial or udp, as in the "
+                "package's config/hardware_*.yaml"
+            )
+        return self.backend
+
+    @property
+    def device_to_imu(self) -> Array:
+        """The rotation that `imu_axes` describes."""
+        matrix = np.zeros((3, 3))
+        for row, word in enumerate(self.imu_axes.replace(",", " ").split()):
+            matrix[row, _AXES[word[-1]]] = -1.0 if word[0] == "-" else 1.0
+        return matrix

@@ -1,0 +1,70 @@
+"""The IMU's mounting, timing and noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.config.schema import Section, parameter
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array
+
+
+def _noise(default: float, description: str, unit: str, **bound: float) -> Any:
+    return parameter(
+        float, default, description, unit=unit, shape=(3,), one_for_all=True, at_most=100.0, **bound
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImuConfig(Section):
+    position: Array = parameter(
+        float,
+        (0.0, 0.0, 0.0),
+        "The accelerometer's place in platform. An error of 1 cm at 1 rad/s costs 1 cm/s.",
+        unit="m",
+        shape=(3,),
+    )
+    rpy: Array = parameter(
+        float,
+        (0.0, 0.0, 0.0),
+        "Roll, pitch and yaw of imu_link in platform. An error leaks gravity into the velocity.",
+        unit="rad",
+        shape=(3,),
+    )
+    delay: Array = parameter(
+        float,
+        0.0,
+        "A sample stamped t shows the motion at t - delay; for ax, ay, az, gx, gy, gz.",
+        unit="s",
+        shape=(6,),
+        one_for_all=True,
+        at_least=-0.1,
+        at_most=0.2,
+    )
+    accelerometer_noise_density: Array = _noise(
+        7.0e-5, "White noise: a sample's deviation over the root of the rate.", "m/s²/√Hz", above=0
+    )
+    gyroscope_noise_density: Array = _noise(
+        1.7e-5, "White noise of the gyroscope, likewise.", "rad/s/√Hz", above=0
+    )
+    accelerometer_random_walk: Array = _noise(
+        0.0, "Drift of the bias. With 0 the bias is taken as constant.", "m/s³/√Hz", at_least=0
+    )
+    gyroscope_random_walk: Array = _noise(
+        0.0, "Drift of the gyroscope's bias, likewise.", "rad/s²/√Hz", at_least=0
+    )
+
+    @property
+    def pose_in_platform(self) -> Pose:
+        return Pose.from_xyz_rpy(np.concatenate([self.position, self.rpy]))
+
+    @property
+    def noise_density(self) -> Array:
+        """For ax, ay, az, gx, gy, gz."""
+        return np.concatenate([self.accelerometer_noise_density, self.gyroscope_noise_density])
+
+    @property
+    def random_walk(self) -> Array:
+        """For ax, ay, az, gx, gy, gz."""
+        return np.concatenate([self.accelerometer_random_walk, self.gyroscope_random_walk])

@@ -1,0 +1,58 @@
+"""The simulated machine. No estimator reads these."""
+
+from dataclasses import dataclass
+
+from stewart_estimation.config.schema import Section, parameter, subsection
+from stewart_estimation.config.sections.as_built import AsBuiltConfig
+from stewart_estimation.config.sections.simulated_drives import DrivesConfig
+from stewart_estimation.config.sections.simulated_faults import FaultsConfig, SimulatedImuConfig
+from stewart_estimation.config.sections.simulated_vision import SimulatedVisionConfig
+from stewart_estimation.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ActuatorConfig(Section):
+    time_constant: float = parameter(
+        float, 0.025, "Of each of the four equal lags in a leg's response.", unit="s", at_least=1e-4
+    )
+    latency: float = parameter(
+        float,
+        0.03,
+        "A command takes effect this long after its stamp, which hides jitter in its arrival.",
+        unit="s",
+        at_least=0.0,
+    )
+    max_speed: float = parameter(float, 2.0, "A leg's highest speed.", unit="m/s", above=0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SimulationConfig(Section):
+    seed: int = parameter(int, 0, "Seeds all noise.", at_least=0)
+    command_rate: float = parameter(
+        float, 100.0, "Of the motion profile's commands.", unit="Hz", at_least=1.0, at_most=1e4
+    )
+    leg_rate: float = parameter(
+        float, 100.0, "Of the leg readings and the truth.", unit="Hz", at_least=1.0, at_most=1e4
+    )
+    imu_rate: float = parameter(
+        float, 100.0, "Of the IMU's samples.", unit="Hz", at_least=1.0, at_most=1e4
+    )
+    imu_start: float = parameter(
+        float,
+        0.0,
+        "The first IMU sample follows the first leg reading by this.",
+        unit="s",
+        at_least=0,
+    )
+    accelerometer_bias: Array = parameter(
+        float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="m/s²", shape=(3,)
+    )
+    gyroscope_bias: Array = parameter(
+        float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="rad/s", shape=(3,)
+    )
+    imu: SimulatedImuConfig = subsection(SimulatedImuConfig)
+    faults: FaultsConfig = subsection(FaultsConfig)
+    actuator: ActuatorConfig = subsection(ActuatorConfig)
+    as_built: AsBuiltConfig = subsection(AsBuiltConfig)
+    drives: DrivesConfig = subsection(DrivesConfig)
+    vision: SimulatedVisionConfig = subsection(SimulatedVisionConfig)

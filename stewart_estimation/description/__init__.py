@@ -1,0 +1,1 @@
+"""What ROS is told of the machine: the URDF, the RViz layout, and which nodes a launch starts."""

@@ -1,0 +1,52 @@
+"""How an IMU is turned. A mounting is the matrix that takes vectors from imu_link to platform."""
+
+from itertools import permutations, product
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis.comparison import angle_between
+from stewart_estimation.estimation.diagnosis.wiring import config_line
+from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+
+_AXES = [
+    np.eye(3)[list(order)] * signs
+    for order in permutations(range(3))
+    for signs in product((1.0, -1.0), repeat=3)
+]
+_SQUARE_MOUNTINGS = [matrix for matrix in _AXES if np.linalg.det(matrix) > 0]
+_SNAP = np.radians(6.0)  # what an accelerometer's bias can feign
+
+
+def turn_between(first: Array, second: Array) -> float:
+    return float(np.arccos(np.clip((np.sum(first * second) - 1) / 2, -1.0, 1.0)))
+
+
+def squared_up(mounting: Array) -> Array:
+    """The mounting along the platform's axes that is near, if one is."""
+    nearest = min(_SQUARE_MOUNTINGS, key=lambda square: turn_between(square, mounting))
+    return nearest if turn_between(nearest, mounting) < _SNAP else mounting
+
+
+def levelled(mounting: Array, force: Array, up: Array) -> Array:
+    """The least change of `mounting` that turns the measured force onto `up`."""
+    fitting = [m for m in _SQUARE_MOUNTINGS if angle_between(m @ force, up) < 2 * _SNAP]
+    if fitting:
+        return min(fitting, key=lambda square: round(turn_between(square, mounting), 3))
+    axis = np.cross(mounting @ force, up)
+    turn = axis / max(np.linalg.norm(axis), 1e-12) * angle_between(mounting @ force, up)
+    return rotation.to_matrix(rotation.from_rotation_vector(turn)) @ mounting
+
+
+def mounting_finding(config: Config, mounting: Array, heading_known: bool) -> Finding:
+    configured = config.imu.pose_in_platform.matrix
+    degrees = np.degrees(turn_between(configured, mounting))
+    upside_down = configured[2] @ mounting[2] < -0.9
+    cause = "upside down" if upside_down else f"turned by {degrees:.0f}°"
+    rpy = rotation.to_rpy(rotation.from_matrix(mounting))
+    line = config_line("imu.rpy", np.where(rpy < 1e-6 - np.pi, np.pi, rpy), 5)
+    caveat = "" if heading_known else " (its heading shows only in motion, so check again then)"
+    message = f"the IMU is {cause} from what the config says; set {line}{caveat}"
+    return Finding(Level.ERROR, "imu_mounting", message)

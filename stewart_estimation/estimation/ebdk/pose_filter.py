@@ -1,0 +1,215 @@
+"""One unbroken track of the pose: the kinematics and the measurement noise around the `Bank`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ebdk.bank import HAS_VELOCITY, Bank, Belief
+from stewart_estimation.estimation.ebdk.commands import (
+    Commanded,
+    CommandTrack,
+    LagFinder,
+    lag_resolution,
+)
+from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_between
+from stewart_estimation.kinematics.forward import pose_covariance
+from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
+from stewart_estimation.numerics.small_algebra import matrix_of
+
+_USUAL_STRAY = 2e-4  # of the platform's size
+_MAX_ITERATIONS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What is expected at a stamp. The belief's poses are steps from `reference`."""
+
+    stamp_ns: int
+    period: float
+    widening: float  # of the covariance that is given out
+    reference: Array
+    belief: Belief
+    command: Commanded | None
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The legs at the reference, and the mean and variance of their noise by each filter."""
+
+    lengths: Array
+    jacobian: Array
+    biases: Array
+    variances: Array
+
+
+class Tracker:
+    def __init__(
+        self, config: Config, commands: CommandTrack, stamp_ns: int, pose: Pose, read_ns: Array
+    ) -> None:
+        """Start from a pose that was solved from readings with these stamps."""
+        self._config, self._commands, self._lag = config, commands, LagFinder()
+        self._stamp_ns, self._command = stamp_ns, commands.at(stamp_ns)
+        self.pose = np.append(pose.position, pose.orientation)
+        geometry, size = config.geometry, config.geometry.size
+        self.believed_ns = read_ns.copy()  # each leg's last reading that was taken
+        # A reading that repeats has the same rounding error each time, which no averaging removes.
+        self._lengths, self._repeating = np.full(6, np.nan), np.zeros(6, bool)
+        ages = (stamp_ns - read_ns) / NS_PER_S
+        timing = config.legs.time_stddev**2 + (ages - config.ebdk.time_mean) ** 2
+        covariance = pose_covariance(geometry, pose, config.legs.stddev**2 + size**2 * timing)
+        # Turn about the joints' centroid, wherever the origin is.
+        spread = np.diag([1.0, 1.0, 1.0, 1 / size, 1 / size, 1 / size])
+        spread[:3, 3:] = rotation.skew(pose.matrix @ geometry.platform_joints.mean(axis=0)) / size
+        smooth = spread @ spread.T
+        self._metric = np.linalg.inv(smooth)
+        given = config.ebdk.pose_stddev
+        if given is None or not given.any():
+            stray = (_USUAL_STRAY * size) ** 2 * smooth
+        else:  # an axis that cannot stray at all would be deaf to the legs
+            stray = np.diag(given**2) + 1e-3 * (given**2 @ self._metric.diagonal()) / 6 * smooth
+        self._bank = Bank(size, stray, smooth, covariance)
+
+    @property
+    def model(self) -> str:
+        return self._bank.model
+
+    @property
+    def lag(self) -> float:
+        return self._lag.lag
+
+    def predict(self, stamp_ns: int, period: float) -> Prediction:
+        """Changes nothing, so it serves for any time after the last reading."""
+        command = self._commands.at(stamp_ns - to_ns(self.lag))
+        step = np.zeros(6)
+        if command is not None and self._command is not None:
+            step = step_between(self._command.pose, command.pose)
+        belief = self._bank.predict((stamp_ns - self._stamp_ns) / NS_PER_S, period, step)
+        centre = self._bank.leader if self._bank.is_plausible(belief) else self._bank.free_leader
+        reference = _recentre(self.pose, belief, centre)
+        return Prediction(
+            stamp_ns, period, self._widening(stamp_ns, period), reference, belief, command
+        )
+
+    def expect(self, prediction: Prediction) -> Expectation:
+        """Equation 9-3, with the leg's rate where the paper misprints its length."""
+        legs, belief = self._config.legs, prediction.belief
+        lengths, jacobian = linearise(self._config.geometry, prediction.reference)
+        biases = np.zeros((len(belief.states), 6))
+        variances = biases + legs.stddev**2
+        if legs.time_stddev or self._config.ebdk.time_mean:
+            mean, jitter = self._config.ebdk.time_mean, legs.time_stddev**2
+            twists, covariances = self._bank.twists(belief, prediction.command, prediction.period)
+            rates, doubts = twists @ jacobian.T, ((jacobian @ covariances) * jacobian).sum(axis=2)
+            # Where a leg turns round, its rate vanishes and its acceleration is what is left.
+            speed = twists[self._bank.leader] @ self._metric @ twists[self._bank.leader]
+            bend = (jitter + mean**2) * speed / lengths
+            # Straying is new at each sample, so a longer slip in time adds no more of it.
+            slip = np.minimum(
+                jitter + mean**2, np.where(HAS_VELOCITY, 1.0, prediction.period**2 / 9)
+            )
+            variances += jitter * rates**2 + slip[:, None] * doubts + bend**2
+            biases = mean * rates
+        return Expectation(lengths, jacobian, biases, variances)
+
+    def innovations(
+        self, prediction: Prediction, expected: Expectation, lengths: Array
+    ) -> tuple[Array, Array]:
+        """With their standard deviations: by the best filter, and the best that has no command."""
+        rows, jacobian = [self._bank.leader, self._bank.free_leader], expected.jacobian
+        spread = ((jacobian @ prediction.belief.covariances[rows, :6, :6]) * jacobian).sum(axis=2)
+        predicted = expected.lengths + prediction.belief.states[rows, :6] @ jacobian.T
+        innovations = lengths - predicted - expected.biases[rows]
+        return innovations, np.sqrt(prediction.widening * spread + expected.variances[rows])
+
+    def correct(
+        self, prediction: Prediction, expected: Expectation, legs: Array, lengths: Array
+    ) -> bool:
+        """Take the lengths of the legs with these indices. False if no pose nearby fits them."""
+        geometry, prior, reference = self._config.geometry, prediction.belief, prediction.reference
+        commanded = self._commands.shows_motion
+        jitter = self._config.legs.time_stddev / prediction.period
+        jacobian, variances = expected.jacobian[legs], expected.variances[:, legs]
+        unbiased = (lengths - expected.biases)[:, legs]
+        innovations = unbiased - expected.lengths[legs] - prior.states[:, :6] @ jacobian.T
+        for _ in range(_MAX_ITERATIONS):
+            correction = self._bank.correct(prior, jacobian, innovations, variances, jitter)
+            leader = self._bank.leader_after(correction.likelihoods, commanded)
+            step = correction.belief.states[leader, :6].copy()
+            # The paper linearises once. A step that bends by more than the noise needs more.
+            bend = step @ self._metric @ step / expected.lengths.min()
+            if bend < 0.3 * math.sqrt(variances[leader].min()):
+                break
+            if not bend < geometry.size:
+                return False
+            reference = moved(reference, step)
+            prior = Belief(prior.states.copy(), prior.covariances, prior.noise)
+            prior.states[:, :6] -= step
+            reached, jacobian = (part[legs] for part in linearise(geometry, reference))
+            innovations = unbiased - reached - prior.states[:, :6] @ jacobian.T
+        else:
+            return False
+        self.pose = _recentre(reference, correction.belief, leader)
+        self._bank.accept(correction, len(legs), commanded)
+        self._follow_command(prediction, legs, lengths)
+        self._repeating[legs], self._lengths[legs] = (
+            self._lengths[legs] == lengths[legs],
+            lengths[legs],
+        )
+        self._stamp_ns = self.believed_ns[legs] = prediction.stamp_ns
+        return True
+
+    def _widening(self, stamp_ns: int, period: float) -> float:
+        """Unseen, real motion keeps going one way, and so leaves the models' white noise behind."""
+        missed = (stamp_ns - int(self.believed_ns.min())) / NS_PER_S / period - 1.5
+        return 1.0 + max(missed, 0.0) / 2
+
+    def _follow_command(self, prediction: Prediction, legs: Array, lengths: Array) -> None:
+        command, lag = prediction.command, self.lag
+        if command is not None and command.twist.any():
+            commanded, jacobian = linearise(self._config.geometry, command.pose)
+            rates = jacobian @ command.twist
+            behind = commanded + self._config.ebdk.time_mean * rates - lengths
+            interval = (prediction.stamp_ns - self._stamp_ns) / NS_PER_S
+            self._lag.add(interval, legs, behind[legs], rates[legs])
+        if self.lag != lag:
+            command = self._commands.at(prediction.stamp_ns - to_ns(self.lag))
+        self._command = command
+
+    def present(self, period: float) -> Prediction:
+        """What is believed at the last reading."""
+        widening = self._widening(self._stamp_ns, period)
+        return Prediction(
+            self._stamp_ns, period, widening, self.pose, self._bank.belief, self._command
+        )
+
+    def estimate(self, at: Prediction, innovation: Array | None = None) -> Estimate:
+        mean, covariance = self._bank.blend(at.belief, at.command, at.period, at.widening)
+        pose = moved(at.reference, mean[:6])
+        if self.lag and at.command is not None:  # the models take the lag for exact
+            slip = lag_resolution(self.lag) * at.command.twist
+            covariance[:6, :6] += np.outer(slip, slip)
+        if self._repeating.any():
+            inverse = np.linalg.pinv(linearise(self._config.geometry, pose)[1])
+            rounding = self._repeating * self._config.legs.stddev**2
+            covariance[:6, :6] += (inverse * rounding) @ inverse.T
+        to_base = matrix_of(pose[3:].tolist())
+        mean[9:12], mean[15:] = mean[9:12] @ to_base, mean[15:] @ to_base
+        covariance[:, 9:] = covariance[:, 9:] @ to_base
+        covariance[9:] = to_base.T @ covariance[9:]
+        return Estimate(at.stamp_ns, np.concatenate([pose, mean[6:]]), covariance, innovation)
+
+    def vagueness(self, estimate: Estimate) -> float:
+        """About how far off a platform joint may be, in m."""
+        return math.sqrt((self._metric * estimate.covariance[:6, :6]).sum())
+
+
+def _recentre(reference: Array, belief: Belief, leader: int) -> Array:
+    """Make the leader's pose the reference, which is returned."""
+    step = belief.states[leader, :6].copy()
+    belief.states[:, :6] -= step
+    return moved(reference, step)

@@ -1,0 +1,52 @@
+"""Brings legs that are sampled at different times to one time."""
+
+import math
+
+import numpy as np
+
+from stewart_estimation.estimation.inputs.sequencer import ALL_LEGS, legs_in
+from stewart_estimation.numerics.arrays import Array
+
+_SAME_TIME_NS = 1_000_000  # before a leg's rate is known, readings this close count as together
+
+
+class LegGatherer:
+    """Keeps each leg's last two readings, and reads the line through them."""
+
+    def __init__(self, max_age_ns: int) -> None:
+        self._max_age_ns = max_age_ns
+        self._stamps, self._readings, self._rates = [0] * 6, [math.nan] * 6, [math.nan] * 6
+        self._fresh = 0  # the legs that have reported since the last round
+        self._began_ns = 0
+
+    def add(self, stamp_ns: int, readings: Array) -> int | None:
+        """If this completes a round of six, the latest time that all of them have reached."""
+        legs = legs_in(readings)
+        for leg, reading in enumerate(readings.tolist()):
+            if legs >> leg & 1:
+                step_ns = stamp_ns - self._stamps[leg]
+                self._rates[leg] = (reading - self._readings[leg]) / (step_ns or math.nan)
+                self._stamps[leg], self._readings[leg] = stamp_ns, reading
+        if not self._fresh:
+            self._began_ns = stamp_ns
+        # A row that repeats most legs is a whole message with holes, and not part of a round.
+        self._fresh = legs if (legs & self._fresh).bit_count() > 3 else legs | self._fresh
+        oldest_ns = min(self._stamps)
+        if self._fresh != ALL_LEGS or stamp_ns - oldest_ns > self._max_age_ns:
+            return None
+        self._fresh = 0
+        if stamp_ns - oldest_ns > _SAME_TIME_NS and math.isnan(sum(self._rates)):
+            return None
+        return oldest_ns
+
+    def clear(self) -> None:
+        """A whole row has come, which ends the round."""
+        self._fresh = 0
+
+    def is_stuck(self, stamp_ns: int) -> bool:
+        """Whether the round has waited too long for a leg."""
+        return bool(self._fresh) and stamp_ns - self._began_ns > self._max_age_ns
+
+    def at(self, stamp_ns: int) -> Array:
+        legs = zip(self._stamps, self._readings, self._rates, strict=True)
+        return np.array([y if math.isnan(k) else y + k * (stamp_ns - t) for t, y, k in legs])

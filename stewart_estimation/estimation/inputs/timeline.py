@@ -1,0 +1,205 @@
+"""Decides which stamps to believe, from the samples alone.
+
+The legs' clock is the time. A sample far from it is set aside as a stray. If the legs stay with
+their strays, time has really jumped, and the strays are taken back, so a jump loses nothing.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+
+from stewart_estimation.estimation.inputs.sequencer import (
+    ALL_LEGS,
+    LONG_AGO,
+    Epoch,
+    Sequencer,
+    legs_in,
+)
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+
+RESTART: Epoch = (0, {})  # among the epochs, it says that those after it start a new history
+
+_MIN_REACH_NS = NS_PER_S // 4
+_STEPS_IN_REACH = 10  # so that a slow sensor's every sample is not a jump
+_WITNESSES = 3  # samples that prove a jump
+_MAX_STRAYS = 4096
+_LONGEST_BACKLOG_NS = 5 * NS_PER_S
+
+_Stray = tuple[int, str, Array, int]
+
+
+class Timeline:
+    """Samples in, in any order; epochs out, in stamp order between one `RESTART` and the next."""
+
+    def __init__(self, streams: Sequence[str], max_wait_ns: int) -> None:
+        self.has_split_legs = False  # whether any row has lacked a leg
+        self._streams = streams
+        self._max_wait_ns = max_wait_ns
+        self._reach_ns = max(max_wait_ns, _MIN_REACH_NS)
+        self._dropped: Counter[str] = Counter()
+        self._restarts = 0
+        self._sequencer: Sequencer | None = None
+        self._legs_ns = LONG_AGO  # the legs' newest stamp that was believed
+        self._strays: dict[str, deque[_Stray]] = {}  # since the stream's last good sample
+        self._strayed_at: dict[str, int] = {}  # the newest believed stamp when they began
+        self._offsets: dict[str, int] = {}  # of the streams that are on another clock
+        self._agrees_since: dict[str, int] = {}
+
+    def add(self, stamp_ns: int, name: str, values: Array) -> list[Epoch]:
+        legs = 0
+        if name == "legs":
+            legs = ALL_LEGS
+            if not math.isfinite(sum(values.tolist())):
+                legs, self.has_split_legs = legs_in(values), True
+        sequencer = self._sequencer
+        if (
+            sequencer is None
+            or self._strays
+            or not sequencer.released_ns < stamp_ns <= sequencer.newest_ns + self._reach_ns
+        ):
+            return self._screen((stamp_ns, name, values, legs))
+        if legs:
+            self._legs_ns = stamp_ns
+        return sequencer.add(stamp_ns, name, values, legs)
+
+    def flush(self) -> list[Epoch]:
+        sequencer, run = self._sequencer, self._strays.get("legs")
+        if sequencer is None:
+            return []
+        epochs = []
+        if run and run[0][0] > sequencer.newest_ns:
+            # No more witnesses will come. Only one lone stamp after a steady stream is a mistake.
+            source = sequencer.source("legs", run[0][3])
+            if run[-1][0] > run[0][0] or not (source and source.step_ns):
+                epochs = self._take_back(sequencer)
+        return epochs + sequencer.flush()
+
+    def status(self) -> Status:
+        status = Status(values={f"{name} dropped": self._dropped[name] for name in self._streams})
+        status.values["restarts after a jump in time"] = self._restarts
+        offsets = dict(self._offsets)
+        for name, run in self._strays.items():  # a log merged by stamp has such a stream apart
+            if name != "legs" and self._sequencer and self._is_lasting(run):
+                ahead_ns = run[-1][0] - self._sequencer.newest_ns
+                if abs(ahead_ns) > self._reach_ns:
+                    offsets.setdefault(name, ahead_ns)
+        for name, offset_ns in offsets.items():
+            message = (
+                f"the {name} stamps are {abs(offset_ns) / NS_PER_S:.3f} s "
+                f"{'ahead of' if offset_ns > 0 else 'behind'} the legs', so the legs carry on "
+                "alone; stamp both with one clock, or raise inputs.max_wait if one only comes late"
+            )
+            status.findings.append(Finding(Level.ERROR, f"{name}_clock", message))
+        return status
+
+    def _screen(self, sample: _Stray) -> list[Epoch]:
+        stamp_ns, name, _, legs = sample
+        sequencer = self._sequencer
+        if sequencer is None:
+            self._set_aside(sample)
+            return self._start(stamp_ns) if name == "legs" else []
+        source = sequencer.source(name, legs)
+        reach_ns = max(self._reach_ns, _STEPS_IN_REACH * (source.step_ns if source else 0))
+        if name == "legs":
+            return self._screen_legs(sequencer, sample, reach_ns)
+        fits = sequencer.released_ns < stamp_ns <= sequencer.newest_ns + reach_ns
+        if name in self._offsets:
+            near = abs(stamp_ns - self._legs_ns) <= self._reach_ns
+            if not self._has_come_back(name, near):
+                self._set_aside(sample)
+                if not near:
+                    self._offsets[name] = stamp_ns - self._legs_ns
+                return []
+        elif not fits:
+            self._set_aside(sample)
+            if self._legs_ns - self._strayed_at[name] > 2 * self._reach_ns:
+                self._offsets[name] = stamp_ns - self._legs_ns
+            elif stamp_ns <= sequencer.released_ns:
+                sequencer.note(stamp_ns, name, legs)
+            return []
+        self._strays.pop(name, None)
+        return sequencer.add(*sample)
+
+    def _has_come_back(self, name: str, near: bool) -> bool:
+        """A wrong clock also passes by legs that have stalled, so it must keep pace for a while."""
+        if not near:
+            self._agrees_since.pop(name, None)
+        elif self._legs_ns - self._agrees_since.setdefault(name, self._legs_ns) > self._reach_ns:
+            del self._offsets[name], self._agrees_since[name]
+        return name not in self._offsets
+
+    def _screen_legs(self, sequencer: Sequencer, sample: _Stray, reach_ns: int) -> list[Epoch]:
+        stamp_ns, _, _, legs = sample
+        if sequencer.released_ns < stamp_ns <= sequencer.newest_ns + reach_ns:
+            self._strays.pop("legs", None)
+            self._legs_ns = stamp_ns
+            return sequencer.add(*sample)
+        is_ahead = stamp_ns > sequencer.newest_ns
+        run = self._strays.get("legs")
+        if run and (
+            is_ahead != (run[-1][0] > sequencer.newest_ns) or stamp_ns < run[-1][0] - self._reach_ns
+        ):
+            del self._strays["legs"]  # this one is no witness for those
+        run = self._set_aside(sample)
+        if is_ahead:
+            witnesses = {stray[0] for stray in run if stray[3] & legs or not legs}
+            return self._take_back(sequencer) if len(witnesses) >= _WITNESSES else []
+        if stamp_ns > max(self._legs_ns, sequencer.newest_ns - _LONGEST_BACKLOG_NS):
+            # Late, but in order: a backlog, which drains, or a stream that drags the time ahead.
+            self._legs_ns = stamp_ns
+            waited_ns = sequencer.newest_ns - self._strayed_at["legs"]
+            if waited_ns <= 2 * self._reach_ns:
+                sequencer.note(stamp_ns, "legs", legs)
+                return []
+            ahead_ns = sequencer.newest_ns - stamp_ns
+            epochs = self._restart(sequencer, stamp_ns)
+            self._offsets = {name: ahead_ns for name in self._streams if name != "legs"}
+            self._strays = {name: deque(maxlen=_MAX_STRAYS) for name in self._offsets}
+            return epochs
+        return self._restart(sequencer, run[0][0]) if self._is_lasting(run) else []
+
+    def _is_lasting(self, run: deque[_Stray]) -> bool:
+        return len(run) >= _WITNESSES and run[-1][0] - run[0][0] > self._reach_ns
+
+    def _set_aside(self, sample: _Stray) -> deque[_Stray]:
+        name = sample[1]
+        if name not in self._strays:
+            self._strays[name] = deque(maxlen=_MAX_STRAYS)
+            self._strayed_at[name] = self._sequencer.newest_ns if self._sequencer else 0
+        self._dropped[name] += 1
+        self._strays[name].append(sample)
+        return self._strays[name]
+
+    def _restart(self, sequencer: Sequencer, start_ns: int) -> list[Epoch]:
+        self._restarts += 1
+        self._offsets, self._agrees_since = {}, {}
+        return [*sequencer.flush(), RESTART, *self._start(start_ns)]
+
+    def _start(self, start_ns: int) -> list[Epoch]:
+        self._sequencer = Sequencer(self._streams, self._max_wait_ns, start_ns, self._dropped)
+        run = self._strays["legs"]
+        while run[0][0] < start_ns - self._reach_ns:
+            run.popleft()
+        return self._take_back(self._sequencer, is_start=True)
+
+    def _take_back(self, sequencer: Sequencer, is_start: bool = False) -> list[Epoch]:
+        """Pass on the strays that belong with the legs'. The others stay strays."""
+        strays, self._strays = self._strays, {}
+        self._legs_ns = max(stray[0] for stray in strays["legs"])
+        since_ns, taken = sequencer.released_ns, []
+        for name, run in strays.items():
+            if name in self._offsets:
+                self._strays[name] = run
+                continue
+            self._dropped[name] -= len(run)
+            for stray in run:
+                if since_ns < stray[0] <= self._legs_ns + self._reach_ns:
+                    taken.append(stray)
+                elif stray[0] > self._legs_ns or run[-1][0] <= since_ns:
+                    self._set_aside(stray)
+                    self._strayed_at[name] = self._legs_ns
+                elif not is_start:  # before the first legs, none has a use
+                    self._dropped[name] += 1
+        taken.sort(key=lambda stray: stray[0])
+        return [epoch for stray in taken for epoch in sequencer.add(*stray)]

@@ -1,0 +1,54 @@
+"""Whether the platform gets from one pose to another without meeting a singularity."""
+
+import numpy as np
+
+from stewart_estimation.kinematics.forward import continues, fit_pose, pose_of_row, separation
+from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths, stroke_margin
+from stewart_estimation.kinematics.newton import Row
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+
+_SHORTEST_STEP = 1e-6  # of the way
+
+
+def side(geometry: Geometry, pose: Pose) -> Array:
+    """The sign of the Jacobian's determinant. Only a singularity changes it."""
+    return np.sign(np.linalg.det(leg_jacobian(geometry, pose)))
+
+
+def drive_legs(geometry: Geometry, start: Row, lengths: Row) -> tuple[Row, bool]:
+    """Where the platform goes as the legs move evenly to `lengths`, and whether they get there.
+
+    If they do not, the pose is next to the singularity that stops them.
+    """
+    fit = fit_pose(geometry, lengths, start, 8)
+    if continues(geometry, fit, start):
+        return fit.row, True
+    way = np.array(lengths) - leg_lengths(geometry, pose_of_row(start))
+    row, remaining, step = start, 1.0, 0.25
+    while remaining > 0 and step > _SHORTEST_STEP:
+        left = max(remaining - step, 0.0)
+        fit = fit_pose(geometry, tuple((lengths - left * way).tolist()), row, 8)
+        if continues(geometry, fit, row):
+            step *= min(2.0, 0.7 * fit.reach / (separation(geometry, fit.row, row) + 1e-12))
+            row, remaining = fit.row, left
+        else:
+            step /= 3
+    return row, remaining == 0
+
+
+def is_line_clear(geometry: Geometry, start: Pose, end: Pose) -> bool:
+    """Whether the straight way between two poses stays regular, and about within the stroke."""
+    fractions, centroid = np.linspace(0, 1, 48)[:, None], geometry.centroids[1]
+    turn = rotation.difference(end.orientation, start.orientation)
+    turned = rotation.multiply(rotation.from_rotation_vector(fractions * turn), start.orientation)
+    first, last = start.transform([centroid]), end.transform([centroid])
+    line = Pose(first + fractions * (last - first) - rotation.rotate(turned, centroid), turned)
+    lengths = leg_lengths(geometry, line)
+    margins = stroke_margin(geometry, lengths).min(axis=1)
+    # A straight line cuts corners that the machine could go round, so it gets some slack.
+    allowed = min(margins[0], margins[-1], 0.0) - 0.05 * lengths[0].mean()
+    sides = side(geometry, line)
+    return bool((sides == sides[0]).all() and margins.min() >= allowed)

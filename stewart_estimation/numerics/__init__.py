@@ -1,0 +1,1 @@
+"""Arrays, rotations and the numba switch. Nothing here knows of hexapods."""

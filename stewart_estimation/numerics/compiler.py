@@ -1,0 +1,143 @@
+"""One source for two speeds: kernels run as plain NumPy, or compiled by numba if it is there.
+
+A kernel takes numbers and contiguous arrays, uses only two-dimensional matrix products, and calls
+only other kernels. numba is imported on the first call of `accelerated`, never before.
+"""
+
+import functools
+import importlib.util
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from stewart_estimation.numerics.arrays import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,  # shortens the compilation
+    "forceinline": True,  # so that sizes are known in the loops
+    "fastmath": {"contract"},  # fused multiply-adds, and nothing else
+}
+_unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
+_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_allowed = True
+
+
+def kernel(function: F) -> F:
+    """Mark a function that numba may compile."""
+    _unregistered.append((function, None))
+    return function
+
+
+def compiled_as(implementation: Callable[..., Any]) -> Callable[[F], F]:
+    """Mark a primitive that numba cannot compile, and name its compilable equal."""
+
+    def mark(function: F) -> F:
+        _unregistered.append((function, implementation))
+        return function
+
+    return mark
+
+
+def _unchanged(array: Array) -> Any:
+    return array
+
+
+@compiled_as(_unchanged)
+def floats(array: Array) -> Any:
+    """For scalar arithmetic, which is several times faster on Python's floats than on NumPy's."""
+    return array.tolist()
+
+
+def allow(allowed: bool) -> None:
+    """Whether `accelerated` may use numba in this process, which can take a minute at first."""
+    global _allowed
+    _allowed = allowed
+
+
+@contextmanager
+def forbidden() -> Iterator[None]:
+    """Run the plain kernels within, unless something there calls `allow`."""
+    before = _allowed
+    allow(False)
+    try:
+        yield
+    finally:
+        allow(before)
+
+
+@functools.cache
+def _has_numba() -> bool:
+    return importlib.util.find_spec("numba") is not None
+
+
+def is_enabled() -> bool:
+    return _allowed and os.environ.get("STEWART_NUMBA") != "0" and _has_numba()
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """Where compiled code is kept.
+
+    numba notices edits to a function's own file only, so the name covers all that it may call.
+    """
+    import hashlib
+    import platform
+    from importlib.metadata import version
+
+    package = Path(__file__).resolve().parents[1]
+    files = sorted(package.rglob("*.py"))
+    sources = [f.stat().st_mtime_ns for f in files if b"numerics.compiler import" in f.read_bytes()]
+    place = (str(package), sys.prefix, platform.node())
+    build = (sources, sys.version, version("numba"), version("numpy"))
+    names = [hashlib.sha256(repr(key).encode()).hexdigest()[:12] for key in (place, build)]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(home, "stewart_estimation", *names)
+
+
+def make_cache_folder() -> Path:
+    folder = cache_folder()
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+        for earlier in folder.parent.iterdir():  # this installation's earlier versions
+            if earlier != folder:
+                shutil.rmtree(earlier, ignore_errors=True)
+    return folder
+
+
+def accelerated(function: F) -> F:
+    """The compiled kernel, cached on disk; or the kernel itself where numba may not be used."""
+    if not is_enabled():
+        return function
+    if function not in _compiled:
+        try:
+            _compiled[function] = _compile(function)
+        except (ImportError, OSError) as error:  # numba does not fit this NumPy, or has no cache
+            warnings.warn(f"running without numba: {error}", stacklevel=2)
+            allow(False)
+            return function
+    return cast(F, _compiled[function])
+
+
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+    import numba
+    from numba.extending import overload
+
+    while _unregistered:
+        original, implementation = _unregistered.pop()
+        overload(original, strict=False, jit_options=_OPTIONS)(_always(implementation or original))
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(make_cache_folder())
+    try:
+        return cast(Callable[..., Any], numba.njit(cache=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def _always(implementation: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: implementation

@@ -1,0 +1,1 @@
+"""Files, text encodings, shipped resources and optional libraries."""
