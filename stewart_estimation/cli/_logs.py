@@ -67,8 +67,12 @@ def open_recording(
     config: Config,
     needs: Iterable[str] = (),
     skips: Iterable[str] = (),
+    still_poses: bool = False,
 ) -> Recording:
-    """A log without one of the streams in `needs` is refused; those in `skips` are not read."""
+    """A log without one of the streams in `needs` is refused; those in `skips` are not read.
+
+    `still_poses` lets in a table of legs and poses that has no time.
+    """
     options = ReadOptions(
         leg_names=config.geometry.leg_names,
         topics=dict(arguments.topic),
@@ -81,14 +85,20 @@ def open_recording(
         bag_time=arguments.bag_time,
         needs=tuple(needs),
         skips=tuple(skips),
+        still_poses=still_poses,
     )
     with Progress("reading") as progress:
         return open_log(arguments.log, options, progress.share)
 
 
-def load_log(arguments: argparse.Namespace, config: Config, needs: Iterable[str] = ()) -> Log:
+def load_log(
+    arguments: argparse.Namespace,
+    config: Config,
+    needs: Iterable[str] = (),
+    still_poses: bool = False,
+) -> Log:
     """The whole log in memory."""
-    with open_recording(arguments, config, needs) as recording:
+    with open_recording(arguments, config, needs, still_poses=still_poses) as recording:
         tell_findings(recording.findings)
         return recording.load()
 

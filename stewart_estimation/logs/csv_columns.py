@@ -33,6 +33,7 @@ _POSE_NAMES = {
     },
     **{name: name for name in (*_ANGLES, "vx", "vy", "vz")},
 }
+_LEG_STEMS = ("leg", "leglength", "l")
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -111,7 +112,8 @@ class Header:
         found: dict[str, list[Column]] = {}
         if self._missing(stream, mapped):
             groups = self._groups(stream)
-            topic = self._choose(stream, groups, alone or bool(mapped))
+            still = stream == "pose" and self._is_still()
+            topic = self._choose(stream, groups, alone or still or bool(mapped))
             if topic is None and not (alone or mapped):
                 return None
             found = groups.get(topic or "", {})
@@ -166,7 +168,7 @@ class Header:
         legs = STREAM_COLUMNS["legs"]
         names = [_key(name) for name in self._options.leg_names]
         # The config's names, in its order; failing those, the legs' numbers.
-        for keys in (names, [_key(leg) for leg in legs], [f"l{n}" for n in range(1, 7)]):
+        for keys in (names, *([f"{stem}{n}" for n in range(1, 7)] for stem in _LEG_STEMS)):
             endings = zip(keys, legs, strict=True)
             groups = self._ending_in(
                 {k + end: leg for k, leg in endings for end in ("", "position")}
@@ -218,4 +220,26 @@ class Header:
             if found:
                 parts = [c for c in self.columns if c.key in ("nanosec", "nsec")]
                 return (found[0], *parts[: found[0].key == "sec"])
-        raise LogError(f"there is no time column; name it with --column t=NAME; {self.holdings}")
+        if not self._is_still():
+            raise LogError(
+                f"there is no time column; name it with --column t=NAME; {self.holdings}"
+            )
+        if not self._options.still_poses:
+            raise LogError(
+                "there is no time column, so these are still poses, which only calibrate geometry "
+                f"and check take; if one is the time, give --column t=NAME; {self.holdings}"
+            )
+        return ()
+
+    def _is_still(self) -> bool:
+        timed = any(c.key in ("t", "date", *_TIME_NAMES) for c in self.columns)
+        given = self._options.columns
+        posed = "pose" in given or any(
+            not self._missing("pose", g) for g in self._groups("pose").values()
+        )
+        return (
+            posed
+            and not timed
+            and "t" not in given
+            and bool("legs" in given or self._groups("legs"))
+        )

@@ -48,6 +48,10 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
         tables = [Table(path, options, None)]
         recording.holdings = tables[0].header.holdings
     time_units = _time_units(tables, options, recording.findings)
+    if any(not layout.time for table in tables for layout in table.layouts.values()):
+        recording.timed = False
+        message = f"{path}: there is no time column, so each row is taken for one still pose"
+        recording.findings.append(Finding(Level.OK, "still_poses", message))
     total, done = sum(table.path.stat().st_size for table in tables), 0
     for table in tables:
         readers = [
@@ -70,6 +74,9 @@ def _time_units(
     doubtful: dict[str, tuple[Table, float]] = {}
     for table in tables:
         for name, layout in table.layouts.items():
+            if not layout.time:
+                found[name] = None
+                continue
             column, times = layout.time[0], table.first_times(layout)
             if times and cells.is_clock(times[0]):
                 found[name] = None
@@ -136,6 +143,7 @@ class _StreamReader:
         self._name, self._layout, self._unit, self._options = name, layout, unit, options
         self._shared = shared  # with other streams, so that an empty row is not this one's
         self._last_ns: int | None = None
+        self._rows = 0
 
     def read(self, block: Block, recording: Recording) -> None:
         name, options = self._name, self._options
@@ -168,6 +176,13 @@ class _StreamReader:
         return rotation.from_rpy(angles).T
 
     def _stamps(self, block: Block, rows: Array | None) -> Array:
+        if not self._layout.time:
+            count = len(block.text(next(iter(self._layout.columns.values()))))
+            self._rows += count
+            return (
+                np.arange(self._rows - count, self._rows)[slice(None) if rows is None else rows]
+                * NS_PER_S
+            )
         time, *nanoseconds = self._layout.time
         if (unit := self._unit) is not None:
             stamps = block.read(time, lambda text: cells.stamps(text, block.mark, unit), rows)

@@ -72,7 +72,9 @@ class Table:
         self.layouts: dict[str, Layout] = {n: lay for n, lay in layouts.items() if lay}
         used = [c for lay in self.layouts.values() for c in (*lay.time, *lay.columns.values())]
         self._used = sorted({column.index for column in used})
-        self._times = sorted({layout.time[0].index for layout in self.layouts.values()})
+        self._times = sorted(
+            {(lay.time or list(lay.columns.values()))[0].index for lay in self.layouts.values()}
+        )
         self.mark = self._decimal_mark()
         if not set(POSE_STREAMS) & set(self.layouts) and self.header.has_unnamed_pose():
             self._remark(

@@ -36,6 +36,7 @@ class ReadOptions:
     bag_time: bool = False
     needs: tuple[str, ...] = ()  # streams without which the recording is refused
     skips: tuple[str, ...] = ()  # streams that nobody will read
+    still_poses: bool = False  # whether a table of legs and poses may have no time
 
     def __post_init__(self) -> None:
         for flag, names in (("--topic", self.topics), ("--shift", self.shifts_ns)):
@@ -107,7 +108,10 @@ def kind_of(column: str) -> str:
 
 
 def _number(text: str) -> float | None:
+    """A factor, which may be a fraction such as 1/4096."""
+    above, slash, below = text.partition("/")
     try:
-        return value if math.isfinite(value := float(text)) and value else None
-    except ValueError:
+        value = float(above) / (float(below) if slash else 1.0)
+        return value if math.isfinite(value) and value else None
+    except (ValueError, ZeroDivisionError):
         return None

@@ -110,6 +110,7 @@ class Recording:
         self.streams: dict[str, Stream] = {}
         self.findings: list[Finding] = []
         self.holdings = ""  # what the input holds, for the message about a missing stream
+        self.timed = True  # False for still poses, whose stamps only count the rows
 
     @classmethod
     def of(cls, log: Log, name: str = "the log") -> "Recording":
