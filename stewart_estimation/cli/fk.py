@@ -7,7 +7,7 @@ from typing import Any
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
 from stewart_estimation.config.file import load_config
 from stewart_estimation.kinematics.forward import (
-    checked_lengths,
+    checked_coordinates,
     solve_pose,
 )
 from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.all and (arguments.seed or arguments.method):
         tell("warning: --all picks its own method and needs no seed")
     config = load_config(arguments.config)
-    geometry, lengths = config.geometry, checked_lengths(arguments.lengths)
+    geometry, lengths = config.geometry, checked_coordinates(config.geometry, arguments.lengths)
     if arguments.all:
         print_json(_every_pose(geometry, lengths))
         return 0
@@ -67,7 +67,7 @@ def _every_pose(geometry: Geometry, lengths: tuple[float, ...]) -> dict[str, Any
 
     found = all_poses(geometry, lengths)
     if not found.poses:
-        raise no_pose_error(lengths, found.doubt)
+        raise no_pose_error(geometry, lengths, found.doubt)
     if found.doubt:
         tell(f"warning: the list may be incomplete: {found.doubt}")
     return {"poses": _entries(geometry, lengths, found.poses), "complete": found.complete}

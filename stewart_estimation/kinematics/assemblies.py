@@ -19,7 +19,7 @@ from stewart_estimation.kinematics.forward import (
     CHECK_THE_LEGS,
     SINGULAR_BELOW,
     Fit,
-    checked_lengths,
+    checked_coordinates,
     describe,
     fit_pose,
     is_singular,
@@ -27,7 +27,7 @@ from stewart_estimation.kinematics.forward import (
     row_of,
     separation,
 )
-from stewart_estimation.kinematics.inverse import conditioning
+from stewart_estimation.kinematics.inverse import conditioning, nearest_coordinates
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.model.errors import NoPoseError
 from stewart_estimation.model.geometry import Geometry
@@ -57,7 +57,7 @@ class Assemblies:
 
 class _Design(NamedTuple):
     planes: tuple[Array, Array] | None  # for planar plates: axes in each plane, then its normal
-    spread: float  # of the larger plate's joints
+    radius: float  # RMS, of the larger plate's joints
     gaps: list[tuple[int, int, float, float]]  # two legs, and their joints' distance on each plate
 
 
@@ -66,40 +66,43 @@ def _design(geometry: Geometry) -> _Design:
     plates = geometry.centred_joints.reshape(6, 2, 3).swapaxes(0, 1)
     _, extents, axes = np.linalg.svd(plates, full_matrices=False)
     axes[:, 2] *= np.sign(np.linalg.det(axes))[:, None]
-    spread = max(math.hypot(*plate) for plate in extents.tolist()) / math.sqrt(6)
-    planar = extents[:, 2].max() < 1e-11 * spread
+    radius = max(math.hypot(*plate) for plate in extents.tolist()) / math.sqrt(6)
+    planar = extents[:, 2].max() < 1e-11 * radius
     gaps = [
         (i, j, math.dist(first[:3], second[:3]), math.dist(first[3:], second[3:]))
         for (i, first), (j, second) in combinations(enumerate(geometry.centred_joints.tolist()), 2)
     ]
-    return _Design((axes[0].T, axes[1].T) if planar else None, spread, gaps)
+    return _Design((axes[0].T, axes[1].T) if planar else None, radius, gaps)
 
 
 @lru_cache(maxsize=16)
 def is_architecturally_singular(geometry: Geometry) -> bool:
     """Whether every pose is singular, as a dozen generic ones show."""
+    geometry = geometry.locked(nearest_coordinates(geometry, geometry.home_pose))[0]
     numbers = generic_numbers(7, 12, 7)
     turns = Pose(np.zeros(3), numbers[:, 3:])
-    centres = np.add(geometry.centroids[0], 2 * _design(geometry).spread * numbers[:, :3])
+    centres = np.add(geometry.centroids[0], 2 * _design(geometry).radius * numbers[:, :3])
     trials = Pose(centres - turns.matrix @ geometry.centroids[1], turns.orientation)
     return bool(conditioning(geometry, trials).max() < SINGULAR_BELOW)
 
 
-def cannot_close(geometry: Geometry, lengths: Row) -> bool:
-    """A quick proof of no pose: two legs and the plates between them make no quadrilateral."""
+def cannot_close(geometry: Geometry, coordinates: Row) -> bool:
+    """A quick proof of no pose: two struts and the plates between them make no quadrilateral."""
+    geometry, lengths = geometry.locked(coordinates)
     loops = ((lengths[i], lengths[j], *gaps) for i, j, *gaps in _design(geometry).gaps)
     return any(2 * max(sides) > (1 + 1e-9) * sum(sides) for sides in loops)
 
 
-def no_pose_error(lengths: Row, doubt: str | None = None) -> NoPoseError:
+def no_pose_error(geometry: Geometry, lengths: Row, doubt: str | None = None) -> NoPoseError:
     if doubt:
-        return NoPoseError(f"no pose was found for {describe(lengths)}, but {doubt}")
-    return NoPoseError(f"no pose at all fits {describe(lengths)}; {CHECK_THE_LEGS}")
+        return NoPoseError(f"no pose was found for {describe(geometry, lengths)}, but {doubt}")
+    return NoPoseError(f"no pose at all fits {describe(geometry, lengths)}; {CHECK_THE_LEGS}")
 
 
 def all_poses(geometry: Geometry, lengths: ArrayLike) -> Assemblies:
-    """Every real pose with these full leg lengths, whatever the stroke. There may be none."""
-    target = checked_lengths(lengths)
+    """Every real pose with these leg coordinates, whatever the stroke or branch; maybe none."""
+    geometry, struts = geometry.locked(checked_coordinates(geometry, lengths))
+    target = tuple(struts.tolist())
     if cannot_close(geometry, target):
         return Assemblies(())
     fits: list[Fit] = []
@@ -146,7 +149,7 @@ def _same(geometry: Geometry, first: Fit, second: Fit) -> bool:
 def _guesses(geometry: Geometry, lengths: Array) -> Iterator[_Guesses]:
     """What each method finds, the quickest first."""
     design = _design(geometry)
-    unit = max(design.spread, lengths.mean() / 2)
+    unit = max(design.radius, lengths.mean() / 2)
     base, platform = geometry.centred_joints[:, :3] / unit, geometry.centred_joints[:, 3:] / unit
     if design.planes:
         for chart in range(3):

@@ -61,7 +61,9 @@ class CommandGuard:
         lengths = commanded_lengths(geometry, pose)
         if beyond := np.flatnonzero(stroke_margin(geometry, lengths) < 0).tolist():
             raise KinematicsError(", ".join(self._beyond_stroke(k, lengths[k]) for k in beyond))
-        target = tuple(np.maximum(lengths, 1e-100).tolist())
+        target = tuple(
+            np.where(lengths == 0, 1e-100, lengths).tolist()
+        )  # the solver divides by lengths
         fit = fit_pose(geometry, target, row, 0)
         if conditioning_is_below(geometry, fit, self._least):
             raise KinematicsError(
@@ -87,4 +89,5 @@ class CommandGuard:
     def _beyond_stroke(self, leg: int, length: float) -> str:
         shortest, longest = (limits[leg] for limits in self._geometry.stroke)
         limit = f"leg_min is {shortest:g}" if length < shortest else f"leg_max is {longest:g}"
-        return f"{self._geometry.leg_names[leg]} is out of stroke at {length:.6g} m ({limit})"
+        name, unit = self._geometry.leg_names[leg], self._geometry.unit
+        return f"{name} is out of stroke at {length:.6g} {unit} ({limit})"

@@ -1,4 +1,4 @@
-"""From leg lengths to the pose near a seed."""
+"""From the legs' coordinates to the pose near a seed."""
 
 import math
 from collections.abc import Iterable
@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import conditioning, leg_jacobian
+from stewart_estimation.kinematics.inverse import conditioning, strut_jacobian
 from stewart_estimation.kinematics.newton import TOLERANCE, Row, gauss_newton
+from stewart_estimation.model import legs
 from stewart_estimation.model.errors import KinematicsError, NoPoseError, SingularPoseError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
@@ -25,9 +26,10 @@ class Fit(NamedTuple):
     """Where Gauss-Newton ended."""
 
     row: Row
-    residual: float  # m, of the worst leg
+    coordinates: Row
+    residual: float  # m, of the worst strut
     converged: bool
-    inverse: Array  # leg errors to the shift of the joints' centroid, and the turn times `size`
+    inverse: Array  # strut errors to the shift of the joints' centroid, and the turn times `size`
     reach: float  # a pose within this `separation` is in the same assembly mode
 
     @property
@@ -49,19 +51,24 @@ def pose_of_row(row: Row) -> Pose:
     return pose
 
 
-def checked_lengths(lengths: ArrayLike) -> Row:
+def checked_coordinates(geometry: Geometry, coordinates: ArrayLike) -> Row:
+    """Six usable numbers, with a crank's whole turns taken out."""
+    is_linear = geometry.leg_type == "linear"
     try:
-        values = np.asarray(lengths, dtype=float)
+        values = np.asarray(coordinates, dtype=float)
     except (TypeError, ValueError):
-        shown = lengths
+        shown = coordinates
     else:
         shown = values.tolist()
-        if values.shape == (6,) and sum(shown) < _FARTHEST and min(shown) > 0:
-            return tuple(shown)
-    raise KinematicsError(
-        f"leg lengths must be six positive numbers in metres, joint centre to joint centre, "
-        f"not {shown!r}"
-    )
+        if values.shape == (6,) and sum(map(abs, shown)) < _FARTHEST:
+            if not is_linear:
+                return tuple(legs.wrapped(geometry.legs, values).tolist())
+            if min(shown) > 0:
+                return tuple(shown)
+    wanted = f"six finite numbers in {geometry.unit}"
+    if is_linear:
+        wanted = "six positive numbers in metres, joint centre to joint centre"
+    raise KinematicsError(f"leg {geometry.coordinate_name}s must be {wanted}, not {shown!r}")
 
 
 def check_distance(point: Iterable[float], name: str) -> None:
@@ -69,19 +76,32 @@ def check_distance(point: Iterable[float], name: str) -> None:
         raise KinematicsError(f"the {name} is far beyond every leg's stroke; give it in metres")
 
 
-def describe(lengths: Row) -> str:
-    return f"the leg lengths {[round(length, 6) for length in lengths]}"
+def describe(geometry: Geometry, coordinates: Row) -> str:
+    values = [round(value, 6) for value in coordinates]
+    return f"the leg {geometry.coordinate_name}s {values} {geometry.unit}"
 
 
-def fit_pose(geometry: Geometry, lengths: Row, seed: Row, iterations: int = 100) -> Fit:
-    """Iterate from `seed`. The lengths must come from `checked_lengths`."""
-    size = geometry.size
+def fit_pose(geometry: Geometry, coordinates: Row, seed: Row, iterations: int = 100) -> Fit:
+    """Iterate from `seed`. The coordinates must come from `checked_coordinates`."""
+    size, (joints, lengths) = geometry.size, centred_struts(geometry, coordinates)
     row, residual, inverse, norm = accelerated(gauss_newton)(
-        geometry.centred_joints, geometry.centroids, size, lengths, seed, iterations
+        joints, geometry.centroids, size, lengths, seed, iterations
     )
     # As in Kantorovich's theorem: the Jacobian's least gain over the rate at which it changes.
     reach = 0.5 / (norm * (1 + size / min(lengths))) if norm > 0 else 0.0
-    return Fit(row, residual, residual <= 10 * TOLERANCE * max(lengths), inverse, reach)
+    return Fit(
+        row, coordinates, residual, residual <= 10 * TOLERANCE * max(lengths), inverse, reach
+    )
+
+
+def centred_struts(geometry: Geometry, coordinates: Row) -> tuple[Array, Row]:
+    """The struts' joints, laid out as `geometry.centred_joints`, and their lengths."""
+    if geometry.leg_type == "linear":  # the general way would outlast a compiled solution
+        return geometry.centred_joints, coordinates
+    lower_joints, lengths = legs.struts(geometry.legs, np.array(coordinates))
+    joints = np.hstack([lower_joints - geometry.centroids[0], geometry.centred_joints[:, 3:]])
+    joints.setflags(write=False)  # so that numba compiles one kernel for every kind
+    return joints, tuple(lengths.tolist())
 
 
 def separation(geometry: Geometry, first: Row, second: Row) -> float:
@@ -99,7 +119,9 @@ def separation(geometry: Geometry, first: Row, second: Row) -> float:
 
 def conditioning_is_below(geometry: Geometry, fit: Fit, limit: float) -> bool:
     # The conditioning is at least 2 / √12 of the reach, so the decomposition is seldom needed.
-    return fit.reach < 2 * limit and bool(conditioning(geometry, fit.pose) < limit)
+    return fit.reach < 2 * limit and bool(
+        conditioning(geometry, fit.pose, np.array(fit.coordinates)) < limit
+    )
 
 
 def is_singular(geometry: Geometry, fit: Fit) -> bool:
@@ -129,14 +151,14 @@ def accepted(geometry: Geometry, lengths: Row, seed: Pose, fit: Fit) -> Pose:
     if fit.converged or conditioning(geometry, seed) < SINGULAR_BELOW:
         raise singular_pose_error()
     raise NoPoseError(
-        f"no pose near the seed fits {describe(lengths)} (the best is {fit.residual:.3g} m off); "
-        f"{CHECK_THE_LEGS}"
+        f"no pose near the seed fits {describe(geometry, lengths)} "
+        f"(the best is {fit.residual:.3g} m off); {CHECK_THE_LEGS}"
     )
 
 
 def solve_pose(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None) -> Pose:
-    """The pose with these full leg lengths that Gauss-Newton reaches from `seed` (or home)."""
-    target = checked_lengths(lengths)
+    """The pose with these leg coordinates that Gauss-Newton reaches from `seed` (or home)."""
+    target = checked_coordinates(geometry, lengths)
     seed = geometry.home_pose if seed is None else seed
     start = row_of(seed)
     check_distance(start, "seed")
@@ -145,5 +167,6 @@ def solve_pose(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None)
 
 def pose_covariance(geometry: Geometry, pose: Pose, leg_variance: Array) -> Array:
     """Of position and fixed-axis attitude, as solved from legs with independent noise."""
-    inverse = np.linalg.inv(leg_jacobian(geometry, pose))
-    return (inverse * leg_variance) @ inverse.T
+    inverse = np.linalg.inv(strut_jacobian(geometry, pose))
+    transmission = legs.directions(geometry.legs, pose.transform(geometry.platform_joints))[1]
+    return (inverse * transmission**2 * leg_variance) @ inverse.T

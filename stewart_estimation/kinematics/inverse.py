@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from stewart_estimation.model import legs
+from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
@@ -13,16 +15,62 @@ def leg_vectors(geometry: Geometry, pose: Pose) -> Array:
 
 
 def leg_lengths(geometry: Geometry, pose: Pose) -> Array:
-    """Joint centre to joint centre (Miletović, equation 1)."""
-    return np.linalg.norm(leg_vectors(geometry, pose), axis=-1)
+    """Each leg's coordinate: its length, its crank's angle or its slider's travel.
+
+    Raises KinematicsError, which names the legs, if a pose is out of their reach.
+    """
+    joints = pose.transform(geometry.platform_joints)
+    margins = legs.reach_margin(geometry.legs, joints).reshape(-1, 6).min(axis=0, initial=np.inf)
+    # Rounding must not refuse a pose that is exactly at a dead centre.
+    if beyond := np.flatnonzero(margins < -1e-12 * geometry.size).tolist():
+        names = ", ".join(f"{geometry.leg_names[k]} (by {-margins[k]:.3g} m)" for k in beyond)
+        raise KinematicsError(
+            f"the pose is out of reach of {names}, at any {geometry.coordinate_name} of the "
+            f"{geometry.leg_type}; ask for a pose nearer home"
+        )
+    return legs.coordinates(geometry.legs, joints)
+
+
+def nearest_coordinates(geometry: Geometry, pose: Pose) -> Array:
+    """As `leg_lengths`, but a leg that cannot reach is where it comes nearest."""
+    return legs.coordinates(geometry.legs, pose.transform(geometry.platform_joints))
+
+
+def reach_margin(geometry: Geometry, pose: Pose) -> Array:
+    """Each joint's distance in m to where its leg's reach ends: negative out of reach."""
+    return legs.reach_margin(geometry.legs, pose.transform(geometry.platform_joints))
+
+
+def pose_margin(geometry: Geometry, pose: Pose) -> Array:
+    """The lesser of each leg's margins of stroke and of reach, in its coordinate's unit."""
+    in_stroke = stroke_margin(geometry, nearest_coordinates(geometry, pose))
+    return np.minimum(in_stroke, reach_margin(geometry, pose) / geometry.metres_per_unit)
+
+
+def off_branch(geometry: Geometry, pose: Pose, coordinates: ArrayLike) -> Array:
+    """Which legs, at these coordinates of the pose, are across a dead centre from home."""
+    joints = pose.transform(geometry.platform_joints)
+    return legs.leverage(geometry.legs, joints, np.asarray(coordinates)) < 0
 
 
 def leg_jacobian(geometry: Geometry, pose: Pose) -> Array:
     """The 6 × 6 map from velocity and angular velocity, both in base_link, to leg rates."""
-    legs = leg_vectors(geometry, pose)
-    directions = legs / np.maximum(np.linalg.norm(legs, axis=-1, keepdims=True), 1e-300)
-    arms = legs + geometry.base_joints - pose.position[..., None, :]
-    return np.concatenate([directions, np.cross(arms, directions)], axis=-1)
+    joints = pose.transform(geometry.platform_joints)
+    return _with_moments(legs.gradients(geometry.legs, joints), joints, pose)
+
+
+def strut_jacobian(geometry: Geometry, pose: Pose, coordinates: Array | None = None) -> Array:
+    """As `leg_jacobian`, to the rates at which the struts would have to stretch, in m/s.
+
+    It stays finite at a dead centre. Its transpose takes the struts' forces to their wrench.
+    """
+    joints = pose.transform(geometry.platform_joints)
+    return _with_moments(legs.directions(geometry.legs, joints, coordinates)[0], joints, pose)
+
+
+def _with_moments(vectors: Array, joints: Array, pose: Pose) -> Array:
+    arms = joints - pose.position[..., None, :]
+    return np.concatenate([vectors, np.cross(arms, vectors)], axis=-1)
 
 
 def leg_rates(
@@ -34,18 +82,18 @@ def leg_rates(
 
 
 def stroke_margin(geometry: Geometry, lengths: ArrayLike) -> Array:
-    """Each leg's distance to its nearer limit: negative out of stroke."""
+    """Each leg's distance to its nearer limit, in its coordinate's unit: negative out of stroke."""
     shortest, longest = geometry.stroke
     return np.minimum(np.asarray(lengths) - shortest, longest - np.asarray(lengths))
 
 
-def conditioning(geometry: Geometry, pose: Pose) -> Array:
-    """The Jacobian's inverse condition number: 0 at a singularity, 1 at best.
+def conditioning(geometry: Geometry, pose: Pose, coordinates: Array | None = None) -> Array:
+    """The strut Jacobian's inverse condition number: 0 at a singularity, 1 at best.
 
-    It is taken about the platform joints' centroid and in units of their spread, so it depends on
-    neither the origin nor the size.
+    It is taken about the platform joints' centroid and in units of `geometry.size`, so it depends
+    on neither the origin nor the size.
     """
-    jacobian = leg_jacobian(geometry, pose)
+    jacobian = strut_jacobian(geometry, pose, coordinates)
     centroid = pose.matrix @ geometry.platform_joints.mean(axis=0)
     moments = jacobian[..., 3:] - np.cross(centroid[..., None, :], jacobian[..., :3])
     scaled = np.concatenate([jacobian[..., :3], moments / geometry.size], axis=-1)

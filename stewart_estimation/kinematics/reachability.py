@@ -3,8 +3,9 @@
 import numpy as np
 
 from stewart_estimation.kinematics.forward import continues, fit_pose, pose_of_row, separation
-from stewart_estimation.kinematics.inverse import leg_jacobian, leg_lengths, stroke_margin
+from stewart_estimation.kinematics.inverse import nearest_coordinates, pose_margin, strut_jacobian
 from stewart_estimation.kinematics.newton import Row
+from stewart_estimation.model import legs
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
@@ -15,7 +16,7 @@ _SHORTEST_STEP = 1e-6  # of the way
 
 def side(geometry: Geometry, pose: Pose) -> Array:
     """The sign of the Jacobian's determinant. Only a singularity changes it."""
-    return np.sign(np.linalg.det(leg_jacobian(geometry, pose)))
+    return np.sign(np.linalg.det(strut_jacobian(geometry, pose)))
 
 
 def drive_legs(geometry: Geometry, start: Row, lengths: Row) -> tuple[Row, bool]:
@@ -26,7 +27,7 @@ def drive_legs(geometry: Geometry, start: Row, lengths: Row) -> tuple[Row, bool]
     fit = fit_pose(geometry, lengths, start, 8)
     if continues(geometry, fit, start):
         return fit.row, True
-    way = np.array(lengths) - leg_lengths(geometry, pose_of_row(start))
+    way = np.array(lengths) - nearest_coordinates(geometry, pose_of_row(start))
     row, remaining, step = start, 1.0, 0.25
     while remaining > 0 and step > _SHORTEST_STEP:
         left = max(remaining - step, 0.0)
@@ -46,9 +47,9 @@ def is_line_clear(geometry: Geometry, start: Pose, end: Pose) -> bool:
     turned = rotation.multiply(rotation.from_rotation_vector(fractions * turn), start.orientation)
     first, last = start.transform([centroid]), end.transform([centroid])
     line = Pose(first + fractions * (last - first) - rotation.rotate(turned, centroid), turned)
-    lengths = leg_lengths(geometry, line)
-    margins = stroke_margin(geometry, lengths).min(axis=1)
+    margins = (pose_margin(geometry, line) * geometry.metres_per_unit).min(axis=1)
+    lengths = legs.struts(geometry.legs, nearest_coordinates(geometry, start))[1]
     # A straight line cuts corners that the machine could go round, so it gets some slack.
-    allowed = min(margins[0], margins[-1], 0.0) - 0.05 * lengths[0].mean()
+    allowed = min(margins[0], margins[-1], 0.0) - 0.05 * lengths.mean()
     sides = side(geometry, line)
     return bool((sides == sides[0]).all() and margins.min() >= allowed)

@@ -14,7 +14,7 @@ from stewart_estimation.kinematics.assemblies import (
 )
 from stewart_estimation.kinematics.forward import (
     SINGULAR_BELOW,
-    checked_lengths,
+    checked_coordinates,
     continues,
     fit_pose,
     pose_of_row,
@@ -22,7 +22,7 @@ from stewart_estimation.kinematics.forward import (
     separation,
     singular_pose_error,
 )
-from stewart_estimation.kinematics.inverse import conditioning, leg_vectors
+from stewart_estimation.kinematics.inverse import conditioning, leg_vectors, off_branch
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.reachability import drive_legs, is_line_clear
 from stewart_estimation.model.errors import SingularPoseError
@@ -59,12 +59,12 @@ def locate(
     `up` is the direction against gravity: in base_link, and as the IMU measures it in platform.
     Finding all the poses can outlast a sample, so a caller should pause after a failure.
     """
-    target = checked_lengths(lengths)
+    target = checked_coordinates(geometry, lengths)
     if up is not None and not all(1e-100 < abs(np.asarray(v)).max() < 1e100 for v in up):
         up = None  # free fall, or a broken reading
     pose = _near_seed(geometry, target, seed) if seed else None
     if pose is None and cannot_close(geometry, target):
-        raise no_pose_error(target)
+        raise no_pose_error(geometry, target)
     pose = pose or near_home(geometry, target)
     if pose and _tilt(pose, up) < _TILT_DIFFERS:
         return Location(pose)
@@ -72,9 +72,9 @@ def locate(
         raise SingularPoseError(ARCHITECTURALLY_SINGULAR)
     found = all_poses(geometry, target)
     if not found.poses:
-        raise no_pose_error(target, found.doubt)
+        raise no_pose_error(geometry, target, found.doubt)
     location = _choose(geometry, target, list(found.poses), seed, up)
-    if conditioning(geometry, location.pose) < SINGULAR_BELOW:
+    if conditioning(geometry, location.pose, np.array(target)) < SINGULAR_BELOW:
         raise singular_pose_error()
     if location.doubt is None and found.doubt:
         return Location(location.pose, _ambiguity(f"other poses may fit the legs: {found.doubt}"))
@@ -125,7 +125,9 @@ def _choose(
     # The platform does not pass through its base, which rules out the mirror images.
     at_home = leg_vectors(geometry, home)
     upright = [p for p in poses if (leg_vectors(geometry, p) * at_home).sum() > 0]
-    poses = sorted(upright or poses, key=lambda pose: apart(pose, seed or home))
+    poses = upright or poses
+    poses = [pose for pose in poses if not off_branch(geometry, pose, lengths).any()] or poses
+    poses = sorted(poses, key=lambda pose: apart(pose, seed or home))
     row, arrived = drive_legs(geometry, row_of(home), lengths)
     reachable = [
         pose

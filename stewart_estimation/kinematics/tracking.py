@@ -2,7 +2,7 @@
 
 from stewart_estimation.kinematics.forward import (
     Fit,
-    checked_lengths,
+    checked_coordinates,
     continues,
     fit_pose,
     row_of,
@@ -36,7 +36,7 @@ class PoseTracker:
 
     def solve(self, stamp_ns: int, lengths: ArrayLike) -> Fit:
         """Raises KinematicsError, and then still knows the last good pose."""
-        target = checked_lengths(lengths)
+        target = checked_coordinates(self._geometry, lengths)
         fit = self._continued(target, self._last) if self._last else None
         if fit is None:
             fit = self._located(stamp_ns, target)

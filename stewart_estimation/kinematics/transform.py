@@ -14,8 +14,9 @@ import numpy as np
 
 from stewart_estimation.kinematics.forward import (
     accepted,
+    centred_struts,
     check_distance,
-    checked_lengths,
+    checked_coordinates,
     fit_pose,
     row_of,
 )
@@ -29,9 +30,12 @@ _FIRST, _SECOND = np.triu_indices(3)  # the pairs of R's columns
 _UNITS = np.eye(3, 4)
 
 
-def iterates(geometry: Geometry, lengths: ArrayLike, seed: Pose) -> Iterator[tuple[Array, Array]]:
+def iterates(
+    geometry: Geometry, coordinates: ArrayLike, seed: Pose
+) -> Iterator[tuple[Array, Array]]:
     """Each [R | t] between the joints' centroids, with the errors of its legs and of RᵀR."""
-    base, platform = np.hsplit(geometry.centred_joints, 2)
+    struts, lengths = centred_struts(geometry, tuple(np.ravel(coordinates)))
+    base, platform = np.hsplit(struts, 2)
     centre = seed.transform([geometry.centroids[1]])[0] - geometry.centroids[0]
     transform = np.column_stack([seed.matrix, centre])
     # Every constraint is (T a - offset) · (T b - offset) = d, as in equation 7.
@@ -51,10 +55,13 @@ def iterates(geometry: Geometry, lengths: ArrayLike, seed: Pose) -> Iterator[tup
         transform = transform - step.reshape(3, 4)
 
 
-def transform_row(geometry: Geometry, lengths: Row, seed: Pose, iterations: int = 100) -> Row:
+def transform_row(geometry: Geometry, coordinates: Row, seed: Pose, iterations: int = 100) -> Row:
     """The pose nearest to the last iterate."""
+    lengths = centred_struts(geometry, coordinates)[1]
     limits = 2 * TOLERANCE * np.append(np.multiply(lengths, max(lengths)), np.full(6, 0.1))
-    for transform, errors in itertools.islice(iterates(geometry, lengths, seed), iterations + 1):
+    for transform, errors in itertools.islice(
+        iterates(geometry, coordinates, seed), iterations + 1
+    ):
         matrix, centre = transform[:, :3], transform[:, 3]
         if (np.abs(errors) <= limits).all() or not np.abs(errors).max() < 1e50:
             break
@@ -65,7 +72,7 @@ def transform_row(geometry: Geometry, lengths: Row, seed: Pose, iterations: int 
 
 def solve_by_transform(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None) -> Pose:
     """As `solve_pose`, by Newton's method on the entries of the transform."""
-    target = checked_lengths(lengths)
+    target = checked_coordinates(geometry, lengths)
     seed = geometry.home_pose if seed is None else seed
     check_distance(row_of(seed), "seed")
     row = transform_row(geometry, target, seed)

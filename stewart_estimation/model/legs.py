@@ -31,6 +31,24 @@ class LegModel(NamedTuple):
     middle: Array  # a crank's angle is given within π of this
 
 
+def build(kind: int, base_joints: Array, axes: Array, cranks: Array, rod_length: Array) -> LegModel:
+    """From the config's values, with no branch chosen yet; see `assembled`."""
+    unit = axes / np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-300)
+    bend = _dot(cranks, unit)[:, None] * unit  # a bent crank circles another point of its axis
+    vectors = base_joints + bend, unit, cranks - bend, np.cross(unit, cranks)
+    return LegModel(kind, *vectors, np.array(rod_length), np.ones(6), np.zeros(6))
+
+
+def assembled(legs: LegModel, joints: Array, preferred: Array) -> LegModel:
+    """With each leg on the branch that reaches its joint nearer the `preferred` coordinate."""
+    plus, minus = (
+        coordinates(legs._replace(branch=np.full(6, sign), middle=preferred), joints)
+        for sign in (1.0, -1.0)
+    )
+    is_plus = np.abs(plus - preferred) <= np.abs(minus - preferred)
+    return legs._replace(branch=np.where(is_plus, 1.0, -1.0), middle=np.where(is_plus, plus, minus))
+
+
 @kernel
 def _dot(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=-1)
@@ -55,6 +73,28 @@ def coordinates(legs: LegModel, joints: Array) -> Array:
     return legs.middle + (angle - legs.middle + np.pi) % (2 * np.pi) - np.pi
 
 
+def wrapped(legs: LegModel, q: Array) -> Array:
+    """The same coordinates, with a crank's whole turns taken out."""
+    if legs.kind != CRANK:
+        return q
+    with np.errstate(invalid="ignore"):  # an infinite reading has no angle
+        return q - 2 * np.pi * np.rint((q - legs.middle) / (2 * np.pi))
+
+
+def reach_margin(legs: LegModel, joints: Array) -> Array:
+    """How far each joint is, in m, from a dead centre of its leg: negative out of reach."""
+    span = joints - legs.base_joints
+    if legs.kind == LINEAR:
+        return np.full(span.shape[:-1], np.inf)
+    along = _dot(span, legs.axes)
+    across = np.linalg.norm(span - along[..., None] * legs.axes, axis=-1)
+    if legs.kind == SLIDER:
+        return legs.rod_length - across
+    radius = np.linalg.norm(legs.cranks, axis=-1)
+    nearest, farthest = np.hypot(along, across - radius), np.hypot(along, across + radius)
+    return np.minimum(legs.rod_length - nearest, farthest - legs.rod_length)
+
+
 def struts(legs: LegModel, q: Array) -> tuple[Array, Array]:
     """The lower joints, (..., 6, 3), and the struts' lengths, (..., 6)."""
     if legs.kind == LINEAR:
@@ -67,12 +107,13 @@ def struts(legs: LegModel, q: Array) -> tuple[Array, Array]:
     return lower, np.broadcast_to(legs.rod_length, q.shape)
 
 
-def directions(legs: LegModel, joints: Array) -> tuple[Array, Array]:
+def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[Array, Array]:
     """Each strut's unit vector, and its transmission: how far it pushes for a unit of q.
 
-    The transmission is 1 for a linear leg, and 0 at a dead centre.
+    The transmission is 1 for a linear leg, and 0 at a dead centre. Give `q` where it is
+    known, as a leg may have been driven through a dead centre and onto its other branch.
     """
-    q = coordinates(legs, joints)
+    q = coordinates(legs, joints) if q is None else q
     strut = joints - struts(legs, q)[0]
     unit = strut / np.maximum(np.linalg.norm(strut, axis=-1, keepdims=True), 1e-300)
     if legs.kind == LINEAR:
@@ -83,7 +124,18 @@ def directions(legs: LegModel, joints: Array) -> tuple[Array, Array]:
     return unit, _dot(unit, np.cos(along) * legs.quarter_cranks - np.sin(along) * legs.cranks)
 
 
+def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
+    """The transmission as a part of its most: 0 at a dead centre, and negative beyond it."""
+    transmission = directions(legs, joints, q)[1]
+    if legs.kind == LINEAR:
+        return transmission
+    most = np.linalg.norm(legs.cranks, axis=-1) if legs.kind == CRANK else 1.0
+    return -legs.branch * transmission / most
+
+
 def gradients(legs: LegModel, joints: Array) -> Array:
-    """∂q/∂joint, (..., 6, 3)."""
+    """∂q/∂joint, (..., 6, 3). At a dead centre and out of reach it is huge, but finite."""
     unit, transmission = directions(legs, joints)
-    return unit / np.copysign(np.maximum(np.abs(transmission), 1e-12), transmission)[..., None]
+    if legs.kind == LINEAR:
+        return unit
+    return unit * (-legs.branch / np.maximum(np.abs(transmission), 1e-12))[..., None]
