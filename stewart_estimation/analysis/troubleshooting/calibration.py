@@ -1,0 +1,52 @@
+"""Calibration from the IMU"""
+
+ROWS = {
+    "not_excited": (
+        "The motion did not excite what is named, so it is not measured.",
+        "Record motion along and about all axes, at up to 2 Hz.",
+    ),
+    "delay_drifts": (
+        "The IMU's delay changes over the log.",
+        "Stamp the IMU from the legs' clock, or set `fuser.track_delay`.",
+    ),
+    "gain": (
+        "The IMU's signal is larger or smaller than the legs imply.",
+        "Check the IMU's scale and low-pass filter, and the geometry.",
+    ),
+    "{}_misfit": (
+        "After the fit, that sensor still differs from the legs.",
+        "Look for play, flex or an error in the geometry.",
+    ),
+    "left_out": (
+        "Gaps and sensor faults took part of the log out of the fit.",
+        "If little is left, record again.",
+    ),
+    "long_log": (
+        "Only the liveliest part of a long log was used.",
+        "Nothing.",
+    ),
+    "still_part": (
+        "Only the still part of the log was used for the noise.",
+        "Nothing, if that part is long enough.",
+    ),
+    "no_stream": (
+        "The log lacks the legs or the IMU, so their noise stays as it was.",
+        "Record both.",
+    ),
+    "constant": (
+        "A channel never changed at rest.",
+        "Set its noise to its resolution over √12.",
+    ),
+    "quantised": (
+        "A channel hardly changed, so its noise is taken from its resolution.",
+        "Nothing.",
+    ),
+    "not_white": (
+        "A channel's noise is not white.",
+        "Look at the Allan plot, and for vibration.",
+    ),
+    "too_short": (
+        "The rest is too short to show a bias's random walk.",
+        "Record an hour or more.",
+    ),
+}

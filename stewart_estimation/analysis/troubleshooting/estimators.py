@@ -1,0 +1,44 @@
+"""The fuser"""
+
+ROWS = {
+    "no_start": (
+        "The filter has not yet had a reading of every leg.",
+        "Check the driver of the leg that is named, and `geometry.leg_names`.",
+    ),
+    "lost": (
+        "The pose's uncertainty has grown to the size of the machine.",
+        "Restore the legs' readings; the filter starts again by itself.",
+    ),
+    "legs_lost": (
+        "No leg reports, so the pose drifts with the IMU.",
+        "Check the legs' driver and its link.",
+    ),
+    "imu_lost": (
+        "The IMU is silent, hung or reads zero; the legs carry on alone.",
+        "Check the IMU's driver and cable.",
+    ),
+    "leg_fault:{}": (
+        "That leg spiked, froze, jumped or is missing, and is left out.",
+        "Check its sensor. After a jump, home it and reset the fuser.",
+    ),
+    "leg_noisy:{}": (
+        "That leg is far noisier than the others, and counts less.",
+        "Check its sensor, or state its noise in `legs.stddev`.",
+    ),
+    "overruled": (
+        "The legs contradicted the IMU grossly for a moment.",
+        "Look for a knock or a bad connection.",
+    ),
+    "poor_fit": (
+        "The IMU fits the legs so poorly that it adds little.",
+        "Run `stewart check` on a recording, then calibrate.",
+    ),
+    "inconsistent": (
+        "The innovations exceed their covariance.",
+        "Raise the noise in the config, or set `fuser.adaptive`.",
+    ),
+    "poses_refused": (
+        "The measured poses do not fit the legs, and are not used.",
+        "Check their frame and clock, `fuser.pose_stddev` and `fuser.leg_offset_stddev`.",
+    ),
+}

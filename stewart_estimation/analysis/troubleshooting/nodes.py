@@ -1,0 +1,85 @@
+"""Nodes and hardware"""
+
+ROWS = {
+    "silent {}": (
+        "Nothing arrives on that topic.",
+        "Start its publisher or remap the topic, and check the message type.",
+    ),
+    "zero_stamps": (
+        "Messages have no stamp, so their time of arrival is used.",
+        "Have the publisher fill `header.stamp`.",
+    ),
+    "no_clock": (
+        "`use_sim_time` is set, and nothing arrives on `/clock`.",
+        "Play the bag with `--clock`, or unset `use_sim_time`.",
+    ),
+    "leg_names": (
+        "None of the joints that arrive is a leg.",
+        "Set `geometry.leg_names` to the driver's names.",
+    ),
+    "legs_absent": (
+        "Some legs have never been given a position.",
+        "Check the driver, and the spelling of their names.",
+    ),
+    "no_positions": (
+        "The messages name the legs, and hold no finite position.",
+        "Check the driver.",
+    ),
+    "out_of_stroke": (
+        "A leg reads beyond its limits.",
+        "If the machine is not there, check `geometry.leg_min`, `leg_max` and `leg_offset`.",
+    ),
+    "refused": (
+        "A command was out of reach, malformed or stale, and is not sent.",
+        "Mend what the message names.",
+    ),
+    "bad_{}": (
+        "`pose_controller` ignored that input as no valid pose.",
+        "Check its publisher's frame and quaternion.",
+    ),
+    "not_enabled": (
+        "The bridge refused to enable commands.",
+        "Mend what the message names, and enable them again.",
+    ),
+    "not_sent": (
+        "The bridge cannot send its commands.",
+        "Check the controller, or the link.",
+    ),
+    "stopped": (
+        "The stop service was called.",
+        "Call `reset`, then `enable`.",
+    ),
+    "hold_lag": (
+        "The legs do not follow the commands, which are now disabled.",
+        "Check the drives or raise `hardware.max_lag`, then enable commands again.",
+    ),
+    "hold_{}": (
+        "The bridge holds the machine: `feedback` or `commands` are stale, a leg is out of "
+        "`stroke`, or the readings are `unsteady`.",
+        "Restore that input, or check `hardware.leg_scale` and `hardware.leg_zero`.",
+    ),
+    "controller": (
+        "The ros2_control controller has other joints or another interface.",
+        "Give it the six legs alone, in the configured order, on `position`.",
+    ),
+    "link_down": (
+        "The port or socket cannot be used; the bridge keeps trying.",
+        "Check the device, its path and its permissions.",
+    ),
+    "device_silent": (
+        "The link is open, and no new reading arrives.",
+        "Check the device and its cable.",
+    ),
+    "unknown_lines": (
+        "The device's lines fit none of `hardware.lines.reports`.",
+        "Check those formats, and the baud rate.",
+    ),
+    "no_exchange": (
+        "The device does not answer clock requests, so its stamps are late by the link's delay.",
+        "Check `hardware.lines.sync_request` and `sync_reply`.",
+    ),
+    "stranger": (
+        "Datagrams from an unlisted address are ignored.",
+        "If it is the device, add it to `hardware.udp.devices`.",
+    ),
+}

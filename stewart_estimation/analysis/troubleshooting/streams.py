@@ -1,0 +1,56 @@
+"""Stamps and streams"""
+
+ROWS = {
+    "{}_clock": (
+        "That stream is on another clock or time base than the legs.",
+        "Stamp both from one clock. For a log, apply the flag that the message gives.",
+    ),
+    "legs_gap": (
+        "The legs' readings have a gap.",
+        "Check the link, and the recorder's queue.",
+    ),
+    "imu_gap": (
+        "The IMU's samples have a gap.",
+        "Check the link, and the recorder's queue.",
+    ),
+    "legs_repeats": (
+        "Leg samples share a stamp, and are dropped.",
+        "Save the times with more digits, and record only one source.",
+    ),
+    "imu_repeats": (
+        "IMU samples share a stamp, and are dropped.",
+        "Record only one source.",
+    ),
+    "leg_missing": (
+        "The log has no reading of a leg.",
+        "Check `geometry.leg_names` against the recording.",
+    ),
+    "imu_missing": (
+        "The log has no IMU sample with all six values.",
+        "Check its columns, or use `--method gn`.",
+    ),
+    "no_imu": (
+        "The log has no IMU, so the fuser ran on the legs alone.",
+        "Use `--method ebdk` or `--method gn`.",
+    ),
+    "no_estimate": (
+        "An estimator could make nothing of the log.",
+        "Mend what the message names.",
+    ),
+    "samples_without_pose": (
+        "Some leg samples fit no pose, and have no row in the estimate.",
+        "Look for spikes or garbage in the readings.",
+    ),
+    "overconfident": (
+        "Too few innovations lie inside their 2σ band.",
+        "Check `legs.stddev`, and calibrate.",
+    ),
+    "incoherent": (
+        "Noise or distortion sets some points of a frequency response.",
+        "Record for longer, or with larger tones.",
+    ),
+    "inseparable": (
+        "Two axes are commanded in step, so coupling counts as gain.",
+        "Give each axis frequencies of its own.",
+    ),
+}
