@@ -118,7 +118,7 @@ def accelerated(function: F) -> F:
     if function not in _compiled:
         try:
             _compiled[function] = _compile(function)
-        except (ImportError, OSError) as error:  # numba does not fit this NumPy, or has no cache
+        except Exception as error:  # beside other versions of its libraries, numba fails in any way
             warnings.warn(f"running without numba: {error}", stacklevel=2)
             allow(False)
             return function

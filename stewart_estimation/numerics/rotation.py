@@ -1,11 +1,99 @@
-"""Rotations on arrays of any leading shape. Quaternions are x, y, z, w.
+"""Rotations. Quaternions are x, y, z, w.
 
-SciPy has all of this, but importing it would triple the start-up time of `stewart fk`.
+transforms3d converts single rotations. It has nothing for numba or for whole arrays, so those are
+here: first the kernels, which take each component as a float or as an array, and then the functions
+on arrays of any leading shape, which call them.
 """
 
+from typing import Any
+
 import numpy as np
+from transforms3d import euler, quaternions
 
 from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.numerics.compiler import kernel
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
+_TINY = 1e-200  # keeps a zero angle from dividing, and changes no other
+_TO_XYZW, _TO_WXYZ = [1, 2, 3, 0], [3, 0, 1, 2]  # transforms3d puts w first
+
+
+@kernel
+def cross(a: Any, b: Any) -> Vector:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+@kernel
+def quaternion_product(a: Any, b: Any) -> Quaternion:
+    """The rotation `b`, then `a`, normalised."""
+    ax, ay, az, aw = a
+    bx, by, bz, bw = b
+    x = aw * bx + ax * bw + ay * bz - az * by
+    y = aw * by - ax * bz + ay * bw + az * bx
+    z = aw * bz + ax * by - ay * bx + az * bw
+    w = aw * bw - ax * bx - ay * by - az * bz
+    scale = (x * x + y * y + z * z + w * w) ** -0.5
+    return (x * scale, y * scale, z * scale, w * scale)
+
+
+@kernel
+def quaternion_of(x: Any, y: Any, z: Any) -> Quaternion:
+    """From a rotation vector."""
+    angle = (x * x + y * y + z * z + _TINY) ** 0.5
+    scale = np.sin(0.5 * angle) / angle
+    return (x * scale, y * scale, z * scale, np.cos(0.5 * angle))
+
+
+@kernel
+def rotation_vector_of(q: Any) -> Vector:
+    """Of the shorter way round."""
+    x, y, z, w = q
+    sine = (x * x + y * y + z * z + _TINY) ** 0.5
+    scale = np.copysign(2.0 * np.arctan2(sine, abs(w)) / sine, w)
+    return (x * scale, y * scale, z * scale)
+
+
+@kernel
+def rotated(q: Any, v: Any) -> Vector:
+    x, y, z, w = q
+    a, b, c = v
+    tx, ty, tz = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
+    return (
+        a + w * tx + y * tz - z * ty,
+        b + w * ty + z * tx - x * tz,
+        c + w * tz + x * ty - y * tx,
+    )
+
+
+@kernel
+def matrix_entries(q: Any) -> tuple[float, float, float, float, float, float, float, float, float]:
+    """The rotation matrix, row by row."""
+    x, y, z, w = q
+    return (
+        1.0 - 2.0 * (y * y + z * z),
+        2.0 * (x * y - z * w),
+        2.0 * (x * z + y * w),
+        2.0 * (x * y + z * w),
+        1.0 - 2.0 * (x * x + z * z),
+        2.0 * (y * z - x * w),
+        2.0 * (x * z - y * w),
+        2.0 * (y * z + x * w),
+        1.0 - 2.0 * (x * x + y * y),
+    )
+
+
+@kernel
+def matrix_of(q: Any) -> Array:
+    return np.array(matrix_entries(q)).reshape(3, 3)
+
+
+@kernel
+def skew_of(v: Any) -> Array:
+    """The matrix of the cross product with `v` from the left."""
+    x, y, z = v
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
 def _parts(values: ArrayLike) -> Array:
@@ -14,36 +102,27 @@ def _parts(values: ArrayLike) -> Array:
 
 def multiply(left: ArrayLike, right: ArrayLike) -> Array:
     """The rotation `right`, then `left`."""
-    ax, ay, az, aw = _parts(left)
-    bx, by, bz, bw = _parts(right)
-    return np.stack(
-        [
-            aw * bx + ax * bw + ay * bz - az * by,
-            aw * by - ax * bz + ay * bw + az * bx,
-            aw * bz + ax * by - ay * bx + az * bw,
-            aw * bw - ax * bx - ay * by - az * bz,
-        ],
-        axis=-1,
-    )
+    return np.stack(quaternion_product(_parts(left), _parts(right)), axis=-1)
 
 
 def inverse(quaternion: ArrayLike) -> Array:
     return np.asarray(quaternion, dtype=float) * (-1.0, -1.0, -1.0, 1.0)
 
 
+def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Array:
+    return np.stack(rotated(_parts(quaternion), _parts(vector)), axis=-1)
+
+
 def to_matrix(quaternion: ArrayLike) -> Array:
-    x, y, z, w = _parts(quaternion)
-    entries = [
-        *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
-        *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
-        *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
-    ]
-    return np.stack(entries, axis=-1).reshape(*np.shape(x), 3, 3)
+    entries = np.stack(matrix_entries(_parts(quaternion)), axis=-1)
+    return entries.reshape(*entries.shape[:-1], 3, 3)
 
 
 def from_matrix(matrix: ArrayLike) -> Array:
     """The quaternion, with w >= 0, of the proper rotation nearest to `matrix`."""
     m = np.asarray(matrix, dtype=float)
+    if m.ndim == 2:
+        return quaternions.mat2quat(m)[_TO_XYZW]
     trace = np.trace(m, axis1=-2, axis2=-1)
     # Bar-Itzhack (2000): the quaternion is this matrix's leading eigenvector.
     k = np.zeros((*m.shape[:-2], 4, 4))
@@ -55,44 +134,32 @@ def from_matrix(matrix: ArrayLike) -> Array:
 
 
 def from_rotation_vector(vector: ArrayLike) -> Array:
-    half = 0.5 * np.asarray(vector, dtype=float)
-    angle = np.linalg.norm(half, axis=-1, keepdims=True)
-    return np.concatenate([half * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
+    return np.stack(quaternion_of(*_parts(vector)), axis=-1)
 
 
 def to_rotation_vector(quaternion: ArrayLike) -> Array:
-    q = np.asarray(quaternion, dtype=float)
-    q = np.where(q[..., 3:] < 0, -q, q)
-    half_angle = np.arctan2(np.linalg.norm(q[..., :3], axis=-1, keepdims=True), q[..., 3:])
-    return 2 * q[..., :3] / np.sinc(half_angle / np.pi)
+    return np.stack(rotation_vector_of(_parts(quaternion)), axis=-1)
 
 
 def from_rpy(rpy: ArrayLike) -> Array:
     """Rz(yaw) Ry(pitch) Rx(roll), as in URDF."""
-    half = 0.5 * _parts(rpy)
-    (sr, sp, sy), (cr, cp, cy) = np.sin(half), np.cos(half)
-    return np.stack(
-        [
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-            cr * cp * cy + sr * sp * sy,
-        ],
-        axis=-1,
-    )
+    angles = np.asarray(rpy, dtype=float)
+    if angles.ndim == 1:
+        return euler.euler2quat(*angles, axes="sxyz")[_TO_XYZW]
+    roll, pitch, yaw = (from_rotation_vector(angles * axis) for axis in np.eye(3))
+    return multiply(yaw, multiply(pitch, roll))
 
 
 def to_rpy(quaternion: ArrayLike) -> Array:
     """Roll, pitch and yaw; exact at a pitch of ±90° too, where only their sum is defined."""
-    x, y, z, w = _parts(quaternion)
+    q = np.asarray(quaternion, dtype=float)
+    if q.ndim == 1:
+        return np.array(euler.quat2euler(q[_TO_WXYZ], axes="sxyz"))
+    x, y, z, w = _parts(q)
     half_sum, half_difference = np.arctan2(z + x, w - y), np.arctan2(z - x, w + y)
     pitch = 2 * np.arctan2(np.hypot(w + y, z - x), np.hypot(w - y, z + x)) - np.pi / 2
     angles = np.stack([half_sum - half_difference, pitch, half_sum + half_difference], axis=-1)
     return np.where(np.abs(angles) > np.pi, angles - 2 * np.pi * np.sign(angles), angles)
-
-
-def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Array:
-    return (to_matrix(quaternion) @ np.asarray(vector, dtype=float)[..., None])[..., 0]
 
 
 def difference(attitude: ArrayLike, reference: ArrayLike) -> Array:
@@ -101,7 +168,5 @@ def difference(attitude: ArrayLike, reference: ArrayLike) -> Array:
 
 
 def skew(vector: ArrayLike) -> Array:
-    """The matrix of the cross product with `vector` from the left."""
-    x, y, z = _parts(vector)
-    zero = np.zeros_like(x)
-    return np.stack([zero, -z, y, z, zero, -x, -y, x, zero], axis=-1).reshape(*np.shape(x), 3, 3)
+    """`skew_of`, for each vector."""
+    return np.tensordot(np.asarray(vector, dtype=float), [skew_of(axis) for axis in np.eye(3)], 1)
