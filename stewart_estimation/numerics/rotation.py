@@ -26,14 +26,21 @@ def cross(a: Any, b: Any) -> Vector:
 
 
 @kernel
-def quaternion_product(a: Any, b: Any) -> Quaternion:
-    """The rotation `b`, then `a`, normalised."""
+def _hamilton(a: Any, b: Any) -> Quaternion:
     ax, ay, az, aw = a
     bx, by, bz, bw = b
-    x = aw * bx + ax * bw + ay * bz - az * by
-    y = aw * by - ax * bz + ay * bw + az * bx
-    z = aw * bz + ax * by - ay * bx + az * bw
-    w = aw * bw - ax * bx - ay * by - az * bz
+    return (
+        aw * bx + ax * bw + ay * bz - az * by,
+        aw * by - ax * bz + ay * bw + az * bx,
+        aw * bz + ax * by - ay * bx + az * bw,
+        aw * bw - ax * bx - ay * by - az * bz,
+    )
+
+
+@kernel
+def quaternion_product(a: Any, b: Any) -> Quaternion:
+    """The rotation `b`, then `a`, normalised."""
+    x, y, z, w = _hamilton(a, b)
     scale = (x * x + y * y + z * z + w * w) ** -0.5
     return (x * scale, y * scale, z * scale, w * scale)
 
@@ -101,8 +108,8 @@ def _parts(values: ArrayLike) -> Array:
 
 
 def multiply(left: ArrayLike, right: ArrayLike) -> Array:
-    """The rotation `right`, then `left`."""
-    return np.stack(quaternion_product(_parts(left), _parts(right)), axis=-1)
+    """The rotation `right`, then `left`. It is not normalised, so either may be a derivative."""
+    return np.stack(_hamilton(_parts(left), _parts(right)), axis=-1)
 
 
 def inverse(quaternion: ArrayLike) -> Array:

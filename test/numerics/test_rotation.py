@@ -61,3 +61,7 @@ def test_products_agree_with_scipy(first, second):
 def test_an_invalid_pose_is_refused(arguments):
     with pytest.raises(StewartError, match="a pose needs"):
         Pose(*arguments)
+
+
+def test_a_product_with_a_derivative_keeps_its_size():
+    assert_allclose(rotation.multiply([0, 0, 0, 1], [0.1, 0, 0, 0]), [0.1, 0, 0, 0])
