@@ -1,4 +1,4 @@
-"""The IMU's mounting, timing and noise."""
+"""The IMU's mounting, timing, errors and noise."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.config.schema import Section, parameter
-from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.imu import ImuModel
 from stewart_estimation.numerics.arrays import Array
 
 
@@ -16,8 +16,21 @@ def _noise(default: float, description: str, unit: str, **bound: float) -> Any:
     )
 
 
+def _misalignment(description: str) -> Any:
+    return parameter(
+        float,
+        0.0,
+        description,
+        unit="rad",
+        shape=(6,),
+        one_for_all=True,
+        at_least=-0.3,
+        at_most=0.3,
+    )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ImuConfig(Section):
+class ImuConfig(Section, ImuModel):
     position: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
@@ -42,6 +55,30 @@ class ImuConfig(Section):
         at_least=-0.1,
         at_most=0.2,
     )
+    scale: Array = parameter(
+        float,
+        1.0,
+        "What each of those channels reads, over the true value.",
+        shape=(6,),
+        one_for_all=True,
+        at_least=0.01,
+        at_most=100.0,
+    )
+    accelerometer_misalignment: Array = _misalignment(
+        "The share of another axis that a channel reads: x of y, x of z, y of x, y of z, z of x, "
+        "z of y."
+    )
+    gyroscope_misalignment: Array = _misalignment("The same for the gyroscope.")
+    time_constant: Array = parameter(
+        float,
+        0.0,
+        "Each channel's first-order low-pass: 1 / (2π cut-off). Its lag comes on top of delay.",
+        unit="s",
+        shape=(6,),
+        one_for_all=True,
+        at_least=0.0,
+        at_most=0.2,
+    )
     accelerometer_noise_density: Array = _noise(
         7.0e-5, "White noise: a sample's deviation over the root of the rate.", "m/s²/√Hz", above=0
     )
@@ -54,10 +91,6 @@ class ImuConfig(Section):
     gyroscope_random_walk: Array = _noise(
         0.0, "Drift of the gyroscope's bias, likewise.", "rad/s²/√Hz", at_least=0
     )
-
-    @property
-    def pose_in_platform(self) -> Pose:
-        return Pose.from_xyz_rpy(np.concatenate([self.position, self.rpy]))
 
     @property
     def noise_density(self) -> Array:

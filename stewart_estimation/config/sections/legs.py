@@ -1,20 +1,35 @@
-"""The leg sensors."""
+"""The legs' sensors and their errors, or the servos that stand in for sensors."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from stewart_estimation.config.schema import Section, parameter
+from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.model.leg_errors import BACKLASH_FOLLOWS, LegParameters, wavenumber
 from stewart_estimation.numerics.arrays import Array
+
+_COORDINATE = "m or rad"
+_STEEPEST = 0.5  # slope of a periodic error; at 1, two readings would stand for one coordinate
+
+
+def _each(default: float, description: str, unit: str = _COORDINATE, **bounds: float) -> Any:
+    return parameter(float, default, description, unit=unit, shape=(6,), one_for_all=True, **bounds)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LegsConfig(Section):
-    stddev: Array = parameter(
-        float,
+class LegsConfig(Section, LegParameters):
+    source: str = parameter(
+        str,
+        "sensor",
+        "With command, the legs report nothing: their stream holds what the servos were sent, "
+        "and the servo keys say how those follow it.",
+        choices=("sensor", "command"),
+    )
+    stddev: Array = _each(
         1.0e-5,
-        "Noise of one reading. Too high a value makes the estimate vaguer than it need be.",
-        unit="m",
-        shape=(6,),
-        one_for_all=True,
+        "Noise of one reading. Too high a value overstates the estimate's uncertainty.",
         above=0.0,
         at_most=1.0,
     )
@@ -26,3 +41,117 @@ class LegsConfig(Section):
         at_least=0.0,
         at_most=1.0,
     )
+    delay: Array = _each(
+        0.0, "A reading stamped t shows the leg at t - delay.", "s", at_least=0.0, at_most=0.2
+    )
+    scale: Array = _each(
+        1.0,
+        "The coordinate is geometry.leg_offset plus this times the reading.",
+        "",
+        at_least=1e-9,
+        at_most=1e3,
+    )
+    screw_lead: Array = _each(
+        0.0,
+        "The reading's change in one turn of the screw. If given, calibration looks for an error "
+        "with this period.",
+        at_least=0.0,
+    )
+    periodic_error: Array = parameter(
+        float,
+        0.0,
+        "For each leg, what to add to the reading times sin φ, cos φ, sin 2φ and cos 2φ, where φ "
+        "is 2π times the reading over screw_lead.",
+        unit=_COORDINATE,
+        shape=(6, 4),
+        one_for_all=True,
+    )
+    backlash: Array = _each(
+        0.0,
+        "The travel that the sensor reads at a reversal before the leg follows. Negative if it is "
+        "the sensor that follows late.",
+        at_least=-1.0,
+        at_most=1.0,
+    )
+    backlash_follows: str = parameter(
+        str,
+        "travel",
+        "What takes a leg across its backlash: its travel since it reversed, the sign of its rate, "
+        "or the sign of its load.",
+        choices=BACKLASH_FOLLOWS,
+    )
+    backlash_transition: Array = _each(
+        0.0,
+        "The travel, rate or load from the middle of the backlash to its side. With 0, half the "
+        "backlash for travel, and otherwise a sharp change.",
+        "as backlash_follows",
+        at_least=0.0,
+    )
+    flex: Array = _each(
+        0.0,
+        "The payload's mass over the leg's stiffness: how far the leg gives, unseen by its sensor, "
+        "for its force or torque on each kilogram.",
+        "s², or rad s²/m²",
+        at_least=0.0,
+        at_most=1e3,
+    )
+    flex_time_constant: float = parameter(
+        float,
+        0.0,
+        "The legs' damping over their stiffness: how long flex lags its load.",
+        unit="s",
+        at_least=0.0,
+        at_most=1.0,
+    )
+    payload_centre: Array = parameter(
+        float,
+        (0.0, 0.0, 0.0),
+        "For flex: the centre of mass of all that the legs carry, in platform.",
+        unit="m",
+        shape=(3,),
+    )
+    payload_inertia: Array = parameter(
+        float,
+        0.0,
+        "For flex: the inertia tensor about that centre over the mass, as xx, yy, zz, xy, xz, yz.",
+        unit="m²",
+        shape=(6,),
+        one_for_all=True,
+    )
+    servo_delay: Array = _each(
+        0.0, "From a command's stamp until the servo acts on it.", "s", at_least=0.0, at_most=1.0
+    )
+    servo_time_constant: Array = _each(
+        0.0, "The servo's first-order lag.", "s", at_least=0.0, at_most=10.0
+    )
+    servo_gain: Array = _each(
+        1.0, "The servo's travel from home over that commanded.", "", at_least=0.1, at_most=10.0
+    )
+    servo_dead_band: Array = _each(
+        0.0, "How far the servo stays behind a slow command.", at_least=0.0, at_most=1.0
+    )
+    model_error: Array = _each(
+        0.0,
+        "Standard deviation of the varying error that the keys above leave unexplained.",
+        at_least=0.0,
+        at_most=1.0,
+    )
+    model_error_time: float = parameter(
+        float, 0.2, "The correlation time of model_error.", unit="s", above=0.0, at_most=1e4
+    )
+    accuracy: Array = _each(
+        0.0,
+        "Standard deviation of each leg's lasting error. It goes into the published covariance, "
+        "beside geometry.tolerance.",
+        at_least=0.0,
+        at_most=1.0,
+    )
+
+    def _check(self) -> None:
+        if self.periodic_error[self.screw_lead == 0].any():
+            raise ConfigError("periodic_error has no period; give legs.screw_lead too")
+        slope = wavenumber(self) * (np.abs(self.periodic_error) @ (1, 1, 2, 2))
+        if (slope > _STEEPEST * self.scale).any():
+            raise ConfigError(
+                "periodic_error is too large for legs.screw_lead; give both in the readings' unit"
+            )

@@ -1,0 +1,117 @@
+"""What each leg pushes with, for each kilogram of a rigid payload: J⁻ᵀ times its wrench.
+
+The wrench is linear in the payload's ten numbers: 1 for the mass, the centre of mass, and the
+inertia about the origin of platform (xx, yy, zz, xy, xz, yz). A load is in m/s² for a leg that
+travels, and in m²/s² for a crank. The specific force at the origin, the angular rate and the
+angular acceleration are along the axes of platform.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stewart_estimation.model import legs as leg_model
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.legs import LegModel
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import Vector, cross, matrix_of
+
+_ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of the inertia's six numbers
+_NUDGE = 1e-7  # of the machine's size, for the legs' gradients
+# Added to the Jacobian's diagonal, so that a singular pose gives a huge load and no exception.
+_TINY = 1e-30 * np.eye(6)
+
+
+class LoadModel(NamedTuple):
+    legs: LegModel
+    nudged_joints: Array  # (24, 3): the platform joints, then the same moved along x, y and z
+    wrenches: Array  # (6, 3, 6): for each leg, from the three changes of coordinate to its row of J
+    payload: Array
+
+
+def payload_numbers(centre: Array, inertia: Array) -> Array:
+    """The ten numbers, from the centre of mass and the inertia about it for each kilogram."""
+    shift = centre @ centre * np.eye(3) - np.outer(centre, centre)
+    return np.concatenate([[1.0], centre, inertia + shift[_ROWS, _COLUMNS]])
+
+
+def load_model(geometry: Geometry, centre: Array, inertia: Array) -> LoadModel:
+    joints, nudge = geometry.platform_joints, _NUDGE * geometry.size
+    nudged = joints + nudge * np.eye(4, 3, -1)[:, None]
+    wrenches = np.concatenate([np.tile(np.eye(3), (6, 1, 1)), -rotation.skew(joints)], axis=2)
+    return LoadModel(
+        geometry.legs, nudged.reshape(24, 3), wrenches / nudge, payload_numbers(centre, inertia)
+    )
+
+
+@kernel
+def _times_inertia(payload: Array, v: Vector) -> Vector:
+    xx, yy, zz, xy, xz, yz = payload[4:]
+    x, y, z = v
+    return (xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z)
+
+
+@kernel
+def leg_loads(
+    model: LoadModel,
+    position: Array,
+    orientation: Array,
+    force: Array,
+    rate: Array,
+    angular_acceleration: Array,
+) -> Array:
+    """For one pose, given as a position and a quaternion. NaN if anything is not finite."""
+    joints = model.nudged_joints.dot(matrix_of(floats(orientation)).T) + position
+    q = leg_model.coordinates(model.legs, joints.reshape(4, 6, 3))
+    changes = np.ascontiguousarray((q[1:] - q[0]).T).reshape(6, 3, 1)
+    jacobian = (changes * model.wrenches).sum(axis=1)
+
+    payload, f = floats(model.payload), floats(force)
+    omega, alpha, centre = floats(rate), floats(angular_acceleration), payload[1:4]
+    swing, whirl = cross(alpha, centre), cross(omega, cross(omega, centre))
+    lever, spin_up = cross(centre, f), _times_inertia(payload, alpha)
+    gyroscopic = cross(omega, _times_inertia(payload, omega))
+    wrench = np.empty(6)
+    for k in range(3):
+        wrench[k] = f[k] + swing[k] + whirl[k]
+        wrench[k + 3] = lever[k] + spin_up[k] + gyroscopic[k]
+    if not np.isfinite(jacobian.sum() + wrench.sum()):
+        return np.full(6, np.nan)
+    try:
+        return np.linalg.solve(jacobian.T, wrench)
+    except Exception:  # a singular pose; numba can catch nothing narrower
+        return np.full(6, np.nan)
+
+
+def flex_regressor(
+    geometry: Geometry, pose: Pose, force: Array, rate: Array, angular_acceleration: Array
+) -> Array:
+    """(..., 6, 10), for any number of poses: times `payload_numbers`, it is the legs' loads."""
+    spin = rotation.skew(rate)
+    wrench = np.zeros((*np.shape(force)[:-1], 6, 10))
+    wrench[..., :3, 0] = force
+    wrench[..., :3, 1:4] = rotation.skew(angular_acceleration) + spin @ spin
+    wrench[..., 3:, 1:4] = -rotation.skew(force)
+    wrench[..., 3:, 4:] = _inertia_map(angular_acceleration) + spin @ _inertia_map(rate)
+    joints = geometry.platform_joints
+    gradients = leg_model.gradients(geometry.legs, pose.transform(joints)) @ pose.matrix
+    jacobian = np.concatenate([gradients, np.cross(joints, gradients)], axis=-1)
+    return np.linalg.solve(np.swapaxes(jacobian, -1, -2) + _TINY, wrench)
+
+
+def resting_loads(geometry: Geometry, payload: Array, pose: Pose, gravity: Array) -> Array:
+    """Under the payload's weight alone, for any number of poses."""
+    force = -gravity @ pose.matrix
+    still = np.zeros_like(force)
+    return flex_regressor(geometry, pose, force, still, still) @ payload
+
+
+def _inertia_map(vector: Array) -> Array:
+    """(..., 3, 6): times the inertia's six numbers, it is the inertia times `vector`."""
+    result = np.zeros((*np.shape(vector)[:-1], 3, 6))
+    result[..., _ROWS, range(6)] = vector[..., _COLUMNS]
+    result[..., _COLUMNS, range(6)] = vector[..., _ROWS]
+    return result

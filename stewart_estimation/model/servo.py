@@ -1,0 +1,83 @@
+"""Servos that report nothing: where they are, from what they were sent.
+
+A command is held until the next. It reaches the servo after a delay, and drags the servo's target
+along once it is further from it than the dead band. The servo follows with a first-order lag, and
+travels from home by its gain times what it was asked to.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from stewart_estimation.model import legs as leg_model
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.leg_errors import LegParameters
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
+
+_WILD = 1e6  # no leg's coordinate is as large in SI units
+_LONGEST_QUEUE = 4096  # commands that wait for their time to be asked for
+
+
+def home_readings(geometry: Geometry) -> Array:
+    """The readings about which the servos' gains act."""
+    joints = geometry.home_pose.transform(geometry.platform_joints)
+    return geometry.readings_of(leg_model.coordinates(geometry.legs, joints))
+
+
+class _Servo:
+    """One servo, before its gain."""
+
+    def __init__(self, delay: float, time_constant: float, dead_band: float) -> None:
+        self._delay_ns, self._time_constant, self._band = to_ns(delay), time_constant, dead_band
+        self._waiting: deque[tuple[int, float]] = deque()
+        self._time_ns, self._place, self._target = 0, math.nan, math.nan
+
+    def command(self, stamp_ns: int, value: float) -> None:
+        if math.isnan(self._place):  # it is taken to rest at its first command
+            self._time_ns, self._place, self._target = stamp_ns, value, value
+        self._waiting.append((stamp_ns + self._delay_ns, value))
+        if len(self._waiting) > _LONGEST_QUEUE:
+            self._obey(*self._waiting.popleft())
+
+    def at(self, stamp_ns: int) -> float:
+        while self._waiting and self._waiting[0][0] <= stamp_ns:
+            self._obey(*self._waiting.popleft())
+        return self._coasted(stamp_ns)
+
+    def _obey(self, stamp_ns: int, value: float) -> None:
+        self._place, self._time_ns = self._coasted(stamp_ns), stamp_ns
+        self._target = min(max(self._target, value - self._band), value + self._band)
+
+    def _coasted(self, stamp_ns: int) -> float:
+        if not self._time_constant:
+            return self._target
+        elapsed = max(stamp_ns - self._time_ns, 0) / NS_PER_S
+        left = math.exp(-elapsed / self._time_constant)
+        return self._target + (self._place - self._target) * left
+
+
+class Servos:
+    """Takes the six servos' commands, and gives what sensors on their shafts would read."""
+
+    def __init__(self, geometry: Geometry, legs: LegParameters) -> None:
+        self._geometry, self._legs, self._home = geometry, legs, home_readings(geometry)
+        self.reset()
+
+    def reset(self) -> None:
+        legs = self._legs
+        rows = np.column_stack([legs.servo_delay, legs.servo_time_constant, legs.servo_dead_band])
+        self._servos = [_Servo(*row) for row in rows.tolist()]
+
+    def command(self, stamp_ns: int, readings: ArrayLike) -> None:
+        """Six commands, in the order of their stamps. NaN leaves a servo's last one in force."""
+        geometry = self._geometry
+        values = geometry.readings_of(geometry.coordinates_of(np.asarray(readings, dtype=float)))
+        for servo, value in zip(self._servos, values.tolist(), strict=True):
+            if abs(value) < _WILD:
+                servo.command(stamp_ns, value)
+
+    def readings(self, stamp_ns: int) -> Array:
+        """At a time no earlier than the last one asked for. NaN before a servo's first command."""
+        places = np.array([servo.at(stamp_ns) for servo in self._servos])
+        return self._home + self._legs.servo_gain * (places - self._home)
