@@ -7,14 +7,17 @@ from setuptools import find_packages, setup
 NAME = "stewart_estimation"
 MANIFEST = ET.parse(Path(__file__).with_name("package.xml"))
 NODES = sorted(Path(file).stem for file in glob(f"{NAME}/nodes/[a-z]*.py"))
-MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "diagnostic-msgs", "std-srvs")
+MESSAGES = [f"{kind}-msgs" for kind in ("sensor", "geometry", "nav", "diagnostic", "visualization")]
+MESSAGES += ["std-srvs"]
 # The wheels exist for these platforms only. Unpinned, they resolve to Kilted, not Jazzy.
 HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
 ROS = ["ros-rclpy==7.1.6", "ros-rmw-fastrtps-cpp==8.4.3", *(f"ros-{m}==5.3.6" for m in MESSAGES)]
+HAS_MUJOCO = f'{HAS_WHEELS} and python_version >= "3.11"'  # elsewhere pip would try to build it
 EXTRAS = {
     "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS],
     "bags": ["rosbags>=0.11.9"],
-    "vision": ["opencv-python-headless>=4.5"],
+    "excel": ["openpyxl>=3.0"],
+    "vision": ["opencv-python-headless>=4.5", "pillow>=9"],
     "serial": ["pyserial>=3.5"],
     "fast": ["numba>=0.59"],
 }
@@ -45,7 +48,7 @@ setup(
         **EXTRAS,
         "all": [requirement for extra in EXTRAS.values() for requirement in extra],
         # colcon picks pytest because it is named here. Jazzy's launch_testing needs it below 9.
-        "test": ["pytest<9", "hypothesis", "yourdfpy"],
+        "test": ["pytest<9", "hypothesis", "yourdfpy", "filterpy", f"mujoco; {HAS_MUJOCO}"],
     },
     entry_points={
         "console_scripts": [
