@@ -65,7 +65,7 @@ class LegParameters:
 class LegErrorModel(NamedTuple):
     """`LegParameters` as the kernels take them."""
 
-    table: Array  # a row for each leg, as `true_coordinates` unpacks it
+    table: Array  # a row for each leg, as `unloaded_coordinates` unpacks it
     follows: int
     flex_time_constant: float
     needs_load: bool
@@ -98,19 +98,20 @@ def backlash_widths(legs: LegParameters) -> tuple[Array, Array]:
 
 
 def new_memory() -> Array:
-    """What `true_coordinates` keeps from one sample to the next."""
+    """What `unloaded_coordinates` keeps from one sample to the next."""
     memory = np.full((6, 6), np.nan)
     memory[:, [_SLACK, _EARLIER_SLACK]] = 0.0
     return memory
 
 
 @kernel
-def true_coordinates(
+def unloaded_coordinates(
     model: LegErrorModel, memory: Array, time: float, nominal: Array, loads: Array
 ) -> Array:
-    """From `geometry.coordinates_of(readings)`, which is NaN for a missing leg. Updates `memory`.
+    """The true coordinates plus `flex_of` the loads. Updates `memory`.
 
-    `time` is in s. `loads` are those of `leg_loads`, and only matter if `model.needs_load`.
+    `time` is in s, and `nominal` is `geometry.coordinates_of(readings)`, NaN for a missing leg.
+    `loads` only matter for flex that lags and backlash that follows them, and may be a sample old.
     """
     result = np.empty(6)
     table, past, given, pushes = floats(model.table), floats(memory), floats(nominal), floats(loads)
@@ -122,10 +123,12 @@ def true_coordinates(
             result[i] = given[i]
             continue
         step = time - last_time
+        behind = 0.0
         if abs(pushes[i]) < _WILD:
             lag = model.flex_time_constant
             # A first-order lag, whose delay is `lag` at any rate of samples.
-            load = pushes[i] + (load - pushes[i]) * lag / (lag + step) if step > 0 else pushes[i]
+            behind = (load - pushes[i]) * lag / (lag + step) if step > 0 else 0.0
+            load = pushes[i] + behind
         elif math.isnan(load):
             load = 0.0
         was_spike = abs(last - earlier) > 4 * max(abs(reading - earlier), reach)
@@ -142,8 +145,14 @@ def true_coordinates(
         memory[i] = (time, reading, moved, last, slack, load)
         sine, cosine = math.sin(turns * reading), math.cos(turns * reading)
         periodic = (sin1 + 2 * sin2 * cosine) * sine + cos1 * cosine + cos2 * (1 - 2 * sine * sine)
-        result[i] = offset + scale * reading + periodic - half * direction - flex * load
+        result[i] = offset + scale * reading + periodic - half * direction - flex * behind
     return result
+
+
+@kernel
+def flex_of(model: LegErrorModel, loads: Array) -> Array:
+    """How far each leg gives under the loads of `leg_loads`; 0 where those are not known."""
+    return model.table[:, -1] * np.where(np.abs(loads) < _WILD, loads, 0.0)
 
 
 @kernel
@@ -158,11 +167,11 @@ def corrected(
     rate: Array,
     angular_acceleration: Array,
 ) -> Array:
-    """`true_coordinates` under the loads of this motion; see `leg_loads` for its frames."""
+    """The true coordinates under the loads of this motion; see `leg_loads` for its frames."""
     if not model.needs_load:
-        return true_coordinates(model, memory, time, nominal, np.zeros(6))
+        return unloaded_coordinates(model, memory, time, nominal, np.zeros(6))
     loads = leg_loads(model.loads, position, orientation, force, rate, angular_acceleration)
-    return true_coordinates(model, memory, time, nominal, loads)
+    return unloaded_coordinates(model, memory, time, nominal, loads) - flex_of(model, loads)
 
 
 def periodic_error(legs: LegParameters, readings: Array) -> Array:

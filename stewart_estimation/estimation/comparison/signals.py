@@ -1,0 +1,69 @@
+"""Signals on an even grid of times, with a row for each."""
+
+import numpy as np
+
+from stewart_estimation.numerics.arrays import Array
+
+REACH = 4  # rows on each side that a derivative draws on
+# Central differences of the eighth order.
+_FIRST = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
+_SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
+
+
+def filtered(values: Array, weights: Array) -> Array:
+    """Each row becomes the weighted sum of those around it. The first and last rows go on."""
+    reach, flat = len(weights) // 2, values.reshape(len(values), -1)
+    padded = np.pad(flat.T, ((0, 0), (reach, reach)), mode="edge")
+    return np.array([np.correlate(column, weights) for column in padded]).T.reshape(values.shape)
+
+
+def derivative(values: Array, step: float) -> Array:
+    return filtered(values, _FIRST / step)
+
+
+def second_derivative(values: Array, step: float) -> Array:
+    return filtered(values - values[0], _SECOND / step**2)
+
+
+def shifted(values: Array, rows: Array) -> Array:
+    """Each column as it is that many `rows` later, by cubic interpolation."""
+    whole = np.floor(rows).astype(int)
+    t = rows - whole
+    weights = (
+        -t * (t - 1) * (t - 2) / 6,
+        (t + 1) * (t - 1) * (t - 2) / 2,
+        -(t + 1) * t * (t - 2) / 2,
+        (t + 1) * t * (t - 1) / 6,
+    )
+    first = np.arange(len(values))[:, None] + whole - 1
+    nearby = (
+        np.take_along_axis(values, np.clip(first + k, 0, len(values) - 1), 0) for k in range(4)
+    )
+    return np.sum([w * part for w, part in zip(weights, nearby, strict=True)], axis=0)
+
+
+def eroded(usable: Array, reach: int) -> Array:
+    """True where every row within `reach` is."""
+    unusable = np.cumsum(np.pad(~usable, (reach + 1, reach), constant_values=True))
+    return unusable[2 * reach + 1 :] == unusable[: len(usable)]
+
+
+def averaged(times: Array, values: Array, grid: Array, step: float) -> Array:
+    """One channel's mean over each step of the grid, so that vibration does not alias."""
+    level = values[0]
+    spans, values = np.diff(times), values - level
+    areas = np.append(0.0, np.cumsum(spans * (values[1:] + values[:-1]) / 2))
+    edges = np.append(grid - step / 2, grid[-1] + step / 2)
+    before = np.clip(np.searchsorted(times, edges) - 1, 0, len(times) - 1)
+    partial = (edges - times[before]) * (values[before] + np.interp(edges, times, values)) / 2
+    means = np.diff(areas[before] + partial) / step
+    # The straight lines and the mean both round off peaks, by as much as a leg's flex might.
+    rounding = np.median(spans) ** 2 / 12 + step**2 / 24
+    return level + means - rounding / step**2 * filtered(means, np.array([1.0, -2.0, 1.0]))
+
+
+def covered(times: Array, grid: Array, longest_gap: float) -> Array:
+    """Which times of the grid lie between two samples that are close together."""
+    return (
+        np.diff(times, prepend=-np.inf, append=np.inf)[np.searchsorted(times, grid)] <= longest_gap
+    )
