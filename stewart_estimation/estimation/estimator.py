@@ -9,8 +9,10 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.input_screen import InputScreen
+from stewart_estimation.estimation.inputs.intake import Intake
 from stewart_estimation.estimation.inputs.leg_gatherer import LegGatherer
 from stewart_estimation.estimation.inputs.sequencer import Epoch
+from stewart_estimation.estimation.inputs.stage import Row
 from stewart_estimation.estimation.inputs.timeline import Timeline
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
@@ -18,6 +20,8 @@ from stewart_estimation.model.log import Log, Sample
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Status
 from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
+
+_ABSENT = np.full(3, np.nan)
 
 
 class Estimator(ABC):
@@ -34,14 +38,20 @@ class Estimator(ABC):
         self.reset()
 
     def add_legs(self, stamp_ns: int, readings: ArrayLike) -> list[Estimate]:
-        """Six lengths minus `geometry.leg_offset`, in m. NaN marks a missing reading."""
+        """Six coordinates minus `geometry.leg_offset`, in m or rad. NaN marks a missing one."""
         return self._add(_stamp(stamp_ns), "legs", _vector(readings, 6, "leg readings"))
 
     def add_imu(
-        self, stamp_ns: int, acceleration: ArrayLike, angular_velocity: ArrayLike
+        self, stamp_ns: int, acceleration: ArrayLike | None, angular_velocity: ArrayLike | None
     ) -> list[Estimate]:
-        """Specific force in m/s² and rate in rad/s, in imu_link."""
-        parts = _vector(acceleration, 3, "acceleration"), _vector(angular_velocity, 3, "rate")
+        """Specific force in m/s² and rate in rad/s, in imu_link.
+
+        Where the two sensors report apart, give each sample with None for the other.
+        """
+        parts = (
+            _ABSENT if acceleration is None else _vector(acceleration, 3, "acceleration"),
+            _ABSENT if angular_velocity is None else _vector(angular_velocity, 3, "rate"),
+        )
         return self._add(_stamp(stamp_ns), "imu", np.concatenate(parts))
 
     def add_command(self, stamp_ns: int, pose: Pose) -> list[Estimate]:
@@ -54,30 +64,41 @@ class Estimator(ABC):
 
     def flush(self) -> list[Estimate]:
         """The estimates that still wait for another sensor. Call it when the data ends."""
-        return self._estimates(self._timeline.flush())
+        held = [e for name in self._STREAMS for e in self._ordered(name, self._intake.flush(name))]
+        return self._estimates(held + self._timeline.flush())
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         """Every estimate of a recording."""
         for stamp_ns, stream, values in log.samples() if isinstance(log, Log) else log:
             if stream not in self._STREAMS:
                 self._take_unordered(stamp_ns, stream, values)
+            elif (rows := self._intake.add(stamp_ns, stream, values)) is not None:
+                yield from self._estimates(self._ordered(stream, rows))
             elif epochs := self._timeline.add(stamp_ns, stream, values):
                 yield from self._estimates(epochs)
         yield from self.flush()
 
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
+        self._intake = Intake(self.config)
         self._timeline = Timeline(self._STREAMS, to_ns(self.config.inputs.max_wait))
         self._begin_history()
 
     def status(self) -> Status:
         """What is wrong now, and the figures that `/diagnostics` shows."""
-        return Status(self._screen.findings) + self._timeline.status() + self._status()
+        # Readings that have lost their zero can look like any mistake of set-up.
+        findings = [] if self._intake.continuity.has_lost_zero else self._screen.findings
+        return Status(findings + self._intake.findings()) + self._timeline.status() + self._status()
+
+    def imu_at(self, stamp_ns: int) -> Array | None:
+        """The IMU's six values, as the estimator got them, for the stamp of a recent estimate."""
+        return self._screen.sample_at(stamp_ns, "imu")
 
     @property
     def withheld(self) -> frozenset[str]:
         """The streams that are diagnosed wrong and left out; `status` says why."""
-        return frozenset(self._screen.withheld)
+        lost = {"legs"} if self._intake.continuity.has_lost_zero else set()
+        return frozenset(self._screen.withheld | lost)
 
     def _begin_history(self) -> None:
         self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart)
@@ -88,16 +109,31 @@ class Estimator(ABC):
         if stream not in self._STREAMS:
             self._take_unordered(stamp_ns, stream, values)
             return []
-        epochs = self._timeline.add(stamp_ns, stream, values)
+        if (rows := self._intake.add(stamp_ns, stream, values)) is None:
+            epochs = self._timeline.add(stamp_ns, stream, values)
+        else:
+            epochs = self._ordered(stream, rows)
         return self._estimates(epochs) if epochs else []
 
+    def _ordered(self, stream: str, rows: list[Row]) -> list[Epoch]:
+        add = self._timeline.add
+        return [epoch for stamp_ns, row in rows for epoch in add(stamp_ns, stream, np.array(row))]
+
     def _estimates(self, epochs: list[Epoch]) -> list[Estimate]:
-        estimates = []
+        estimates, intake = [], self._intake
         for epoch in epochs:
             stamp_ns, samples = epoch
             if not samples:  # time jumped back
+                intake.interruption = None
                 self._begin_history()
                 continue
+            if intake.interruption and stamp_ns > intake.interruption[0]:
+                if stamp_ns < intake.interruption[1]:
+                    continue
+                intake.interruption = None
+                self._screen.forget_samples()
+                self._gatherer.clear()
+                self._restart()
             if stamp_ns < self._screen.due_ns and not self._timeline.has_split_legs:
                 self._screen.recent.append(epoch)
                 estimate = self._process(stamp_ns, samples)

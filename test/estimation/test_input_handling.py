@@ -93,8 +93,9 @@ def test_a_wrong_first_stamp_costs_nothing_of_the_rest(srs, samples, clean):
 
 @pytest.mark.parametrize("gap", [0.2, 0.3, 2, 86400])
 @pytest.mark.parametrize("imu_first", [False, True])
-def test_a_real_gap_loses_no_sample(srs, samples, gap, imu_first):
-    log = samples[:300] + shifted(samples[300:], gap)
+def test_a_real_gap_loses_no_sample(srs, samples, long_run, gap, imu_first):
+    moved = min(gap, 3)  # legs that went on where they were would show a step of the clock
+    log = samples[:300] + shifted(long_run[2700 + round(200 * moved) :][:300], gap - moved)
     recorder = record(srs, sorted(log, key=lambda s: (s[0], (s[1] == "imu") != imu_first)))
     assert len(recorder.histories) == 1
     assert recorder.stamps("legs") == recorder.stamps("imu") == [s[0] for s in log[::2]]

@@ -5,6 +5,38 @@ ROWS = {
         "That stream is on another clock or time base than the legs.",
         "Stamp both from one clock. For a log, apply the flag that the message gives.",
     ),
+    "clock_stepped": (
+        "The host's clock was set forward or back, and the estimator started afresh.",
+        "Have the time service slew the clock, and not step it.",
+    ),
+    "legs_lost_zero": (
+        "Most legs jumped at once and went on from there, as when encoders count from zero again.",
+        "Home the machine, then reset the estimator. Cut a log before the jump.",
+    ),
+    "legs_second_source": (
+        "Another publisher's readings are among the legs', and are left out.",
+        "Find it with `ros2 topic info --verbose`, and stop or remap it.",
+    ),
+    "legs_leapt": (
+        "The readings leapt further than a machine can and came back; that is left out.",
+        "Check the driver, and look for a second publisher.",
+    ),
+    "{}_stale": (
+        "The driver repeats each reading with fresh stamps; the repeats are dropped.",
+        "Publish each reading once, stamped when it was taken.",
+    ),
+    "{}_bursts": (
+        "Several samples come with one stamp, and are spread over the time before it.",
+        "Nothing; if the stamp is the first sample's, calibration finds the delay.",
+    ),
+    "imu_half_missing": (
+        "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
+        "Check both topics.",
+    ),
+    "imu_clipping": (
+        "A channel of the IMU stays at the end of its range.",
+        "Choose a wider range in the driver.",
+    ),
     "legs_gap": (
         "The legs' readings have a gap.",
         "Check the link, and the recorder's queue.",

@@ -75,6 +75,18 @@ class InputScreen:
             for finding in self._about_legs + self._about_both
         ]
 
+    def sample_at(self, stamp_ns: int, name: str) -> Array | None:
+        for epochs in (self.recent, *reversed(self._older)):
+            for epoch_ns, samples in reversed(epochs):
+                if epoch_ns <= stamp_ns:
+                    return samples.get(name) if epoch_ns == stamp_ns else None
+        return None
+
+    def forget_samples(self) -> None:
+        """For when those to come do not continue those so far."""
+        self.recent = []
+        self._older.clear()
+
     def admit(self, stamp_ns: int, samples: dict[str, Array]) -> dict[str, Array]:
         """The samples that may be used. `recent` must already hold them."""
         if self._unseen and (new := self._unseen.intersection(self._whole(samples))):

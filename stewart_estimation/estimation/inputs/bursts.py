@@ -1,0 +1,85 @@
+"""Spreads samples that a driver reads from a buffer, and stamps all at once."""
+
+import math
+
+from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
+from stewart_estimation.model.status import Finding, Level
+
+_TOGETHER_NS = 500_000  # stamps taken one by one, as a buffer is read, lie this close ...
+_PAUSE_RATIO = 20  # ... and this many times closer than the pause before them
+_LARGEST_BURST = 64
+# The score counts recent bursts. Two in a row are a habit; one is a duplicate or a hiccup.
+_MEMORY, _HABIT, _NO_HABIT = 0.8, 1.6, 0.05
+_ROUNDINGS_NS = (10**7, 10**8, 10**9)
+
+
+class BurstSpreader(Stage):
+    """A burst's stamp is taken for that of its newest sample, as no driver can stamp earlier."""
+
+    def __init__(self, stream: str, interrupt: Interrupt) -> None:
+        self._stream, self._interrupt = stream, interrupt
+        self._last_ns, self._last = 0, [math.nan] * 6
+        self._pause_ns, self._size, self._score = _PAUSE_RATIO * _TOGETHER_NS, 1, 0.0
+        self._is_spreading = False
+        self._held: list[list[float]] = []
+        self._sizes = [0, 0]  # of the last two bursts
+        self._step_ns = math.inf
+
+    def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
+        step_ns = stamp_ns - self._last_ns
+        if step_ns > _TOGETHER_NS and self._size == 1 and not self._score:
+            self._last_ns, self._last, self._pause_ns = stamp_ns, values, step_ns
+            return None
+        if not (math.isfinite(sum(values)) and any(values)):  # a part, or a second publisher's
+            return None
+        ready = []
+        is_together = 0 <= step_ns <= min(_TOGETHER_NS, self._pause_ns // _PAUSE_RATIO)
+        if is_together and self._size < _LARGEST_BURST:
+            self._size += self._is_spreading or values != self._last
+        else:
+            ready = self.flush()
+            self._close_burst()
+            self._pause_ns = max(step_ns, 0)
+        self._last_ns, self._last = stamp_ns, values
+        if not self._is_spreading:
+            return [*ready, (stamp_ns, values)]
+        self._held.append(values)
+        is_complete = self._sizes == [self._size] * 2  # so the next burst need not be waited for
+        return ready + self.flush() if is_complete else ready
+
+    def flush(self) -> list[Row]:
+        held, self._held = self._held, []
+        if not held:
+            return []
+        step_ns = self._pause_ns / self._size
+        if not 0 < step_ns < 1.5 * self._step_ns:  # a burst was lost, or the clock stepped
+            step_ns = self._step_ns
+        return [
+            (self._last_ns - round(step_ns * (len(held) - 1 - index)), values)
+            for index, values in enumerate(held)
+        ]
+
+    def findings(self) -> list[Finding]:
+        if not self._is_spreading:
+            return []
+        message = (
+            f"the {self._stream} samples come in bursts of {max(self._sizes)} with one stamp; they "
+            f"are spread {self._step_ns / 1e6:.3g} ms apart, with the last at that stamp"
+        )
+        return [Finding(Level.OK, f"{self._stream}_bursts", message)]
+
+    def _close_burst(self) -> None:
+        # Times that were saved with too few digits may be cut off or rounded, and nothing tells
+        # which. Calibration finds the IMU's delay, but the legs' clock is the time itself.
+        is_rounded = self._pause_ns in _ROUNDINGS_NS and self._last_ns % self._pause_ns == 0
+        is_burst = self._size > 1 and not (is_rounded and self._stream == "legs")
+        self._score = _MEMORY * self._score + is_burst
+        if is_burst and self._pause_ns:
+            step_ns = self._pause_ns / self._size
+            self._step_ns = min(step_ns, 1.1 * self._step_ns)
+        if self._score < _NO_HABIT:
+            self._score, self._is_spreading, self._step_ns = 0.0, False, math.inf
+        if self._score > _HABIT and self._step_ns < math.inf and not self._is_spreading:
+            self._is_spreading = True
+            self._interrupt(self._last_ns, self._last_ns)  # the bursts so far were misplaced
+        self._sizes, self._size = [self._sizes[1], self._size], 1

@@ -1,0 +1,87 @@
+"""From what drivers send to what the sensors measured, before the samples are put in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.inputs.bursts import BurstSpreader
+from stewart_estimation.estimation.inputs.imu_merger import ImuMerger
+from stewart_estimation.estimation.inputs.leg_continuity import LegContinuity
+from stewart_estimation.estimation.inputs.stage import Row, Stage
+from stewart_estimation.estimation.inputs.stale_readings import StaleReadings
+from stewart_estimation.model.log import Log, Series
+from stewart_estimation.model.status import Finding
+from stewart_estimation.numerics.arrays import Array
+
+_USUAL_IMU_RATE = 400.0  # Hz, for the rough size of a sample's noise
+
+
+class Intake:
+    def __init__(self, config: Config) -> None:
+        # For the estimator to take: it must skip what lies between these stamps, and start afresh.
+        self.interruption: tuple[int, int] | None = None
+        interrupt = self._interrupt
+        self.continuity = LegContinuity(config, interrupt)
+        imu_stddevs = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
+        stale_imu = StaleReadings("imu", imu_stddevs, [slice(0, 3), slice(3, 6)], interrupt)
+        legs: list[Stage] = [BurstSpreader("legs", interrupt)]
+        if getattr(config.legs, "source", "sensor") == "sensor":  # commands may leap and repeat
+            each = [slice(leg, leg + 1) for leg in range(6)]
+            legs += [
+                self.continuity,
+                StaleReadings("legs", config.legs.stddev.tolist(), each, interrupt),
+            ]
+        self._stages = {
+            "legs": legs,
+            "imu": [BurstSpreader("imu", interrupt), stale_imu, ImuMerger()],
+        }
+
+    def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
+        """The rows of this stream that are ready. None stands for this sample as it is."""
+        stages, row = self._stages.get(stream, ()), values.tolist()
+        for stage in stages:
+            if (rows := stage.add(stamp_ns, row)) is not None:
+                for later in stages[stages.index(stage) + 1 :]:
+                    rows = _through(later, rows)
+                return rows
+        return None
+
+    def flush(self, stream: str) -> list[Row]:
+        rows: list[Row] = []
+        for stage in self._stages.get(stream, ()):
+            rows = _through(stage, rows) + stage.flush()
+        return rows
+
+    def findings(self) -> list[Finding]:
+        return [f for stages in self._stages.values() for stage in stages for f in stage.findings()]
+
+    def tidy(self, log: Log, is_last: bool = True) -> Log:
+        """The legs and the IMU of one piece of a recording, in the order of their stamps."""
+        changed = {}
+        for stream in self._stages:
+            if (series := getattr(log, stream)) is None:
+                continue
+            rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
+            for stage in self._stages[stream]:
+                rows = _through(stage, rows) + (stage.flush() if is_last else [])
+            rows.sort(key=lambda row: row[0])
+            stamps_ns = np.array([row[0] for row in rows], np.int64)
+            changed[stream] = Series(stamps_ns, np.reshape([row[1] for row in rows], (-1, 6)))
+        return replace(log, **changed)
+
+    def _interrupt(self, end_ns: int, start_ns: int) -> None:
+        self.interruption = end_ns, start_ns
+
+
+def tidied(config: Config, log: Log) -> Log:
+    """The log as an estimator sees it: whole IMU rows, bursts spread, copies and leaps left out."""
+    return Intake(config).tidy(log)
+
+
+def _through(stage: Stage, rows: list[Row]) -> list[Row]:
+    passed = []
+    for row in rows:
+        ready = stage.add(*row)
+        passed += [row] if ready is None else ready
+    return passed

@@ -1,0 +1,304 @@
+"""Holds the legs to the fact that a machine cannot leap.
+
+When most legs leap at once, or their travel does not fit the time that passed, the rows are held
+back until the next few show why:
+
+- the readings come back: the leap was garbage, or a second publisher's;
+- they go on from the new place: the encoders have lost their zero;
+- they go on as if the usual time had passed: the clock has stepped.
+
+A fault of one or two legs is left to the estimator, which can do without them.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
+from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+
+_MOST_LEGS = 3
+_LEAP_IN_STDDEVS, _LEAP_IN_SIZES = 30.0, 0.002  # the least leap, however slow the motion
+_LEAP_IN_STEPS = 3.0  # times the recent travel between two rows
+_IMPOSSIBLE_IN_SIZES = 0.25  # so large a leap is left out even if it comes alone
+_WITNESSES = 3  # rows
+_SETTLED = 10  # rows of steady motion, before which nothing is concluded
+_LONGEST_STEP_NS = NS_PER_S // 10  # in more, a machine can get anywhere
+_LONGEST_REBOOT_NS = 10 * NS_PER_S
+_LEAST_CLOCK_STEP_NS = 5_000_000
+_LONGEST_SKIP = 0.3  # s of motion that are still along the velocity
+_FITS = 0.3  # the share of a travel that a prediction may miss
+_RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
+_SHOWN_FOR_NS = 10 * NS_PER_S
+
+
+@dataclass
+class _Jump:
+    finding: Finding
+    first: float  # its size
+    total: Array  # of all jumps since
+    has_moved: bool = False
+
+
+class LegContinuity(Stage):
+    def __init__(self, config: Config, interrupt: Interrupt) -> None:
+        self._interrupt = interrupt
+        self._geometry = geometry = config.geometry
+        self._size = geometry.size / float(np.mean(geometry.metres_per_unit))
+        self._least = _LEAP_IN_STDDEVS * math.hypot(*config.legs.stddev)
+        self._least += _LEAP_IN_SIZES * self._size
+        self._last: list[float] = []
+        self._before: list[float] = []
+        self._last_ns = self._seen_ns = 0  # of the last change, and of the last row
+        self._period_ns = self._jitter_ns = 0.0
+        self._travel = self._size / 100  # the recent peak from row to row; brisk until known
+        self._steady = 0
+        self._held: list[Row] = []
+        self._is_mistimed = False  # why they are held, if not for a leap
+        self._leaps, self._leapt_ns, self._leap = 0, 0, [math.nan] * 6
+        self._jump: _Jump | None = None
+        self._news: dict[str, tuple[int, Finding]] = {}
+
+    @property
+    def has_lost_zero(self) -> bool:
+        return self._jump is not None
+
+    def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
+        if self._steady and not (self._held or self._jump):
+            travel = math.dist(values, self._last)
+            error_ns = stamp_ns - self._last_ns - self._period_ns
+            if (
+                0 < travel < self._least + _LEAP_IN_STEPS * self._travel
+                and -_LEAST_CLOCK_STEP_NS < error_ns < _LEAST_CLOCK_STEP_NS
+                and values != self._leap
+            ):
+                self._advance(stamp_ns, values, travel, error_ns)
+                return None
+        return self._with_care(stamp_ns, values)
+
+    def flush(self) -> list[Row]:
+        if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):
+            return self._come_back()
+        held, self._held = self._held, []
+        return self._usable(held)
+
+    def findings(self) -> list[Finding]:
+        news = [f for ns, f in self._news.values() if abs(self._seen_ns - ns) < _SHOWN_FOR_NS]
+        return [*news, self._jump.finding] if self._jump else news
+
+    def _advance(self, stamp_ns: int, values: list[float], travel: float, error_ns: float) -> None:
+        self._before, self._last = self._last, values
+        self._last_ns = self._seen_ns = stamp_ns
+        self._travel = travel if travel > self._travel else 0.9 * self._travel + 0.1 * travel
+        self._period_ns += 0.05 * error_ns
+        self._jitter_ns += 0.05 * (abs(error_ns) - self._jitter_ns)
+        self._steady += 1
+
+    def _with_care(self, stamp_ns: int, values: list[float]) -> list[Row]:
+        row = stamp_ns, values
+        if self._leaps >= _RECURRENCES and values == self._leap and self._is_intruding(stamp_ns):
+            self._leave_out(row)
+            return []
+        if not self._held:
+            self._is_mistimed = self._misfits_its_stamp(stamp_ns, values)
+            if self._is_mistimed or self._has_leapt(stamp_ns, values):
+                self._held = [row]
+                return []
+            return self._follow([row])
+        if self._is_mistimed:
+            return self._witness_clock(row)
+        if not self._has_leapt(stamp_ns, values):
+            return self._come_back() + self._with_care(stamp_ns, values)
+        self._held.append(row)
+        # Rows that only repeat may be those of a fast second publisher.
+        has_lasted = abs(stamp_ns - self._held[0][0]) >= _LONGEST_STEP_NS or len(self._held) > 200
+        changes = len({tuple(values) for _, values in self._held})
+        return self._stay() if has_lasted or changes >= _WITNESSES else []
+
+    def _follow(self, rows: list[Row]) -> list[Row]:
+        for stamp_ns, values in rows:
+            step_ns = stamp_ns - self._last_ns
+            if not math.isfinite(sum(values)):
+                if self._last:
+                    pairs = zip(values, self._last, strict=True)
+                    self._last = [new if math.isfinite(new) else old for new, old in pairs]
+                self._steady, self._last_ns = 0, stamp_ns
+            elif self._last and 0 < step_ns <= _LONGEST_STEP_NS and values != self._last:
+                self._period_ns = self._period_ns if self._steady else step_ns
+                # A gap says nothing of the period, and a spike nothing of the speed.
+                error_ns = min(step_ns - self._period_ns, self._period_ns)
+                travel = math.sqrt(6) * float(np.median(np.abs(self._change(self._last, values))))
+                self._advance(stamp_ns, values, travel, error_ns)
+                self._before = self._before if abs(error_ns) < self._period_ns / 2 else []
+            elif values != self._last:
+                self._before, self._last, self._last_ns = [], values, stamp_ns
+            self._seen_ns = stamp_ns
+        return self._usable(rows)
+
+    def _usable(self, rows: list[Row]) -> list[Row]:
+        """After a jump, only a constant that no machine could show: the estimator names that."""
+        if (jump := self._jump) is None:
+            return rows
+        jump.has_moved |= bool(self._steady)
+        return [row for row in rows if not (jump.has_moved or self._is_plausible(row[1]))]
+
+    def _change(self, old: list[float], new: list[float]) -> Array:
+        change = np.clip(new, -1e100, 1e100) - np.clip(old, -1e100, 1e100)
+        return (change + np.pi) % (2 * np.pi) - np.pi if self._geometry.unit == "rad" else change
+
+    def _has_leapt(self, stamp_ns: int, values: list[float]) -> bool:
+        if not self._last or values == self._last:
+            return False
+        step_ns = abs(stamp_ns - self._last_ns)
+        if abs(stamp_ns - self._seen_ns) > _LONGEST_STEP_NS and not self._held:
+            is_fast = self._steady >= _SETTLED and self._period_ns < _LONGEST_STEP_NS
+            if not (is_fast and self._is_at_zero(values)):
+                return False
+        steps = max(min(step_ns, _LONGEST_STEP_NS) / (self._period_ns or 1e7), 1.0)
+        allowed = self._least + _LEAP_IN_STEPS * self._travel * steps
+        if self._is_at_zero(values):  # where a machine hardly gets by chance
+            allowed = self._least + _LEAP_IN_STEPS * self._travel
+        sizes = np.abs(self._change(self._last, values))
+        return bool(np.sum(sizes > allowed / math.sqrt(6)) >= _MOST_LEGS)
+
+    def _is_at_zero(self, values: list[float]) -> bool:
+        return math.hypot(*values) < self._least + 2 * self._travel
+
+    def _is_impossible(self, values: list[float]) -> bool:
+        size = np.sort(np.abs(np.nan_to_num(self._change(self._last, values))))[-_MOST_LEGS]
+        return bool(size > _IMPOSSIBLE_IN_SIZES * self._size) or not any(values)
+
+    def _is_plausible(self, values: list[float]) -> bool:
+        geometry = self._geometry
+        home = nearest_coordinates(geometry, geometry.home_pose)
+        away = np.abs(self._change(geometry.readings_of(home).tolist(), values))
+        return bool((away < self._size).all())
+
+    def _is_intruding(self, stamp_ns: int) -> bool:
+        """Whether both sources are still sending."""
+        is_alive = abs(stamp_ns - self._seen_ns) < _LONGEST_STEP_NS
+        return is_alive and self._last != self._leap
+
+    def _come_back(self) -> list[Row]:
+        held, self._held = self._held, []
+        recurs = self._leaps and abs(self._seen_ns - self._leapt_ns) < _RECURS_WITHIN_NS
+        if recurs or self._is_impossible(held[0][1]):
+            self._leave_out(held[0])
+            return []
+        self._leaps, self._leapt_ns = 1, self._seen_ns
+        return self._usable(held)
+
+    def _leave_out(self, row: Row) -> None:
+        recurs = abs(self._seen_ns - self._leapt_ns) < _RECURS_WITHIN_NS
+        self._leaps, self._leapt_ns, self._leap = self._leaps * recurs + 1, self._seen_ns, row[1]
+        what = f"readings such as {[float(f'{v:.4g}') for v in row[1]]}" if any(row[1]) else "zeros"
+        if self._leaps >= _RECURRENCES:
+            message = (
+                f"a second source puts {what} among the legs' readings, which are left out; find "
+                "the second publisher with ros2 topic info --verbose, and stop or remap it"
+            )
+            finding = Finding(Level.WARN, "legs_second_source", message)
+        else:
+            message = (
+                f"the legs leapt to {what} and back, which is left out; check the driver, and "
+                "look for a second publisher"
+            )
+            finding = Finding(Level.WARN, "legs_leapt", message)
+        self._news["leap"] = self._seen_ns, finding
+
+    def _stay(self) -> list[Row]:
+        """The rows go on from where they leapt to."""
+        held, self._held = self._held, []
+        (first_ns, first), (last_ns, last) = held[0], held[-1]
+        step_ns, jump = first_ns - self._seen_ns, np.nan_to_num(self._change(self._last, first))
+        pace = np.linalg.norm(np.nan_to_num(self._change(first, last))) / max(last_ns - first_ns, 1)
+        size = float(np.linalg.norm(jump))
+        if size > self._least + _LEAP_IN_STEPS * pace * min(abs(step_ns), _LONGEST_STEP_NS):
+            self._judge_jump(first_ns, first, jump)
+        self._last, self._before, self._steady = [], [], 0
+        return self._follow(held)
+
+    def _judge_jump(self, stamp_ns: int, values: list[float], jump: Array) -> None:
+        size, step_ns = float(np.linalg.norm(jump)), stamp_ns - self._seen_ns
+        if earlier := self._jump:
+            earlier.total = earlier.total + jump
+            is_undone = np.linalg.norm(earlier.total) < _FITS * earlier.first
+            if (is_undone or not earlier.has_moved) and not self._is_at_zero(values):
+                self._jump = None
+            return
+        was_still = self._seen_ns - self._last_ns > _LONGEST_STEP_NS
+        if not (0 < step_ns < _LONGEST_REBOOT_NS and self._is_plausible(self._last)):
+            return
+        if self._is_at_zero(values) and (was_still or self._steady >= _SETTLED):
+            cause = "all the legs' readings fell to zero at once, as when encoders start again"
+        elif was_still or self._steady < _SETTLED or not self._is_plausible(values):
+            return
+        elif skipped_ns := self._skipped_ns(jump):
+            self._step_clock(stamp_ns, round(step_ns - skipped_ns))
+            return
+        else:
+            unit = self._geometry.unit
+            cause = f"the legs' readings jumped together, by up to {np.abs(jump).max():.3g} {unit}"
+        message = f"{cause}, so they are not used; home the machine, then reset the estimator"
+        self._jump = _Jump(Finding(Level.ERROR, "legs_lost_zero", message), size, jump)
+
+    def _skipped_ns(self, jump: Array) -> float:
+        """The time that the motion would take for this jump; 0 if it leads elsewhere."""
+        if not self._before:
+            return 0.0
+        step = self._change(self._before, self._last)
+        steps = float(jump @ step / max(step @ step, 1e-300))
+        fits = np.linalg.norm(jump - steps * step) < 2 * _FITS * np.linalg.norm(jump)
+        is_short = abs(steps) * self._period_ns < _LONGEST_SKIP * NS_PER_S
+        return steps * self._period_ns if fits and is_short else 0.0
+
+    def _misfits_its_stamp(self, stamp_ns: int, values: list[float]) -> bool:
+        """Whether the legs moved by one usual step, in a time that was not the usual one."""
+        error_ns = stamp_ns - self._last_ns - self._period_ns
+        if self._steady < _SETTLED or not self._before or abs(error_ns) < self._tolerance_ns():
+            return False
+        if self._seen_ns - self._last_ns > self._period_ns:
+            return False  # they had frozen
+        share = _FITS * min(1.0, abs(error_ns) / self._period_ns)
+        return self._goes_on(self._before, self._last, values, share)
+
+    def _tolerance_ns(self) -> float:
+        return max(_LEAST_CLOCK_STEP_NS, _FITS * self._period_ns, 6 * self._jitter_ns)
+
+    def _goes_on(self, a: list[float], b: list[float], c: list[float], share: float) -> bool:
+        step = self._change(a, b)
+        return bool(np.linalg.norm(self._change(b, c) - step) < share * np.linalg.norm(step))
+
+    def _witness_clock(self, row: Row) -> list[Row]:
+        self._held.append(row)
+        held = self._held
+        updates = [b for a, b in zip([(0, self._last), *held], held, strict=False) if a[1] != b[1]]
+        if updates[-1] is not row and abs(row[0] - held[0][0]) < _LONGEST_STEP_NS:
+            return []
+        chain = [self._last, *(values for _, values in updates)]
+        confirms = (
+            updates[-1] is row
+            and abs(row[0] - updates[-2][0] - self._period_ns) < self._tolerance_ns() / 2
+            and self._goes_on(chain[-3], chain[-2], chain[-1], 2 * _FITS)
+        )
+        if confirms and len(updates) < _WITNESSES:
+            return []
+        self._held = []
+        if confirms:
+            self._step_clock(held[0][0], round(held[0][0] - self._last_ns - self._period_ns))
+            self._last_ns = held[0][0] - round(self._period_ns)
+        return self._follow(held)
+
+    def _step_clock(self, stamp_ns: int, by_ns: int) -> None:
+        # The IMU may have been read once more on the old clock, or already on the new.
+        after_ns = self._seen_ns + round(2 * self._period_ns)
+        self._interrupt(self._seen_ns, max(stamp_ns, after_ns))
+        message = (
+            f"the clock that stamps the legs stepped by {by_ns / 1e6:+.0f} ms, so the estimator "
+            "started afresh; have the time service slew the clock, and not step it"
+        )
+        self._news["clock"] = stamp_ns, Finding(Level.WARN, "clock_stepped", message)

@@ -1,0 +1,25 @@
+"""One step in making a driver's messages into the samples that its sensor took."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from stewart_estimation.model.status import Finding
+
+# A stamp in ns, and six values. Plain lists, because arrays are slow at this size.
+Row = tuple[int, list[float]]
+# Says that what is stamped from the second stamp on does not continue what came up to the first.
+Interrupt = Callable[[int, int], None]
+
+
+class Stage(ABC):
+    @abstractmethod
+    def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
+        """The rows that are ready now. None, the usual answer, stands for this row as it is."""
+
+    def flush(self) -> list[Row]:
+        """The rows that are still held back."""
+        return []
+
+    @abstractmethod
+    def findings(self) -> list[Finding]:
+        """What is wrong with the stream now."""
