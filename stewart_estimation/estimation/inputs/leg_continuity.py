@@ -49,6 +49,9 @@ class LegContinuity(Stage):
         self._interrupt = interrupt
         self._geometry = geometry = config.geometry
         self._size = geometry.size / float(np.mean(geometry.metres_per_unit))
+        self._home = geometry.readings_of(
+            nearest_coordinates(geometry, geometry.home_pose)
+        ).tolist()
         self._least = _LEAP_IN_STDDEVS * math.hypot(*config.legs.stddev)
         self._least += _LEAP_IN_SIZES * self._size
         self._last: list[float] = []
@@ -153,6 +156,8 @@ class LegContinuity(Stage):
     def _has_leapt(self, stamp_ns: int, values: list[float]) -> bool:
         if not self._last or values == self._last:
             return False
+        if not (self._steady or self._jump or self._is_plausible(self._last)):
+            return False  # the first row was the garbage
         step_ns = abs(stamp_ns - self._last_ns)
         if abs(stamp_ns - self._seen_ns) > _LONGEST_STEP_NS and not self._held:
             is_fast = self._steady >= _SETTLED and self._period_ns < _LONGEST_STEP_NS
@@ -173,10 +178,7 @@ class LegContinuity(Stage):
         return bool(size > _IMPOSSIBLE_IN_SIZES * self._size) or not any(values)
 
     def _is_plausible(self, values: list[float]) -> bool:
-        geometry = self._geometry
-        home = nearest_coordinates(geometry, geometry.home_pose)
-        away = np.abs(self._change(geometry.readings_of(home).tolist(), values))
-        return bool((away < self._size).all())
+        return bool((np.abs(self._change(self._home, values)) < self._size).all())
 
     def _is_intruding(self, stamp_ns: int) -> bool:
         """Whether both sources are still sending."""
