@@ -12,6 +12,12 @@ import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 from stewart_estimation import load_config  # noqa: E402
+from support.collection import (  # noqa: E402, F401
+    pytest_collection_modifyitems,
+    pytest_collectreport,
+    pytest_itemcollected,
+    pytest_pycollect_makemodule,
+)
 
 settings.register_profile(
     "quick",
