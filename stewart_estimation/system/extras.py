@@ -7,11 +7,30 @@ from stewart_estimation.model.errors import StewartError
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import `module`, or say which extra brings it."""
+    """Import `module`, or say why it does not load and what cures that."""
     try:
         return importlib.import_module(module)
-    except ImportError as error:
+    except Exception as error:  # beside the wrong version of another library, it can be anything
+        raise StewartError(f"{purpose} needs {_diagnosis(module, extra, error)}") from error
+
+
+def _diagnosis(module: str, extra: str, error: Exception) -> str:
+    library = module.partition(".")[0]
+    reason = " ".join(str(error).split())
+    if isinstance(error, ModuleNotFoundError) and error.name in (library, module):
         cure = f'install the "{extra}" extra: pip install ".[{extra}]" in the checkout'
         if extra == "ros":
             cure = f"source a ROS 2 installation, or {cure}"
-        raise StewartError(f"{purpose} needs {module} ({error}); {cure}") from error
+        return f"{module} ({reason}); {cure}"
+    if extra == "ros":
+        cure = "source ROS 2 again, and use the Python and the NumPy that it was built for"
+    elif "coverage" in reason:
+        cure = 'pip install "coverage>=7.6.1"'
+    else:
+        cure = (
+            "it may not fit the version of another library, such as NumPy; "
+            f'pip install ".[{extra}]" in the checkout, in a new virtual environment'
+        )
+    return (
+        f"{module}, which is installed but fails to load ({type(error).__name__}: {reason}); {cure}"
+    )
