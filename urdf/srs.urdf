@@ -8,10 +8,13 @@
     <color rgba="0.15 0.4 0.75 1" />
   </material>
   <material name="cylinder">
-    <color rgba="0.9 0.55 0.1 1" />
+    <color rgba="0.36 0.45 0.58 1" />
   </material>
   <material name="rod">
     <color rgba="0.82 0.84 0.87 1" />
+  </material>
+  <material name="joint">
+    <color rgba="0.1 0.65 0.6 1" />
   </material>
   <material name="imu">
     <color rgba="0.85 0.1 0.1 1" />
@@ -23,48 +26,6 @@
         <cylinder radius="1.762" length="0.056" />
       </geometry>
       <material name="base" />
-    </visual>
-    <visual>
-      <origin xyz="1.622498074 -0.3 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
-    </visual>
-    <visual>
-      <origin xyz="1.622498074 0.3 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
-    </visual>
-    <visual>
-      <origin xyz="-0.5514414158 1.5551245496 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
-    </visual>
-    <visual>
-      <origin xyz="-1.0710566581 1.2551245496 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
-    </visual>
-    <visual>
-      <origin xyz="-1.0710566581 -1.2551245496 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
-    </visual>
-    <visual>
-      <origin xyz="-0.5514414158 -1.5551245496 0" rpy="0 0 0" />
-      <geometry>
-        <sphere radius="0.0784" />
-      </geometry>
-      <material name="rod" />
     </visual>
   </link>
   <joint name="platform_x" type="prismatic">
@@ -119,47 +80,54 @@
       </geometry>
       <material name="platform" />
     </visual>
+  </link>
+  <joint name="platform_balls_mount" type="fixed">
+    <parent link="platform" />
+    <child link="platform_balls" />
+    <origin xyz="0 0 0" rpy="0 0 0" />
+  </joint>
+  <link name="platform_balls">
     <visual>
       <origin xyz="0.8850385115 -1.3329316686 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
     <visual>
       <origin xyz="0.8850385115 1.3329316686 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
     <visual>
       <origin xyz="0.7118334308 1.4329316686 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
     <visual>
       <origin xyz="-1.5968719423 0.1 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
     <visual>
       <origin xyz="-1.5968719423 -0.1 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
     <visual>
       <origin xyz="0.7118334308 -1.4329316686 0" rpy="0 0 0" />
       <geometry>
         <sphere radius="0.0784" />
       </geometry>
-      <material name="rod" />
+      <material name="joint" />
     </visual>
   </link>
   <joint name="imu_mount" type="fixed">
@@ -174,6 +142,55 @@
         <box size="0.224 0.168 0.14" />
       </geometry>
       <material name="imu" />
+    </visual>
+  </link>
+  <joint name="base_balls_mount" type="fixed">
+    <parent link="base_link" />
+    <child link="base_balls" />
+    <origin xyz="0 0 0" rpy="0 0 0" />
+  </joint>
+  <link name="base_balls">
+    <visual>
+      <origin xyz="1.622498074 -0.3 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
+    </visual>
+    <visual>
+      <origin xyz="1.622498074 0.3 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
+    </visual>
+    <visual>
+      <origin xyz="-0.5514414158 1.5551245496 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
+    </visual>
+    <visual>
+      <origin xyz="-1.0710566581 1.2551245496 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
+    </visual>
+    <visual>
+      <origin xyz="-1.0710566581 -1.2551245496 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
+    </visual>
+    <visual>
+      <origin xyz="-0.5514414158 -1.5551245496 0" rpy="0 0 0" />
+      <geometry>
+        <sphere radius="0.0784" />
+      </geometry>
+      <material name="joint" />
     </visual>
   </link>
   <joint name="leg_1_roll" type="continuous">
@@ -191,9 +208,9 @@
   </joint>
   <link name="leg_1_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -207,9 +224,9 @@
   </joint>
   <link name="leg_1_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>
@@ -229,9 +246,9 @@
   </joint>
   <link name="leg_2_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -245,9 +262,9 @@
   </joint>
   <link name="leg_2_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>
@@ -267,9 +284,9 @@
   </joint>
   <link name="leg_3_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -283,9 +300,9 @@
   </joint>
   <link name="leg_3_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>
@@ -305,9 +322,9 @@
   </joint>
   <link name="leg_4_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -321,9 +338,9 @@
   </joint>
   <link name="leg_4_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>
@@ -343,9 +360,9 @@
   </joint>
   <link name="leg_5_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -359,9 +376,9 @@
   </joint>
   <link name="leg_5_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>
@@ -381,9 +398,9 @@
   </joint>
   <link name="leg_6_cylinder">
     <visual>
-      <origin xyz="0 0 0.8791244924" rpy="0 0 0" />
+      <origin xyz="0 0 0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.056" length="1.7582489849" />
+        <cylinder radius="0.056" length="1.85" />
       </geometry>
       <material name="cylinder" />
     </visual>
@@ -397,9 +414,9 @@
   </joint>
   <link name="leg_6_rod">
     <visual>
-      <origin xyz="0 0 -0.8791244924" rpy="0 3.1415926536 -3.1415926536" />
+      <origin xyz="0 0 -0.925" rpy="0 0 0" />
       <geometry>
-        <cylinder radius="0.0308" length="1.7582489849" />
+        <cylinder radius="0.0308" length="1.85" />
       </geometry>
       <material name="rod" />
     </visual>

@@ -1,16 +1,16 @@
-"""The pose for six full leg lengths, or every such pose, as JSON."""
+"""The pose for the legs' six coordinates, or every such pose, as JSON."""
 
 import argparse
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
 from stewart_estimation.config.file import load_config
-from stewart_estimation.kinematics.forward import (
-    checked_coordinates,
-    solve_pose,
-)
-from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
+from stewart_estimation.kinematics.dead_centres import dead_centre_findings, leverage
+from stewart_estimation.kinematics.forward import checked_coordinates, solve_pose
+from stewart_estimation.kinematics.inverse import leg_vectors, stroke_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 
@@ -18,7 +18,13 @@ from stewart_estimation.model.pose import Pose
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("lengths", nargs=6, type=finite, metavar="L", help="m, joint to joint")
+    parser.add_argument(
+        "lengths",
+        nargs=6,
+        type=finite,
+        metavar="Q",
+        help="a length from joint to joint in m, a crank's angle in rad, or a slider's travel in m",
+    )
     parser.add_argument(
         "--seed", nargs=6, type=finite, metavar=tuple("XYZRPY"), help="start here, not at home"
     )
@@ -36,6 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
         tell("warning: --all picks its own method and needs no seed")
     config = load_config(arguments.config)
     geometry, lengths = config.geometry, checked_coordinates(config.geometry, arguments.lengths)
+    if np.abs(np.subtract(arguments.lengths, lengths)).max() > 3 * np.pi:
+        tell("warning: an angle is more than a turn from home; give rad, not degrees")
     if arguments.all:
         print_json(_every_pose(geometry, lengths))
         return 0
@@ -48,7 +56,12 @@ def run(arguments: argparse.Namespace) -> int:
         pose = solve_pose(geometry, lengths, seed) if seed else _from_home(geometry, lengths)
     margins = zip(geometry.leg_names, stroke_margin(geometry, lengths), strict=True)
     if beyond := [name for name, margin in margins if margin < 0]:
-        tell(f"warning: out of stroke: {', '.join(beyond)}; give full lengths, in metres")
+        wanted = f"{geometry.coordinate_name}s, in {geometry.unit}"
+        if geometry.leg_type == "linear":
+            wanted = "full lengths, in metres"
+        tell(f"warning: out of stroke: {', '.join(beyond)}; give {wanted}")
+    for finding in dead_centre_findings(geometry, pose, np.array(lengths)):
+        tell(f"warning: {finding.message}")
     print_json({"poses": _entries(geometry, lengths, [pose])})
     return 0
 
@@ -57,8 +70,8 @@ def _from_home(geometry: Geometry, lengths: tuple[float, ...]) -> Pose:
     from stewart_estimation.kinematics.recovery import locate
 
     location = locate(geometry, lengths)
-    if location.doubt:
-        tell(f"warning: {location.doubt.message}; --all lists every pose")
+    if location.warning:
+        tell(f"warning: {location.warning.message}; --all lists every pose")
     return location.pose
 
 
@@ -76,11 +89,16 @@ def _every_pose(geometry: Geometry, lengths: tuple[float, ...]) -> dict[str, Any
 def _entries(
     geometry: Geometry, lengths: tuple[float, ...], poses: Iterable[Pose]
 ) -> list[dict[str, Any]]:
-    return [
-        {
+    locked, struts = geometry.locked(lengths)
+    entries = []
+    for pose in poses:
+        errors = np.linalg.norm(leg_vectors(locked, pose), axis=1) - struts
+        entry = {
             "position": pose.position,
             "orientation": pose.orientation,
-            "residual": abs(leg_lengths(geometry, pose) - lengths).max(),
+            "residual": np.abs(errors).max(),
         }
-        for pose in poses
-    ]
+        if len(beyond := np.flatnonzero(leverage(geometry, pose, np.array(lengths)) < 0)):
+            entry["other_branch"] = [geometry.leg_names[leg] for leg in beyond]
+        entries.append(entry)
+    return entries

@@ -42,8 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
         tell("warning: geometry.home is not set, so the travel is from a guess")
     if geometry.leg_min is None or geometry.leg_max is None:
         tell(
-            "warning: geometry.leg_min or leg_max is not set; the conditioning is over "
-            f"{ASSUMED_STROKE:.0%} of each leg's length at home in its place"
+            "warning: geometry.leg_min or leg_max is not set; the conditioning is over a "
+            f"stroke of about {ASSUMED_STROKE:.0%} of each leg's length at home in its place"
         )
     if arguments.plot:
         with staged(arguments.plot) as scratch:
@@ -69,6 +69,7 @@ def _as_json(workspace: Workspace) -> dict[str, Any]:
             "samples": len(workspace.conditioning),
         },
         "singularities": [pose(value) for value in workspace.singular_poses],
+        "dead_centres": workspace.dead_centres,
     }
 
 
@@ -79,7 +80,7 @@ def _as_text(workspace: Workspace) -> str:
         lines.append(f"  {axis:<6}{low:<38}{high}")
     values, stops = workspace.conditioning, workspace.singular_poses
     lines += [
-        f"Conditioning (1 is ideal, 0 is singular), at {len(values)} sets of leg lengths:",
+        f"Conditioning (1 is ideal, 0 is singular), at {len(values)} positions of the legs:",
         f"  home {workspace.home_conditioning:.3g}, median {np.median(values):.3g}, "
         f"worst {values.min():.3g} at {_words(workspace.worst_pose)}",
     ]
@@ -88,12 +89,18 @@ def _as_text(workspace: Workspace) -> str:
         lines.append(f"  The nearest to home is at {_words(stops[0])}")
     else:
         lines.append("No singularity was found within the stroke.")
+    if workspace.dead_centres:
+        lines.append(f"A dead centre is within the stroke of {', '.join(workspace.dead_centres)}.")
     return "\n".join(lines)
 
 
 def _end(limit: Limit, is_angle: bool) -> str:
     amount = f"{math.degrees(limit.offset):+.2f}°" if is_angle else f"{limit.offset:+.4g} m"
-    causes = {"singularity": "singularity", "none": "no limit up to here"}
+    causes = {
+        "singularity": "singularity",
+        "none": "no limit up to here",
+        "reach": f"{limit.leg} at full reach",
+    }
     return f"{amount:>12} ({causes.get(limit.cause, f'{limit.leg} at {limit.cause}')})"
 
 

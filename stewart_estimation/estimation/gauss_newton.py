@@ -41,7 +41,7 @@ class GaussNewtonEstimator(Estimator):
         self._unsolved = 0
 
     def _status(self) -> Status:
-        findings = [finding for finding in (self._failure, self._tracker.doubt) if finding]
+        findings = [finding for finding in (self._failure, self._tracker.warning) if finding]
         counts = {"samples without a pose": self._unsolved, "recoveries": self._tracker.recoveries}
         return Status(findings, dict(counts))
 

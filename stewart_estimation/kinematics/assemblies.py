@@ -1,4 +1,4 @@
-"""Every real pose that fits six leg lengths."""
+"""Every real pose that fits the legs' six coordinates."""
 
 import math
 from collections.abc import Iterator
@@ -93,9 +93,9 @@ def cannot_close(geometry: Geometry, coordinates: Row) -> bool:
     return any(2 * max(sides) > (1 + 1e-9) * sum(sides) for sides in loops)
 
 
-def no_pose_error(geometry: Geometry, lengths: Row, doubt: str | None = None) -> NoPoseError:
-    if doubt:
-        return NoPoseError(f"no pose was found for {describe(geometry, lengths)}, but {doubt}")
+def no_pose_error(geometry: Geometry, lengths: Row, reason: str | None = None) -> NoPoseError:
+    if reason:
+        return NoPoseError(f"no pose was found for {describe(geometry, lengths)}, but {reason}")
     return NoPoseError(f"no pose at all fits {describe(geometry, lengths)}; {CHECK_THE_LEGS}")
 
 
@@ -117,18 +117,18 @@ def all_poses(geometry: Geometry, lengths: ArrayLike) -> Assemblies:
         singular_design = not any(regular) and is_architecturally_singular(geometry)
         if complete or singular_design:
             break
-    doubt = None
+    reason = None
     if singular_design:
-        doubt = ARCHITECTURALLY_SINGULAR
+        reason = ARCHITECTURALLY_SINGULAR
     elif not all(regular):
-        doubt = "a pose is singular, so it may stand for several, or for a free motion"
+        reason = "a pose is singular, so it may stand for several, or for a free motion"
     elif not complete:
-        doubt = "not every solution could be followed to its end; try slightly different lengths"
+        reason = "not every solution could be followed to its end; try slightly different lengths"
     home = row_of(geometry.home_pose)
     rows = [_positive(fit) for fit in fits]
     # Rounded, so that the order of a symmetric machine's equally distant poses is not up to noise.
     rows.sort(key=lambda row: [round(n, 7) for n in (separation(geometry, row, home), *row)])
-    return Assemblies(tuple(pose_of_row(row) for row in rows), doubt)
+    return Assemblies(tuple(pose_of_row(row) for row in rows), reason)
 
 
 def _positive(fit: Fit) -> Row:

@@ -1,4 +1,4 @@
-"""From a commanded pose to leg lengths that are safe to send."""
+"""From a commanded pose to leg coordinates that are safe to send."""
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class CommandGuard:
         self._last = row_of(geometry.home_pose) if geometry.has_home else None
 
     def accept(self, pose: Pose) -> Array:
-        """The full leg lengths. A KinematicsError says why not, and changes nothing."""
+        """The legs' coordinates. A KinematicsError says why not, and changes nothing."""
         geometry, row = self._geometry, row_of(pose)
         lengths = commanded_lengths(geometry, pose)
         if beyond := np.flatnonzero(stroke_margin(geometry, lengths) < 0).tolist():
@@ -71,8 +71,8 @@ class CommandGuard:
             )
         if self._last and not self._leads_to(self._last, fit, target):
             raise KinematicsError(
-                "the pose is across a singularity: these leg lengths would put the platform in "
-                "another pose"
+                "the pose is across a singularity: these leg "
+                f"{geometry.coordinate_name}s would put the platform in another pose"
             )
         self._last = row
         return lengths
@@ -84,7 +84,7 @@ class CommandGuard:
         if side(geometry, pose_of_row(start)) != side(geometry, goal.pose):
             return False
         end, arrived = drive_legs(geometry, start, lengths)
-        return arrived and separation(geometry, end, goal.row) < 1e-6
+        return arrived and separation(geometry, end.row, goal.row) < 1e-6
 
     def _beyond_stroke(self, leg: int, length: float) -> str:
         shortest, longest = (limits[leg] for limits in self._geometry.stroke)

@@ -47,12 +47,6 @@ def pose_margin(geometry: Geometry, pose: Pose) -> Array:
     return np.minimum(in_stroke, reach_margin(geometry, pose) / geometry.metres_per_unit)
 
 
-def off_branch(geometry: Geometry, pose: Pose, coordinates: ArrayLike) -> Array:
-    """Which legs, at these coordinates of the pose, are across a dead centre from home."""
-    joints = pose.transform(geometry.platform_joints)
-    return legs.leverage(geometry.legs, joints, np.asarray(coordinates)) < 0
-
-
 def leg_jacobian(geometry: Geometry, pose: Pose) -> Array:
     """The 6 × 6 map from velocity and angular velocity, both in base_link, to leg rates."""
     joints = pose.transform(geometry.platform_joints)

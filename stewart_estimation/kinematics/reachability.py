@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stewart_estimation.kinematics.forward import continues, fit_pose, pose_of_row, separation
+from stewart_estimation.kinematics.forward import Fit, continues, fit_pose, pose_of_row, separation
 from stewart_estimation.kinematics.inverse import nearest_coordinates, pose_margin, strut_jacobian
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.model import legs
@@ -19,25 +19,26 @@ def side(geometry: Geometry, pose: Pose) -> Array:
     return np.sign(np.linalg.det(strut_jacobian(geometry, pose)))
 
 
-def drive_legs(geometry: Geometry, start: Row, lengths: Row) -> tuple[Row, bool]:
-    """Where the platform goes as the legs move evenly to `lengths`, and whether they get there.
+def drive_legs(geometry: Geometry, start: Row, goal: Row) -> tuple[Fit, bool]:
+    """Where the platform goes as the legs move evenly to `goal`, and whether they get there.
 
     If they do not, the pose is next to the singularity that stops them.
     """
-    fit = fit_pose(geometry, lengths, start, 8)
+    fit = fit_pose(geometry, goal, start, 8)
     if continues(geometry, fit, start):
-        return fit.row, True
-    way = np.array(lengths) - nearest_coordinates(geometry, pose_of_row(start))
-    row, remaining, step = start, 1.0, 0.25
+        return fit, True
+    first = nearest_coordinates(geometry, pose_of_row(start))
+    last, way = fit_pose(geometry, tuple(first.tolist()), start, 0), np.array(goal) - first
+    remaining, step = 1.0, 0.25
     while remaining > 0 and step > _SHORTEST_STEP:
         left = max(remaining - step, 0.0)
-        fit = fit_pose(geometry, tuple((lengths - left * way).tolist()), row, 8)
-        if continues(geometry, fit, row):
-            step *= min(2.0, 0.7 * fit.reach / (separation(geometry, fit.row, row) + 1e-12))
-            row, remaining = fit.row, left
+        fit = fit_pose(geometry, tuple((goal - left * way).tolist()), last.row, 8)
+        if continues(geometry, fit, last.row):
+            step *= min(2.0, 0.7 * fit.reach / (separation(geometry, fit.row, last.row) + 1e-12))
+            last, remaining = fit, left
         else:
             step /= 3
-    return row, remaining == 0
+    return last, remaining == 0
 
 
 def is_line_clear(geometry: Geometry, start: Pose, end: Pose) -> bool:

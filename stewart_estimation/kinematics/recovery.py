@@ -12,17 +12,17 @@ from stewart_estimation.kinematics.assemblies import (
     is_architecturally_singular,
     no_pose_error,
 )
+from stewart_estimation.kinematics.dead_centres import LEAST_LEVERAGE, leverage
 from stewart_estimation.kinematics.forward import (
     SINGULAR_BELOW,
     checked_coordinates,
     continues,
     fit_pose,
-    pose_of_row,
     row_of,
     separation,
     singular_pose_error,
 )
-from stewart_estimation.kinematics.inverse import conditioning, leg_vectors, off_branch
+from stewart_estimation.kinematics.inverse import conditioning, leg_vectors
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.reachability import drive_legs, is_line_clear
 from stewart_estimation.model.errors import SingularPoseError
@@ -45,10 +45,14 @@ _CHECK_THE_IMU = "check imu.rpy and gravity"
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """A chosen pose, and any doubt about the choice."""
+    """A chosen pose, and a warning if the choice may be wrong."""
 
     pose: Pose
-    doubt: Finding | None = None
+    warning: Finding | None = None
+
+    @property
+    def doubt(self) -> Finding | None:
+        return self.warning
 
 
 def locate(
@@ -76,7 +80,7 @@ def locate(
     location = _choose(geometry, target, list(found.poses), seed, up)
     if conditioning(geometry, location.pose, np.array(target)) < SINGULAR_BELOW:
         raise singular_pose_error()
-    if location.doubt is None and found.doubt:
+    if location.warning is None and found.doubt:
         return Location(location.pose, _ambiguity(f"other poses may fit the legs: {found.doubt}"))
     return location
 
@@ -91,8 +95,8 @@ def near_home(geometry: Geometry, lengths: Row) -> Pose | None:
         return None
     if fit.reach < 0.6 * fit_pose(geometry, lengths, home, 0).reach:
         return None
-    row, arrived = drive_legs(geometry, home, lengths)
-    return pose_of_row(row) if arrived else None
+    end, arrived = drive_legs(geometry, home, lengths)
+    return end.pose if arrived else None
 
 
 def _near_seed(geometry: Geometry, lengths: Row, seed: Pose) -> Pose | None:
@@ -126,13 +130,15 @@ def _choose(
     at_home = leg_vectors(geometry, home)
     upright = [p for p in poses if (leg_vectors(geometry, p) * at_home).sum() > 0]
     poses = upright or poses
-    poses = [pose for pose in poses if not off_branch(geometry, pose, lengths).any()] or poses
+    # A crank or slider keeps to its branch, but may overshoot a dead centre a little.
+    measured = np.array(lengths)
+    poses = [p for p in poses if leverage(geometry, p, measured).min() > -LEAST_LEVERAGE] or poses
     poses = sorted(poses, key=lambda pose: apart(pose, seed or home))
-    row, arrived = drive_legs(geometry, row_of(home), lengths)
+    end, arrived = drive_legs(geometry, row_of(home), lengths)
     reachable = [
         pose
         for pose in poses
-        if (arrived and apart(pose, pose_of_row(row)) < 1e-6) or is_line_clear(geometry, home, pose)
+        if (arrived and apart(pose, end.pose) < 1e-6) or is_line_clear(geometry, home, pose)
     ]
     best = usual = (reachable or poses)[0]
     tilts = {pose: _tilt(pose, up) for pose in poses}
@@ -156,10 +162,10 @@ def _choose(
             or (seed is not None and apart(pose, seed) < apart(best, seed) / 2)
         )
     ]
-    return Location(best, _doubt(geometry, best, usual, rivals, best in reachable, tilts))
+    return Location(best, _warning(geometry, best, usual, rivals, best in reachable, tilts))
 
 
-def _doubt(
+def _warning(
     geometry: Geometry,
     best: Pose,
     usual: Pose,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import leg_lengths, stroke_margin
+from stewart_estimation.kinematics.inverse import pose_margin
 from stewart_estimation.kinematics.workspace import (
     AXES,
     Workspace,
@@ -56,7 +56,7 @@ def _draw_section(
     offsets[..., axes[0]], offsets[..., axes[1]] = np.meshgrid(*ranges)
     poses = moved_from_home(geometry, offsets, pivot)
     values = signed_conditioning(geometry, poses)
-    outside = stroke_margin(geometry, leg_lengths(geometry, poses)).min(axis=-1) < 0
+    outside = pose_margin(geometry, poses).min(axis=-1) < 0
     x, y = (r if axis < 3 else np.degrees(r) for r, axis in zip(ranges, axes, strict=True))
     style = {"shading": "nearest", "rasterized": True, "vmin": 0}
     across = np.ma.array(np.ones_like(values), mask=outside | (values >= 0))

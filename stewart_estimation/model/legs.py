@@ -7,12 +7,12 @@ platform joint, which turns it into the plain 6-6 problem.
 `joints` are the platform joints in base_link, (..., 6, 3). Coordinates are (..., 6).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.compiler import compiled_as, kernel
 
 LINEAR, CRANK, SLIDER = 0, 1, 2
 KINDS = {"linear": LINEAR, "crank": CRANK, "slider": SLIDER}
@@ -49,28 +49,52 @@ def assembled(legs: LegModel, joints: Array, preferred: Array) -> LegModel:
     return legs._replace(branch=np.where(is_plus, 1.0, -1.0), middle=np.where(is_plus, plus, minus))
 
 
-@kernel
 def _dot(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=-1)
 
 
 @kernel
+def _along(vector: Any, x: Any, y: Any, z: Any) -> Any:
+    return vector[..., 0] * x + vector[..., 1] * y + vector[..., 2] * z
+
+
+@kernel
+def _coordinate(legs: LegModel, leg: Any, x: Any, y: Any, z: Any) -> Any:
+    """From the base joint to the platform's is x, y, z: numbers for one leg, or arrays for all."""
+    squared = x * x + y * y + z * z
+    if legs.kind == LINEAR:
+        return np.sqrt(squared)
+    rod, branch, middle, crank = (
+        legs.rod_length[leg],
+        legs.branch[leg],
+        legs.middle[leg],
+        legs.cranks[leg],
+    )
+    if legs.kind == SLIDER:
+        along = _along(legs.axes[leg], x, y, z)
+        return along + branch * np.sqrt(np.maximum(rod * rod - squared + along * along, 0.0))
+    # The rod closes where a cos q + b sin q = c.
+    a, b = _along(crank, x, y, z), _along(legs.quarter_cranks[leg], x, y, z)
+    c = 0.5 * (squared + _along(crank, crank[..., 0], crank[..., 1], crank[..., 2]) - rod * rod)
+    opening = np.arctan2(np.sqrt(np.maximum(a * a + b * b - c * c, 0.0)), c)
+    return middle + (np.arctan2(b, a) + branch * opening - middle + np.pi) % (2 * np.pi) - np.pi
+
+
+def _coordinates_by_loops(legs: LegModel, joints: Array) -> Array:
+    rows, base = np.ascontiguousarray(joints).reshape(-1, 3), legs.base_joints
+    result = np.empty(len(rows))
+    for i in range(len(rows)):
+        k = i % 6
+        x, y, z = rows[i, 0] - base[k, 0], rows[i, 1] - base[k, 1], rows[i, 2] - base[k, 2]
+        result[i] = _coordinate(legs, k, x, y, z)
+    return result.reshape(joints.shape[:-1])
+
+
+@compiled_as(_coordinates_by_loops)
 def coordinates(legs: LegModel, joints: Array) -> Array:
     """q for each joint (Miletović, equation 1). Out of reach, it is where the leg comes nearest."""
     span = joints - legs.base_joints
-    squared = _dot(span, span)
-    if legs.kind == LINEAR:
-        return np.sqrt(squared)
-    if legs.kind == SLIDER:
-        along = _dot(span, legs.axes)
-        return along + legs.branch * np.sqrt(np.maximum(legs.rod_length**2 - squared + along**2, 0))
-    # The rod closes where a cos q + b sin q = c.
-    a, b = _dot(span, legs.cranks), _dot(span, legs.quarter_cranks)
-    c = 0.5 * (squared + _dot(legs.cranks, legs.cranks) - legs.rod_length**2)
-    angle = np.arctan2(b, a) + legs.branch * np.arctan2(
-        np.sqrt(np.maximum(a * a + b * b - c * c, 0.0)), c
-    )
-    return legs.middle + (angle - legs.middle + np.pi) % (2 * np.pi) - np.pi
+    return _coordinate(legs, slice(None), span[..., 0], span[..., 1], span[..., 2])
 
 
 def wrapped(legs: LegModel, q: Array) -> Array:
@@ -131,6 +155,22 @@ def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
         return transmission
     most = np.linalg.norm(legs.cranks, axis=-1) if legs.kind == CRANK else 1.0
     return -legs.branch * transmission / most
+
+
+def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
+    """The mean square error of each strut, in m², from a coordinate with this variance.
+
+    It goes to second order, which is all that is left at a dead centre.
+    """
+    if legs.kind == LINEAR:
+        return variance
+    unit, transmission = directions(legs, joints, q)
+    if legs.kind == SLIDER:
+        curvature = (1 - transmission**2) / legs.rod_length
+    else:
+        arms = struts(legs, q)[0] - legs.base_joints
+        curvature = (_dot(arms, arms) - transmission**2) / legs.rod_length + _dot(unit, arms)
+    return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
 
 
 def gradients(legs: LegModel, joints: Array) -> Array:

@@ -6,8 +6,9 @@ from stewart_estimation import leg_lengths
 from stewart_estimation.kinematics.forward import row_of
 from stewart_estimation.kinematics.newton import gauss_newton
 from stewart_estimation.kinematics.study import advance
+from stewart_estimation.model import legs
 from stewart_estimation.numerics.compiler import accelerated
-from support.machines import MACHINES, pose_near_home
+from support.machines import MACHINES, ROD_MACHINES, pose_near_home
 
 
 @pytest.fixture
@@ -44,3 +45,16 @@ def test_the_compiled_path_step_agrees(compiled):
     arguments = forms, points, tangents, random.uniform(0.5, 1, 9), random.uniform(0, 0.01, 9)
     for fast, plain in zip(compiled(advance)(*arguments), advance(*arguments), strict=True):
         assert_allclose(fast, plain, rtol=1e-7, atol=1e-9)
+
+
+def leg_coordinates(model, joints):
+    return legs.coordinates(model, joints)
+
+
+def test_compiled_leg_coordinates_agree(compiled):
+    for config in (MACHINES["srs"], *ROD_MACHINES.values()):
+        geometry = config.geometry
+        joints = pose_near_home(geometry, [0.5] * 6).transform(geometry.platform_joints)
+        for points in (joints, np.array([joints, 3 * joints])):
+            fast = compiled(leg_coordinates)(geometry.legs, points)
+            assert_allclose(fast, legs.coordinates(geometry.legs, points), atol=1e-12)

@@ -48,7 +48,7 @@ def test_a_start_near_home_is_certain_despite_acceleration_and_bias(name, offset
     up = UP, UP @ pose.matrix + disturbance
     location = locate(geometry, leg_lengths(geometry, pose), up=up)
     assert_at(location, pose)
-    assert location.doubt is None
+    assert location.warning is None
 
 
 def test_a_start_near_home_needs_no_search(monkeypatch):
@@ -65,7 +65,7 @@ def test_every_corner_of_the_stroke_is_found_without_doubt():
             pose = solve_pose(SRS, lengths, pose)
         location = locate(SRS, corner)
         assert_at(location, pose)
-        assert location.doubt is None
+        assert location.warning is None
 
 
 def test_a_wild_seed_does_not_change_the_assembly_mode():
@@ -90,29 +90,29 @@ def test_gravity_picks_a_folded_pose_and_says_so(index):
     folded = [p for p in all_poses(SRS, HOME_LENGTHS).poses if p.position[2] > 0][index]
     location = locate(SRS, HOME_LENGTHS, up=(UP, UP @ folded.matrix + (0.49, 0.01, 0.19)))
     assert_at(location, folded)
-    assert "gravity chose" in location.doubt.message
+    assert "gravity chose" in location.warning.message
 
 
 def test_a_wrongly_mounted_imu_is_reported_and_does_not_fold_the_machine():
     for measured in np.unique(Rotation.create_group("O").apply(UP).round(6), axis=0):
         location = locate(SRS, HOME_LENGTHS, up=(UP, measured + (0.3, 0.3, -0.3)))
         assert_at(location, SRS.home_pose)
-        assert measured[2] > 1 or "imu.rpy" in location.doubt.message
+        assert measured[2] > 1 or "imu.rpy" in location.warning.message
 
 
 @pytest.mark.parametrize("measured", [[0, 0, 0], [np.nan, 0, 1], [np.inf, 0, 1]])
 def test_a_reading_with_no_direction_is_ignored(measured):
-    assert locate(SRS, HOME_LENGTHS, up=(UP, np.array(measured))).doubt is None
+    assert locate(SRS, HOME_LENGTHS, up=(UP, np.array(measured))).warning is None
 
 
 def test_next_to_a_singularity_the_choice_is_ambiguous():
     location = locate(SRS, leg_lengths(SRS, yawed(np.pi / 2 + 0.05)))
-    assert location.doubt.code == "ambiguous_pose"
+    assert location.warning.code == "ambiguous_pose"
     assert location.pose.rpy[2] == pytest.approx(np.pi / 2 - 0.05, abs=0.01)
 
 
 def test_with_no_home_a_far_pose_is_ambiguous():
-    assert "set geometry.home" in locate(HUANG, HUANG_LENGTHS).doubt.message
+    assert "set geometry.home" in locate(HUANG, HUANG_LENGTHS).warning.message
 
 
 @pytest.mark.parametrize("lengths", [[0.5] * 6, [1.2] * 6, [2.7] * 5 + [9.0]])

@@ -4,6 +4,7 @@ import numpy as np
 
 from stewart_estimation import Config, Pose, load_config
 from stewart_estimation.numerics import rotation
+from stewart_estimation.system.resources import resource_path
 
 _SRS = load_config().geometry
 
@@ -55,3 +56,23 @@ def pose_near_home(geometry, offsets):
     orientation = rotation.multiply(turn, home.orientation)
     centre = home.transform([centroid])[0] + 0.2 * geometry.size * np.asarray(offsets[:3])
     return Pose(centre - rotation.rotate(orientation, centroid), orientation)
+
+
+def shipped(name):
+    return load_config(resource_path(f"config/{name}.yaml"))
+
+
+def _on_rails():
+    """The desk-top machine's plates, with sliders that lean inwards."""
+    plates = shipped("desktop_servo").geometry
+    axes = plates.base_joints / -0.08 * 0.3 + (0, 0, 1)
+    keys = {"leg_type": "slider", "axes": axes, "rod_length": 0.13, "leg_min": 0, "leg_max": 0.06}
+    keys = {f"geometry.{key}": value for key, value in keys.items()}
+    return _machine(plates.base_joints, plates.platform_joints, None, **keys)
+
+
+ROD_MACHINES = {
+    "desktop_servo": shipped("desktop_servo"),
+    "reachy_mini": shipped("reachy_mini"),
+    "rails": _on_rails(),
+}

@@ -1,6 +1,7 @@
 """Seeded machines of every kind, from 5 cm to 5 m in size, each at a random pose."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from stewart_estimation import Pose, leg_lengths
 from stewart_estimation.config.sections.geometry import GeometryConfig
@@ -48,3 +49,44 @@ def faults(geometry, truth):
         "not vouched for": not found.complete,
     }
     return [fault for fault, present in checks.items() if present]
+
+
+def random_rod_machine(leg_type, seed):
+    """Cranks or sliders that point anywhere, and a pose that they reach.
+
+    Each rod is made to fit at home, and each leg has the branch that it happens to have there.
+    """
+    random = np.random.default_rng([len(leg_type), seed])
+    size = 0.05 * 100 ** random.uniform()
+    circles = {"base_radius": 1.0, "base_spacing": 0.4, "platform_radius": 0.7}
+    plates = GeometryConfig(**circles, platform_spacing=0.2)
+    bumps = random.uniform(-0.1, 0.1, (2, 6, 3))
+    lower_joints, platform_joints = size * (bumps + [plates.base_joints, plates.platform_joints])
+    home = np.append(size * np.array([0, 0, random.uniform(1, 2)]), random.uniform(-0.1, 0.1, 3))
+    rods = Pose.from_xyz_rpy(home).transform(platform_joints) - lower_joints
+    rod_length = np.linalg.norm(rods, axis=1)
+    pushes = rods / rod_length[:, None] + random.uniform(-0.5, 0.5, (6, 3))
+    pushes *= random.choice([-1, 1], (6, 1))
+    if leg_type == "crank":
+        cranks = np.cross(pushes, random.normal(size=(6, 3)))
+        cranks *= size * random.uniform(0.2, 0.4, (6, 1)) / np.linalg.norm(cranks, axis=1)[:, None]
+        keys = {"base_joints": lower_joints - cranks, "axes": np.cross(cranks, pushes)}
+        keys["cranks"] = cranks
+    else:
+        keys = {"base_joints": lower_joints, "axes": pushes}
+    geometry = GeometryConfig(
+        leg_type=leg_type, platform_joints=platform_joints, rod_length=rod_length, home=home, **keys
+    )
+    return geometry, Pose.from_xyz_rpy(
+        home + random.uniform(-0.04, 0.04, 6) * np.repeat([size, 1], 3)
+    )
+
+
+def rod_errors(geometry, pose, coordinates):
+    """How far each rod is from its length, by SciPy's rotations and not by the leg model."""
+    axes = geometry.axes / np.linalg.norm(geometry.axes, axis=1)[:, None]
+    moves = axes * np.asarray(coordinates)[:, None]
+    if geometry.leg_type == "crank":
+        moves = Rotation.from_rotvec(moves).apply(np.array(geometry.cranks))
+    rods = pose.transform(geometry.platform_joints) - geometry.base_joints - moves
+    return np.linalg.norm(rods, axis=1) - geometry.rod_length

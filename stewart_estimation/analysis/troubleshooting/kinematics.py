@@ -14,6 +14,10 @@ ROWS = {
         "At the start, the IMU's direction of gravity was far from the pose's.",
         "Unless the platform was accelerating hard, check `imu.rpy` and `gravity`.",
     ),
+    "dead_centre": (
+        "A crank is nearly in line with its rod, or a slider nearly square to it, or beyond.",
+        "Keep nearer home, or narrow `geometry.leg_min` and `leg_max`.",
+    ),
     "legs_missing": (
         "EBDK has no fresh reading of the legs that are named.",
         "Check the drives and the network.",

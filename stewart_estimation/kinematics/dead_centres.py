@@ -1,0 +1,44 @@
+"""The warning for a crank or slider that is in line with, or square to, its rod."""
+
+import numpy as np
+
+from stewart_estimation.model import legs
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
+
+# About 10° from the dead centre. A command's error there turns a crank six times as far as at best.
+LEAST_LEVERAGE = 0.17
+
+
+def leverage(geometry: Geometry, pose: Pose, coordinates: Array | None = None) -> Array:
+    """For each leg: 1 at best, 0 at a dead centre, and negative beyond it.
+
+    Only the measured `coordinates` can show that a leg is beyond it; NaN marks an unknown one.
+    """
+    joints = pose.transform(geometry.platform_joints)
+    usual = legs.coordinates(geometry.legs, joints)
+    known = usual if coordinates is None else np.where(np.isfinite(coordinates), coordinates, usual)
+    return legs.leverage(geometry.legs, joints, known)
+
+
+def dead_centre_findings(
+    geometry: Geometry, pose: Pose, coordinates: Array | None = None
+) -> list[Finding]:
+    """One warning that names the legs near or beyond a dead centre at this pose, or none."""
+    values, names = leverage(geometry, pose, coordinates), np.array(geometry.leg_names)
+    states = {"near": np.abs(values) < LEAST_LEVERAGE, "beyond": values <= -LEAST_LEVERAGE}
+    parts = [
+        f"{', '.join(names[which])} {'is' if which.sum() == 1 else 'are'} {state} a dead centre"
+        for state, which in states.items()
+        if which.any()
+    ]
+    if not parts:
+        return []
+    message = (
+        f"{' and '.join(parts)}, where a {geometry.leg_type} moves but its rod does not push, so "
+        "a small change of the commanded pose swings it far; keep nearer home, or narrow "
+        "geometry.leg_min and leg_max"
+    )
+    return [Finding(Level.WARN, "dead_centre", message)]
