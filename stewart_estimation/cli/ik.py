@@ -1,10 +1,13 @@
-"""Leg lengths for a pose, as JSON."""
+"""The legs' coordinates for a pose, and the readings to command, as JSON."""
 
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
 from stewart_estimation.config.file import load_config
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_lengths
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.dead_centres import dead_centre_findings
+from stewart_estimation.kinematics.forward import check_distance
+from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 
@@ -32,11 +35,17 @@ def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     command = Pose.from_xyz_rpy([getattr(arguments, name) for name in _COORDINATES])
     pose = about_pivot(config.geometry, command, arguments.pivot or config.pivot)
-    lengths, reachable = commanded_lengths(config.geometry, pose), True
+    check_distance(pose.position, "position")
+    lengths, readings, reachable = None, None, False
     try:
+        lengths = leg_lengths(config.geometry, pose)
+        readings = commanded_readings(config, pose, lengths)
         CommandGuard(config.geometry).accept(pose)
     except KinematicsError as error:
         tell(f"not reachable from home: {error}")
-        reachable = False
-    print_json({"lengths": lengths, "reachable": reachable})
+    else:
+        reachable = True
+        for finding in dead_centre_findings(config.geometry, pose):
+            tell(f"warning: {finding.message}")
+    print_json({"lengths": lengths, "readings": readings, "reachable": reachable})
     return 0

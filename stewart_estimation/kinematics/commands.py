@@ -1,7 +1,10 @@
 """From a commanded pose to leg coordinates that are safe to send."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.forward import (
     SINGULAR_BELOW,
     Fit,
@@ -17,7 +20,9 @@ from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.reachability import drive_legs, side
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.leg_errors import LegErrors
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 _LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
@@ -44,6 +49,24 @@ def commanded_lengths(geometry: Geometry, pose: Pose) -> Array:
     """`leg_lengths`, for a pose that may be too large to square."""
     check_distance(pose.position, "position")
     return leg_lengths(geometry, pose)
+
+
+def commanded_readings(config: Config, pose: Pose, coordinates: Array | None = None) -> Array:
+    """What `legs/command` carries for poses, whose `coordinates` the caller may already have.
+
+    It allows for the calibrated errors of a leg at rest: scale, periodic error, sag under the
+    payload's weight, and a servo's gain.
+    """
+    geometry, legs = config.geometry, config.legs
+    coordinates = commanded_lengths(geometry, pose) if coordinates is None else coordinates
+    errors, home = _calibration(config)
+    readings = errors.readings(coordinates, pose)
+    return home + (readings - home) / legs.servo_gain if legs.source == "command" else readings
+
+
+@lru_cache(maxsize=4)
+def _calibration(config: Config) -> tuple[LegErrors, Array]:
+    return LegErrors(config.geometry, config.legs, config.gravity), home_readings(config.geometry)
 
 
 class CommandGuard:

@@ -3,13 +3,16 @@
 import numpy as np
 
 from stewart_estimation.model import legs
+from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
-from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.arrays import Array, to_ns
 
 # About 10° from the dead centre. A command's error there turns a crank six times as far as at best.
 LEAST_LEVERAGE = 0.17
+_LOOK_EVERY_NS = to_ns(0.02)
+_WARN_FOR_NS = to_ns(3.0)  # so that /diagnostics, at one message a second, shows a brief pass
 
 
 def leverage(geometry: Geometry, pose: Pose, coordinates: Array | None = None) -> Array:
@@ -42,3 +45,22 @@ def dead_centre_findings(
         "geometry.leg_min and leg_max"
     )
     return [Finding(Level.WARN, "dead_centre", message)]
+
+
+class DeadCentreWatch:
+    """Looks at a stream of estimates, and keeps its warning in `findings` for a few seconds."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self._geometry, self._has_any = geometry, geometry.leg_type != "linear"
+        self._looked_ns = self._warned_ns = -(2**63)
+        self.findings: list[Finding] = []
+
+    def see(self, estimate: Estimate, coordinates: Array | None = None) -> None:
+        stamp_ns = int(estimate.stamp_ns)
+        if not self._has_any or abs(stamp_ns - self._looked_ns) < _LOOK_EVERY_NS:
+            return
+        self._looked_ns = stamp_ns
+        if findings := dead_centre_findings(self._geometry, estimate.pose, coordinates):
+            self.findings, self._warned_ns = findings, stamp_ns
+        elif abs(stamp_ns - self._warned_ns) > _WARN_FOR_NS:
+            self.findings = []
