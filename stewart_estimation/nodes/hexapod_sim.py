@@ -13,8 +13,7 @@ from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
-from stewart_estimation.simulation.actuators import ActuatedMachine
-from stewart_estimation.simulation.as_built import built_geometry
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.simulator import Simulator
 
 _EXACT = np.zeros((12, 12))
@@ -23,7 +22,8 @@ _EXACT = np.zeros((12, 12))
 class HexapodSim(StewartNode):
     def __init__(self) -> None:
         super().__init__("hexapod_sim")
-        self._legs = self.output(JointState, "legs/state")
+        has_sensors = self.config.legs.source == "sensor"
+        self._legs = self.output(JointState, "legs/state") if has_sensors else None
         self._imu = self.output(Imu, "imu/data_raw")
         self._truth = EstimateOutput(self, "sim/")
         self._leg_message, self._imu_message = JointState(), Imu()
@@ -39,9 +39,7 @@ class HexapodSim(StewartNode):
         return super().status() + self._commands.status() + ignored
 
     def _restart(self) -> None:
-        self._machine = ActuatedMachine(
-            built_geometry(self.config), self.config.simulation.actuator
-        )
+        self._machine = DrivenMachine(self.config)
         self._simulator = Simulator(self.config, self._machine)
         self._start_ns = self._published_ns = self.now_ns()
 
@@ -62,7 +60,7 @@ class HexapodSim(StewartNode):
         new = self._simulator.advance(now_ns - self._start_ns)
         for elapsed_ns, stream, row in new.log.samples():
             stamp_ns = self._start_ns + elapsed_ns
-            if stream == "legs" and self._legs.get_subscription_count():
+            if stream == "legs" and self._legs and self._legs.get_subscription_count():
                 names = self.config.geometry.leg_names
                 self._legs.publish(legs_message(stamp_ns, names, row, self._leg_message))
             elif stream == "imu" and self._imu.get_subscription_count():

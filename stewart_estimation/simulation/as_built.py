@@ -1,26 +1,81 @@
-"""The simulated machine as it really is, which may differ from the config's drawing."""
+"""The simulated machine as it really is, which may differ from what the config says of it."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.config.sections.as_built import BELIEVED
+from stewart_estimation.config.sections.simulated_faults import SimulatedImuConfig
+from stewart_estimation.config.sections.simulation import SimulationConfig
+from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.numerics.arrays import Array
+
+_DIMENSIONS = ("base_joints", "platform_joints", "leg_offset", "axes", "cranks", "rod_length")
+_IMU_KEYS = [entry.name for entry in fields(SimulatedImuConfig) if entry.default is None]
+_BELIEVED = {
+    **{f"simulation.as_built.{name}": believed for name, believed in BELIEVED.items()},
+    **{f"simulation.imu.{name}": f"imu.{name}" for name in _IMU_KEYS},
+    "simulation.drives.time_stddev": "legs.time_stddev",
+}
+
+
+def true_value(config: Config, name: str) -> Array:
+    """That of `simulation.as_built`, or else the one that the estimators are told."""
+    value = getattr(config.simulation.as_built, name)
+    return attrgetter(BELIEVED[name])(config) if value is None else value
 
 
 def built_geometry(config: Config) -> Geometry:
     drawing, errors = config.geometry, config.simulation.as_built
-    return replace(
-        drawing,
-        base_joints=drawing.base_joints + errors.base_joints,
-        platform_joints=drawing.platform_joints + errors.platform_joints,
-        leg_offset=drawing.leg_offset + errors.leg_offset,
+    changes: dict[str, Any] = {} if errors.home is None else {"home": errors.home}
+    for key in _DIMENSIONS:
+        if getattr(drawing, key) is not None:
+            changes[key] = getattr(drawing, key) + getattr(errors, key)
+        elif getattr(errors, key).any():
+            raise ConfigError(
+                f"simulation.as_built.{key} is of no use to leg_type {drawing.leg_type}; remove it"
+            )
+    try:
+        return replace(drawing, **changes)
+    except ConfigError as error:
+        raise ConfigError(f"with simulation.as_built, geometry.{error}") from None
+
+
+def same_machine(calibrated: Config, original: Config) -> Config:
+    """`calibrated`, still simulating the machine that `original` does.
+
+    A config that states no truth of its own is for a real machine, and is left as it is.
+    """
+    if not _states_a_truth(original.simulation):
+        return calibrated
+    built, changes = built_geometry(original), dict[str, Any]()
+    for key in _DIMENSIONS:
+        drawn = getattr(calibrated.geometry, key)
+        if not np.array_equal(drawn, getattr(original.geometry, key)):
+            changes[f"simulation.as_built.{key}"] = getattr(built, key) - drawn
+    for true, believed in _BELIEVED.items():
+        before, after = (attrgetter(believed)(config) for config in (original, calibrated))
+        if attrgetter(true)(original) is None and not np.array_equal(before, after):
+            changes[true] = before
+    kept = calibrated.updated(changes)
+    home = _home(built)
+    if np.abs(_home(built_geometry(kept)) - home).max() > 1e-12:
+        return kept.updated({"simulation.as_built.home": home})
+    return kept
+
+
+def _home(geometry: Geometry) -> Array:
+    return np.append(geometry.home_pose.position, geometry.home_pose.rpy)
+
+
+def _states_a_truth(simulation: SimulationConfig) -> bool:
+    plain = SimulationConfig()
+    return any(
+        not np.array_equal(value, vars(getattr(plain, section))[key])
+        for section in ("as_built", "imu")
+        for key, value in vars(getattr(simulation, section)).items()
     )
-
-
-def same_machine(redrawn: Config, original: Config) -> Config:
-    """`redrawn`, still simulating the machine that `original` builds off its drawing."""
-    keys = ("base_joints", "platform_joints", "leg_offset")
-    if not any(getattr(original.simulation.as_built, key).any() for key in keys):
-        return redrawn
-    built = built_geometry(original)
-    errors = {key: getattr(built, key) - getattr(redrawn.geometry, key) for key in keys}
-    return redrawn.updated({f"simulation.as_built.{key}": errors[key] for key in keys})

@@ -13,29 +13,43 @@ from stewart_estimation.kinematics.inverse import leg_lengths, leg_rates
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.pose import Motion, MotionSource
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.simulation.as_built import built_geometry
+from stewart_estimation.simulation.as_built import true_value
 from stewart_estimation.simulation.draws import Draws
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.sensors import LegSensors
+from stewart_estimation.simulation.tracking_error import with_tracking_error
+from stewart_estimation.simulation.transmission import FollowingMotors, Transmission
 
 
 class Encoders:
-    """Leg sensors that read a little before or after their stamps (equation 9-3)."""
+    """Sensors at the motors, which read late, and a little before or after that (equation 9-3)."""
 
-    def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
-        drives = config.simulation.drives
-        self._geometry, self._sensors = built_geometry(config), LegSensors(config, seed)
+    def __init__(self, config: Config, source: MotionSource, seed: np.random.SeedSequence) -> None:
+        drives, transmission = config.simulation.drives, Transmission(config)
+        self._geometry, self._sensors = transmission.geometry, LegSensors(config, seed)
         self._jitter = config.legs.time_stddev if drives.time_stddev is None else drives.time_stddev
         self._lower = -math.inf if drives.truncate_below is None else drives.truncate_below
         self._draws = Draws(seed.spawn(1)[0], 6)
+        self._delays, self._is_perfect = true_value(config, "leg_delay"), transmission.is_perfect
+        self._following = {delay: FollowingMotors(transmission) for delay in self._delays}
+        self._source, self._true = source, with_tracking_error(config, source)
 
-    def read(self, motion: Motion, times: Array, indices: Array) -> Array:
-        lengths = leg_lengths(self._geometry, motion.pose)
-        if self._jitter:
-            rates = leg_rates(self._geometry, motion.pose, motion.velocity, motion.angular_velocity)
-            lengths += (
-                rates * self._jitter * self._draws.normal(indices, self._lower / self._jitter)
-            )
-        return self._sensors.read(lengths, times)
+    def read(self, times: Array, indices: Array, motion: Motion | None = None) -> Array:
+        """`motion` is the true one at these times, if the caller has it already."""
+        coordinates = np.empty((len(times), 6))
+        for delay in self._following:
+            then = self._true.at(times - delay) if delay or motion is None else motion
+            motors = leg_lengths(self._geometry, then.pose)
+            if isinstance(self._source, DrivenMachine):
+                motors -= self._source.leg_errors(times - delay)
+            elif not self._is_perfect:
+                motors -= self._following[delay].errors(then)
+            if self._jitter:
+                rates = leg_rates(self._geometry, then.pose, then.velocity, then.angular_velocity)
+                draws = self._draws.normal(indices, self._lower / self._jitter)
+                motors += rates * self._jitter * draws
+            coordinates[:, self._delays == delay] = motors[:, self._delays == delay]
+        return self._sensors.read(coordinates, times)
 
 
 class Network:
@@ -56,9 +70,9 @@ class Network:
 class Bus:
     """Drives that share the host's clock. A row comes when all its packets have, or are lost."""
 
-    def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
+    def __init__(self, config: Config, source: MotionSource, seed: np.random.SeedSequence) -> None:
         self._rate, self._drives = config.simulation.leg_rate, config.simulation.drives
-        self._encoders = Encoders(config, seed)
+        self._encoders = Encoders(config, source, seed)
         self._network = Network(self._drives, seed.spawn(1)[0])
         self._count = 0
         self._waiting = Series(np.empty(0, np.int64), np.empty((0, 6)))
@@ -67,7 +81,7 @@ class Bus:
     def send(self, stamps_ns: Array, motion: Motion) -> None:
         indices = self._count + np.arange(len(stamps_ns))
         self._count += len(indices)
-        readings = self._encoders.read(motion, stamps_ns / NS_PER_S, indices)
+        readings = self._encoders.read(stamps_ns / NS_PER_S, indices, motion)
         packets, place = np.divmod(indices, self._drives.packet_size)
         readings[self._network.is_lost(packets)] = np.nan
         filling = (self._drives.packet_size - 1 - place) / self._rate
@@ -100,9 +114,10 @@ class Drive:
         self, config: Config, leg: int, source: MotionSource, seed: np.random.SeedSequence
     ) -> None:
         drives = self._drives = config.simulation.drives
-        self._leg, self._source, self._rate = leg, source, config.simulation.leg_rate
+        self._leg, self._rate = leg, config.simulation.leg_rate
         self._offset, self._speed = drives.clock_offset[leg], 1 + drives.clock_drift[leg]
-        self._encoders, self._network = Encoders(config, seed), Network(drives, seed.spawn(1)[0])
+        self._encoders = Encoders(config, source, seed)
+        self._network = Network(drives, seed.spawn(1)[0])
         self._first_tick, self._sent = math.ceil(self._offset * self._rate), 0
         self._in_flight: deque[Packet] = deque()
 
@@ -127,7 +142,7 @@ class Drive:
         indices = np.arange(packets[0] * size, (packets[-1] + 1) * size)
         device_times = (self._first_tick + indices) / self._rate
         times = (device_times - self._offset) / self._speed
-        readings = self._encoders.read(self._source.at(times), times, indices)[:, leg]
+        readings = self._encoders.read(times, indices)[:, leg]
         sent = times[size - 1 :: size]
         arrivals = sent + network.delays(packets)[:, leg]
         asked = sent - network.delays(packets, to_drive=True)[:, leg]

@@ -1,5 +1,7 @@
 """What the leg sensors and the IMU read of a motion."""
 
+from functools import partial
+
 import numpy as np
 
 from stewart_estimation.config.machine import Config
@@ -7,7 +9,8 @@ from stewart_estimation.config.sections.simulated_faults import DELAY_RANGE
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.simulation.as_built import built_geometry
+from stewart_estimation.simulation.as_built import built_geometry, true_value
+from stewart_estimation.simulation.imu_flaws import ImuFlaws
 
 
 def ideal_imu(motion: Motion, imu_in_platform: Pose, gravity: Array) -> Array:
@@ -32,19 +35,24 @@ def _columns(leg: float) -> slice:
 
 class LegSensors:
     def __init__(self, config: Config, seed: np.random.SeedSequence) -> None:
-        self._stddev, self._faults = config.legs.stddev, config.simulation.faults
+        self._stddev, self._scale = (true_value(config, k) for k in ("leg_stddev", "leg_scale"))
+        self._resolution = config.simulation.as_built.leg_resolution
+        self._faults = config.simulation.faults
         self._geometry = built_geometry(config)
         self._random = np.random.default_rng(seed)
         self._last_time = -np.inf
         self._last_readings: Array | None = None
 
-    def read(self, lengths: Array, times: Array) -> Array:
-        """The readings of these true lengths, one row for each time; NaN where one is missing."""
+    def read(self, coordinates: Array, times: Array) -> Array:
+        """The readings of these coordinates, one row for each time; NaN where one is missing."""
         faults = self._faults
-        noise = self._stddev * self._random.standard_normal(lengths.shape)
+        noise = self._stddev * self._random.standard_normal(coordinates.shape)
         for start, end, factor in faults.leg_noise_bursts:
             noise[_during(times, start, end)] *= factor
-        readings = lengths - self._geometry.leg_offset + noise
+        readings = self._geometry.readings_of(coordinates) / self._scale + noise
+        counted = self._resolution > 0
+        step = self._resolution[counted]
+        readings[:, counted] = step * np.round(readings[:, counted] / step)
         for leg, start, end, size in faults.leg_jumps:
             readings[_during(times, start, end), _columns(leg)] += size
         previous_times = np.concatenate([[self._last_time], times[:-1]])
@@ -71,16 +79,13 @@ class ImuSensor:
         simulation = self._simulation = config.simulation
         self._imu, self._gravity = simulation.imu.applied_to(config.imu), config.gravity
         self._random = np.random.default_rng(seed)
+        self._flaws = ImuFlaws(config)
         self.bias = np.concatenate([simulation.accelerometer_bias, simulation.gyroscope_bias])
 
     def read(self, source: MotionSource, times: Array) -> Array:
         """One row for each time; all NaN during a dropout."""
         imu, simulation = self._imu, self._simulation
-        readings = np.empty((len(times), 6))
-        for delay in np.unique(imu.delay):
-            drifted = np.clip(delay + simulation.imu.delay_drift * times, *DELAY_RANGE)
-            ideal = ideal_imu(source.at(times - drifted), imu.pose_in_platform, self._gravity)
-            readings[:, imu.delay == delay] = ideal[:, imu.delay == delay]
+        readings = self._flaws.read(partial(self._felt, source), times)
         root_rate = np.sqrt(simulation.imu_rate)
         white, steps = self._random.standard_normal((len(times), 2, 6)).swapaxes(0, 1)
         biases = self.bias + np.cumsum(steps * imu.random_walk / root_rate, axis=0)
@@ -89,3 +94,11 @@ class ImuSensor:
         for start, end in simulation.faults.imu_dropouts:
             readings[_during(times, start, end)] = np.nan
         return readings
+
+    def _felt(self, source: MotionSource, times: Array) -> Array:
+        imu, felt = self._imu, np.empty((len(times), 6))
+        for delay in np.unique(imu.delay):
+            drifted = np.clip(delay + self._simulation.imu.delay_drift * times, *DELAY_RANGE)
+            ideal = ideal_imu(source.at(times - drifted), imu.pose_in_platform, self._gravity)
+            felt[:, imu.delay == delay] = ideal[:, imu.delay == delay]
+        return felt

@@ -12,12 +12,12 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Motion, MotionSource
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
-from stewart_estimation.simulation.actuators import CommandedMachine
+from stewart_estimation.simulation.driven import DrivenMachine, leg_commands
 from stewart_estimation.simulation.drives import Bus, SynchronisedDrives
 from stewart_estimation.simulation.measured_poses import measured_poses
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.sensors import ImuSensor
-from stewart_estimation.simulation.tracking_error import with_straying
+from stewart_estimation.simulation.tracking_error import with_tracking_error
 
 _PIECE = 4096  # samples
 _MAX_SAMPLES = 5e7  # of one stream
@@ -50,12 +50,14 @@ class Simulator:
     def __init__(self, config: Config, source: MotionSource) -> None:
         simulation = config.simulation
         leg_seed, imu_seed = np.random.SeedSequence(simulation.seed).spawn(2)
-        self._source = with_straying(config, source)
-        self._legs: Bus | SynchronisedDrives
-        if simulation.drives.has_own_clocks:
-            self._legs = SynchronisedDrives(config, self._source, leg_seed)
+        self._source = with_tracking_error(config, source)
+        self._legs: Bus | SynchronisedDrives | None
+        if config.legs.source == "command":
+            self._legs = None
+        elif simulation.drives.has_own_clocks:
+            self._legs = SynchronisedDrives(config, source, leg_seed)
         else:
-            self._legs = Bus(config, leg_seed)
+            self._legs = Bus(config, source, leg_seed)
         self._imu = ImuSensor(config, imu_seed)
         self._leg_clock = SampleClock(simulation.leg_rate)
         self._imu_clock = SampleClock(simulation.imu_rate, simulation.imu_start)
@@ -74,7 +76,7 @@ class Simulator:
             truth = Series(stamps, np.hstack([pose.position, pose.orientation, motion.velocity]))
             if isinstance(self._legs, Bus):
                 self._legs.send(stamps, motion)
-        legs = _delivered(self._legs.receive(until_ns))
+        legs = _delivered(self._legs.receive(until_ns)) if self._legs else None
         return Simulated(Log(legs=legs, imu=imu, truth=truth), motion)
 
 
@@ -114,6 +116,7 @@ def simulate(
     """A log of the profile, with commands and truth. `profile` and `seed` default to the config's.
 
     The platform follows the profile exactly, or with `actuators` through the actuator model.
+    With `legs.source: command` it always follows through the servos.
     """
     if seed is not None:
         config = config.updated({"simulation.seed": seed})
@@ -136,9 +139,11 @@ def record(
             f"simulate at most {_MAX_SAMPLES / fastest:g} s, or lower the rates"
         )
 
+    wanted = _AboutPivot(config, commanded) if config.pivot.any() else commanded
+    has_servos = config.legs.source == "command"
+
     def machine() -> MotionSource:
-        wanted = _AboutPivot(config, commanded) if config.pivot.any() else commanded
-        return CommandedMachine(config, wanted) if actuators else wanted
+        return DrivenMachine(config, wanted) if actuators or has_servos else wanted
 
     simulator, clock = Simulator(config, machine()), SampleClock(simulation.command_rate)
     pieces: dict[str, list[Series]] = defaultdict(list)
@@ -149,7 +154,12 @@ def record(
         if len(stamps := clock.due(until_ns)):
             pose = commanded.at(stamps / NS_PER_S).pose
             pieces["command"].append(Series(stamps, np.hstack([pose.position, pose.orientation])))
+            if has_servos:
+                sent = leg_commands(config, wanted.at(stamps / NS_PER_S).pose)
+                pieces["legs"].append(Series(stamps, sent))
     streams = {name: Series.join(pieces.pop(name)) for name in list(pieces)}
     if "legs" in streams and simulation.drives.has_own_clocks:
         streams["legs"] = streams["legs"].select(np.argsort(streams["legs"].stamps_ns))
-    return Log(**streams, pose=measured_poses(config, with_straying(config, machine()), duration))
+    return Log(
+        **streams, pose=measured_poses(config, with_tracking_error(config, machine()), duration)
+    )

@@ -10,7 +10,7 @@ from stewart_estimation.simulation.draws import Draws
 from stewart_estimation.simulation.profiles._sines import smooth_step
 
 
-class StrayingMachine:
+class _WithTrackingError:
     """Off by an independent amount at each leg sample, and smooth in between."""
 
     def __init__(self, config: Config, source: MotionSource) -> None:
@@ -22,10 +22,10 @@ class StrayingMachine:
     def at(self, times: ArrayLike) -> Motion:
         seconds = np.atleast_1d(np.asarray(times, dtype=float))
         motion = self._source.at(seconds)
-        stray, rate, acceleration = self._stray(seconds)
-        turn = rotation.from_rotation_vector(stray[:, 3:])
+        error, rate, acceleration = self._error(seconds)
+        turn = rotation.from_rotation_vector(error[:, 3:])
         pose = Pose(
-            motion.pose.position + stray[:, :3], rotation.multiply(turn, motion.pose.orientation)
+            motion.pose.position + error[:, :3], rotation.multiply(turn, motion.pose.orientation)
         )
         # To first order in the small turn, its rate is an angular velocity.
         spin = rotation.rotate(turn, motion.angular_velocity)
@@ -38,7 +38,7 @@ class StrayingMachine:
             turning + acceleration[:, 3:],
         )
 
-    def _stray(self, seconds: Array) -> tuple[Array, Array, Array]:
+    def _error(self, seconds: Array) -> tuple[Array, Array, Array]:
         sample = np.floor(seconds * self._rate).astype(np.int64)
         before, after = (self._stddev * self._draws.normal(sample + n) for n in (0, 1))
         steps = smooth_step((seconds - sample / self._rate)[:, None], 1 / self._rate)
@@ -46,6 +46,11 @@ class StrayingMachine:
         return before + steps[0] * change, steps[1] * change, steps[2] * change
 
 
-def with_straying(config: Config, source: MotionSource) -> MotionSource:
+def with_tracking_error(config: Config, source: MotionSource) -> MotionSource:
     """The motion that the simulated platform really makes."""
-    return StrayingMachine(config, source) if config.simulation.drives.pose_stddev.any() else source
+    return (
+        _WithTrackingError(config, source) if config.simulation.drives.pose_stddev.any() else source
+    )
+
+
+with_straying = with_tracking_error

@@ -8,10 +8,10 @@ from scipy import stats
 from stewart_estimation import StewartError, leg_lengths, leg_rates, load_config, simulate
 from stewart_estimation.model.log import Series
 from stewart_estimation.numerics import rotation
-from stewart_estimation.simulation.actuators import ActuatedMachine
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.simulator import Simulator
-from stewart_estimation.simulation.tracking_error import with_straying
+from stewart_estimation.simulation.tracking_error import with_tracking_error
 from support.drives import OWN_CLOCKS, ZENG, with_drives
 
 
@@ -40,7 +40,7 @@ def test_the_papers_motion_shrinks_to_fit_another_machine():
 
 
 def test_a_straying_platform_has_the_derivatives_of_its_pose():
-    source = with_straying(ZENG, make_profile("zeng", ZENG.geometry))
+    source = with_tracking_error(ZENG, make_profile("zeng", ZENG.geometry))
     before, now, after = (source.at(np.array([-0.013, 0.507, 3.0]) + h) for h in (-1e-6, 0, 1e-6))
     turn = rotation.difference(after.pose.orientation, before.pose.orientation)
     assert_allclose((after.pose.position - before.pose.position) / 2e-6, now.velocity, atol=1e-6)
@@ -99,7 +99,7 @@ def test_live_and_offline_give_the_same_readings(clocks):
 
 def test_actuators_fed_piece_by_piece_move_as_if_they_had_every_command(srs):
     log = simulate(srs, "mp2", 45, actuators=True)
-    machine = ActuatedMachine(srs.geometry, srs.simulation.actuator)
+    machine = DrivenMachine(srs)
     lengths = leg_lengths(srs.geometry, log.command.poses())
     for time, row in zip(log.command.seconds(), lengths, strict=True):
         machine.command(time, row)

@@ -5,7 +5,8 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from stewart_estimation import leg_lengths, stroke_margin
-from stewart_estimation.simulation.actuators import ActuatedMachine, Actuators, actuator_response
+from stewart_estimation.simulation.actuators import Actuators, actuator_response
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
 from support.machines import MACHINES
 
@@ -57,7 +58,7 @@ def test_actuators_match_scipys_simulation_and_their_stated_response(srs):
 
 def test_motion_stays_consistent_when_commands_come_late_or_not_at_all(srs):
     random, profile = np.random.default_rng(0), make_profile("multisine", srs.geometry)
-    machine = ActuatedMachine(srs.geometry, srs.simulation.actuator)
+    machine = DrivenMachine(srs)
     seen = {}
     for time in np.sort(random.uniform(0, 1.5, 60)):
         stamp = time - random.exponential(0.03)

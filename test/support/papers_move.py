@@ -6,9 +6,9 @@ from stewart_estimation import Pose
 from stewart_estimation.control.pose_loop import PoseLoop
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.simulation.actuators import ActuatedMachine
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.cameras import SimulatedCameras
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.vision.stereo_tracker import StereoTracker
 from support.scenes import ZUO, pose_error
@@ -28,7 +28,7 @@ def rms_lengths(errors):
 def open_and_closed_errors():
     """RMS errors of position and attitude over the move, with each pose known 80 ms late."""
     built, loop = built_geometry(ZUO), PoseLoop(ZUO)
-    machine = ActuatedMachine(built, ZUO.simulation.actuator)
+    machine = DrivenMachine(ZUO)
     cameras, tracker = SimulatedCameras(ZUO), StereoTracker(ZUO)
     measured, closed, opened = None, [], []
     for step in range(23 * 25):

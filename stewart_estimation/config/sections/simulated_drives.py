@@ -72,7 +72,7 @@ class DrivesConfig(Section):
     pose_stddev: Array = parameter(
         float,
         0.0,
-        "How far the platform strays from its motion, anew at each leg sample: along and about "
+        "The platform's tracking error, anew at each leg sample: along and about "
         "x, y and z of base_link.",
         unit="m, rad",
         shape=(6,),

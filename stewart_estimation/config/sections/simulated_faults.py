@@ -34,7 +34,13 @@ class SimulatedImuConfig(Section):
         at_most=0.1,
     )
     noise_factor: float = parameter(
-        float, 1.0, "The true white noise over that of the imu section.", at_least=0.0, at_most=1e6
+        float, 1.0, "Multiplies the white noise.", at_least=0.0, at_most=1e6
+    )
+    accelerometer_noise_density: Array | None = _true(
+        "accelerometer_noise_density", "m/s²/√Hz", one_for_all=True, above=0.0, at_most=100.0
+    )
+    gyroscope_noise_density: Array | None = _true(
+        "gyroscope_noise_density", "rad/s/√Hz", one_for_all=True, above=0.0, at_most=100.0
     )
     accelerometer_random_walk: Array | None = _true(
         "accelerometer_random_walk", "m/s³/√Hz", one_for_all=True, at_least=0.0, at_most=100.0
@@ -57,6 +63,7 @@ _GROUPS = {
     "leg_missing": ("leg", "start", "end"),
     "leg_noise_bursts": ("start", "end", "factor"),
     "imu_dropouts": ("start", "end"),
+    "servo_stalls": ("leg", "start", "end"),
 }
 
 
@@ -70,14 +77,20 @@ def _events(name: str, effect: str) -> Any:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FaultsConfig(Section):
-    """Times are in s from the start. A fault holds from `start` to just before `end`."""
+    """Times are in s from the start. A fault holds from `start` to just before `end`.
 
-    leg_spikes: Array = _events("leg_spikes", "the first reading from that time is off by size (m)")
+    Sizes are in the readings' unit.
+    """
+
+    leg_spikes: Array = _events("leg_spikes", "the first reading from that time is off by size")
     leg_frozen: Array = _events("leg_frozen", "the leg repeats its last reading")
-    leg_jumps: Array = _events("leg_jumps", "the readings are off by size (m)")
+    leg_jumps: Array = _events("leg_jumps", "the readings are off by size")
     leg_missing: Array = _events("leg_missing", "the leg gives no readings")
     leg_noise_bursts: Array = _events("leg_noise_bursts", "every leg's noise is multiplied")
     imu_dropouts: Array = _events("imu_dropouts", "the IMU gives no samples")
+    servo_stalls: Array = _events(
+        "servo_stalls", "with legs.source command, the servo stands still"
+    )
 
     def _check(self) -> None:
         for name, group in _GROUPS.items():

@@ -22,7 +22,13 @@ class ActuatorConfig(Section):
         unit="s",
         at_least=0.0,
     )
-    max_speed: float = parameter(float, 2.0, "A leg's highest speed.", unit="m/s", above=0.0)
+    max_speed: float | None = parameter(
+        float,
+        None,
+        "A leg's highest speed, a servo's too. Unset, it is 2 m/s, or 10 rad/s for a crank.",
+        unit="m/s or rad/s",
+        above=0.0,
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

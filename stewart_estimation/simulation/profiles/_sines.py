@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
-from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Motion, Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.simulation.profiles._safety import SafeRegion
 
-_SRS_LEG_LENGTH = 2.705
+SRS_LEG_LENGTH = 2.705  # m at home
 # Rises from 0 to 1 with three derivatives zero at both ends, so the jerk is continuous.
 _SMOOTH_STEP = Polynomial([0, 0, 0, 0, 35, -84, 70, -20])
 _SMOOTH_STEP_DERIVATIVES = [_SMOOTH_STEP.deriv(order) for order in range(3)]
@@ -51,6 +50,10 @@ class SineProfile:
     fade_in: float
 
     def at(self, times: ArrayLike) -> Motion:
+        return motion_of_coordinates(*self.coordinates(times))
+
+    def coordinates(self, times: ArrayLike) -> tuple[Array, Array, Array]:
+        """Rows of x, y, z, roll, pitch, yaw, and their first two derivatives."""
         t = np.atleast_1d(np.asarray(times, dtype=float))[:, None]
         axis, amplitude, hertz, phase = self.tones.T
         onto_axes = amplitude[:, None] * (axis[:, None] == np.arange(6))
@@ -58,29 +61,14 @@ class SineProfile:
         sine, cosine = np.sin(omega * t + phase), np.cos(omega * t + phase)
         s0, s1, s2 = (w @ onto_axes for w in (sine, omega * cosine, -(omega**2) * sine))
         f0, f1, f2 = smooth_step(t, self.fade_in) if self.fade_in else (1.0, 0.0, 0.0)
-        return motion_of_coordinates(
-            self.centre + f0 * s0, f1 * s0 + f0 * s1, f2 * s0 + 2 * f1 * s1 + f0 * s2
-        )
+        return self.centre + f0 * s0, f1 * s0 + f0 * s1, f2 * s0 + 2 * f1 * s1 + f0 * s2
 
 
 def about_home(geometry: Geometry, tones: ArrayLike, fade_in: float) -> SineProfile:
     """Scale tones that suit the SRS to this machine, and shrink them until they are safe on it."""
-    home = geometry.home_pose
-    home_lengths = leg_lengths(geometry, home)
-    home_conditioning = conditioning(geometry, home)
-    if stroke_margin(geometry, home_lengths).min() <= 0 or home_conditioning < 1e-4:
-        raise ConfigError(
-            "geometry.home is out of stroke or singular, so nothing can move about it; "
-            "check it against the joints, leg_min and leg_max"
-        )
-    scaled = np.array(tones, dtype=float)
-    scaled[scaled[:, 0] < 3, 1] *= min(1.0, round(home_lengths.mean() / _SRS_LEG_LENGTH, 3))
-    profile = SineProfile(np.concatenate([home.position, home.rpy]), scaled, fade_in)
-    while True:
-        poses = profile.at(fade_in + np.arange(0.0, 100.0, 0.047)).pose
-        margin = stroke_margin(geometry, leg_lengths(geometry, poses))
-        if (margin > 0.15 * stroke_margin(geometry, home_lengths)).all() and (
-            conditioning(geometry, poses).min() > 0.4 * home_conditioning
-        ):
-            return profile
+    region, scaled = SafeRegion(geometry), np.array(tones, dtype=float)
+    scaled[scaled[:, 0] < 3, 1] *= min(1.0, round(region.strut_length / SRS_LEG_LENGTH, 3))
+    profile = SineProfile(region.centre, scaled, fade_in)
+    while not region.contains(profile.at(fade_in + np.arange(0.0, 100.0, 0.047)).pose).all():
         profile = replace(profile, tones=profile.tones * (1.0, 0.8, 1.0, 1.0))
+    return profile

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
+from stewart_estimation.kinematics.inverse import conditioning, pose_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.simulation.profiles._sines import SineProfile, about_home
 
@@ -23,7 +23,7 @@ def make(geometry: Geometry) -> SineProfile:
     poses = exact.at(np.linspace(0.0, 2 * np.pi, 200)).pose
     fits = (
         np.allclose(geometry.home_pose.position, _HOME[:3], atol=0.01)
-        and stroke_margin(geometry, leg_lengths(geometry, poses)).min() > 0
+        and pose_margin(geometry, poses).min() > 0
         and conditioning(geometry, poses).min() > 0.1
     )
     return exact if fits else about_home(geometry, exact.tones, fade_in=5.0)
