@@ -29,7 +29,7 @@ from stewart_estimation.numerics import rotation  # noqa: E402
 from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.simulation.profiles.zeng import trajectory  # noqa: E402
 from stewart_estimation.simulation.simulator import record  # noqa: E402
-from stewart_estimation.simulation.tracking_error import with_straying  # noqa: E402
+from stewart_estimation.simulation.tracking_error import with_tracking_error  # noqa: E402
 from support.drives import ZENG, with_drives  # noqa: E402
 from support.zeng import equation_10, mean_error  # noqa: E402
 
@@ -58,8 +58,8 @@ def papers_filter(config: se.Config, log: Log, omega: float) -> float:
             attitude = rotation.multiply(rotation.from_rotation_vector(turn), attitude)
             covariance = covariance + process
         jacobian = se.leg_jacobian(geometry, predicted := se.Pose(position, attitude))
-        spread = jacobian @ covariance @ jacobian.T + np.diag(variances[k])
-        gain = covariance @ jacobian.T @ np.linalg.inv(spread)
+        innovation_covariance = jacobian @ covariance @ jacobian.T + np.diag(variances[k])
+        gain = covariance @ jacobian.T @ np.linalg.inv(innovation_covariance)
         step = gain @ (readings - se.leg_lengths(geometry, predicted))
         position = position + step[:3]
         attitude = rotation.multiply(rotation.from_rotation_vector(step[3:]), attitude)
@@ -101,7 +101,7 @@ def packets(size: int) -> list[float]:
     times = np.random.default_rng(0).uniform(0.0, DURATION - 0.05, 100)
     poses = [estimator.pose_at(round(seconds * 1e9)) for seconds in times]
     between = se.Pose([p.position for p in poses], [p.orientation for p in poses])
-    true = with_straying(config, trajectory()).at(times).pose
+    true = with_tracking_error(config, trajectory()).at(times).pose
     return [1e3 * e for e in (*errors, equation_10(config.geometry, between, true).mean())]
 
 

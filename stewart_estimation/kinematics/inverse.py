@@ -62,6 +62,15 @@ def strut_jacobian(geometry: Geometry, pose: Pose, coordinates: Array | None = N
     return _with_moments(legs.directions(geometry.legs, joints, coordinates)[0], joints, pose)
 
 
+def in_coordinates(geometry: Geometry, pose: Pose, coordinates: Array, stretches: Array) -> Array:
+    """The changes of coordinate that small changes of the struts' lengths, in m, stand for."""
+    if geometry.leg_type == "linear":  # spares placing the joints
+        return stretches
+    joints = pose.transform(geometry.platform_joints)
+    transmission = legs.directions(geometry.legs, joints, coordinates)[1]
+    return stretches / np.copysign(np.maximum(np.abs(transmission), 1e-12), transmission)
+
+
 def _with_moments(vectors: Array, joints: Array, pose: Pose) -> Array:
     arms = joints - pose.position[..., None, :]
     return np.concatenate([vectors, np.cross(arms, vectors)], axis=-1)

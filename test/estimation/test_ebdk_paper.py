@@ -27,7 +27,7 @@ def test_ebdk_beats_newton_as_in_the_paper(jitter, floor, pose_stddev):
 
 def test_heavy_jitter_is_not_taken_for_a_jump_of_the_command():
     config = ZENG.updated({"legs.time_stddev": 0.006})
-    log = paper_log(0.006, stray=0.0, seed=0)
+    log = paper_log(0.006, tracking_error=0.0, seed=0)
     table = tabulate(EbdkEstimator(config).run(log))
     assert equation_10(ZENG.geometry, table.poses(), log.truth.poses())[50:].max() < 0.03
 
@@ -35,7 +35,7 @@ def test_heavy_jitter_is_not_taken_for_a_jump_of_the_command():
 @pytest.mark.parametrize("jitter", [0.0, 0.006])
 def test_with_no_noise_there_is_no_error(jitter):
     config = ZENG.updated({"legs.time_stddev": jitter})
-    assert mean_error(EbdkEstimator(config), paper_log(0.0, stray=0.0)) < 1e-11
+    assert mean_error(EbdkEstimator(config), paper_log(0.0, tracking_error=0.0)) < 1e-11
 
 
 @pytest.mark.parametrize("jitter", [0.006, 0.001])
@@ -46,7 +46,7 @@ def test_it_is_never_five_percent_worse_than_newton(omega, jitter):
 
 
 @pytest.mark.parametrize("factor", [1e-3, 1.0, 100.0])
-def test_a_wrong_pose_stddev_is_outgrown_even_if_the_straying_adds_up(factor):
+def test_a_wrong_pose_stddev_is_outgrown_even_if_the_tracking_error_adds_up(factor):
     config = ZENG.updated({"ebdk.pose_stddev": factor * ZENG.ebdk.pose_stddev})
     assert gain(config, paper_log(0.003, walks=True)) > 2.2
     assert gain(config, paper_log(0.003, 0.05, walks=True)) > 1 / 1.05
@@ -79,7 +79,7 @@ def test_drives_with_their_own_clocks_do_nearly_as_well_as_perfect_ones():
 
 def test_the_pose_is_interpolated_to_any_time():
     estimator = EbdkEstimator(ZENG)
-    list(estimator.run(paper_log(0.0, stray=0.0)))
+    list(estimator.run(paper_log(0.0, tracking_error=0.0)))
     times = np.append(np.random.default_rng(0).uniform(0.1, 4.98, 20), [2.0, 4.99])
     for time, coordinates in zip(times, equation_11(times), strict=True):
         pose = estimator.pose_at(round(time * 1e9))

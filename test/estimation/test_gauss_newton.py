@@ -89,7 +89,7 @@ def test_wild_samples_do_not_leave_it_in_another_assembly_mode(srs):
         assert_allclose(estimate.position, truth.position, atol=1e-8)
 
 
-def test_passing_a_singularity_is_doubted_until_the_machine_is_near_home_again(srs):
+def test_passing_a_singularity_is_warned_of_until_the_machine_is_near_home_again(srs):
     out = np.arange(0, 2.0, 0.02)
     yaws = np.concatenate([out, out[::-1], np.zeros(30)])
     poses = [Pose.from_xyz_rpy([0, 0, 2.3, 0, 0, yaw]) for yaw in yaws]

@@ -58,7 +58,7 @@ def test_a_start_near_home_needs_no_search(monkeypatch):
     assert_at(locate(geometry, leg_lengths(geometry, pose), up=(UP, UP @ pose.matrix)), pose)
 
 
-def test_every_corner_of_the_stroke_is_found_without_doubt():
+def test_every_corner_of_the_stroke_is_found_without_a_warning():
     for corner in itertools.product((2.08, 3.33), repeat=6):
         pose = SRS.home_pose
         for lengths in np.linspace(HOME_LENGTHS, corner, 20):
@@ -69,15 +69,15 @@ def test_every_corner_of_the_stroke_is_found_without_doubt():
 
 
 def test_a_wild_seed_does_not_change_the_assembly_mode():
-    random, astray = np.random.default_rng(0), 0
+    random, missed = np.random.default_rng(0), 0
     truth = Pose.from_xyz_rpy([0.7, 0.3, 2.2, 0.1, 0.1, 0.3])
     lengths = leg_lengths(SRS, truth)
     for _ in range(20):
         seed = Pose(random.normal(size=3), random.normal(size=4))
         assert_at(locate(SRS, lengths, seed), truth)
         with contextlib.suppress(NoPoseError):
-            astray += not np.allclose(solve_pose(SRS, lengths, seed).position, truth.position)
-    assert astray > 5
+            missed += not np.allclose(solve_pose(SRS, lengths, seed).position, truth.position)
+    assert missed > 5
 
 
 def test_a_seed_that_fits_keeps_its_assembly_mode():

@@ -14,15 +14,15 @@ def equation_11(times, omega=1.0):
     return AMPLITUDES * np.sin(omega * times[:, None] + np.arange(6) * np.pi / 6) + 3 * np.eye(6)[2]
 
 
-def paper_log(jitter, omega=1.0, stray=0.0005, lateness=0.0, walks=False, seed=0):
+def paper_log(jitter, omega=1.0, tracking_error=0.0005, lateness=0.0, walks=False, seed=0):
     """Table 2, for 5 s."""
     random, times = np.random.default_rng(seed), np.arange(250) * 0.02
-    strays = stray * AMPLITUDES * random.standard_normal((250, 6))
-    strays = strays.cumsum(axis=0) if walks else strays
+    errors = tracking_error * AMPLITUDES * random.standard_normal((250, 6))
+    errors = errors.cumsum(axis=0) if walks else errors
     readings = np.empty((250, 6))
     for leg in range(6):
         instants = times - lateness + jitter * random.standard_normal(250)
-        pose = Pose.from_xyz_rpy(equation_11(instants, omega) + strays)
+        pose = Pose.from_xyz_rpy(equation_11(instants, omega) + errors)
         readings[:, leg] = leg_lengths(ZENG.geometry, pose)[:, leg]
     stamps = np.arange(250) * 20_000_000
 
@@ -32,7 +32,7 @@ def paper_log(jitter, omega=1.0, stray=0.0005, lateness=0.0, walks=False, seed=0
 
     commanded = equation_11(times, omega)
     return Log(
-        Series(stamps, readings), command=series(commanded), truth=series(commanded + strays)
+        Series(stamps, readings), command=series(commanded), truth=series(commanded + errors)
     )
 
 

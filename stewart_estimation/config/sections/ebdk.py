@@ -11,9 +11,9 @@ class EbdkConfig(Section):
     pose_stddev: Array | None = parameter(
         float,
         None,
-        "How far the real pose strays from the commanded one in a step from one leg sample to the "
+        "The real pose's tracking error against the commanded one, from one leg sample to the "
         "next: along and about x, y and z. The filter starts from this size and then learns it, "
-        "but keeps the proportions. Unset, every platform joint strays alike in every direction.",
+        "but keeps the proportions. Unset, it is alike for every platform joint and direction.",
         unit="m, rad",
         shape=(6,),
         one_for_all=True,
@@ -32,7 +32,7 @@ class EbdkConfig(Section):
     max_speed: float | None = parameter(
         float,
         None,
-        "A reading is rejected if its leg would have left the predicted motion faster than this. "
+        "A reading is rejected if its strut would have left the predicted motion faster than this. "
         "Too low a value delays the response to a jolt. Default: the platform's radius a second.",
         unit="m/s",
         above=0.0,

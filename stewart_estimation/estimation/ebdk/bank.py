@@ -52,9 +52,9 @@ class Correction:
 
 
 class Bank:
-    def __init__(self, size: float, stray: Array, smooth: Array, pose_covariance: Array) -> None:
-        """`stray` is the paper's Q. `smooth` is the covariance of moving every joint by 1 m."""
-        self._shapes = np.array([stray, stray, smooth, smooth, stray, smooth])
+    def __init__(self, size: float, tracking: Array, smooth: Array, pose_covariance: Array) -> None:
+        """`tracking` is the paper's Q. `smooth` is the covariance of moving every joint by 1 m."""
+        self._shapes = np.array([tracking, tracking, smooth, smooth, tracking, smooth])
         # Where the levels start hardly matters: they can move by a rung at each sample.
         levels = np.array([1.0, 1.0, (0.1 * size) ** 2, (0.1 * size) ** 2, 1.0, size**2])
         self._levels = (levels[:, None] * _RUNG_RATIO ** (np.arange(_RUNGS) - 2.0)).ravel()
@@ -87,7 +87,7 @@ class Bank:
         """Each filter's twist, and its covariance."""
         twists = belief.states[:, 6:12] * HAS_VELOCITY[:, None]
         covariances = belief.covariances[:, 6:12, 6:12].copy()
-        # To stray by so much in a step takes a velocity that these models do not estimate.
+        # So much tracking error in a step takes a velocity that these models do not estimate.
         rough = ~HAS_VELOCITY
         covariances[rough] = self._shapes[0] * (self._levels[rough] / period**2)[:, None, None]
         if command is not None:
@@ -95,33 +95,39 @@ class Bank:
             covariances[_FOLLOWS] += np.diag(command.twist_error**2)
         return twists, covariances
 
+    def accelerations(self, belief: Belief, command: Commanded | None) -> Array:
+        accelerations = belief.states[:, 12:] * _HAS_ACCELERATION[:, None]
+        if command is not None:
+            accelerations[_FOLLOWS] += command.acceleration
+        return accelerations
+
     def correct(
-        self, prior: Belief, jacobian: Array, innovations: Array, variances: Array, jitter: float
+        self, prior: Belief, observation: Array, innovations: Array, variances: Array, jitter: float
     ) -> Correction:
         """Equations 8-3 to 8-5, with a row for each filter. `jitter` is in periods."""
-        count, covariances = len(jacobian), prior.covariances
-        noise = variances[:, :, None] * np.eye(count)
-        spread = jacobian @ covariances[:, :6, :6] @ jacobian.T + noise
-        inverse = np.linalg.inv(spread)
+        (count, seen), covariances = observation.shape[-2:], prior.covariances
+        transposed, noise = observation.swapaxes(-1, -2), variances[:, :, None] * np.eye(count)
+        innovation_covariance = observation @ covariances[:, :seen, :seen] @ transposed + noise
+        inverse = np.linalg.inv(innovation_covariance)
         misfit = np.einsum("fi,fij,fj->f", innovations, inverse, innovations)
-        # Heavy tails keep a jolt from handing the lead to whichever filter is the vaguest.
+        # Heavy tails keep a jolt from handing the lead to the filter with the widest covariance.
         jolt, boost = 18 + 3 * count, np.zeros(len(misfit))
         penalty = np.minimum(misfit, jolt) + (count + 2) * np.log(np.maximum(misfit / jolt, 1.0))
-        likelihoods = -0.5 * (penalty + np.linalg.slogdet(spread)[1])
+        likelihoods = -0.5 * (penalty + np.linalg.slogdet(innovation_covariance)[1])
         if (jolted := misfit > jolt).any():
             # These have paid in score. They take the jolt as process noise, to be of use again.
-            seen = np.einsum("ij,fjk,ik->f", jacobian, prior.noise[:, :6, :6], jacobian)
-            boost = jolted * (innovations**2).sum(axis=1) / seen
+            step = (observation @ prior.noise[:, :seen, :seen] * observation).sum(axis=(1, 2))
+            boost = jolted * (innovations**2).sum(axis=1) / step
             covariances = covariances + boost[:, None, None] * prior.noise
             variances = variances + (jitter * jolted[:, None] * innovations) ** 2  # the unseen rate
             noise = variances[:, :, None] * np.eye(count)
-            inverse = np.linalg.inv(jacobian @ covariances[:, :6, :6] @ jacobian.T + noise)
-        gains = covariances[:, :, :6] @ jacobian.T @ inverse
+            inverse = np.linalg.inv(observation @ covariances[:, :seen, :seen] @ transposed + noise)
+        gains = covariances[:, :, :seen] @ transposed @ inverse
         states = prior.states + (gains @ innovations[..., None])[..., 0]
         # Joseph's form of 8-5: the prior can be a million times wider than the reading.
-        reduction = gains @ jacobian
-        covariances = covariances - reduction @ covariances[:, :6]
-        covariances -= covariances[:, :, :6] @ reduction.transpose(0, 2, 1)
+        reduction = gains @ observation
+        covariances = covariances - reduction @ covariances[:, :seen]
+        covariances -= covariances[:, :, :seen] @ reduction.transpose(0, 2, 1)
         covariances += (gains * variances[:, None]) @ gains.transpose(0, 2, 1)
         covariances = 0.5 * (covariances + covariances.transpose(0, 2, 1))
         return Correction(Belief(states, covariances, prior.noise), likelihoods, boost)
@@ -158,21 +164,18 @@ class Bank:
                 self._slide(model, -1)
         self._rank(commanded)
         # A filter that has run away while a leg was missing starts again.
-        astray = (belief.covariances.diagonal(0, 1, 2)[:, :6] / self._widest).max(axis=1) > 1
-        astray[self.leader] = False
-        if astray.any():
-            belief.states[astray], belief.covariances[astray] = 0.0, self._unknown[astray]
-            belief.covariances[astray, :6, :6] = np.diag(self._widest) / 100
+        diverged = (belief.covariances.diagonal(0, 1, 2)[:, :6] / self._widest).max(axis=1) > 1
+        diverged[self.leader] = False
+        if diverged.any():
+            belief.states[diverged], belief.covariances[diverged] = 0.0, self._unknown[diverged]
+            belief.covariances[diverged, :6, :6] = np.diag(self._widest) / 100
 
     def blend(
         self, belief: Belief, command: Commanded | None, period: float, widening: float
     ) -> tuple[Array, Array]:
-        """Pose, twist and acceleration by the best model; the doubt of all about the first two."""
+        """Pose, twist and acceleration by the best model; the first two's covariance, by all."""
         twists, twist_covariances = self.twists(belief, command, period)
-        accelerations = belief.states[:, 12:] * _HAS_ACCELERATION[:, None]
-        if command is not None:
-            accelerations[_FOLLOWS] += command.acceleration
-        means = np.hstack([belief.states[:, :6], twists, accelerations])
+        means = np.hstack([belief.states[:, :6], twists, self.accelerations(belief, command)])
         covariances = belief.covariances[:, :12, :12] * HAS_VELOCITY[:, None, None]
         covariances[:, :6, :6] = belief.covariances[:, :6, :6]
         covariances[:, 6:, 6:] = twist_covariances
@@ -221,6 +224,19 @@ class Bank:
             a, b, c = (_kronecker(slots, axes)[_MODEL_OF] for slots, axes in parts)
             self._matrices = (interval, period), (a, b, c)
         return self._matrices[1]
+
+
+def observation_matrix(jacobian: Array, time_means: Array) -> Array:
+    """H, for readings that show their legs `time_means` after the state's time.
+
+    Where those are 0, every filter has the Jacobian, on the first slot alone.
+    """
+    if not time_means.any():
+        return jacobian
+    slots = np.column_stack([np.ones_like(time_means), time_means, time_means**2 / 2])
+    has_slot = np.column_stack([np.ones_like(HAS_VELOCITY), HAS_VELOCITY, _HAS_ACCELERATION])
+    weights = has_slot[:, None] * slots
+    return (weights[..., None] * jacobian[:, None]).reshape(len(weights), -1, 18)
 
 
 def _best(scores: Array, commanded: bool) -> int:

@@ -11,7 +11,12 @@ from stewart_estimation.estimation.ebdk.frames import linearise, moved, step_bet
 from stewart_estimation.estimation.ebdk.gate import Gate
 from stewart_estimation.estimation.ebdk.pose_filter import Tracker
 from stewart_estimation.estimation.ebdk.start import Starter
+from stewart_estimation.estimation.ebdk.struts import Struts
 from stewart_estimation.estimation.estimator import Estimator
+from stewart_estimation.estimation.leg_correction import LegCorrection, leg_delays
+from stewart_estimation.kinematics.dead_centres import DeadCentreWatch
+from stewart_estimation.kinematics.forward import pose_of_row
+from stewart_estimation.kinematics.inverse import in_coordinates
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
@@ -22,16 +27,18 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
 _MIN_PERIOD = 1e-4  # s
 _NEWS = 10.0  # s for which a rejection is reported
-_LOST = 0.1  # of the platform's size: an estimate this vague is of no use
+_LOST = 0.1  # of the platform's size: an estimate this uncertain is of no use
 _FAR = 0.3  # of the size
 _STUCK = 0.005  # of the size
+_NO_READINGS = np.full(6, np.nan)
 _HISTORY = 4096  # estimates, and marks
 
 
 class EbdkEstimator(Estimator):
     """Pose and velocity from legs whose stamps jitter, helped by the commands if there are any.
 
-    `marked` holds the latest rejected readings, each as its stamp and its leg's index.
+    `marked` holds the latest rejected readings, each as its stamp and its leg's index. With
+    `legs.delay`, an estimate's stamp is the time that the readings show, which is before theirs.
     """
 
     _STREAMS = ("legs", "command")
@@ -57,7 +64,13 @@ class EbdkEstimator(Estimator):
         self._history: deque[Estimate] = deque(maxlen=_HISTORY)
         self._commands = CommandTrack(self.config.geometry, self.config.pivot)
         self._tracker: Tracker | None = None
-        self._lengths = np.full(6, np.nan)  # each leg's latest
+        self._readings, self._coordinates = np.full((2, 6), np.nan)  # each leg's latest
+        self._correction = LegCorrection(self.config)
+        self._dead_centres = DeadCentreWatch(self.config.geometry)
+        # The filter runs at the time that the most delayed leg shows. The others are ahead of it.
+        delays = leg_delays(self.config)
+        self._delay_ns = to_ns(delays.max())
+        self._time_means = self.config.ebdk.time_mean + (delays.max() - delays)
         self._read_ns, self._changed_ns = np.zeros((2, 6), np.int64)
         self._intervals_ns: deque[int] = deque(maxlen=15)
         self._period, self._timeout = 0.01, _TIMEOUT
@@ -66,7 +79,7 @@ class EbdkEstimator(Estimator):
         self._news: dict[str, tuple[int, Finding]] = {}
 
     def _status(self) -> Status:
-        findings = self._starter.findings
+        findings = self._starter.findings + self._dead_centres.findings
         findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_NEWS)]
         if self._now_ns and len(silent := np.flatnonzero(~self._is_fresh())):
             level = Level.WARN if self._tracker and len(silent) < 6 else Level.ERROR
@@ -79,37 +92,40 @@ class EbdkEstimator(Estimator):
         return status
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
-        self._now_ns = stamp_ns
         if "command" in samples:
             self._commands.add(stamp_ns, samples["command"])
-        lengths = samples.get("legs", np.nan) + self.config.geometry.leg_offset
-        present = np.isfinite(lengths)
-        if present.any():
-            lengths = np.where(present, lengths.clip(-1e9, 1e9), np.nan)  # squares stay finite
-            estimate = self._take(stamp_ns, lengths, present)
+        readings = samples.get("legs", _NO_READINGS)
+        coordinates = self._correction.coordinates(stamp_ns, readings)
+        self._now_ns = now_ns = stamp_ns - self._delay_ns
+        if (present := np.isfinite(coordinates)).any():
+            if self._tracker and self._is_blind(self._tracker, now_ns):
+                self._tracker = None
+            self._note_readings(now_ns, readings, coordinates, present)
+            estimate = self._take(now_ns, present)
         else:
-            estimate = self._predict(stamp_ns)
-        if estimate is not None:
-            self._history.append(estimate)
+            estimate = self._predict(now_ns)
+        if estimate is None or now_ns < 0 <= stamp_ns:  # ROS has no time before 0
+            return None
+        self._correction.complete(estimate, self._coordinates)
+        self._dead_centres.see(estimate, self._coordinates)
+        self._history.append(estimate)
         return estimate
 
     def _predict(self, stamp_ns: int) -> Estimate | None:
         if self._tracker is None or self._is_blind(self._tracker, stamp_ns):
             return None
         estimate = self._tracker.estimate(self._tracker.predict(stamp_ns, self._period))
-        is_lost = self._tracker.vagueness(estimate) > _LOST * self.config.geometry.size
+        is_lost = self._tracker.uncertainty(estimate) > _LOST * self.config.geometry.size
         return None if is_lost and not self._is_fresh().all() else estimate
 
-    def _take(self, stamp_ns: int, lengths: Array, present: Array) -> Estimate | None:
-        if self._tracker and self._is_blind(self._tracker, stamp_ns):
-            self._tracker = None
-        self._note_readings(stamp_ns, lengths, present)
-        tracker, size = self._tracker, self.config.geometry.size
-        if tracker is None or self._starter.can_settle_doubt(stamp_ns, self._lengths):
+    def _take(self, stamp_ns: int, present: Array) -> Estimate | None:
+        tracker, geometry, size = self._tracker, self.config.geometry, self.config.geometry.size
+        if tracker is None or self._starter.can_settle_ambiguity(stamp_ns, self._coordinates):
             return self._start(stamp_ns)
+        struts = self._struts(present)
         prediction = tracker.predict(stamp_ns, self._period)
-        expected = tracker.expect(prediction)
-        innovations, stddevs = tracker.innovations(prediction, expected, lengths)
+        expected = tracker.expect(prediction, struts)
+        innovations, stddevs = tracker.innovations(prediction, expected, struts.lengths)
         ages = (stamp_ns - tracker.believed_ns) / NS_PER_S
         verdict = self._gate.judge(innovations, stddevs, ages)
         if verdict.jumped.any():
@@ -118,26 +134,37 @@ class EbdkEstimator(Estimator):
         if len(legs := np.flatnonzero(present & ~verdict.rejected)):
             # So far from every prediction, the filter could end in another assembly mode.
             is_far = np.abs(innovations[:, legs]).max(axis=1).min() > _FAR * size
-            if is_far or not tracker.correct(prediction, expected, legs, lengths):
+            if is_far or not tracker.correct(prediction, expected, legs, struts):
                 return self._start(stamp_ns)
             prediction = tracker.present(self._period)
-        estimate = tracker.estimate(prediction, np.array([innovations[0], stddevs[0]]))
-        if ages.max() > 3 * self._period and tracker.vagueness(estimate) > _LOST * size:
+        shown = np.array([innovations[0], stddevs[0]])
+        shown = in_coordinates(
+            geometry, pose_of_row(tuple(tracker.pose)), struts.coordinates, shown
+        )
+        np.abs(shown[1], out=shown[1])
+        estimate = tracker.estimate(prediction, shown)
+        if ages.max() > 3 * self._period and tracker.uncertainty(estimate) > _LOST * size:
             return self._start_after_jump(stamp_ns, verdict.rejected)
-        if verdict.doubtful.any():
-            doubts = np.where(verdict.doubtful, innovations[0], 0.0)
-            missed = np.linalg.pinv(expected.jacobian) @ doubts
+        if verdict.suspect.any():
+            errors = np.where(verdict.suspect, innovations[0], 0.0)
+            missed = np.linalg.pinv(expected.jacobian) @ errors
             estimate.covariance[:6, :6] += np.outer(missed, missed)
         return estimate
 
-    def _note_readings(self, stamp_ns: int, lengths: Array, present: Array) -> None:
-        seen_before = present & np.isfinite(self._lengths)
+    def _struts(self, present: Array) -> Struts:
+        return Struts.of(self.config.geometry, self._readings, self._coordinates, present)
+
+    def _note_readings(
+        self, stamp_ns: int, readings: Array, coordinates: Array, present: Array
+    ) -> None:
+        seen_before = present & np.isfinite(self._coordinates)
         if seen_before.any():
             self._intervals_ns.append(stamp_ns - int(self._read_ns[seen_before].max()))
             self._period = max(statistics.median_low(self._intervals_ns) / NS_PER_S, _MIN_PERIOD)
             self._timeout = max(_TIMEOUT, 5 * self._period)
-        self._changed_ns[present & (lengths != self._lengths)] = stamp_ns
-        self._lengths[present], self._read_ns[present] = lengths[present], stamp_ns
+        self._changed_ns[present & (readings != self._readings)] = stamp_ns
+        self._readings[present], self._read_ns[present] = readings[present], stamp_ns
+        self._coordinates[present] = coordinates[present].clip(-1e9, 1e9)  # squares stay finite
         is_still = stamp_ns - self._changed_ns > to_ns(_TIMEOUT)
         if (is_still & present).any() and not is_still.all():
             self._check_stuck(stamp_ns, is_still & present)
@@ -147,8 +174,10 @@ class EbdkEstimator(Estimator):
         now, before = (self._commands.at(stamp_ns - to_ns(age)) for age in (0.0, _TIMEOUT))
         if now is None or before is None:
             return
-        geometry = self.config.geometry
-        travel = linearise(geometry, now.pose)[0] - linearise(geometry, before.pose)[0]
+        geometry, joints = self.config.geometry, self._struts(is_still).lower_joints
+        travel = (
+            linearise(geometry, joints, now.pose)[0] - linearise(geometry, joints, before.pose)[0]
+        )
         if len(stuck := np.flatnonzero(is_still & (np.abs(travel) > _STUCK * geometry.size))):
             self._report(
                 "leg_stuck",
@@ -160,7 +189,8 @@ class EbdkEstimator(Estimator):
         return bool(stamp_ns - tracker.believed_ns.max() > to_ns(self._timeout))
 
     def _is_fresh(self) -> Array:
-        return np.isfinite(self._lengths) & (self._now_ns - self._read_ns <= to_ns(self._timeout))
+        is_recent = self._now_ns - self._read_ns <= to_ns(self._timeout)
+        return np.isfinite(self._coordinates) & is_recent
 
     def _start_after_jump(self, stamp_ns: int, jumped: Array) -> Estimate | None:
         if jumped.any():
@@ -178,17 +208,20 @@ class EbdkEstimator(Estimator):
         if not self._is_fresh().all() or (self._intervals_ns and ages.max() > 3 * self._period):
             return None
         last = self._history[-1].pose if self._history else None
-        pose = self._starter.solve(stamp_ns, self._lengths, last, self._commands.at(stamp_ns))
+        struts = self._struts(np.ones(6, bool))
+        pose = self._starter.solve(stamp_ns, struts, last, self._commands.at(stamp_ns))
         if pose is None:
             return None
         self._starts += 1
         self._gate = Gate(self.config.ebdk.max_speed or geometry.size)
-        self._tracker = Tracker(self.config, self._commands, stamp_ns, pose, self._read_ns)
+        self._tracker = Tracker(
+            self.config, self._commands, self._time_means, stamp_ns, pose, struts, self._read_ns
+        )
         return self._tracker.estimate(self._tracker.present(self._period))
 
     def _mark(self, stamp_ns: int, legs: Array) -> None:
         if len(legs):
-            self.marked.extend((stamp_ns, leg) for leg in legs.tolist())
+            self.marked.extend((stamp_ns + self._delay_ns, leg) for leg in legs.tolist())
             self._rejected += len(legs)
             self._report(
                 "reading_rejected",

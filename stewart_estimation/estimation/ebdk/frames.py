@@ -25,12 +25,14 @@ def step_between(start: Array, end: Array) -> Array:
     return np.array([*(end[:3] - start[:3]).tolist(), *turn])
 
 
-def linearise(geometry: Geometry, pose: Array) -> tuple[Array, Array]:
-    """The legs' lengths and their Jacobian (equations 1 and 9-1)."""
+def linearise(geometry: Geometry, lower_joints: Array, pose: Array) -> tuple[Array, Array]:
+    """The struts' lengths from these joints, and their Jacobian (equations 1 and 9-1)."""
     arms = geometry.platform_joints @ matrix_of(pose[3:].tolist()).T
-    legs = arms + (pose[:3] - geometry.base_joints)
-    lengths = np.sqrt((legs * legs).sum(axis=1))
+    struts = arms + (pose[:3] - lower_joints)
+    lengths = np.sqrt((struts * struts).sum(axis=1))
     rows = []
-    for (a, b, c), (x, y, z) in zip(arms.tolist(), (legs / lengths[:, None]).tolist(), strict=True):
+    for (a, b, c), (x, y, z) in zip(
+        arms.tolist(), (struts / lengths[:, None]).tolist(), strict=True
+    ):
         rows.append((x, y, z, b * z - c * y, c * x - a * z, a * y - b * x))
     return lengths, np.array(rows)

@@ -15,7 +15,7 @@ class Verdict:
     """A flag for each leg."""
 
     rejected: Array
-    doubtful: Array  # rejected, though it may be right
+    suspect: Array  # rejected, though it may be right
     jumped: Array  # rejected before, and now to be believed after all
 
 
@@ -36,7 +36,7 @@ class Gate:
         present = ~np.isnan(innovations[0])
         excess = np.abs(innovations) - _SURPRISE * stddevs
         surprised = (excess > 0).all(axis=0) & (ages < _PATIENCE / 2)  # after a gap, anything goes
-        # The prediction for a rejected leg gets vague, but an error that stays the same is no news.
+        # The prediction for a rejected leg widens, but an error that stays the same is no news.
         persists = np.abs(innovations[0] - self._last) < np.abs(innovations[0]) / 2
         surprised |= self._too_fast & ((excess[0] > 0) | persists)
         if not (surprised.any() or self._surprised.any()):
@@ -47,8 +47,8 @@ class Gate:
         if is_alone:
             too_fast |= surprised & self._too_fast & (ages < _PATIENCE)
         rejected = too_fast | (surprised & ~self._surprised & is_alone)
-        doubtful = rejected & (self._surprised | ~too_fast)
+        suspect = rejected & (self._surprised | ~too_fast)
         jumped = surprised & self._too_fast & ~rejected
         self._surprised[present], self._too_fast[present] = surprised[present], too_fast[present]
         self._last[present] = innovations[0, present]
-        return Verdict(rejected, doubtful, jumped)
+        return Verdict(rejected, suspect, jumped)

@@ -4,6 +4,8 @@ import numpy as np
 
 from stewart_estimation.estimation.ebdk.commands import Commanded
 from stewart_estimation.estimation.ebdk.frames import linearise
+from stewart_estimation.estimation.ebdk.struts import Struts
+from stewart_estimation.kinematics.forward import checked_coordinates
 from stewart_estimation.kinematics.recovery import locate, near_home
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
@@ -20,40 +22,43 @@ class Starter:
         self._geometry = geometry
         self._pause_until_ns = -(2**63)
         self._failure: Finding | None = None
-        self._doubt: Finding | None = None
+        self._ambiguity: Finding | None = None
 
     @property
     def findings(self) -> list[Finding]:
-        return [finding for finding in (self._failure, self._doubt) if finding]
+        return [finding for finding in (self._failure, self._ambiguity) if finding]
 
     def solve(
-        self, stamp_ns: int, lengths: Array, last: Pose | None, command: Commanded | None
+        self, stamp_ns: int, struts: Struts, last: Pose | None, command: Commanded | None
     ) -> Pose | None:
-        geometry, seed = self._geometry, last
-        if self.findings and (pose := self._near_home(lengths)):
-            self._failure = self._doubt = None
+        geometry, seed, coordinates = self._geometry, last, struts.coordinates
+        if self.findings and (pose := self._near_home(coordinates)):
+            self._failure = self._ambiguity = None
             return pose
         if self._failure and stamp_ns < self._pause_until_ns:
             return None
         if command:
-            misfit = np.abs(linearise(geometry, command.pose)[0] - lengths).max()
-            if misfit < _FOLLOWING * geometry.size:
+            needed = linearise(geometry, struts.lower_joints, command.pose)[0]
+            if np.abs(needed - struts.lengths).max() < _FOLLOWING * geometry.size:
                 seed = Pose(command.pose[:3], command.pose[3:])
         try:
-            location = locate(geometry, lengths, seed)
+            location = locate(geometry, coordinates, seed)
         except KinematicsError as error:
             self._failure = Finding(Level.ERROR, "no_pose", str(error))
             self._pause_until_ns = stamp_ns + _PAUSE_NS
             return None
-        self._failure, self._doubt = None, location.doubt or self._doubt
+        self._failure, self._ambiguity = None, location.warning or self._ambiguity
         return location.pose
 
-    def can_settle_doubt(self, stamp_ns: int, lengths: Array) -> bool:
-        """Whether a doubtful start should be made again, now that the legs leave no choice."""
-        if self._doubt is None or stamp_ns < self._pause_until_ns:
+    def can_settle_ambiguity(self, stamp_ns: int, coordinates: Array) -> bool:
+        """Whether an ambiguous start should be made again, now that the legs leave no choice."""
+        if self._ambiguity is None or stamp_ns < self._pause_until_ns:
             return False
         self._pause_until_ns = stamp_ns + _PAUSE_NS
-        return self._near_home(lengths) is not None
+        return self._near_home(coordinates) is not None
 
-    def _near_home(self, lengths: Array) -> Pose | None:
-        return near_home(self._geometry, tuple(lengths.tolist())) if lengths.min() > 0 else None
+    def _near_home(self, coordinates: Array) -> Pose | None:
+        try:
+            return near_home(self._geometry, checked_coordinates(self._geometry, coordinates))
+        except KinematicsError:
+            return None
