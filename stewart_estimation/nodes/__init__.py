@@ -4,8 +4,11 @@ import importlib.util
 import os
 import signal
 import sys
+import time
 
 from stewart_estimation.numerics.threads import use_one_blas_thread
+
+STARTED_AT = time.monotonic()  # before the slow imports
 
 
 def _started_as_node() -> bool:

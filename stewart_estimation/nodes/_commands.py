@@ -8,9 +8,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.nodes._inputs import TopicWatch
 from stewart_estimation.nodes._messages import pose_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
+from stewart_estimation.nodes._topics import TopicWatch
 
 _RELIABLE_QOS = QoSProfile(depth=INPUT_QOS.depth, reliability=ReliabilityPolicy.RELIABLE)
 
@@ -33,13 +33,11 @@ class CommandedNode(StewartNode):
         A best-effort subscriber drops what is sent before it has discovered the publisher, and
         with `ros2 topic pub --once` that is all there is.
         """
-        watch = TopicWatch(callback, self.now_ns, required=True, steady=False)
+        watch = TopicWatch(message_type, callback, self.load, self.now_ns)
+        watch.required = True
 
         def subscribe(qos: QoSProfile) -> None:
-            self._watches[topic] = (
-                self.create_subscription(message_type, topic, watch.take, qos),
-                watch,
-            )
+            self._watches[topic] = self.subscribe(message_type, topic, watch, qos), watch
 
         def match_publishers() -> None:
             subscription = self._watches[topic][0]

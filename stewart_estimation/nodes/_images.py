@@ -11,11 +11,12 @@ from sensor_msgs.msg import CameraInfo, Image
 from stewart_estimation.config.sections.vision import CameraConfig
 from stewart_estimation.nodes._messages import stamp_of, stamped
 from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._topics import TopicWatch
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import unpack_image
 
-_DEPTH = 4  # short, so that a slow computer drops images and does not fall behind
+_DEPTH = 30  # more than come in the time that an image may wait
 
 
 class ImageInput:
@@ -35,7 +36,8 @@ class ImageInput:
         reliable = reliability == ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=_DEPTH, reliability=reliability)
         callback = self._on_reliable if reliable else self._on_best_effort
-        return self._node.create_subscription(Image, self._topic, callback, qos)
+        watch = TopicWatch(Image, callback, self._node.load, self._node.now_ns)
+        return self._node.subscribe(Image, self._topic, watch, qos)
 
     def _on_best_effort(self, image: Image) -> None:
         if not self._has_changed:

@@ -1,9 +1,9 @@
-"""Watching what arrives on a node's topics."""
+"""The legs in JointState messages, and what the diagnostics say of them."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -12,63 +12,10 @@ from stewart_estimation.kinematics.inverse import stroke_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._messages import leg_row
-from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.nodes._topics import SILENCE
+from stewart_estimation.numerics.arrays import Array
 
-_PATIENCE = 2.0  # s of silence before a warning; discovery takes about half of it
-
-
-class TopicWatch:
-    """Counts a topic's messages, and gives those without a stamp their time of arrival."""
-
-    def __init__(
-        self,
-        callback: Callable[[Any], None],
-        now_ns: Callable[[], int],
-        required: bool,
-        steady: bool,
-    ) -> None:
-        self._callback, self._now_ns = callback, now_ns
-        self._required, self._steady = required, steady
-        self._header: Any = None
-        self._count = self._unstamped = 0
-        self._counted_at = self._heard_at = time.monotonic()
-        self._ever_heard = False
-        self.rate = 0.0
-        self.lacks_stamps = False
-
-    def take(self, message: Any) -> None:
-        self._count += 1
-        self._header = header = getattr(message, "header", None)
-        if header is not None and not (header.stamp.sec or header.stamp.nanosec):
-            header.stamp.sec, header.stamp.nanosec = divmod(self._now_ns(), NS_PER_S)
-            self._unstamped += 1
-        self._callback(message)
-
-    def close_period(self) -> None:
-        now = time.monotonic()
-        self.rate = self._count / max(now - self._counted_at, 1e-3)
-        self.lacks_stamps = self._unstamped > 0
-        if self._count:
-            self._heard_at, self._ever_heard = now, True
-        self._count, self._unstamped, self._counted_at = 0, 0, now
-
-    def status(self, label: str, topic: str, publishers: int) -> Status:
-        """`label` names the values; `topic` is the full name, after remapping."""
-        status = Status(values={f"{label} rate (Hz)": self.rate})
-        if self._header is not None:
-            stamp_ns = self._header.stamp.sec * NS_PER_S + self._header.stamp.nanosec
-            status.values[f"{label} age (s)"] = (self._now_ns() - stamp_ns) / NS_PER_S
-        silence = self._counted_at - self._heard_at
-        if silence > _PATIENCE and (self._steady if self._ever_heard else self._required):
-            what = f"for {silence:.0f} s" if self._ever_heard else "yet"
-            cure = (
-                "it has a publisher, so check that the source is running and the type is right"
-                if publishers
-                else "it has no publisher; start one, or remap the topic"
-            )
-            message = f"nothing has arrived on {topic} {what}: {cure}"
-            status.findings.append(Finding(Level.WARN, f"silent {label}", message))
-        return status
+_RIVAL_RETURNS, _RIVAL_WINDOW = 3, 5.0  # so a rival at 1 Hz shows; s
 
 
 class LegReader:
@@ -97,7 +44,7 @@ class LegReader:
 
     def status(self) -> Status:
         seen, expected = ", ".join(self._others), ", ".join(self._names)
-        if time.monotonic() - self._heard_at < _PATIENCE:  # other joints may share the topic
+        if time.monotonic() - self._heard_at < SILENCE:  # other joints may share the topic
             self._others.clear()
         elif set(self._others) & set(self._names):
             message = f"the messages name {seen}, but hold no finite position for the legs"
@@ -109,7 +56,7 @@ class LegReader:
             )
             return Status([Finding(Level.ERROR, "leg_names", message)])
         absent = [self._names[leg] for leg in np.flatnonzero(np.isnan(self.latest))]
-        if absent and time.monotonic() - self._first_part_at > _PATIENCE:
+        if absent and time.monotonic() - self._first_part_at > SILENCE:
             message = (
                 f"no position has arrived for {', '.join(absent)}; check the driver, and the "
                 f"spelling in {self._parameter}"
@@ -118,16 +65,39 @@ class LegReader:
         return Status()
 
 
+class RivalWatch:
+    """Tells when two publishers give one leg, even if their values are alike.
+
+    A message does not say who sent it, but each publisher numbers its own, so with two of them a
+    leg's numbers keep going back. A publisher that restarts makes them go back once.
+    """
+
+    def __init__(self) -> None:
+        self._numbers = [0] * 6
+        self._returns: deque[float] = deque([-math.inf] * _RIVAL_RETURNS, _RIVAL_RETURNS)
+
+    def see(self, readings: Array, number: int | None) -> None:
+        if number is not None:
+            leg = int(np.isfinite(readings).argmax())
+            if number <= self._numbers[leg]:
+                self._returns.append(time.monotonic())
+            self._numbers[leg] = number
+
+    @property
+    def has_rival(self) -> bool:
+        return time.monotonic() - self._returns[0] < _RIVAL_WINDOW
+
+
 def stroke_status(geometry: Geometry, readings: Array) -> Status:
     """How far each leg is from the nearer end of its stroke."""
     if geometry.leg_min is None and geometry.leg_max is None:
         return Status()
-    distances = stroke_margin(geometry, readings + geometry.leg_offset).tolist()
-    margins = dict(zip(geometry.leg_names, distances, strict=True))
-    status = Status(
-        values={f"{name} to stroke limit (m)": m for name, m in margins.items() if math.isfinite(m)}
-    )
-    if beyond := [name for name, margin in margins.items() if margin < -1e-3 * geometry.size]:
+    distances = stroke_margin(geometry, geometry.coordinates_of(readings))
+    margins = dict(zip(geometry.leg_names, distances.tolist(), strict=True))
+    key = "{name} to stroke limit (rad)" if geometry.unit == "rad" else "{name} to stroke limit (m)"
+    status = Status(values={key.format(name=n): m for n, m in margins.items() if math.isfinite(m)})
+    is_beyond = distances * geometry.metres_per_unit < -1e-3 * geometry.size
+    if beyond := [geometry.leg_names[leg] for leg in np.flatnonzero(is_beyond)]:
         message = (
             f"out of stroke: {', '.join(beyond)}; if the machine is not, check geometry.leg_min, "
             "geometry.leg_max and geometry.leg_offset"

@@ -1,5 +1,8 @@
 """What every node shares: the config, frame names, QoS and diagnostics."""
 
+import inspect
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,17 +12,26 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._inputs import TopicWatch
+from stewart_estimation.nodes import STARTED_AT
+from stewart_estimation.nodes._load import LONGEST_WAIT, LoadShedder
 from stewart_estimation.nodes._parameters import declare_config
+from stewart_estimation.nodes._topics import TopicWatch
 
 # A best-effort subscriber matches every publisher, and a reliable publisher every subscriber.
 INPUT_QOS = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 
+_WITH_INFO = inspect.signature(lambda message, info: None)  # rclpy goes by the signature
+_HEARTBEAT = 0.25  # s
+# A first message is given the time for discovery, and for its sender to start. On a busy host that
+# takes longer, as this node's own start did.
+_DISCOVERY, _SLOWER_PEER, _LONGEST_START = 3.0, 3.0, 60.0  # s, a factor, s
+
 
 class StewartNode(Node):
     WRITABLE: tuple[str, ...] = ()  # the parameters that may change while the node runs
     QOS = INPUT_QOS
+    LONGEST_WAIT = LONGEST_WAIT
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -30,7 +42,14 @@ class StewartNode(Node):
         self._logged: set[str] = set()
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics")
         self._watches: dict[str, tuple[Any, TopicWatch]] = {}
-        self.every(1.0, self._report)
+        self.load = LoadShedder(self.LONGEST_WAIT)
+        self._report_due = self._started_by = math.inf  # until it spins
+        self.every(_HEARTBEAT, self._on_heartbeat)
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether the nodes and devices that were started with this one may still be starting."""
+        return time.monotonic() < self._started_by
 
     def output(self, message_type: type, topic: str) -> Any:
         return self.create_publisher(message_type, topic, OUTPUT_QOS)
@@ -43,11 +62,22 @@ class StewartNode(Node):
         *,
         required: bool = True,
         steady: bool = False,
-    ) -> None:
+    ) -> TopicWatch:
         """Subscribe. Warns if a `required` topic never starts, or if a `steady` one stops."""
-        watch = TopicWatch(callback, self.now_ns, required, steady)
-        subscription = self.create_subscription(message_type, topic, watch.take, self.QOS)
-        self._watches[topic] = subscription, watch
+        watch = TopicWatch(message_type, callback, self.load, self.now_ns)
+        watch.required, watch.steady = required, steady
+        self._watches[topic] = self.subscribe(message_type, topic, watch, self.QOS), watch
+        return watch
+
+    def subscribe(self, message_type: type, topic: str, watch: TopicWatch, qos: QoSProfile) -> Any:
+        def take(*arguments: Any) -> None:
+            # The EventsExecutor gives the message and its info as one tuple; Humble gives no info.
+            watch.take(*(arguments[0] if isinstance(arguments[0], tuple) else arguments))
+            if time.monotonic() > self._report_due:  # a timer would wait behind the backlog
+                self._report()
+
+        take.__signature__ = _WITH_INFO  # type: ignore[attr-defined]
+        return self.create_subscription(message_type, topic, take, qos, raw=True)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer in real time, which runs on when simulated time stands still or jumps."""
@@ -61,7 +91,7 @@ class StewartNode(Node):
         status, unstamped = Status(), []
         for label, (subscription, watch) in self._watches.items():
             topic = subscription.topic_name
-            status += watch.status(label, topic, self.count_publishers(topic))
+            status += watch.status(label, topic, self.count_publishers(topic), self.is_starting)
             if watch.lacks_stamps:
                 unstamped.append(topic)
         if unstamped:
@@ -75,10 +105,19 @@ class StewartNode(Node):
             status.findings.append(Finding(Level.WARN, "no_clock", message))
         return status
 
+    def _on_heartbeat(self) -> None:
+        self.load.note_awake(now := time.monotonic())
+        if self._started_by == math.inf:
+            patience = min(_DISCOVERY + _SLOWER_PEER * (now - STARTED_AT), _LONGEST_START)
+            self._started_by, self._report_due = now + patience, now + 1.0 - 1.5 * _HEARTBEAT
+        if now > self._report_due:
+            self._report()
+
     def _report(self) -> None:
+        self._report_due = max(self._report_due + 1.0, time.monotonic() + 0.5)
         for _, watch in self._watches.values():
             watch.close_period()
-        status = self.status()
+        status = self.load.close_period() + self.status()
         for finding in status.findings:
             if finding.code not in self._logged and finding.level == Level.ERROR:
                 self.get_logger().error(finding.message)

@@ -21,6 +21,8 @@ from stewart_estimation.vision.stereo_tracker import StereoTracker
 
 
 class StereoPoseNode(StewartNode):
+    LONGEST_WAIT = 0.15  # s; a newer image makes an older one needless
+
     def __init__(self) -> None:
         super().__init__("stereo_pose")
         self.config.vision.require("position", "rpy")
@@ -43,7 +45,9 @@ class StereoPoseNode(StewartNode):
         lately, self._lately = self._lately, Counter()
         findings = []
         if silent := [f"{side}/image_raw" for side in SIDES if not lately[side]]:
-            findings.append(Finding(Level.WARN, "no_images", f"no images on {', '.join(silent)}"))
+            if self._totals.total() or not self.is_starting:
+                message = f"no images on {', '.join(silent)}"
+                findings.append(Finding(Level.WARN, "no_images", message))
         elif lately["refused"]:
             findings.append(Finding(Level.WARN, "no_pose", self._refusal))
         elif not lately["poses"]:
@@ -59,7 +63,7 @@ class StereoPoseNode(StewartNode):
 
     def _on_image(self, side: str, message: Image) -> None:
         self._lately[side] += 1
-        pair = self._pairing.add(SIDES.index(side), stamp_of(message) or self.now_ns(), message)
+        pair = self._pairing.add(SIDES.index(side), stamp_of(message), message)
         if pair is None:
             return
         stamp_ns, left, right = pair

@@ -1,0 +1,110 @@
+"""Which messages a node leaves out when it cannot keep up, so that its output stays fresh."""
+
+import math
+from dataclasses import dataclass
+
+from stewart_estimation.model.status import Finding, Level, Status
+
+LONGEST_WAIT = 0.75  # s; with the sensor's own delay, an output is then under 1 s old
+_WAIT_UNDER_LOAD = 0.15  # s; a queue that never drains is no use, so it is kept short
+_CALM = 2.0  # s without shedding that end an overload
+_TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a set
+_LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
+_PAUSE = 0.4  # s without a callback: the process was not running
+_FLUSH = 0.5  # s that the middleware may take to hand over what came during a pause
+_PACE_WINDOW = 0.5  # s
+_IN_PACE, _OUT_OF_PACE = 0.05, 0.3  # of real time; the gap lets a busy sender jitter
+
+
+@dataclass
+class Flow:
+    """One topic's timing."""
+
+    admitted_at: float = -math.inf  # when the last message that was let in had arrived
+    marked_at: float = -math.inf
+    marked_lag: float = 0.0
+    keeps_pace: bool = False
+
+    def is_live(self, sent_at: float, lag: float) -> bool:
+        """Whether its stamps follow real time. `lag` is the time of sending less the stamp.
+
+        A recording that is played faster or slower does not, and is wanted whole.
+        """
+        if (elapsed := sent_at - self.marked_at) > _PACE_WINDOW:
+            drift = abs(lag - self.marked_lag)
+            tolerance = _OUT_OF_PACE if self.keeps_pace else _IN_PACE
+            self.keeps_pace = drift < tolerance * elapsed < math.inf
+            self.marked_at, self.marked_lag = sent_at, lag
+        return self.keeps_pace or -_LONGEST_GAP < lag < 1.0
+
+
+class LoadShedder:
+    """Lets every message in until one has waited too long, and then thins them until it is calm.
+
+    Times are seconds on a steady clock, but for stamps.
+    """
+
+    def __init__(self, longest_wait: float = LONGEST_WAIT) -> None:
+        self._longest_wait = longest_wait
+        self._awake_at = math.inf
+        self._paused_at = self._woken_at = self._shed_at = self._set_stamp = -math.inf
+        self._admitted = self._shed = self._total_shed = 0
+        self._worst_wait = 0.0
+
+    def note_awake(self, now: float) -> None:
+        """Call it at least every quarter of a second."""
+        if now - self._awake_at > _PAUSE:
+            self._paused_at, self._woken_at = self._awake_at, now
+        self._awake_at = now
+
+    def arrival(self, now: float, sent_at: float, received_at: float) -> float:
+        """When a message reached this host.
+
+        The sender's clock may be off, so its word is taken only for the time of a pause, in which
+        the middleware did not run either.
+        """
+        self.note_awake(now)
+        if received_at < self._woken_at + _FLUSH:
+            return min(received_at, max(sent_at, self._paused_at))
+        return received_at
+
+    def admits(self, flow: Flow, now: float, arrival: float, stamp: float, is_live: bool) -> bool:
+        wait = now - arrival
+        if is_live and abs(stamp - self._set_stamp) > _TOGETHER:
+            may_thin = now < self._shed_at + _CALM and arrival < flow.admitted_at + _LONGEST_GAP
+            if wait > self._longest_wait or (may_thin and wait > _WAIT_UNDER_LOAD):
+                self._shed_at = now
+                self.count_shed(1)
+                return False
+            self._set_stamp = stamp
+        elif is_live and wait > self._longest_wait + _LONGEST_GAP:  # a stamp that never changes
+            self.count_shed(1)
+            return False
+        flow.admitted_at = arrival
+        self._admitted += 1
+        self._worst_wait = max(self._worst_wait, wait)
+        return True
+
+    def count_shed(self, count: int) -> None:
+        self._shed += count
+        self._total_shed += count
+
+    def close_period(self) -> Status:
+        """What has happened since the last call."""
+        wait = self._worst_wait
+        status = Status(values={"messages shed": self._total_shed, "longest wait (s)": wait})
+        if self._shed:
+            message = (
+                f"overloaded: {self._shed} of {self._shed + self._admitted} messages were left out "
+                "so as not to fall behind; lower their rate, or give this node more of a core"
+            )
+            status.findings.append(Finding(Level.WARN, "overloaded", message))
+        elif wait > self._longest_wait + _LONGEST_GAP:
+            message = (
+                f"{wait:.1f} s behind its input, which is not in real time and so is taken whole; "
+                "play it more slowly, or use stewart estimate"
+            )
+            status.findings.append(Finding(Level.WARN, "behind", message))
+        self._admitted = self._shed = 0
+        self._worst_wait = 0.0
+        return status

@@ -1,0 +1,107 @@
+"""A message's way from a subscription to its callback, and what a topic's diagnostics say."""
+
+import math
+import struct
+import time
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes._load import Flow, LoadShedder
+from stewart_estimation.numerics.arrays import NS_PER_S
+
+SILENCE = 2.0  # s without a message before a warning
+_LATE = 1.0  # s
+_OTHER_CLOCK = 3600.0  # s; a stamp this old is not late, but a recording's or a device's own
+_STAMPS = struct.Struct(">4xiI"), struct.Struct("<4xiI")  # in CDR, by the byte order's flag
+
+
+class TopicWatch:
+    """Sheds and counts a topic's messages, and gives those without a stamp their time of arrival.
+
+    It takes them as bytes, so that one that is shed costs next to nothing.
+    """
+
+    def __init__(
+        self,
+        message_type: Any,
+        callback: Callable[[Any], None],
+        load: LoadShedder,
+        now_ns: Callable[[], int],
+    ) -> None:
+        self._type, self._callback, self._load, self._now_ns = message_type, callback, load, now_ns
+        self._has_header = next(iter(message_type.get_fields_and_field_types()), "") == "header"
+        self._flow = Flow()
+        self._count = self._unstamped = self._stamp_ns = 0
+        self._counted_at = time.monotonic()
+        self.arrived_at = -math.inf  # the newest message, on the steady clock
+        self.sequence_number: int | None = None  # its publisher's count, where that is told
+        self.required = self.steady = False  # whether it must start, and whether it must go on
+        self.rate = 0.0
+        self.lacks_stamps = False
+
+    @property
+    def has_started(self) -> bool:
+        return self.arrived_at > -math.inf
+
+    def take(self, data: bytes, times: Mapping[str, Any] = MappingProxyType({})) -> None:
+        """`times` is the middleware's message info, of which it may leave any part out."""
+        now, wall_ns = time.monotonic(), time.time_ns()
+        sent_ns = times.get("source_timestamp") or wall_ns
+        sent_at = now - (wall_ns - sent_ns) / NS_PER_S
+        received_at = now - (wall_ns - (times.get("received_timestamp") or wall_ns)) / NS_PER_S
+        self.arrived_at = arrival = self._load.arrival(now, sent_at, received_at)
+        seconds, nanoseconds = (
+            _STAMPS[data[1] & 1].unpack_from(data) if self._has_header else (0, 0)
+        )
+        stamp_ns = seconds * NS_PER_S + nanoseconds
+        is_live = not stamp_ns or self._flow.is_live(sent_at, (sent_ns - stamp_ns) / NS_PER_S)
+        self._count += 1
+        if not self._load.admits(
+            self._flow, now, arrival, (stamp_ns or sent_ns) / NS_PER_S, is_live
+        ):
+            return
+        message = deserialize_message(data, self._type)
+        if self._has_header and not stamp_ns:
+            stamp_ns = self._now_ns()
+            if abs(stamp_ns - wall_ns) < NS_PER_S:  # else time is simulated
+                stamp_ns = wall_ns - round((now - arrival) * NS_PER_S)
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, NS_PER_S)
+            self._unstamped += 1
+        self._stamp_ns, self.sequence_number = stamp_ns, times.get("publication_sequence_number")
+        self._callback(message)
+
+    def close_period(self) -> None:
+        now = time.monotonic()
+        self.rate = self._count / max(now - self._counted_at, 1e-3)
+        self.lacks_stamps = self._unstamped > 0
+        self._count, self._unstamped, self._counted_at = 0, 0, now
+
+    def status(self, label: str, topic: str, publishers: int, is_starting: bool) -> Status:
+        """`label` names the values; `topic` is the full name, after remapping."""
+        status = Status(values={f"{label} rate (Hz)": self.rate})
+        if self._stamp_ns:
+            status.values[f"{label} age (s)"] = age = (self._now_ns() - self._stamp_ns) / NS_PER_S
+            lateness = age - (time.monotonic() - self.arrived_at)
+            if self.rate > 2 and _LATE < lateness < _OTHER_CLOCK:
+                message = (
+                    f"the stamps on {topic} are {lateness:.1f} s old when they arrive; look for a "
+                    "queue before this node, synchronise the hosts' clocks, or for a bag set "
+                    "use_sim_time"
+                )
+                status.findings.append(Finding(Level.WARN, f"late {label}", message))
+        silence = self._counted_at - self.arrived_at
+        is_due = self.steady if self.has_started else self.required and not is_starting
+        if is_due and not self.rate and silence > SILENCE:
+            what = f"for {silence:.0f} s" if self.has_started else "yet"
+            cure = (
+                "it has a publisher, so check that the source is running and the type is right"
+                if publishers
+                else "it has no publisher; start one, or remap the topic"
+            )
+            message = f"nothing has arrived on {topic} {what}: {cure}"
+            status.findings.append(Finding(Level.WARN, f"silent {label}", message))
+        return status

@@ -1,0 +1,103 @@
+"""Which messages an overloaded node leaves out, on a simulated processor and then on a real one."""
+
+import itertools
+import signal
+import threading
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+
+from stewart_estimation import simulate
+from stewart_estimation.nodes._load import Flow, LoadShedder
+
+TOPICS = {"legs": 500, "imu": 500, "camera": 5}  # Hz
+
+
+def serve(cost, seconds=10.0, pause=(0.0, 0.0), pace=1.0, stamp_offset=0.0):
+    """What a node lets in that takes `cost` for each message: topic, stamp and wait, and findings.
+
+    While the process is paused, so is the middleware, which then takes all for new.
+    """
+    load, flows = LoadShedder(), {topic: Flow() for topic in TOPICS}
+    stamps = sorted(
+        (n / hz, topic) for topic, hz in TOPICS.items() for n in range(int(seconds * hz))
+    )
+    now, admitted = 0.0, []
+    for stamp, topic in stamps:
+        sent = stamp / pace
+        received = pause[1] if pause[0] <= sent < pause[1] else sent
+        now = max(now, received) + 2e-5
+        is_live = flows[topic].is_live(sent, sent - stamp - stamp_offset)
+        if load.admits(flows[topic], now, load.arrival(now, sent, received), stamp, is_live):
+            now += cost
+            admitted.append((topic, stamp, now - sent))
+    return admitted, len(stamps) - len(admitted), [f.code for f in load.close_period().findings]
+
+
+@pytest.mark.parametrize("stamp_offset", [0.0, -1e6], ids=["host clock", "device clock"])
+def test_five_times_too_much_is_thinned_evenly_and_in_whole_sets(stamp_offset):
+    admitted, _, codes = serve(5e-3, stamp_offset=stamp_offset)
+    late = [entry for entry in admitted if entry[1] > 3.0]
+    assert codes == ["overloaded"] and max(wait for *_, wait in late) < 0.2
+    stamps = {topic: [stamp for name, stamp, _ in late if name == topic] for topic in TOPICS}
+    assert len(set(stamps["legs"]) & set(stamps["imu"])) > 0.9 * len(stamps["legs"]) > 500
+    assert np.diff(stamps["imu"]).max() < 0.04 and len(stamps["camera"]) == 34
+    shown_live = 0.7 if stamp_offset else 0.0  # by keeping pace for a while
+    assert max(wait for _, stamp, wait in admitted if stamp >= shown_live) < 1.0
+
+
+def test_a_short_stall_loses_nothing_and_a_long_one_passes_on_nothing_old():
+    assert serve(7e-4, pause=(2.0, 2.7))[1:] == (0, [])
+    admitted, shed, _ = serve(1e-4, pause=(2.0, 5.0))
+    assert 2000 < shed < 3100 and max(wait for *_, wait in admitted) < 1.0
+
+
+@pytest.mark.parametrize("stamp_offset", [0.0, -1e6], ids=["from now", "from long ago"])
+@pytest.mark.parametrize("pace", [2.0, 50.0])
+def test_a_bag_played_fast_is_taken_whole_and_the_lag_is_told(pace, stamp_offset):
+    assert serve(2e-3, pace=pace, stamp_offset=stamp_offset)[1:] == (0, ["behind"])
+
+
+@contextmanager
+def in_background(action):
+    """Repeat it until the block ends."""
+    over = threading.Event()
+    thread = threading.Thread(target=lambda: [action() for _ in iter(over.is_set, True)])
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+def test_a_paused_fuser_gives_no_pose_for_old_samples_and_says_why(ros, srs):
+    from nav_msgs.msg import Odometry
+
+    from stewart_estimation.nodes._messages import stamp_of
+    from support.ros import sensor_message
+
+    fuser = ros.start("ukf_fuser", srs).process
+    odometry, publishers = ros.collect(Odometry, "odom"), ros.sensor_publishers()
+    samples, counter = simulate(srs, "rest", 2.0).streams(), itertools.count()
+    sent_ns = []
+
+    def send():
+        sent_ns.append(time.time_ns())
+        index = next(counter) % 200
+        for name, publisher in publishers.items():
+            publisher.publish(sensor_message(sent_ns[-1], name, samples[name].values[index]))
+        time.sleep(0.02)
+
+    with in_background(send):
+        ros.wait_for(lambda: len(odometry) > 10)
+        fuser.send_signal(signal.SIGSTOP)
+        paused_ns = time.time_ns()
+        ros.wait_for(lambda: sent_ns[-1] > paused_ns + 2e9)
+        fuser.send_signal(signal.SIGCONT)
+        resumed_ns = time.time_ns()
+        assert "more of a core" in ros.wait_for_status("ukf_fuser", "overloaded").message
+        ros.wait_for(lambda: stamp_of(odometry[-1]) > resumed_ns)
+    assert not [m for m in odometry if paused_ns + 1e8 < stamp_of(m) < resumed_ns - 1e9]
