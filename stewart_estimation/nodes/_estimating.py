@@ -12,8 +12,8 @@ from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.status import Finding, Status
-from stewart_estimation.nodes._inputs import LegReader, stroke_status
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes._inputs import LegReader, RivalWatch, stroke_status
 from stewart_estimation.nodes._kernels import choose_kernels
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
@@ -35,7 +35,7 @@ def _with_cure(finding: Finding) -> Finding:
 
 
 class EstimatingNode(StewartNode):
-    """Feeds `legs/state` to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
+    """Feeds the legs to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
 
     # Room for a bag played at full speed. A late sample is still of use, unlike a late command.
     QOS = QoSProfile(depth=5000, reliability=INPUT_QOS.reliability)
@@ -45,16 +45,22 @@ class EstimatingNode(StewartNode):
         self._kernels = Status(values={"kernels": choose_kernels()})
         self.estimator = make(self.config)
         self._legs = LegReader(self.config.geometry.leg_names)
+        self._rivals = RivalWatch()
         self._output = EstimateOutput(self, prefix)
         self._invalid_poses: dict[str, float | int | str] = {}
-        self.listen(JointState, "legs/state", self._on_legs, steady=True)
+        if self.config.legs.source == "command":
+            self._legs_topic = "legs/command"
+            self._listen_to_commands()
+        else:
+            self._legs_topic = "legs/state"
+            self.listen(JointState, "legs/state", self._on_legs, steady=True)
 
     def status(self) -> Status:
         stroke = stroke_status(self.config.geometry, self._legs.latest)
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
         own = self.estimator.status()
         return (
-            Status(list(map(_with_cure, own.findings)), own.values)
+            Status(self._with_rivals(list(map(_with_cure, own.findings))), own.values)
             + inputs
             + stroke
             + self._kernels
@@ -79,6 +85,44 @@ class EstimatingNode(StewartNode):
         for estimate in estimates:
             self._output.publish(estimate)
 
+    def _with_rivals(self, findings: list[Finding]) -> list[Finding]:
+        """The estimator sees a second source only if it leaps, and cannot name it."""
+        others = [finding for finding in findings if finding.code != "legs_second_source"]
+        if others == findings and not self._rivals.has_rival:
+            return findings
+        topic = self.resolve_topic_name(self._legs_topic)
+        publishers = self.get_publishers_info_by_topic(topic)
+        if len(publishers) < 2:
+            return findings
+        names = sorted(f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in publishers)
+        message = (
+            f"a second source gives the same legs on {topic}, whose publishers are "
+            f"{', '.join(names)}; stop or remap the one that does not belong"
+        )
+        return [Finding(Level.WARN, "legs_second_source", message), *others]
+
+    def _listen_to_commands(self) -> None:
+        """A bridge slows and refuses commands, so where there is one, only what it sent counts."""
+
+        def on_command(message: JointState) -> None:
+            if self._legs_topic == "legs/command":
+                self._on_legs(message)
+
+        def look_for_bridge() -> None:
+            if not sent.required and (sent.has_started or self.count_publishers(sent_topic)):
+                self._legs_topic, commands.required, sent.required = "legs/sent", False, True
+                self.estimator.reset()
+
+        def on_sent(message: JointState) -> None:
+            look_for_bridge()
+            self._on_legs(message)
+
+        commands = self.listen(JointState, "legs/command", on_command)
+        sent = self.listen(JointState, "legs/sent", on_sent, required=False, steady=True)
+        sent_topic = self.resolve_topic_name("legs/sent")
+        self.every(0.1, look_for_bridge)
+
     def _on_legs(self, message: JointState) -> None:
         if (readings := self._legs.read(message)) is not None:
+            self._rivals.see(readings, self._watches[self._legs_topic][1].sequence_number)
             self.publish(self.estimator.add_legs(stamp_of(message), readings))

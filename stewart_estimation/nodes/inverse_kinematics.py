@@ -1,9 +1,10 @@
-"""Turns pose commands into leg commands, and holds the last good one in place of a bad one."""
+"""Turns pose commands into leg commands. For a pose that it refuses, it sends nothing."""
 
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.dead_centres import dead_centre_findings
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
@@ -16,37 +17,40 @@ class InverseKinematics(CommandedNode):
     def __init__(self) -> None:
         super().__init__("inverse_kinematics")
         self._guard = CommandGuard(self.config.geometry)
-        self._held: Array | None = None
         self._refusal: Finding | None = None
         self._refusing = False
         self._refused = 0
+        self._dead_centres: list[Finding] = []  # the first since the last report
         self._message = JointState()
         self._legs = self.output(JointState, "legs/command")
         self.listen_reliably(PoseStamped, "pose/command", self._on_pose)
 
     def status(self) -> Status:
-        findings = [self._refusal] if self._refusal else []
+        findings = ([self._refusal] if self._refusal else []) + self._dead_centres
+        self._dead_centres = []
         if not self._refusing:  # even one refusal among good commands is reported once
             self._refusal = None
         return super().status() + Status(findings, {"commands refused": self._refused})
 
     def _on_pose(self, message: PoseStamped) -> None:
         try:
-            self._held, self._refusing = self._leg_commands(message), False
+            readings = self._leg_commands(message)
         except StewartError as error:
-            holding = "" if self._held is None else "; holding the last good command"
-            self._refusal = Finding(Level.WARN, "refused", f"command refused: {error}{holding}")
+            self._refusal = Finding(Level.WARN, "refused", f"command refused: {error}")
             self._refusing = True
             self._refused += 1
-        if self._held is not None:
-            names = self.config.geometry.leg_names
-            self._legs.publish(joint_message(stamp_of(message), names, self._held, self._message))
+            return
+        self._refusing, names = False, self.config.geometry.leg_names
+        self._legs.publish(joint_message(stamp_of(message), names, readings, self._message))
 
     def _leg_commands(self, message: PoseStamped) -> Array:
         geometry, pose = self.config.geometry, self.pose_in_base(message)
         if self.config.pivot.any():
             pose = about_pivot(geometry, pose, self.config.pivot)
-        return self._guard.accept(pose) - geometry.leg_offset
+        coordinates = self._guard.accept(pose)
+        if geometry.leg_type != "linear" and not self._dead_centres:
+            self._dead_centres = dead_centre_findings(geometry, pose)
+        return commanded_readings(self.config, pose, coordinates)
 
 
 def main() -> int:

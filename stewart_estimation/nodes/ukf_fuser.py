@@ -1,5 +1,7 @@
 """Fuses the legs and the IMU."""
 
+from functools import partial
+
 import numpy as np
 from geometry_msgs.msg import AccelStamped
 from sensor_msgs.msg import Imu
@@ -7,47 +9,65 @@ from std_srvs.srv import Trigger
 
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.model.estimate import Estimate
+from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
-from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.small_algebra import quaternion_product, rotated
-
-_WAITING_SAMPLES = 2000
 
 
 class UkfFuserNode(EstimatingNode):
     def __init__(self) -> None:
         super().__init__("ukf_fuser", UkfFuser)
         self._mounting = self.config.imu.pose_in_platform.orientation.tolist()
-        self._raw_imu: dict[int, Array] = {}  # by stamp, until its estimate is out
         self._imus, self._imu = self.output(Imu, "imu/data"), Imu()
         self._accelerations, self._acceleration = self.output(AccelStamped, "accel"), AccelStamped()
         self.create_service(Trigger, "~/reset", self._on_reset)
-        self.listen(Imu, "imu/data_raw", self._on_imu, steady=True)
+        self._whole = self.listen(Imu, "imu/data_raw", self._on_imu, steady=True)
+        self._halves = [
+            self.listen(Imu, topic, partial(self._on_imu, **lacks), required=False, steady=True)
+            for topic, lacks in (
+                ("imu/accelerometer", {"has_rate": False}),
+                ("imu/gyroscope", {"has_force": False}),
+            )
+        ]
         self.listen_to_poses("vision/pose", self.estimator.add_pose)
+
+    def status(self) -> Status:
+        hardware, is_split = self.config.hardware, any(half.has_started for half in self._halves)
+        publishers = self.count_publishers(self.resolve_topic_name("imu/data_raw"))
+        has_driver = publishers > 1  # the bridge is always one
+        self._whole.required = not is_split and (
+            has_driver or not hardware.backend or hardware.relays_imu
+        )
+        for half in self._halves:
+            half.required = is_split
+        status = super().status()
+        if not (is_split or self._whole.has_started) and (
+            self.is_starting or not self._whole.required
+        ):
+            status.findings = [f for f in status.findings if f.code != "imu_lost"]
+        return status
 
     def publish(self, estimates: list[Estimate]) -> None:
         super().publish(estimates)
         for estimate in estimates:
             if self._accelerations.get_subscription_count():
                 self._publish_acceleration(estimate)
-            raw = self._raw_imu.pop(estimate.stamp_ns, None)
-            if raw is not None and self._imus.get_subscription_count():
-                self._publish_imu(estimate, raw)
+            if self._imus.get_subscription_count():
+                self._publish_imu(estimate)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()
-        self._raw_imu.clear()
         response.success, response.message = True, "The filter restarts at the next leg sample."
         return response
 
-    def _on_imu(self, message: Imu) -> None:
-        stamp_ns, row = messages.stamp_of(message), messages.imu_row(message)
-        self._raw_imu.setdefault(stamp_ns, row)
-        if len(self._raw_imu) > _WAITING_SAMPLES:
-            del self._raw_imu[next(iter(self._raw_imu))]
-        self.publish(self.estimator.add_imu(stamp_ns, row[:3], row[3:]))
+    def _on_imu(self, message: Imu, has_force: bool = True, has_rate: bool = True) -> None:
+        row = messages.imu_row(message)
+        # A covariance of -1 marks a part that the sensor lacks.
+        force = row[:3] if has_force and message.linear_acceleration_covariance[0] != -1 else None
+        rate = row[3:] if has_rate and message.angular_velocity_covariance[0] != -1 else None
+        self.publish(self.estimator.add_imu(messages.stamp_of(message), force, rate))
 
     def _publish_acceleration(self, estimate: Estimate) -> None:
         message = messages.stamped(self._acceleration, estimate.stamp_ns, self.platform_frame)
@@ -57,8 +77,10 @@ class UkfFuserNode(EstimatingNode):
         messages.set_vector(message.accel.angular, estimate.angular_acceleration)
         self._accelerations.publish(message)
 
-    def _publish_imu(self, estimate: Estimate, raw: Array) -> None:
-        row = raw - estimate.imu_bias
+    def _publish_imu(self, estimate: Estimate) -> None:
+        if (raw := self.estimator.imu_at(estimate.stamp_ns)) is None:
+            return
+        row = self.config.imu.correction.dot(raw - estimate.imu_bias)
         if "imu" in self.estimator.withheld or not np.isfinite(row).all():
             return
         message = messages.imu_message(estimate.stamp_ns, self.imu_frame, row, self._imu)

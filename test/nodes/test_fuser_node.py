@@ -1,4 +1,5 @@
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from stewart_estimation.description.urdf import joint_names
 from stewart_estimation.nodes._messages import imu_row, odometry_row, pose_row, stamp_of
 from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.profiles import make_profile
+from support.devices import worked_config
 from support.machines import MACHINES
 from support.ros import START_NS, sensor_message
 
@@ -75,3 +77,44 @@ def test_the_node_publishes_the_offline_numbers_in_the_stated_frames(ros):
     ros.play(simulate(config, "rest", 0.05).samples(), publishers, odometry)
     first = ros.wait_for(lambda: odometry, "an estimate after the reset")[0]
     assert_allclose(pose_row(first.pose.pose)[:3], config.geometry.home[:3], atol=1e-4)
+
+
+def test_an_imu_on_two_topics_at_two_rates_is_fused(ros, srs):
+    config = srs.updated({"simulation.imu_rate": 200})
+    log = simulate(config, "rest", 2, 0)
+    ros.start("ukf_fuser", config)
+    odometry, imu = ros.collect(Odometry, "odom"), ros.collect(Imu, "imu/data")
+    publishers = {"legs": ros.publisher(JointState, "legs/state")}
+    publishers |= {
+        name: ros.publisher(Imu, f"imu/{name}") for name in ("accelerometer", "gyroscope")
+    }
+    samples = []
+    for stamp_ns, stream, row in log.samples():
+        if stream != "imu":
+            samples.append((stamp_ns, stream, row))
+            continue
+        samples.append((stamp_ns, "gyroscope", row * [0, 0, 0, 1, 1, 1]))
+        if stamp_ns % 15_000_000 == 0:
+            samples.append((stamp_ns, "accelerometer", row * [1, 1, 1, 0, 0, 0]))
+    ros.play(samples, publishers, odometry)
+    ros.wait_for(lambda: imu and stamp_of(imu[-1]) > START_NS + 1.9e9, "the IMU's samples")
+    assert len(imu) > 350
+    assert_allclose(np.mean([imu_row(m) for m in imu[-100:]], 0), [0, 0, 9.807, 0, 0, 0], atol=0.01)
+    assert "data_raw" not in ros.wait_for_status("ukf_fuser", "/imu/gyroscope").message
+
+
+def test_a_machine_without_an_imu_is_healthy_until_a_second_publisher_gives_its_legs(ros):
+    config = worked_config("udp")
+    fuser = ros.start("ukf_fuser", config)
+    odometry, driver = ros.collect(Odometry, "odom"), ros.publisher(JointState, "legs/state")
+    rows = itertools.cycle(simulate(config, "rest", 5).legs.values)
+
+    def send(publisher=driver):
+        publisher.publish(sensor_message(time.time_ns(), "legs", next(rows)))
+
+    ros.repeat_until(send, lambda: len(odometry) > 150)
+    assert "imu" not in fuser.output().lower() and "nothing has arrived" not in fuser.output()
+    rival = ros.publisher(JointState, "legs/state")
+    ros.repeat_until(
+        lambda: (send(), send(rival)), lambda: "are /harness, /harness; stop" in fuser.output()
+    )
