@@ -10,8 +10,7 @@ from stewart_estimation.hardware.protocol import Addressed
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.log import Sample
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
-from stewart_estimation.simulation.actuators import ActuatedMachine
-from stewart_estimation.simulation.as_built import built_geometry
+from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.simulator import Simulator
 
@@ -21,7 +20,7 @@ class SimulatedMachine:
 
     def __init__(self, config: Config, profile: str | None = None) -> None:
         self._units = DeviceUnits(config.hardware)
-        self._legs = ActuatedMachine(built_geometry(config), config.simulation.actuator)
+        self._legs = DrivenMachine(config)
         self._obeys = profile is None
         motion = self._legs if profile is None else make_profile(profile, config.geometry)
         # Mapping the drives' clocks is the bridge's work here, so the simulator must not do it.
@@ -44,7 +43,10 @@ class LineDevice:
 
     def __init__(self, config: Config, machine: SimulatedMachine) -> None:
         self._machine, self._lines = machine, config.hardware.lines
-        self._formats, self._drives = LineFormats(self._lines), config.simulation.drives
+        self._formats, self._drives = (
+            LineFormats(self._lines, config.legs.source == "sensor"),
+            config.simulation.drives,
+        )
         self._latest: dict[str, float] = {}
         self._commanded = np.full(6, np.nan)
 

@@ -88,13 +88,13 @@ class LineFormat:
 class LineFormats:
     """Every line of one device, checked against each other."""
 
-    def __init__(self, lines: LinesConfig) -> None:
+    def __init__(self, lines: LinesConfig, needs_legs: bool = True) -> None:
         readable = (*LEGS, *IMU, "time", "drive", "leg", "_")
         self.reports = [LineFormat("reports", template, readable) for template in lines.reports]
         self.command = self.sync_request = self.sync_reply = None
         for report in self.reports:
             self._check_report(report)
-        for leg in LEGS:
+        for leg in LEGS if needs_legs else ():
             if not any(report.has(leg) or report.has("leg") for report in self.reports):
                 raise ConfigError(
                     f"hardware.lines.reports lack {{{leg}}}, or {{drive}} and {{leg}}"

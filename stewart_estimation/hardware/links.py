@@ -1,7 +1,9 @@
 """Serial ports and UDP sockets that carry lines, and come back after a fault."""
 
 import ipaddress
+import math
 import os
+import select
 import socket
 import threading
 import time
@@ -20,6 +22,8 @@ Address = tuple[str, int]
 
 _WAIT = 0.1  # s that a read blocks, and between attempts to open
 _LONGEST_LINE = 1024
+_LONGEST_BACKLOG = 0.75  # s; lines that have waited longer would pass for fresh ones
+_REFILL = 0.02  # s in which a driver hands over what it had no room for
 
 
 def parse_address(key: str, text: str) -> Address:
@@ -58,15 +62,18 @@ class Link(ABC):
         self.name, self._cure = name, cure
         self._channel: Any = None
         self._sending = threading.Lock()
-        self._problem, self._connections = "", 0
+        self._problem, self._emptied_at = "", math.inf
+        self.connections = self.backlogs = 0  # how often it was opened, and a backlog dropped
 
     def receive(self) -> list[str]:
         """The lines that arrive within a moment. Opens the link whenever it is down."""
         try:
             if self._channel is None:
                 self._channel = self._open()
-                self._problem, self._connections = "", self._connections + 1
-            return self._read(self._channel)
+                self._problem, self.connections = "", self.connections + 1
+                self._emptied_at = time.monotonic()
+            lines = self._read(self._channel)
+            return lines if self._keeps_up() else []
         except OSError as error:
             self._problem = str(error)
             self.close()
@@ -79,6 +86,9 @@ class Link(ABC):
             return self._channel is not None and self._write(self._channel, lines)
         return False
 
+    def confirm(self, drive: int) -> None:  # noqa: B027
+        """The lines just received held a valid report of this drive, or of the device if 0."""
+
     def close(self) -> None:
         with self._sending, suppress(OSError):
             channel, self._channel = self._channel, None
@@ -86,11 +96,32 @@ class Link(ABC):
                 channel.close()
 
     def status(self) -> Status:
-        status = Status(values={"connections": self._connections})
+        status = Status(values={"connections": self.connections, "backlogs dropped": self.backlogs})
         if problem := self._problem:
             message = f"cannot use {self.name} ({problem}); {self._cure}. The bridge keeps trying"
             status.findings.append(Finding(Level.ERROR, "link_down", message))
         return status
+
+    def _keeps_up(self) -> bool:
+        """False if the reader was paused or is too slow; then what has queued is dropped."""
+        now = time.monotonic()
+        if now - self._emptied_at > _LONGEST_BACKLOG:
+            self._drain()
+            time.sleep(_REFILL)
+            self._drain()
+            self._emptied_at, self.backlogs = time.monotonic(), self.backlogs + 1
+            return False
+        if now - self._emptied_at > _REFILL and not self._has_input():
+            self._emptied_at = now
+        return True
+
+    def _drain(self) -> None:
+        deadline = time.monotonic() + _LONGEST_BACKLOG  # a flood must not keep the reader here
+        while self._has_input() and time.monotonic() < deadline:
+            self._read(self._channel)
+
+    def _has_input(self) -> bool:
+        return bool(select.select([self._channel], [], [], 0)[0])
 
     @abstractmethod
     def _open(self) -> Any: ...
@@ -114,6 +145,7 @@ class SerialLink(Link):
         # A port opens in mid-line, and half a number is still a number: spoil the first line.
         self._splitter, self._unsent = LineSplitter(), b""
         self._splitter.feed(b"\xff")
+        self._queued_since: tuple[float, int] | None = None  # and how much there was then
         port, baud = self._config.port, self._config.baud
         try:
             return self._serial.Serial(port, baud, timeout=_WAIT, exclusive=True)
@@ -128,12 +160,23 @@ class SerialLink(Link):
         # own write does not tell how far it got when it times out.
         if self._unsent:
             self._unsent = self._unsent[os.write(channel.fileno(), self._unsent) :]
-        # Whatever queues here would reach the machine late, and after a stop.
-        if self._unsent or channel.out_waiting > self._config.baud / 10 * _WAIT:
+        if self._unsent or self._is_congested(channel.out_waiting):
             return False
         data = "".join(f"{line}\n" for _, line in lines).encode()
         self._unsent = data[os.write(channel.fileno(), data) :]
         return True
+
+    def _is_congested(self, queued: int) -> bool:
+        """Whatever queues would reach the machine late, and after a stop.
+
+        Linux's cdc-acm counts each write in flight as a whole buffer of 1280 bytes or more, so a
+        large count means nothing until it has lasted and grown.
+        """
+        if queued <= self._config.baud / 10 * _WAIT:
+            self._queued_since = None
+            return False
+        since, at_first = self._queued_since = self._queued_since or (time.monotonic(), queued)
+        return time.monotonic() - since > _WAIT and queued > at_first
 
 
 class UdpLink(Link):
@@ -144,10 +187,14 @@ class UdpLink(Link):
             raise ConfigError("hardware.udp.listen needs a port, like 127.0.0.1:9870")
         if len(self._devices) not in (1, 6):
             raise ConfigError("hardware.udp.devices must be one address, or one for each drive")
-        self._targets = list(self._devices)
+        self._sender = self._devices[0]
+        self._reporters: dict[int, Address] = {}  # where each drive's last valid report came from
         self._strangers, self._stranger, self._has_heard = 0, "", False
         cure = "hardware.udp.listen must be an address of this host, with a port that is free"
         super().__init__(hardware.udp.listen, cure)
+
+    def confirm(self, drive: int) -> None:
+        self._reporters[drive] = self._sender
 
     def status(self) -> Status:
         status = super().status() + Status(values={"datagrams from others": self._strangers})
@@ -171,20 +218,24 @@ class UdpLink(Link):
             data, sender = channel.recvfrom(65536)
         except TimeoutError:
             return []
-        known = [n for n, device in enumerate(self._devices) if device in (sender, (sender[0], 0))]
-        if not known:
+        if sender not in self._devices and (sender[0], 0) not in self._devices:
             self._strangers, self._stranger = self._strangers + 1, f"{sender[0]}:{sender[1]}"
             return []
-        self._has_heard = True
-        for index in known:
-            self._targets[index] = sender
+        self._has_heard, self._sender = True, sender
         return LineSplitter().feed(data + b"\n")
 
     def _write(self, channel: Any, lines: Sequence[Addressed]) -> bool:
-        for drive, line in lines:
-            targets = self._targets
-            for target in [targets[drive - 1]] if drive and len(targets) == 6 else set(targets):
-                if not target[1]:  # it has not yet shown its port
-                    return False
-                channel.sendto(f"{line}\n".encode(), target)
+        # All or nothing: some drives must not move while the address of another is unknown.
+        targets = [{self._address(n) for n in ([d] if d else range(1, 7))} for d, _ in lines]
+        if not all(port for addresses in targets for _, port in addresses):
+            return False
+        for addresses, (_, line) in zip(targets, lines, strict=True):
+            for address in addresses:
+                channel.sendto(f"{line}\n".encode(), address)
         return True
+
+    def _address(self, drive: int) -> Address:
+        """The one in the config. If that has no port, the one that the drive reports from."""
+        given = self._devices[(drive - 1) % len(self._devices)]
+        reporter = self._reporters.get(drive) or self._reporters.get(0, given)
+        return reporter if not given[1] and reporter[0] == given[0] else given

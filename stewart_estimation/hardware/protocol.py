@@ -48,9 +48,9 @@ class _Counter:
 
 
 class LineProtocol:
-    def __init__(self, hardware: HardwareConfig) -> None:
+    def __init__(self, hardware: HardwareConfig, needs_legs: bool = True) -> None:
         self._lines = lines = hardware.lines
-        self._formats, self._units = LineFormats(lines), DeviceUnits(hardware)
+        self._formats, self._units = LineFormats(lines, needs_legs), DeviceUnits(hardware)
         self._counters: dict[int, _Counter] = defaultdict(
             lambda: _Counter(lines.time_unit, lines.time_wrap)
         )
@@ -59,6 +59,7 @@ class LineProtocol:
         self._last_skipped = ""
         self._previous: dict[tuple[str, float], str] = {}  # the last line of each report and drive
         self._repeated = 0
+        self.drive = 0  # that sent the last report
 
     def read(self, line: str, arrival_ns: int) -> list[Sample]:
         """The samples in one line, in SI units and host time. A leg that it lacks is NaN."""
@@ -76,6 +77,11 @@ class LineProtocol:
             self._skipped, self._skipped_in_a_row = self._skipped + 1, self._skipped_in_a_row + 1
             self._last_skipped = line[:100]
         return []
+
+    def restart_clocks(self) -> None:
+        """After lines were held up on this side, their times of arrival say nothing of a clock."""
+        self._counters.clear()
+        self._requests.clear()
 
     def command(self, readings: Array) -> list[Addressed]:
         command, numbers = self._formats.command, self._units.legs_to_device(readings).tolist()
@@ -140,6 +146,7 @@ class LineProtocol:
 
     def _samples(self, columns: dict[str, float], arrival_ns: int) -> list[Sample]:
         drive, stamp_ns = int(columns.get("drive", 0)), arrival_ns
+        self.drive = drive
         if "time" in columns:
             counter = self._counters[drive]
             seconds = counter.seconds(columns["time"], arrival_ns)

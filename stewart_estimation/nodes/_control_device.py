@@ -2,6 +2,8 @@
 
 import math
 import time
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
@@ -26,26 +28,39 @@ class ControlDevice(Node):
         self._legs_in_command = [order.index(joint) for joint in self._joints]
         self.declare_parameter("joints", list(order))
         self.declare_parameter("interface_name", "position")
+        self.declare_parameter("state", "active")  # set it to inactive, and commands are ignored
         states, imu, commands = (
             f"/{topic.lstrip('/')}" for topic in (topics.joint_states, topics.imu, topics.commands)
         )
         self._states = self.create_publisher(JointState, states, 100)
         self._imu = self.create_publisher(Imu, imu, qos_profile_sensor_data) if topics.imu else None
         self.create_subscription(Float64MultiArray, commands, self._on_command, 10)
+        with suppress(ImportError):  # then the bridge finds no manager, and asks none
+            self._serve_listing(name)
         rate = max(config.simulation.leg_rate, config.simulation.imu_rate)
         self.create_timer(1 / rate, self._publish)
 
+    def _serve_listing(self, name: str) -> None:
+        from controller_manager_msgs.msg import ControllerState
+        from controller_manager_msgs.srv import ListControllers
+
+        def answer(_: Any, response: Any) -> Any:
+            state = self.get_parameter("state").value
+            response.controller = [ControllerState(name=name, state=state)]
+            return response
+
+        self.create_service(ListControllers, "controller_manager/list_controllers", answer)
+
     def _on_command(self, message: Float64MultiArray) -> None:
-        if len(message.data) == 6:
+        if len(message.data) == 6 and self.get_parameter("state").value == "active":
             numbers = np.array(message.data)[self._legs_in_command]
             self._machine.command(time.time_ns() - self._start_ns, numbers)
 
     def _publish(self) -> None:
         for elapsed_ns, stream, row in self._machine.advance(time.time_ns() - self._start_ns):
             stamp_ns = self._start_ns + elapsed_ns
-            if (
-                stream == "legs"
-            ):  # as a broadcaster may: its own order, and the robot's other joints
+            if stream == "legs":
+                # As a broadcaster may: in its own order, and with the robot's other joints.
                 names, positions = ["other_joint", *self._joints[::-1]], np.append(0.0, row[::-1])
                 message = joint_message(stamp_ns, names, positions)
                 message.velocity = message.effort = [math.nan] * len(names)

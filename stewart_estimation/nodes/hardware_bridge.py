@@ -5,6 +5,7 @@ import threading
 import time
 from collections import Counter
 
+import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, JointState
@@ -41,9 +42,15 @@ class HardwareBridge(StewartNode):
         self._lock = threading.Lock()  # for the guard and the counts, as samples may have a thread
         self._counts: Counter[str] = Counter()
         self._counted_at = time.monotonic()
-        self._commands, self._is_sending = LegReader(self._names), True
+        self._commands, self._obstacle, self._connections = LegReader(self._names), "", 0
         self._refusal = self._enable() if hardware.enable_commands else None
-        self.listen(JointState, "legs/command", self._on_command, required=hardware.enable_commands)
+        self._command_topic = self.listen(
+            JointState, "legs/command", self._on_command, required=hardware.enable_commands
+        )
+        # Without feedback, the estimators must hear what was sent and not what was asked for.
+        self._sent, self._sent_message = self.output(JointState, "legs/sent"), JointState()
+        self._last_sent: Array | None = None
+        self._told_at = -math.inf
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_service(Trigger, "~/stop", self._on_stop)
@@ -57,17 +64,18 @@ class HardwareBridge(StewartNode):
 
     def status(self) -> Status:
         with self._lock:
-            status = self._guard.status() + stroke_status(
-                self.config.geometry, self._guard.measured
-            )
+            readings = self._guard.legs.readings
+            status = self._guard.status() + stroke_status(self.config.geometry, readings)
             counts, self._counts = self._counts, Counter()
         elapsed, self._counted_at = time.monotonic() - self._counted_at, time.monotonic()
         for stream in self._outputs:
             status.values[f"{stream} rate (Hz)"] = counts[stream] / elapsed
         if self._refusal:
             status.findings.append(Finding(Level.ERROR, "not_enabled", self._refusal))
-        if self._guard.enabled and not self._is_sending:
-            message = "holding: the commands cannot be sent; check the controller, or the link"
+        if self.is_starting and np.isnan(readings).all():  # the device may still be booting
+            status.findings = [f for f in status.findings if f.code != "hold_feedback"]
+        if self._guard.enabled and self._obstacle:
+            message = f"holding: the commands cannot be sent: {self._obstacle}"
             status.findings.append(Finding(Level.WARN, "not_sent", message))
         return self._backend.status() + status + self._commands.status() + super().status()
 
@@ -75,7 +83,7 @@ class HardwareBridge(StewartNode):
         with self._lock:
             self._counts[stream] += 1
             if stream == "legs" and age < math.inf:
-                self._guard.measure(time.monotonic() - max(age, 0.0), row)
+                self._guard.legs.measure(time.monotonic() - max(age, 0.0), row)
         if not self._outputs[stream].get_subscription_count():
             return
         if stream == "imu":
@@ -89,7 +97,8 @@ class HardwareBridge(StewartNode):
         readings = messages.leg_row(message, self._names)
         age = (self.now_ns() - messages.stamp_of(message)) / NS_PER_S
         with self._lock:
-            self._guard.command(time.monotonic(), readings, age)
+            now = time.monotonic()
+            self._guard.command(now, readings, age, now - self._command_topic.arrived_at)
         self._step()
 
     def _on_tick(self) -> None:
@@ -97,21 +106,35 @@ class HardwareBridge(StewartNode):
             self.set_parameters([Parameter(_ENABLE, value=self._guard.enabled)])
         if self._guard.is_idle(time.monotonic()):
             self._step()
+        if time.monotonic() - self._told_at > 1.5 / self.config.hardware.command_rate:
+            self._tell_sent()
 
     def _step(self) -> None:
         with self._lock:
+            if self._connections != self._backend.connections:
+                self._connections, self._last_sent = self._backend.connections, None
+                self._guard.legs.note_restart()
             point = self._guard.step(time.monotonic())
-        if point is not None:
-            self._is_sending = self._backend.send(point)
-            if not self._is_sending:
-                self._guard.interrupt()
+        if point is None:
+            return
+        self._obstacle = self._backend.send(point)
+        if self._obstacle:
+            self._guard.interrupt()
+        else:
+            self._last_sent, self._told_at = point, time.monotonic()
+            self._tell_sent()
+
+    def _tell_sent(self) -> None:
+        if self._last_sent is not None and self._sent.get_subscription_count():
+            fields = self.now_ns(), self._names, self._last_sent
+            self._sent.publish(messages.joint_message(*fields, self._sent_message))
 
     def _enable(self) -> str | None:
         """The reason, if commands stay disabled."""
         if objection := self._backend.objection():
             return objection
         try:
-            self._guard.enable()
+            self._guard.enable(time.monotonic())
         except StewartError as error:
             return str(error)
         return None

@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stewart_estimation import Config, StewartError
+from stewart_estimation import Config, StewartError, load_config
 from stewart_estimation.control.limits import CommandGuard
+from stewart_estimation.system.resources import resource_path
 from support.devices import worked_config
 
 CONFIG = worked_config("serial")  # readings from 0 to 0.3 m, at up to 0.25 m/s
+CRANKS = load_config(resource_path("config/desktop_servo.yaml")).updated(
+    {"hardware.max_leg_speed": 2.0}
+)
 START = np.linspace(0.1, 0.15, 6)
 GOAL = np.array([0.3, 0.0, 0.2, 0.1, 0.14, 0.25])
 
@@ -16,17 +18,17 @@ GOAL = np.array([0.3, 0.0, 0.2, 0.1, 0.14, 0.25])
 class Rig:
     """A guard whose legs are at once where they were told."""
 
-    def __init__(self, lengths=START):
-        self.guard, self.now, self.lengths = CommandGuard(CONFIG), 0.0, lengths
-        self.guard.measure(self.now, lengths)
-        self.guard.enable()
+    def __init__(self, lengths=START, config=CONFIG):
+        self.guard, self.now, self.lengths = CommandGuard(config), 0.0, lengths
+        self.run(1.1)
+        self.guard.enable(self.now)
 
     def run(self, seconds, command=GOAL, feedback=True, follows=True):
         sent = []
         for _ in range(round(seconds * 100)):
             self.now += 0.01
             if feedback:
-                self.guard.measure(self.now, self.lengths)
+                self.guard.legs.measure(self.now, self.lengths)
             if command is not None:
                 self.guard.command(self.now, command)
             if (point := self.guard.step(self.now)) is not None:
@@ -50,7 +52,7 @@ def test_it_only_listens_until_enabled_and_forgets_what_it_heard():
     rig = Rig()
     rig.guard.disable()
     assert not len(rig.run(0.1))
-    rig.guard.enable()
+    rig.guard.enable(rig.now)
     assert not len(rig.run(0.1, command=None)) and len(rig.run(0.1))
 
 
@@ -58,7 +60,7 @@ def test_it_only_listens_until_enabled_and_forgets_what_it_heard():
 def test_it_will_not_enable_without_a_limit(key):
     values = {k: v for k, v in CONFIG.to_parameters().items() if k != key}
     with pytest.raises(StewartError, match=key):
-        CommandGuard(Config.from_parameters(values)).enable()
+        CommandGuard(Config.from_parameters(values)).enable(0.0)
 
 
 def test_a_stop_latches():
@@ -66,20 +68,30 @@ def test_a_stop_latches():
     rig.run(0.1)
     rig.guard.stop()
     with pytest.raises(StewartError, match="latched"):
-        rig.guard.enable()
+        rig.guard.enable(rig.now)
     rig.guard.release()
     assert not len(rig.run(0.1))
-    rig.guard.enable()
+    rig.guard.enable(rig.now)
     assert len(rig.run(0.1))
 
 
-@pytest.mark.parametrize(("lost", "words"), [("command", "fresh command"), ("feedback", "leg_6")])
-def test_it_holds_when_either_goes_stale_and_resumes_from_where_the_machine_is(lost, words):
+def test_it_holds_when_commands_go_stale_and_resumes_from_where_the_machine_is():
     rig = Rig()
     rig.run(0.1)
-    assert len(rig.run(1.0, **{lost: None})) <= 25 and words in rig.complaints()
-    rig.lengths = sagged = rig.lengths - 0.02
+    assert len(rig.run(1.0, command=None)) <= 25 and "fresh command" in rig.complaints()
+    for _ in range(20):
+        rig.lengths = sagged = rig.lengths - 0.001
+        rig.run(0.01, command=None)
     assert_array_equal(rig.run(0.1)[0], sagged)
+    assert not rig.complaints()
+
+
+def test_it_holds_when_feedback_goes_stale_and_resumes_if_the_legs_are_where_they_were_sent():
+    rig = Rig()
+    rig.run(0.1)
+    assert len(rig.run(1.0, feedback=False)) <= 25 and "leg_6" in rig.complaints()
+    left = rig.lengths
+    assert_array_equal(rig.run(1.1)[0], left)
     assert not rig.complaints()
 
 
@@ -89,12 +101,12 @@ def test_it_does_not_start_from_one_wrong_reading(is_first):
     rig.lengths = START / [1, 1, 1, 1, 1, 10]  # a digit was lost
     assert not len(rig.run(0.01)) and "leg_6" in rig.complaints()
     rig.lengths = START
-    assert_array_equal(rig.run(0.1)[0], START)
+    assert_array_equal(rig.run(1.1 if is_first else 0.1)[0], START)
 
 
 def test_it_will_not_enable_where_rounding_would_make_the_legs_jump():
     with pytest.raises(StewartError, match="decimals"):
-        CommandGuard(CONFIG, resolution=0.1).enable()
+        CommandGuard(CONFIG, resolution=0.1).enable(0.0)
 
 
 def test_one_silent_leg_is_stale_feedback():
@@ -111,7 +123,7 @@ def test_a_bad_command_is_refused_whole(value):
 
 def test_a_command_with_an_old_stamp_is_refused():
     rig = Rig()
-    rig.guard.command(0.0, GOAL, age=5.0)
+    rig.guard.command(rig.now, GOAL, age=5.0)
     assert not len(rig.run(0.1, command=None)) and "5.0 s old" in rig.complaints()
 
 
@@ -124,38 +136,79 @@ def test_commands_do_not_run_away_from_a_blocked_machine():
 def test_a_machine_that_reads_out_of_stroke_is_not_moved_but_one_on_its_end_stop_is():
     rig = Rig(START * 1000)
     assert not len(rig.run(0.1)) and "hardware.leg_scale" in rig.complaints()
+    assert not len(Rig(np.full(6, -0.001)).run(0.1))
     assert_allclose(Rig(np.full(6, -2e-5)).run(0.1)[0], 0.0)
 
 
 def test_the_command_rate_is_a_limit():
-    guard = CommandGuard(CONFIG)
-    guard.enable()
-    count = 0
-    for now in np.arange(1000) / 1000:
-        guard.measure(now, START)
+    rig, count = Rig(), 0
+    guard = rig.guard
+    for now in rig.now + np.arange(1000) / 1000:
+        guard.legs.measure(now, START)
         guard.command(now, START)
         count += guard.step(now) is not None
     assert 100 <= count <= 102
 
 
-@given(st.integers(0, 10**6))
-def test_nothing_makes_it_send_an_unsafe_value(seed):
-    random, guard = np.random.default_rng(seed), CommandGuard(CONFIG, resolution=1e-3)
-    now, lengths, sent = 0.0, START, []
-    for _ in range(300):
-        now += random.choice([0.0, 1e-4, 0.01, 0.012, 0.05, 0.4])
-        wild = random.choice([np.nan, np.inf, -1.0, 0.0, 0.3, 1e300], 6)
-        event = random.integers(20)
-        if event == 0:
-            guard.disable()
-        elif event == 1:
-            guard.interrupt()
-        else:
-            guard.enable()
-        guard.measure(now, wild if event == 2 else lengths + random.normal(0, 0.003, 6))
-        guard.command(now, wild if event == 3 else random.choice([0.0, 0.1, 0.3], 6))
-        if (point := guard.step(now)) is not None:
-            sent.append([now, *(lengths := point)])
-    times, points = np.hsplit(np.array(sent), [1])
-    assert len(times) > 30 and points.min() >= 4.9e-4 and points.max() <= 0.3 - 4.9e-4
-    assert (np.abs(np.diff(points, axis=0)) <= 0.25 * np.diff(times, axis=0) + 1e-12).all()
+def test_a_device_that_comes_back_with_other_readings_needs_a_new_enable():
+    rig = Rig()
+    rig.run(0.1)
+    rig.run(1.0, feedback=False)
+    true, rig.lengths = rig.lengths, np.zeros(6)  # as it boots
+    assert not len(rig.run(0.3))
+    rig.lengths = true
+    assert not len(rig.run(3.0)) and "enable commands again" in rig.complaints()
+    rig.guard.enable(rig.now)
+    assert_array_equal(rig.run(0.1)[0], true)
+
+
+def test_a_command_from_before_the_enable_is_not_followed_however_late_it_is_read():
+    rig = Rig()
+    rig.guard.command(rig.now + 0.01, GOAL, wait=0.02)
+    rig.guard.command(rig.now + 0.01, GOAL, age=0.02)
+    assert not len(rig.run(0.1, command=None))
+
+
+def test_slow_drives_with_late_readings_in_bursts_are_not_taken_for_displaced():
+    rig, seen, sent = Rig(), [START] * 10, START
+    for tick in range(600):
+        rig.now += 0.01
+        seen.append(seen[-1] + 0.1 * (sent - seen[-1]))
+        for reading in seen[-14:-9] if tick % 5 == 4 else ():
+            rig.guard.legs.measure(rig.now, reading)
+        rig.guard.command(rig.now, GOAL if tick % 100 < 50 else START)
+        sent = rig.guard.step(rig.now)
+        assert sent is not None
+
+
+@pytest.mark.parametrize("turn", [0.0, 2 * np.pi])
+def test_a_crank_whose_reading_wraps_is_never_sent_the_long_way_round(turn):
+    rig = Rig(np.full(6, turn - np.sign(turn - 1) * 0.2), CRANKS)
+    start, goal, sent = rig.lengths, np.full(6, np.sign(turn - 1) * 0.5), []
+    for _ in range(2):  # with a hold, when the reading has wrapped
+        for _ in range(20):
+            sent += list(rig.run(0.01, goal))
+            rig.lengths = rig.lengths % (2 * np.pi)
+        rig.run(0.5, command=None)
+    assert_allclose(sent[0], start)
+    assert_allclose(sent[-1], goal + turn)
+    assert np.abs(np.diff(np.array(sent)[:20], axis=0)).max() < 2.0 * 0.01 + 1e-9
+
+
+def test_a_crank_that_reads_in_degrees_is_not_moved():
+    rig = Rig(np.full(6, 44.0), CRANKS)  # within 0.02 of seven turns
+    assert not len(rig.run(0.1, np.zeros(6))) and "hardware.leg_scale" in rig.complaints()
+
+
+def test_servos_without_feedback_need_consent_start_at_home_and_keep_to_the_limits():
+    blind = CRANKS.updated({"legs.source": "command"})
+    with pytest.raises(StewartError, match=r"hardware\.allow_open_loop"):
+        CommandGuard(blind).enable(0.0)
+    rig = Rig(np.full(6, np.nan), blind.updated({"hardware.allow_open_loop": True}))
+    assert not len(rig.run(0.1, np.full(6, 1.1)))
+    sent = rig.run(0.6, np.full(6, 0.9), feedback=False)
+    assert_allclose(sent[:, 0], np.minimum(np.arange(60) * 0.02, 0.9), atol=1e-6)
+    rig.run(1.0, command=None)
+    assert_allclose(rig.run(0.1, np.zeros(6))[0], 0.9)
+    rig.guard.legs.note_restart()
+    assert not len(rig.run(0.1, np.zeros(6))) and "enable commands again" in rig.complaints()

@@ -1,5 +1,8 @@
 """The hardware configuration, end to end against simulated devices."""
 
+import signal
+import time
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -14,13 +17,14 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 
-from stewart_estimation import GaussNewtonEstimator, Pose
+from stewart_estimation import GaussNewtonEstimator, Pose, load_config
 from stewart_estimation.config.file import format_config
 from stewart_estimation.description.deployments import DEPLOYMENTS
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.simulation.profiles import make_profile
-from support.devices import CabledDevice, device_command, worked_config
+from stewart_estimation.system.resources import resource_path
+from support.devices import CabledDevice, device_command, free_addresses, worked_config
 from support.ros import LEG_NAMES
 
 # A loaded test machine stalls for longer than a robot may.
@@ -172,3 +176,104 @@ def test_a_bridge_that_would_feed_on_its_own_output_does_not_start(ros):
     node = ros.start("hardware_bridge", config)
     assert node.process.wait(90) == 1
     assert "own output" in node.output() and "Traceback" not in node.output()
+
+
+def stream(ros, publisher, readings, condition):
+    """Leg commands with no stamp, as `ros2 topic pub` sends them."""
+    message = messages.joint_message(0, LEG_NAMES, np.full(6, readings))
+    return ros.repeat_until(lambda: publisher.publish(message), condition)
+
+
+def bridge_says(ros, words):
+    seen = len(ros.statuses("hardware_bridge"))
+    return lambda: any(words in s.message for s in ros.statuses("hardware_bridge")[seen:])
+
+
+def test_nothing_is_sent_to_an_inactive_controller_and_its_activation_makes_no_step(ros, tmp_path):
+    pytest.importorskip("controller_manager_msgs", reason="needs ros2_control's messages")
+    config = worked_config("ros2_control").updated({**PATIENT, **SLOW, **ENABLED})
+    (tmp_path / "config.yaml").write_text(format_config(config))
+    controller = "forward_position_controller"
+    with device_command(tmp_path / "config.yaml"):
+        set_parameters(ros, controller, {"state": "inactive"})
+        ros.start("hardware_bridge", config)
+        sent = ros.collect(Float64MultiArray, f"{controller}/commands")
+        commands = ros.publisher(JointState, "legs/command")
+        stream(ros, commands, 0.27, bridge_says(ros, f"{controller} is inactive"))
+        assert not sent
+        set_parameters(ros, controller, {"state": "active"})
+        stream(ros, commands, 0.27, lambda: len(sent) > 10)
+        assert_allclose(sent[0].data, 0.15, atol=1e-4)
+        set_parameters(ros, controller, {"state": "inactive"})
+        stream(ros, commands, 0.0, bridge_says(ros, f"{controller} is inactive"))
+        sent.clear()
+        stream(ros, commands, 0.0, bridge_says(ros, f"{controller} is inactive"))
+        assert not sent
+
+
+def test_a_manager_that_cannot_be_asked_is_not_taken_to_agree(ros):
+    ros.node.create_service(Trigger, "controller_manager/list_controllers", lambda _, reply: reply)
+    blind = {"legs.source": "command", "hardware.allow_open_loop": True}
+    ros.start("hardware_bridge", worked_config("ros2_control").updated({**ENABLED, **blind}))
+    sent = ros.collect(Float64MultiArray, "forward_position_controller/commands")
+    commands = ros.publisher(JointState, "legs/command")
+    stream(ros, commands, 0.2, bridge_says(ros, "/controller_manager/list_controllers"))
+    assert not sent
+
+
+def test_a_paused_bridge_drops_its_backlog_and_does_not_blame_the_devices_clock(ros, tmp_path):
+    pytest.importorskip("serial", reason="needs the serial extra")
+    config = worked_config("serial", tmp_path).updated({**PATIENT, **SLOW, **ENABLED})
+    bridge = ros.start("hardware_bridge", config)
+    commands, device = ros.publisher(JointState, "legs/command"), CabledDevice(config)
+    legs = ros.collect(JointState, "legs/state")
+    with device.plugged_in():
+        stream(ros, commands, 0.15, lambda: device.commands)
+        bridge.process.send_signal(signal.SIGSTOP)
+        paused_ns = time.time_ns()
+        stream(ros, commands, 0.25, lambda: time.time_ns() > paused_ns + 3e9)
+        bridge.process.send_signal(signal.SIGCONT)
+        ros.wait_for(lambda: messages.stamp_of(legs[-1]) > paused_ns + 7e9)
+    assert max(float(line.split(",")[1]) for line in device.commands) < 150.1
+    assert "were dropped" in bridge.output() and "time_unit" not in bridge.output()
+    assert not [m for m in legs if paused_ns + 2e8 < messages.stamp_of(m) < paused_ns + 2e9]
+
+
+def test_servos_without_feedback_are_estimated_from_what_was_sent_and_not_asked(ros, tmp_path):
+    listen, address = free_addresses(2)
+    wire = {
+        "backend": "udp",
+        "udp.listen": listen,
+        "udp.devices": [address],
+        "lines.reports": ["I,{ax},{ay},{az},{gx},{gy},{gz}"],
+        "lines.command": "C" + "".join(f",{{{name}}}" for name in LEG_NAMES),
+        "lines.decimals": 2,
+        "leg_scale": np.pi / 180,
+        "leg_zero": 90.0,
+        "max_leg_speed": 0.5,
+        "allow_open_loop": True,
+    }
+    config = load_config(resource_path("config/desktop_servo.yaml")).updated(
+        {**PATIENT, "legs.source": "command", **{f"hardware.{k}": v for k, v in wire.items()}}
+    )
+    ros.start("forward_kinematics", config)
+    poses, commands = ros.collect(PoseStamped, "fk/pose"), ros.publisher(JointState, "legs/command")
+
+    def angles():
+        return leg_lengths(config.geometry, messages.pose_of(poses[-1]))
+
+    stream(ros, commands, 0.3, lambda: poses and np.allclose(angles(), 0.3, atol=1e-3))
+    device = CabledDevice(config)
+    with device.plugged_in():
+        ros.start("hardware_bridge", config)
+        ros.wait_for_status("forward_kinematics", "nothing has arrived on /legs/sent")
+        poses.clear()
+        stream(ros, commands, 0.3, bridge_says(ros, ""))
+        assert not poses and not device.commands and enable(ros).success
+        stream(ros, commands, 0.3, lambda: poses and np.allclose(angles(), 0.3, atol=1e-3))
+        assert_allclose(leg_lengths(config.geometry, messages.pose_of(poses[0])), 0.0, atol=0.02)
+        stream(ros, commands, 1.2, bridge_says(ros, "out of stroke"))
+        count = len(poses)
+        ros.wait_for(lambda: len(poses) > count + 5, "poses while the bridge holds")
+        assert_allclose(angles(), 0.3, atol=1e-3)
+    assert device.commands[0] == "C" + ",90.00" * 6 and device.commands[-1] == "C" + ",107.19" * 6

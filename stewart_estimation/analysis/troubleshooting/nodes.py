@@ -5,6 +5,19 @@ ROWS = {
         "Nothing arrives on that topic.",
         "Start its publisher or remap the topic, and check the message type.",
     ),
+    "late {}": (
+        "The stamps on that topic are over a second old when they arrive.",
+        "Look for a queue before the node, synchronise the clocks, or for a bag set "
+        "`use_sim_time`.",
+    ),
+    "overloaded": (
+        "The node leaves out messages, so that its output stays fresh.",
+        "Lower their rate, or give the node more of a core. numba makes the estimators cheaper.",
+    ),
+    "behind": (
+        "The node is behind an input that is not in real time, and takes it whole.",
+        "Play the bag more slowly, or use `stewart estimate`.",
+    ),
     "zero_stamps": (
         "Messages have no stamp, so their time of arrival is used.",
         "Have the publisher fill `header.stamp`.",
@@ -43,7 +56,7 @@ ROWS = {
     ),
     "not_sent": (
         "The bridge cannot send its commands.",
-        "Check the controller, or the link.",
+        "Activate the controller or mend the link, as the message says.",
     ),
     "stopped": (
         "The stop service was called.",
@@ -52,6 +65,10 @@ ROWS = {
     "hold_lag": (
         "The legs do not follow the commands, which are now disabled.",
         "Check the drives or raise `hardware.max_lag`, then enable commands again.",
+    ),
+    "hold_displaced": (
+        "The readings leapt, or changed during an outage, so commands are now disabled.",
+        "Check that the machine is homed, then enable commands again.",
     ),
     "hold_{}": (
         "The bridge holds the machine: `feedback` or `commands` are stale, a leg is out of "
@@ -69,6 +86,10 @@ ROWS = {
     "device_silent": (
         "The link is open, and no new reading arrives.",
         "Check the device and its cable.",
+    ),
+    "backlog": (
+        "The bridge was paused or is too slow, and dropped the lines that had queued up.",
+        "Lower their rate, or give it more of a core.",
     ),
     "unknown_lines": (
         "The device's lines fit none of `hardware.lines.reports`.",

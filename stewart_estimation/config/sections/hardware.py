@@ -27,6 +27,12 @@ class Ros2ControlConfig(Section):
         "forward_position_controller/commands",
         "The topic of a forward_command_controller on the position interface.",
     )
+    controller: str = parameter(
+        str,
+        "",
+        "That controller's node, which must be active for a command to be sent. Empty: the parent "
+        "of the commands' topic.",
+    )
     joint_names: tuple[str, ...] | None = parameter(
         str,
         None,
@@ -73,7 +79,7 @@ class UdpConfig(Section):
         str,
         ("127.0.0.1:9871",),
         "The device's address, or one for each drive. Nothing else is heard. Without a port, any "
-        "port of that host is heard, and commands go to the port that it last sent from.",
+        "port of that host is heard, and commands go to the port of its last valid report.",
         shape=(-1,),
     )
 
@@ -127,7 +133,7 @@ class HardwareConfig(Section):
     max_leg_speed: Array | None = _for_each_leg(
         None,
         "No command moves a leg faster. Commands cannot be enabled without it.",
-        "m/s",
+        "m/s or rad/s",
         above=0,
     )
     command_rate: float = parameter(
@@ -142,19 +148,34 @@ class HardwareConfig(Section):
     max_lag: float = parameter(
         float,
         0.5,
-        "Commands lead the measured lengths by at most this times max_leg_speed, so that they "
+        "Commands lead the readings by at most this times max_leg_speed, so that they "
         "cannot run away from a leg that is blocked. Keep it above the drives' own lag.",
         unit="s",
         above=0.0,
     )
+    settle_time: float = parameter(
+        float,
+        1.0,
+        "After the device appears or comes back, commands wait until its readings have been steady "
+        "for this long. Keep it above the time for which it reports nonsense as it boots.",
+        unit="s",
+        above=0.0,
+    )
+    allow_open_loop: bool = parameter(
+        bool,
+        False,
+        "Whether commands may be enabled with legs.source: command. The bridge then cannot see "
+        "where the legs are, and takes them to start at home.",
+    )
     leg_scale: Array = _for_each_leg(
         1.0,
-        "A reading is leg_scale × (the device's number − leg_zero): 0.001 for mm. Negative where "
-        "the number falls as the leg extends. Commands take the way back.",
-        "m",
+        "A reading is leg_scale × (the device's number − leg_zero): 0.001 for mm, 0.01745329 for "
+        "degrees. Negative where the number falls as the coordinate grows. Commands take the way "
+        "back.",
+        "m or rad",
     )
     leg_zero: Array = _for_each_leg(
-        0.0, "The device's number when the leg's length is geometry.leg_offset.", ""
+        0.0, "The device's number when the leg's coordinate is geometry.leg_offset.", ""
     )
     accelerometer_scale: float = parameter(
         float, 1.0, "One of the device's units: 9.80665 for g.", unit="m/s²"
@@ -192,6 +213,13 @@ class HardwareConfig(Section):
                 "package's config/hardware_*.yaml"
             )
         return self.backend
+
+    @property
+    def relays_imu(self) -> bool:
+        """Whether the bridge gives `imu/data_raw`."""
+        if self.backend == "ros2_control":
+            return bool(self.ros2_control.imu)
+        return any("{ax}" in report for report in self.lines.reports)
 
     @property
     def device_to_imu(self) -> Array:
