@@ -26,11 +26,12 @@ class LoopRun:
         self._config, self._log = config, log
         self._start_ns = goals.stamps_ns[0]
         self._after = min(_SETTLING, goals.seconds(self._start_ns)[-1] / 2)
+        measured = config.vision.platform_series(log.pose)
         wanted = _as_motion(goals, about_pivot(config.geometry, goals.poses(), config.pivot))
         self._comparisons = {
             "closed_loop": (log.truth, wanted),
             "open_loop": (open_loop_motion(config, wanted), wanted),
-            "vision": (_as_motion(log.pose, log.pose.poses()), log.truth),
+            "vision": (_as_motion(measured, measured.poses()), log.truth),
         }
 
     def rms_errors(self) -> dict[str, dict[str, float]]:

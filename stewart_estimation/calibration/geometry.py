@@ -13,7 +13,7 @@ from stewart_estimation.calibration.geometry_fit import (
     pose_errors,
     sensitivity,
 )
-from stewart_estimation.calibration.geometry_frames import Frames, rough_frames
+from stewart_estimation.calibration.geometry_frames import absorbed, rough_frames
 from stewart_estimation.calibration.geometry_pairs import Pairs, pair_up
 from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.forward import solve_pose
@@ -23,6 +23,7 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.model.tracker_frames import Frames
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.profiles import stations
 
@@ -91,7 +92,7 @@ def calibrate_geometry(
         # The fit is linear in the delay, and its prior holds the frames back: so go round again.
         if attempt == 3 or (abs(late) < 3e-4 and (attempt or not solves_frames)):
             break
-        frames = frames.absorb(drawing, fitted, tracker_frame, target_frame)
+        frames = absorbed(drawing, fitted, tracker_frame, target_frame).after(frames)
     _refuse_far_joints(fit, drawing)
 
     def inlier_errors(errors: Array) -> Series:

@@ -1,48 +1,25 @@
-"""Where the tracker stands, and where its target sits on the platform.
+"""Finding the tracker's frame and its target's.
 
-A tracker measures base_in_tracker · pose · target_in_platform. Moving either frame is the same as
-moving all joints of a plate together, so the data cannot tell the two apart. The frames are
-therefore the ones that leave the joints nearest to the drawing.
+Moving either frame is the same as moving all joints of a plate together, so the data cannot tell
+the two apart. The frames are therefore the ones that leave the joints nearest to the drawing.
 """
-
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.tracker_frames import Frames, compose, identity, invert
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 
-def compose(outer: Pose, inner: Pose) -> Pose:
-    position = outer.position + rotation.rotate(outer.orientation, inner.position)
-    return Pose(position, rotation.multiply(outer.orientation, inner.orientation))
-
-
-def invert(pose: Pose) -> Pose:
-    back = rotation.inverse(pose.orientation)
-    return Pose(-rotation.rotate(back, pose.position), back)
-
-
-def _identity() -> Pose:
-    return Pose(np.zeros(3))
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    tracker_in_base: Pose = field(default_factory=_identity)
-    target_in_platform: Pose = field(default_factory=_identity)
-
-    def platform_poses(self, measured: Pose) -> Pose:
-        return compose(compose(self.tracker_in_base, measured), invert(self.target_in_platform))
-
-    def absorb(self, drawing: Geometry, fitted: Geometry, tracker: bool, target: bool) -> "Frames":
-        """With what all joints of a plate moved together taken into the frames that are free."""
-        base = _rigid_fit(fitted.base_joints, drawing.base_joints) if tracker else _identity()
-        top = _rigid_fit(fitted.platform_joints, drawing.platform_joints) if target else _identity()
-        return Frames(compose(base, self.tracker_in_base), compose(top, self.target_in_platform))
+def absorbed(drawing: Geometry, fitted: Geometry, tracker: bool, target: bool) -> Frames:
+    """What all joints of a plate moved together, as a change of the frames that are free."""
+    return Frames(
+        _rigid_fit(fitted.base_joints, drawing.base_joints) if tracker else identity(),
+        _rigid_fit(fitted.platform_joints, drawing.platform_joints) if target else identity(),
+    )
 
 
 def _rigid_fit(source: Array, target: Array) -> Pose:

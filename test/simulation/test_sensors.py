@@ -40,3 +40,18 @@ def test_the_seed_alone_decides_the_noise(srs):
     assert_allclose(Series.join([p.imu for p in pieces]).values, whole.imu.values, atol=1e-13)
     assert_array_equal(Series.join([p.legs for p in pieces]).stamps_ns, np.arange(101) * 10**7)
     assert (simulate(srs, "mp2", 1, seed=1).legs.values != whole.legs.values).all()
+
+
+def test_a_tracker_measures_in_its_own_frames_and_the_config_undoes_them(srs):
+    tracker, target = [4, 2, 1, 0.3, 1.2, -2], [0.5, 0.2, 0.4, 3, 1, 1]
+    frames = {"vision.tracker_in_base": tracker, "vision.target_in_platform": target}
+    config = srs.updated({**frames, "simulation.vision.tracker_rate": 100})
+    log = simulate(config, "multisine", 3)
+    in_tracker = log.truth.poses().transform([target[:3]])[:, 0] - tracker[:3]
+    in_tracker = Rotation.from_euler("xyz", tracker[3:]).inv().apply(in_tracker)
+    assert_allclose(log.pose.values[:, :3], in_tracker, atol=2e-4)
+    log.pose.values[0], log.pose.values[1] = np.nan, 0.0
+    found = config.vision.platform_series(log.pose)
+    assert_array_equal(found.values[:2], log.pose.values[:2])
+    found, true = found.select(np.s_[2:]).poses(), log.truth.select(np.s_[2:]).poses()
+    assert_allclose(found.transform(np.eye(3)), true.transform(np.eye(3)), atol=3e-4)

@@ -8,6 +8,7 @@ import numpy as np
 from stewart_estimation.config.schema import Section, declared_parameters, parameter
 from stewart_estimation.config.sections.imu import ImuConfig
 from stewart_estimation.config.sections.legs import LegsConfig
+from stewart_estimation.config.sections.vision import VisionConfig
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.numerics.arrays import Array
 
@@ -30,10 +31,11 @@ BELIEVED = {
     "accelerometer_misalignment": "imu.accelerometer_misalignment",
     "gyroscope_misalignment": "imu.gyroscope_misalignment",
     "imu_time_constant": "imu.time_constant",
+    "tracker_in_base": "vision.tracker_in_base",
+    "target_in_platform": "vision.target_in_platform",
 }
-_DECLARED = dict(
-    [*declared_parameters(LegsConfig, "legs."), *declared_parameters(ImuConfig, "imu.")]
-)
+_SECTIONS = {"legs.": LegsConfig, "imu.": ImuConfig, "vision.": VisionConfig}
+_DECLARED = dict(pair for key, cls in _SECTIONS.items() for pair in declared_parameters(cls, key))
 
 
 def _true(name: str, **changes: Any) -> Any:
@@ -104,6 +106,8 @@ class AsBuiltConfig(Section):
         shape=(-1, 4),
         at_least=0.0,
     )
+    tracker_in_base: Array | None = _true("tracker_in_base")
+    target_in_platform: Array | None = _true("target_in_platform")
 
     def _check(self) -> None:
         if not np.all(self.vibration[:, 0] > 0):

@@ -1,14 +1,19 @@
-"""The markers and the stereo cameras."""
+"""The markers, the stereo cameras, and the frames of measured poses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stewart_estimation.config.schema import Section, parameter, subsection
 from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.model.log import Series
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.tracker_frames import Frames
 from stewart_estimation.numerics.arrays import Array
 
 SIDES = ("left", "right")
+_FARTHEST = 1e9  # m; beyond it, and at NaN, a number is no measurement
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,6 +75,21 @@ class VisionConfig(Section):
     marker_radius: float = parameter(
         float, 0.1, "Of each disc. Spots of another size are ignored.", unit="m", above=0.0
     )
+    tracker_in_base: Array = parameter(
+        float,
+        (0.0,) * 6,
+        "x, y, z, roll, pitch, yaw in base_link of the frame that measured poses are given in, on "
+        "vision/pose and in a log. stewart calibrate geometry --tracker-frame finds it.",
+        unit="m, rad",
+        shape=(6,),
+    )
+    target_in_platform: Array = parameter(
+        float,
+        (0.0,) * 6,
+        "The same in platform of the body whose pose is measured; --target-frame finds it.",
+        unit="m, rad",
+        shape=(6,),
+    )
     left: CameraConfig = subsection(CameraConfig)
     right: CameraConfig = subsection(CameraConfig)
 
@@ -87,6 +107,29 @@ class VisionConfig(Section):
         left, right = self.left.position, self.right.position
         if left is not None and right is not None and np.array_equal(left, right):
             raise ConfigError("left.position equals right.position; stereo needs two viewpoints")
+
+    @cached_property
+    def frames(self) -> Frames:
+        return Frames(*map(Pose.from_xyz_rpy, (self.tracker_in_base, self.target_in_platform)))
+
+    @cached_property
+    def has_frames(self) -> bool:
+        return bool(self.tracker_in_base.any() or self.target_in_platform.any())
+
+    def platform_pose(self, measured: Pose) -> Pose:
+        """What a measured pose, or an array of them, says of platform in base_link."""
+        return self.frames.platform_poses(measured) if self.has_frames else measured
+
+    def platform_series(self, measured: Series) -> Series:
+        """`platform_pose` for a log's stream. A row that is no pose stays as it is."""
+        if not self.has_frames:
+            return measured
+        values = measured.values.copy()
+        rows = (np.abs(values[:, :7]) < _FARTHEST).all(axis=1)
+        rows[rows] = np.linalg.norm(values[rows, 3:7], axis=1) > 0.5
+        poses = self.platform_pose(measured.select(rows).poses())
+        values[rows, :7] = np.hstack([poses.position, poses.orientation])
+        return Series(measured.stamps_ns, values)
 
     def require(self, *camera_keys: str) -> Array:
         """The markers. Raises unless they are set, and these keys of both cameras."""
