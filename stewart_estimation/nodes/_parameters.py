@@ -1,8 +1,11 @@
 """A node's ROS parameters as a Config."""
 
 import array
+import inspect
 import sys
 from collections.abc import Collection
+from pathlib import Path
+from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
@@ -10,6 +13,9 @@ from rclpy.node import Node
 from stewart_estimation.config.file import is_ros_parameter, load_config
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.schema import declared_parameters
+from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes._blocks import explain, machine_blocks, missed_blocks
 
 
 def declare_config(node: Node, writable: Collection[str] = ()) -> Config:
@@ -21,7 +27,7 @@ def declare_config(node: Node, writable: Collection[str] = ()) -> Config:
     }
     # A file that misses this node's name gives it nothing; that must not pass for "use the SRS".
     if "--params-file" in sys.argv or any(name.startswith("geometry.") for name in given):
-        config = Config.from_parameters(given)
+        config = _from_file(node, given)
     else:
         node.get_logger().info("No parameter file was given, so the machine is the SRS.")
         config = load_config().updated(given)
@@ -38,3 +44,27 @@ def declare_config(node: Node, writable: Collection[str] = ()) -> Config:
             declarations.append((name, values[name], descriptor))
     node.declare_parameters("", declarations, ignore_override=True)
     return config
+
+
+def parameter_file_status(node: Node) -> Status:
+    """A lasting warning if the node runs without a block that is meant for it.
+
+    A block under an unknown name may be a renamed node's, so that is only logged.
+    """
+    full_name, executable = node.get_fully_qualified_name(), Path(inspect.getfile(type(node))).stem
+    meant, strangers = missed_blocks(list(machine_blocks(sys.argv)), full_name, executable)
+    if strangers:
+        node.get_logger().warning(explain(strangers, full_name))
+    if meant:
+        return Status([Finding(Level.WARN, "unmatched_block", explain(meant, full_name))])
+    return Status()
+
+
+def _from_file(node: Node, given: dict[str, Any]) -> Config:
+    try:
+        return Config.from_parameters(given)
+    except ConfigError as error:
+        full_name = node.get_fully_qualified_name()
+        if unmatched := [b for b in machine_blocks(sys.argv) if not b.matches(full_name)]:
+            raise ConfigError(f"{error}. Note that {explain(unmatched, full_name)}") from None
+        raise

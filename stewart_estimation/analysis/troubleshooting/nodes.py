@@ -18,6 +18,10 @@ ROWS = {
         "The node is behind an input that is not in real time, and takes it whole.",
         "Play the bag more slowly, or use `stewart estimate`.",
     ),
+    "unmatched_block": (
+        "A block of the parameter file seems meant for this node, but its name does not match.",
+        "Give the block the node's full name, or `/**` for every node.",
+    ),
     "zero_stamps": (
         "Messages have no stamp, so their time of arrival is used.",
         "Have the publisher fill `header.stamp`.",
