@@ -6,4 +6,4 @@ from stewart_estimation.nodes.launch import describe
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe("hardware", default_config=None)
+    return describe("hardware")

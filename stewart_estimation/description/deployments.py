@@ -1,35 +1,39 @@
-"""Which nodes each configuration starts. The launch files and `stewart demo` both read this."""
+"""Which nodes each deployment starts, and how they are wired.
 
+The launch files and `stewart demo` both read this.
+"""
+
+from stewart_estimation.config.machine import Config
+
+_ESTIMATING = ("ukf_fuser", "forward_kinematics", "inverse_kinematics")
 DEPLOYMENTS: dict[str, tuple[str, ...]] = {
-    "sim": (
-        "ukf_fuser",
-        "forward_kinematics",
-        "model_publisher",
-        "hexapod_sim",
-        "inverse_kinematics",
-        "motion_profile",
-    ),
-    "hardware": (
-        "ukf_fuser",
-        "forward_kinematics",
-        "model_publisher",
-        "inverse_kinematics",
-        "hardware_bridge",
-    ),
+    "sim": (*_ESTIMATING, "hexapod_sim", "motion_profile"),
+    "hardware": (*_ESTIMATING, "hardware_bridge"),
     "vision": (
-        "ukf_fuser",
-        "forward_kinematics",
-        "model_publisher",
-        "hexapod_sim",
-        "camera_sim",
-        "stereo_pose",
-        "inverse_kinematics",
-        "pose_controller",
-        "motion_profile",
+        *_ESTIMATING,
+        *("hexapod_sim", "motion_profile", "camera_sim", "stereo_pose", "pose_controller"),
     ),
 }
+DISPLAY_NODES = ("model_publisher", "health_markers")  # a launch adds these to any deployment
 
 # By deployment and node: the topics that take another name there.
 REMAPPINGS: dict[tuple[str, str], dict[str, str]] = {
     ("vision", "motion_profile"): {"pose/command": "pose/goal"},
 }
+
+# What goes before `pose` and `odom` in each estimator's topics.
+ESTIMATE_PREFIXES = {"ukf_fuser": "", "forward_kinematics": "fk/"}
+
+
+def default_estimator(config: Config) -> str:
+    """The node whose estimate goes to TF and RViz. A config that asks for EBDK means that one."""
+    return "forward_kinematics" if config.method == "ebdk" else "ukf_fuser"
+
+
+def description_topic(config: Config, deployment: str) -> str:
+    """Where the URDF is latched.
+
+    controller_manager takes whatever arrives on robot_description for its own robot.
+    """
+    beside_ros2_control = deployment == "hardware" and config.hardware.backend == "ros2_control"
+    return "model/robot_description" if beside_ros2_control else "robot_description"

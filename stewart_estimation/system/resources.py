@@ -7,7 +7,12 @@ from stewart_estimation.model.errors import StewartError
 
 
 def resource_path(relative: str) -> Path:
-    """Find a shipped file in a checkout, a colcon install or a pip install."""
+    """Find a shipped file in a checkout, a colcon install or a pip install.
+
+    An absolute path is the user's own file.
+    """
+    if Path(relative).is_absolute():
+        return Path(relative)
     package = Path(__file__).resolve().parents[1]
     prefixes = [*package.parents, Path(sysconfig.get_path("data"))]
     for folder in [package.parent, *(p / "share" / package.name for p in prefixes)]:

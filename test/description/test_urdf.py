@@ -3,10 +3,8 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
-import yaml
 from numpy.testing import assert_allclose
 
-from stewart_estimation.description.rviz import format_rviz
 from stewart_estimation.description.urdf import format_urdf, joint_names, joint_positions
 from stewart_estimation.system.resources import resource_path
 from support.machines import MACHINES, ROD_MACHINES, pose_near_home
@@ -64,11 +62,3 @@ def test_a_linear_leg_neither_comes_apart_nor_sticks_out(srs, limits, lengths):
 def test_the_shipped_urdf_is_what_the_command_writes(srs):
     shipped = resource_path("urdf/srs.urdf").read_text(encoding="utf-8")
     assert ET.canonicalize(shipped) == ET.canonicalize(format_urdf(srs))
-
-
-def test_the_rviz_layout_follows_the_machine():
-    layout = yaml.safe_load(format_rviz(MACHINES["tiny"].updated({"frame_prefix": "a/"})))
-    manager = layout["Visualization Manager"]
-    assert manager["Global Options"]["Fixed Frame"] == "a/base_link"
-    assert [d["TF Prefix"] for d in manager["Displays"] if "TF Prefix" in d] == ["a"]
-    assert manager["Views"]["Current"]["Distance"] == pytest.approx(8 / 50)

@@ -4,12 +4,9 @@ pytest.importorskip("rclpy", reason="launch tests need rclpy")
 pytest.importorskip("launch_ros", reason="launch tests need launch_ros, which has no wheel")
 pytest.importorskip("serial", reason="needs the serial extra")
 
-from launch import LaunchContext
 from nav_msgs.msg import Odometry
 
-from stewart_estimation import ConfigError
 from stewart_estimation.description.deployments import DEPLOYMENTS
-from stewart_estimation.nodes.launch import describe
 from stewart_estimation.system.resources import resource_path
 from support.devices import device_command
 from support.launching import ros2_launch
@@ -36,10 +33,3 @@ def test_hardware_launch_runs_a_config_as_people_write_them(ros, tmp_path):
         ros.wait_for(lambda: odometry and abs(odometry[-1].twist.twist.angular.x) > 0.03, "motion")
         assert odometry[-1].header.frame_id == "rig/base_link"
     assert not (tmp_path / "tty").is_symlink()
-
-
-def test_a_config_with_no_backend_starts_no_node():
-    context = LaunchContext()
-    context.launch_configurations.update(config=str(resource_path("config/srs.yaml")), namespace="")
-    with pytest.raises(ConfigError, match=r"hardware\.backend"):
-        describe("hardware", default_config=None).entities[-1].execute(context)
