@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from stewart_estimation import Pose
 from stewart_estimation.config.file import format_config
 from support.command_line import stewart
-from support.machines import MACHINES
+from support.machines import MACHINES, ROD_MACHINES
 
 
 def test_fk_undoes_ik():
@@ -126,3 +126,30 @@ def test_workspace_tells_of_a_singularity_within_the_stroke(tmp_path):
 def test_workspace_refuses_a_home_that_is_out_of_stroke(tmp_path, srs):
     path = config_file(tmp_path, srs.updated({"geometry.leg_max": 2.5}))
     assert "out of stroke at home" in stewart("workspace", "--config", path).refusal
+
+
+@pytest.mark.parametrize("name", ROD_MACHINES)
+def test_fk_undoes_ik_for_cranks_and_sliders(tmp_path, name):
+    config = ROD_MACHINES[name].updated({"geometry.leg_offset": 0.25})
+    path, position = config_file(tmp_path, config), config.geometry.home_pose.position + 0.004
+    legs = stewart("ik", *position, 0.1, 0, 0, "--config", path).json
+    assert legs["reachable"] is True
+    assert_allclose(legs["readings"], [value - 0.25 for value in legs["lengths"]])
+    for words in ([], ["--method", "transform"], ["--all"]):
+        found, *others = stewart("fk", *legs["lengths"], *words, "--config", path).json["poses"]
+        assert_allclose(found["position"], position, atol=1e-9)
+        assert "other_branch" not in found
+    assert max(pose["residual"] for pose in others) < 1e-10
+    assert len(others[-1]["other_branch"]) > 0
+
+
+def test_ik_names_the_cranks_that_cannot_reach_and_gives_no_angles(tmp_path):
+    path = config_file(tmp_path, ROD_MACHINES["desktop_servo"])
+    result = stewart("ik", 0, 0, 0.15, 0.3, 0, 0, "--config", path)
+    assert result.json == {"lengths": None, "readings": None, "reachable": False}
+    assert "out of reach of leg_2" in result.err and "leg_1" not in result.err
+
+
+def test_fk_warns_of_angles_in_degrees(tmp_path):
+    path = config_file(tmp_path, ROD_MACHINES["desktop_servo"])
+    assert "not degrees" in stewart("fk", *[25] * 6, "--config", path).err

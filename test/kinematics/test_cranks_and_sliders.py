@@ -67,17 +67,6 @@ def test_every_solver_closes_the_rods_of_a_random_machine(leg_type, seed):
     assert_allclose(xyz_rpy(path)[[0, -1]], [geometry.home, xyz_rpy(pose)], atol=1e-9)
 
 
-@pytest.mark.parametrize(("leg_type", "seed"), RANDOM[::2])
-def test_all_poses_has_the_true_one_and_no_false_one(leg_type, seed):
-    geometry, pose = random_rod_machine(leg_type, seed)
-    coordinates = se.leg_lengths(geometry, pose)
-    found = se.all_poses(geometry, coordinates)
-    assert found.complete and len(found.poses) % 2 == 0
-    assert_allclose(xyz_rpy(found.poses[0]), xyz_rpy(pose), atol=1e-8)
-    for other in found.poses:
-        assert_allclose(rod_errors(geometry, other, coordinates) / geometry.size, 0, atol=1e-9)
-
-
 @pytest.mark.parametrize(("leg_type", "seed"), RANDOM)
 def test_the_jacobian_matches_finite_differences(leg_type, seed):
     geometry, pose = random_rod_machine(leg_type, seed)

@@ -8,11 +8,13 @@ from stewart_estimation.config.sections.geometry import GeometryConfig
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.numerics import rotation
 
-KINDS = ("symmetric", "nearly symmetric", "6-3", "planar", "general")
+KINDS = ("symmetric", "nearly symmetric", "6-3", "planar", "general", "crank", "slider")
 
 
 def random_machine(kind, seed):
-    """Half of the poses are in a usual working range, and half are anywhere."""
+    """With linear legs, half of the poses are in a usual working range, and half anywhere."""
+    if kind in ("crank", "slider"):
+        return random_rod_machine(kind, seed)
     random = np.random.default_rng([KINDS.index(kind), seed])
     size = 0.05 * 100 ** random.uniform()
     if kind in ("planar", "general"):
@@ -36,11 +38,15 @@ def random_machine(kind, seed):
 
 def faults(geometry, truth):
     """What is wrong with the list of all poses for the legs of `truth`."""
-    lengths = leg_lengths(geometry, truth)
-    found = all_poses(geometry, lengths)
-    joints = np.array([pose.transform(geometry.platform_joints) for pose in (truth, *found.poses)])
+    coordinates = leg_lengths(geometry, truth)
+    found = all_poses(geometry, coordinates)
+    poses = truth, *found.poses
+    joints = np.array([pose.transform(geometry.platform_joints) for pose in poses])
     apart = np.abs(joints[:, None] - joints).max(axis=(2, 3)) / geometry.size + np.eye(len(joints))
-    errors = np.linalg.norm(joints - geometry.base_joints, axis=-1) / lengths - 1
+    if geometry.leg_type == "linear":
+        errors = np.linalg.norm(joints - geometry.base_joints, axis=-1) / coordinates - 1
+    else:
+        errors = [rod_errors(geometry, pose, coordinates) / geometry.rod_length for pose in poses]
     checks = {
         "true pose missing": apart[0].min() > 1e-7,
         "false pose": np.abs(errors).max() > 1e-9,
