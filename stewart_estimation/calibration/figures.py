@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stewart_estimation.calibration.imu import CHANNELS, ImuCalibration
+from stewart_estimation.calibration.fit.misfit import CHANNELS
+from stewart_estimation.calibration.imu import ImuCalibration
 from stewart_estimation.calibration.noise import NoiseCalibration
 from stewart_estimation.calibration.streams import SENSORS
 

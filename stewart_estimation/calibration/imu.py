@@ -4,55 +4,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stewart_estimation.calibration.imu_alignment import Alignment
-from stewart_estimation.calibration.imu_fit import (
-    DELAY,
-    DRIFT,
-    GAIN,
-    OPEN,
-    POSITION,
-    TURN,
-    Fit,
-    configured_values,
-    fit_imu,
-)
-from stewart_estimation.calibration.imu_recording import LONGEST, Window, prepare, shared_part
-from stewart_estimation.calibration.leg_motion import STEP
-from stewart_estimation.calibration.streams import SENSORS, mistakes, readings
+from stewart_estimation.calibration.fit import misfit, terms
+from stewart_estimation.calibration.fit.linear import weighted
+from stewart_estimation.calibration.fit.misfit import CHANNELS, Comparison
+from stewart_estimation.calibration.fit.solver import Fit, converged, without_faults
+from stewart_estimation.calibration.fit.start import start
+from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.config.machine import Config
-from stewart_estimation.model.errors import ConfigError, LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Log
+from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
-CHANNELS = STREAM_COLUMNS["imu"]
 UNKNOWNS = (
     *(f"delay of {channel}" for channel in CHANNELS),
     *(f"angle about {axis}" for axis in "xyz"),
     *(f"position {axis}" for axis in "xyz"),
 )
+_DELAY, _TURN, _POSITION = slice(0, 6), slice(6, 9), slice(9, 12)
+_RESULTS = np.concatenate([PLACES[name] for name in ("channel_delays", "turn", "position")])
 # Known less well than this, a value is no better than a data sheet's or a drawing's.
 _USEFUL = np.repeat([2e-3, np.radians(0.3), 5e-3], [6, 3, 3])
-_RESULTS = slice(len(UNKNOWNS))
+# With a greater standard deviation than this, the log says nothing of an unknown.
+_OPEN = terms.vector(
+    {"channel_delays": 0.01, "turn": 0.025, "position": 0.025, "imu_scale": 0.01}, others=np.inf
+)
+# An error in the geometry leaks about this much motion into other axes; that is no excitation.
+_CROSSTALK = 0.003
 _LEAK = 0.05  # of a sensor's motion at one frequency: a channel may owe that to its neighbours
 # A channel's delay needs this share of its sensor's motion. On a small machine, tilting in gravity
 # dwarfs every other acceleration.
 _LEAST_SHARE = np.repeat([0.002, 0.05], 3)
-_RIGID = 0.3  # the largest share of the motion that a fit may leave unexplained
-_LARGEST_BIAS = 2.5  # m/s²
-# Other mistakes are only believed if the fit fails: a wrong mounting or delay can look like them.
-_CERTAIN = ("leg_units", "leg_offset", "legs_impossible", "accelerometer_units", "gyroscope_units")
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """The fit over time, in the band that was compared. NaN where the log was not used."""
-
-    times: Array  # s since the start of the part that was used
-    measured: Array
-    residual_before: Array
-    residual_after: Array
+_CURE = "stewart calibrate machine looks for play, flex and errors of the geometry"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,168 +66,84 @@ def calibrate_imu(config: Config, log: Log) -> ImuCalibration:
 
     Raises LogError, with the cause, if no rigid mounting fits the log.
     """
-    legs, imu = readings(log.legs), readings(log.imu)
-    if legs is None or imu is None:
-        missing = "leg" if legs is None else "IMU"
-        raise LogError(f"the log has no {missing} readings; record the legs and the IMU together")
-    legs, imu = shared_part(legs, imu)
-    suspects = mistakes(config, legs, imu)
-    suspects.pop("imu_mounting", None)
-    if certain := [message for code, message in suspects.items() if code in _CERTAIN]:
-        raise LogError("; ".join(certain))
-    recording = prepare(config, legs, imu)
-    alignment = Alignment(Window(recording, recording.valid(np.zeros(6))), config.imu)
-    fit = fit_imu(config, recording, *alignment.first_guess())
-    try:
-        return _apply(config, fit)
-    except LogError as symptom:
-        stuck = [n for n, v in zip(CHANNELS, imu.values.T, strict=True) if _is_constant(v)]
-        if stuck:
-            raise LogError(f"{', '.join(stuck)} never changed; check the IMU's driver") from None
-        raise LogError("; ".join(suspects.values()) or alignment.wrong_axes() or symptom) from None
+    prior = terms.priors(config)
+    prior[PLACES["channel_delays"]] = prior[PLACES["delay"]]  # each channel stands alone
+    first = start(config, log, prior)
+    # The gains, the delays' drift and any servos are fitted so that they do not bias the results.
+    active = first.fit.active | terms.mask("channel_delays", "imu_scale", "drift")
+    fit = without_faults(replace(first.fit, active=active))
+    # The legs' noise drags an open unknown along, and the rest with it. So those go back to the
+    # config's values for the last pass, and still count as unknown in the uncertainty.
+    rows = weighted(fit.spectra, fit.jacobian, fit.agreed, _CROSSTALK)
+    cautious = rows.normal_equations(fit.machine.values, prior).covariance(active)
+    is_open = np.maximum(fit.stddev(active), np.sqrt(np.diag(cautious))) > _OPEN
+    if is_open.any():
+        fit = converged(fit.at(np.where(is_open, 0.0, fit.machine.values), active & ~is_open))
+    stddev = np.maximum(replace(fit, active=active).stddev(active), np.where(is_open, _OPEN, 0.0))
+    with first.naming_the_cause():
+        misfit.require_rigid(fit, stddev)
+        return _apply(config, fit, stddev)
 
 
-def _is_constant(values: Array) -> bool:
-    return bool(np.nanmin(values) == np.nanmax(values))
-
-
-def _apply(config: Config, fit: Fit) -> ImuCalibration:
-    if symptom := _misfit(fit):
-        raise LogError(_not_rigid(symptom))
-    before, found, stddev = (
-        v[_RESULTS] for v in (configured_values(config), fit.values, fit.stddev)
-    )
+def _apply(config: Config, fit: Fit, all_stddev: Array) -> ImuCalibration:
+    imu, change, stddev = config.imu, fit.machine.values[_RESULTS], all_stddev[_RESULTS]
     # A rough value is still worth having if the config's is far outside it.
-    excited = stddev < np.clip(np.abs(found - before) / 5, _USEFUL, OPEN[_RESULTS])
-    excited[DELAY] &= _channel_shares(fit) > _LEAST_SHARE
-    after = np.where(excited, found, before)
-    orientation = rotation.multiply(rotation.from_rotation_vector(after[TURN]), fit.reference)
-    configured = config.imu.pose_in_platform.orientation
-    after[TURN] = rotation.difference(orientation, configured)
-    turn = np.degrees(np.linalg.norm(rotation.difference(fit.orientation, configured)))
-    if turn > 30 and not excited[TURN].all():
-        raise LogError(
-            f"the IMU is turned by about {turn:.0f}° from imu.rpy, but the motion is too simple to "
-            "find all three angles; record motion along and about all axes"
-        )
-    values = {"delay": after[DELAY], "position": after[POSITION]}
-    if excited[TURN].any():
-        values["rpy"] = rotation.to_rpy(orientation)
+    excited = stddev < np.clip(np.abs(change) / 5, _USEFUL, _OPEN[_RESULTS])
+    excited[_DELAY] &= _channel_shares(fit) > _LEAST_SHARE
+    misfit.require_known_turn(config, fit, excited[_TURN].all())
+    before = np.concatenate([imu.delay, np.zeros(3), imu.position])
+    after = before + np.where(excited, change, 0.0)
+    turn, reference = rotation.from_rotation_vector(after[_TURN]), fit.machine.config.imu
+    orientation = rotation.multiply(turn, reference.pose_in_platform.orientation)
+    after[_TURN] = rotation.difference(orientation, imu.pose_in_platform.orientation)
+    # No sensor is early: an IMU that seems so shows that the legs are late.
+    timed, delays = excited[_DELAY], after[_DELAY] + imu.time_constant
+    lead = misfit.lead(delays[timed], stddev[_DELAY][timed])
+    written = np.where(timed, np.maximum(delays + lead, 0.0) - imu.time_constant, imu.delay)
+    values = {"imu.delay": written, "imu.position": after[_POSITION]}
+    if lead:
+        values["legs.delay"] = config.legs.delay + lead
+    if excited[_TURN].any():
+        values["imu.rpy"] = rotation.to_rpy(orientation)
     try:
-        calibrated = config.updated({f"imu.{k}": np.round(v, 9) + 0.0 for k, v in values.items()})
+        calibrated = config.updated({key: np.round(v, 9) + 0.0 for key, v in values.items()})
     except ConfigError:
-        delays = after[DELAY][excited[DELAY]]
-        if np.ptp(delays) < 0.1:
-            raise LogError(
-                f"the IMU's delay is about {delays.mean():.2f} s, more than imu.delay can hold; "
-                "stamp the IMU and the legs from one clock"
-            ) from None
-        odd = CHANNELS[np.argmax(np.abs(after[DELAY] - np.median(after[DELAY])))]
-        raise LogError(_not_rigid(f"{odd} is out of step with the rest, or mirrored")) from None
+        raise misfit.refusal_of_delays(delays, timed) from None
     result = ImuCalibration(
         calibrated,
         before,
         after,
         np.where(excited, stddev, np.nan),
         excited,
-        (float(fit.values[DRIFT]), float(fit.stddev[DRIFT])),
-        float(fit.window.usable.sum() * STEP),
+        (float(fit.machine["drift"][0]), float(all_stddev[PLACES["drift"]][0])),
+        misfit.seconds_used(fit),
         [],
-        _compare(config, fit),
+        misfit.compare(misfit.as_configured(config, fit), fit.spectra),
     )
-    return replace(result, findings=_findings(result, fit))
-
-
-def _not_rigid(symptom: str) -> str:
-    return (
-        f"no rigid mounting fits this log: {symptom}; check that the IMU is fixed to the platform, "
-        "its units, axes and clock, the legs' order and the geometry"
-    )
+    return replace(result, findings=_findings(result, fit, all_stddev, lead))
 
 
 def _channel_shares(fit: Fit) -> Array:
     """Each channel's own RMS motion over that of its sensor."""
-    felt = fit.spectra()[0]
-    moving = fit.window.moving(felt, fit.values[POSITION])
-    power = np.abs(moving * felt @ fit.sensitivity.T).reshape(-1, 2, 3) ** 2
+    power = np.abs(fit.spectra.moving * fit.spectra.expected).reshape(-1, 2, 3) ** 2
     sensor = power.sum(axis=2, keepdims=True)
     own = np.sum(power * (power > _LEAK**2 * sensor), axis=0)
     return np.sqrt(own / (sensor.sum(axis=0) + 1e-300)).ravel()
 
 
-def _unexplained(fit: Fit) -> dict[str, float]:
-    """For each sensor, the share of the motion's RMS that neither the fit nor noise explains."""
-    window = fit.window
-    felt, residual = fit.spectra()
-    moving, shares = window.moving(felt, fit.values[POSITION]), {}
-    leg_noise = window.leg_noise(fit.values[POSITION])
-    for (name, axes), from_legs in zip(SENSORS.items(), leg_noise.T, strict=True):
-        bins = moving[:, axes.start]
-        if window.stands_out(felt[bins, axes], axes):
-            motion, left = (np.sum(np.abs(s[bins, axes]) ** 2) for s in (felt, residual))
-            noise = np.sum(from_legs[bins] + window.imu_noise(axes))
-            shares[name] = float(np.sqrt(np.maximum(left - 2 * noise, 0.0) / motion))
-    return shares
-
-
-def _gains_off(fit: Fit, tolerance: float) -> str:
-    gains, stddev = fit.values[GAIN], fit.stddev[GAIN]
-    off = np.flatnonzero(np.abs(gains - 1) > tolerance + 4 * stddev)
-    return " and ".join(f"{CHANNELS[i]} reads {gains[i]:.3f} times the legs' motion" for i in off)
-
-
-def _misfit(fit: Fit) -> str:
-    for name, share in _unexplained(fit).items():
-        if not share < _RIGID:
-            return f"the {name} differs from the legs by {share:.0%} of the motion"
-    felt, measured = (fit.window.mean(signal)[:3] for signal in fit.signals())
-    bias = np.linalg.norm(measured - rotation.rotate(rotation.inverse(fit.orientation), felt))
-    if bias > _LARGEST_BIAS:
-        return f"the accelerometer's mean is {bias:.3g} m/s² from `gravity` turned by imu.rpy"
-    return _gains_off(fit, 0.2)
-
-
-def _findings(result: ImuCalibration, fit: Fit) -> list[Finding]:
-    recording, (drift, drift_stddev) = fit.window.recording, result.delay_drift
-    duration, messages = recording.times[-1], {}
+def _findings(result: ImuCalibration, fit: Fit, stddev: Array, lead: float) -> list[Finding]:
+    messages = {}
     if names := ", ".join(result.not_excited):
         messages["not_excited"] = (
             f"the motion did not excite {names if result.excited.any() else 'anything'}, so the "
             "config's values stay; record motion along and about all axes, at up to 2 Hz"
         )
-    if abs(drift) > max(4 * drift_stddev, 5e-4 / duration):
-        messages["delay_drifts"] = (
-            f"the delays drift by {drift * 6e4:+.2g} ms a minute, and are given for the middle of "
-            "the log; stamp the IMU from the legs' clock, or set fuser.track_delay"
+    messages |= misfit.remarks(fit, stddev, _CURE)
+    if gains := misfit.gains_off(fit, stddev, 0.02):
+        messages["gain"] = f"{gains}; stewart calibrate machine finds the IMU's scale and low-pass"
+    if lead:
+        messages["legs_late"] = (
+            f"the IMU is {1e3 * lead:.3g} ms ahead of the legs, and no sensor can be early, so "
+            "that went into legs.delay and was added to the IMU's delays"
         )
-    if gains := _gains_off(fit, 0.02):
-        messages["gain"] = f"{gains}; check the IMU's scale and low-pass filter, and the geometry"
-    for name, share in _unexplained(fit).items():
-        if share > _RIGID / 3:
-            messages[f"{name}_misfit"] = (
-                f"the {name} still differs from the legs by {share:.0%} of the motion; look for "
-                "play, flexing, or an error in the geometry"
-            )
-    left_out = duration - result.seconds_used
-    if result.excited.any() and (left_out > 1.0 or recording.dropped > 20):
-        messages["left_out"] = (
-            f"gaps and sensor faults took {left_out:.1f} s of {duration:.1f} s and "
-            f"{recording.dropped} single readings out of the fit"
-        )
-    if duration > LONGEST - 1:
-        messages["long_log"] = f"only the {LONGEST:g} s with the most motion were used"
     return [Finding(Level.WARN, code, message) for code, message in messages.items()]
-
-
-def _compare(config: Config, fit: Fit) -> Comparison:
-    window, imu = fit.window, config.imu
-    old = replace(fit, reference=imu.pose_in_platform.orientation, values=configured_values(config))
-    # Above the motion there is only the differentiated legs' noise, which would hide the rest.
-    felt, residual = fit.spectra()
-    power = np.abs(felt * window.moving(felt, fit.values[POSITION])) ** 2
-    below = np.cumsum(power.reshape(-1, 2, 3).sum(axis=2), axis=0)
-    band = np.repeat((below < 0.95 * below[-1]) | (window.hertz[:, None] < 2.5), 3, axis=1)
-    spectra = residual + felt @ fit.sensitivity.T, old.spectra()[1], residual
-    used = window.fade[:, None] > 0.99
-    signals = (np.where(used, window.signal(band * s), np.nan) for s in spectra)
-    return Comparison(window.recording.times, *signals)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from stewart_estimation import LogError, UkfFuser, load_config, read_log, simulate
 from stewart_estimation.analysis.scores import rms_errors
-from stewart_estimation.calibration import imu_recording
+from stewart_estimation.calibration.fit import recording
 from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log, Series
@@ -157,7 +157,7 @@ def test_spikes_missing_readings_and_disorder(config, log):
 
 
 def test_a_long_log_is_cut_to_its_motion(config, log, monkeypatch):
-    monkeypatch.setattr(imu_recording, "LONGEST", 20.0)
+    monkeypatch.setattr(recording, "LONGEST", 20.0)
     rest, epoch_ns = simulate(config, "rest", 30), 1_700_000_000 * 10**9
     streams = {
         name: Series.join([getattr(rest, name), Series(part.stamps_ns + epoch_ns, part.values)])
@@ -246,3 +246,14 @@ def test_the_real_imu_is_4_ms_late_and_1_cm_off_and_knowing_it_helps(shared_data
         rms_errors(tabulate(UkfFuser(c).run(log)), log.truth, after=7) for c in (config, calibrated)
     )
     assert after["velocity"] < 0.9 * before["velocity"]
+
+
+def test_an_imu_that_is_ahead_makes_the_legs_late(srs):
+    log = simulate(srs, "multisine", 20)
+    late = replace(log, legs=Series(log.legs.stamps_ns + 10**7, log.legs.values))
+    result = calibrate_imu(srs, late)
+    assert codes(result) == ["legs_late"]
+    assert_allclose(result.config.legs.delay, 0.01, atol=5e-5)
+    assert_allclose(result.config.imu.delay, 0, atol=2e-4)
+    assert result.config.imu.delay.min() >= 0
+    assert not calibrate_imu(srs, log).config.legs.delay.any()

@@ -33,6 +33,12 @@ def _decayed(kept: Array, added: Array) -> Array:
     return total
 
 
+def lagged(values: Array, time_constant: float, step: float) -> Array:
+    """Columns on an even grid behind a first-order lag, as `unloaded_coordinates` has it."""
+    kept = np.full((len(values), 1), time_constant / (time_constant + step))
+    return values[0] + _decayed(kept, (1 - kept) * (values - values[0]))
+
+
 def backlash_direction(
     legs: LegParameters, leg: int, times: Array, readings: Array, loads: Array
 ) -> Array:

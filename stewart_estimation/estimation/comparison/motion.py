@@ -6,13 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from stewart_estimation.estimation.comparison import signals
-from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.kinematics.batch import ANCHOR_EVERY, fill_in
+from stewart_estimation.kinematics.inverse import leg_jacobian, nearest_coordinates
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.imu import ImuModel
 from stewart_estimation.model.loads import flex_regressor
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
+
+_CLOSED = 1e-11  # of the machine's size: a pose fits its legs
+_NEAR = 0.01  # of the machine's size: the old Jacobians still lead to the new poses
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +96,24 @@ class PlatformMotion:
         jacobians = leg_jacobian(self.geometry, self.poses)
         jacobians[~self.solved] = np.eye(6)
         return np.linalg.inv(jacobians)
+
+    def moved(self, geometry: Geometry, coordinates: Array) -> "PlatformMotion":
+        """The motion for other dimensions and coordinates, which are not far from these."""
+        poses, to_size = self.poses, geometry.metres_per_unit / geometry.size
+        for _ in range(8):
+            errors = (coordinates - nearest_coordinates(geometry, poses)) * self.solved[:, None]
+            misfit = np.abs(errors * to_size).max()
+            if misfit < _CLOSED:
+                return PlatformMotion(geometry, self.step, poses, self.solved)
+            if not misfit < _NEAR:
+                break
+            steps = (self.inverse_jacobians @ errors[..., None])[..., 0]
+            turns = rotation.from_rotation_vector(steps[:, 3:])
+            poses = Pose(poses.position + steps[:, :3], rotation.multiply(turns, poses.orientation))
+        rows, old = np.flatnonzero(self.solved)[::ANCHOR_EVERY], self.poses
+        anchors = {int(row): Pose(old.position[row], old.orientation[row]) for row in rows}
+        solution = fill_in(geometry, coordinates, anchors, self.solved)
+        return PlatformMotion(geometry, self.step, *solution)
 
     def response(self, errors: Array, position: Array, gravity: Array) -> Array:
         """How `felt_at` changes if small `errors`, (n, 6, k), are added to the legs: (n, 6, k)."""

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.calibration.imu_recording import Window
+from stewart_estimation.calibration.fit.linear import Spectra
 from stewart_estimation.calibration.streams import SENSORS
-from stewart_estimation.config.sections.imu import ImuConfig
 from stewart_estimation.numerics.arrays import Array
 
 _LAGS = np.arange(-0.1, 0.201, 0.01)
@@ -34,13 +33,13 @@ def best_rotation(correlation: Array, handedness: float = 1.0) -> tuple[Array, A
 
 
 class Alignment:
-    def __init__(self, window: Window, imu: ImuConfig) -> None:
-        self._imu, recording = imu, window.recording
-        felt, measured = recording.motion.felt_at(imu.position), recording.measured(np.zeros(6))
-        gravity = np.outer(window.mean(felt)[:3], window.mean(measured)[:3])
+    def __init__(self, spectra: Spectra) -> None:
+        """From the spectra of the config as it is, but with no delay of the IMU undone."""
+        window, prediction = spectra.window, spectra.prediction
+        self._imu = prediction.machine.config.imu
+        gravity = np.outer(window.mean(prediction.felt)[:3], window.mean(prediction.measured)[:3])
         self._gravity = gravity / max(float(np.linalg.norm(gravity)), 10.0)
-        felt, measured = window.spectrum(felt), window.spectrum(measured)
-        moving = window.moving(felt, imu.position)
+        felt, measured, moving = spectra.felt, spectra.residual + spectra.expected, spectra.moving
         self._sensors: dict[str, Agreement] = {}
         for name, axes in SENSORS.items():
             bins = moving[:, axes.start]
@@ -58,7 +57,7 @@ class Alignment:
         for sensor in self._sensors.values():
             correlation += sensor.at(_LAGS)
         matrices, fits = best_rotation(correlation)
-        best = np.argmax(fits - 0.01 * np.abs(_LAGS - self._imu.delay.mean()))
+        best = np.argmax(fits - 0.01 * np.abs(_LAGS - self._imu.group_delay.mean()))
         return matrices[best], float(_LAGS[best])
 
     def wrong_axes(self) -> str | None:

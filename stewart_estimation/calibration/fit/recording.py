@@ -1,0 +1,151 @@
+"""Legs and IMU as functions of time, and the grid on which they are compared."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.calibration.smooth_channel import SmoothChannel, smooth_channel
+from stewart_estimation.calibration.streams import frozen
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.comparison.leg_history import servo_readings
+from stewart_estimation.estimation.comparison.motion import PlatformMotion
+from stewart_estimation.kinematics.batch import solve_path
+from stewart_estimation.kinematics.forward import pose_covariance
+from stewart_estimation.model.errors import KinematicsError, LogError
+from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.servo import home_readings
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
+
+STEP = 0.01  # s between the times at which legs and IMU are compared
+LONGEST = 600.0  # s of a log that are used
+SHORTEST = 4.0
+_SERVO_RATE = 317.0  # Hz; no multiple of a usual rate of commands, whose ripple would then alias
+_SETTLED = 0.5  # s after which a servo has forgotten where it was before the log
+_FEWEST = 40  # samples of a channel
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    start_ns: int
+    times: Array  # s since then
+    legs: list[SmoothChannel]  # of servos, as the config has them
+    commands: list[tuple[Array, Array]] | None  # each servo's times and values
+    imu: list[SmoothChannel]
+    motion: PlatformMotion  # of the readings as they are
+    pose_density: Array  # the legs' white noise, as a 6 × 6 spectral density in platform
+
+    @property
+    def bandwidth(self) -> float:
+        return min(channel.bandwidth for channel in self.legs + self.imu)
+
+    @property
+    def dropped(self) -> int:
+        """The readings that were spikes or next to a jump."""
+        return sum(channel.dropped for channel in self.legs + self.imu)
+
+    def leg_noise(self, position: Array, gravity: Array, hertz: Array) -> Array:
+        """The legs' noise in what is felt: a density for each sensor, summed over its axes."""
+        shift = np.hstack([np.eye(3), -rotation.skew(position)])
+        place = np.trace(shift @ self.pose_density @ shift.T)
+        attitude, omega = np.trace(self.pose_density[3:, 3:]), 2 * np.pi * hertz
+        tilting = gravity @ gravity * attitude
+        return np.column_stack([omega**4 * place + tilting, omega**2 * attitude])
+
+
+def shared_part(legs: Series, imu: Series) -> tuple[Series, Series]:
+    """Both streams, cut to the time that they share, or to its liveliest `LONGEST` seconds."""
+    first, last = _liveliest(legs, *_overlap(legs, imu))
+    legs, imu = (s.select((s.stamps_ns >= first) & (s.stamps_ns <= last)) for s in (legs, imu))
+    seconds = (last - first) / NS_PER_S if len(legs) and len(imu) else 0.0
+    if seconds < SHORTEST:
+        raise LogError(
+            f"the legs and the IMU share only {seconds:.2g} s; "
+            "record a minute of motion, with both stamped from one clock"
+        )
+    return legs, imu
+
+
+def prepare(config: Config, legs: Series, imu: Series) -> Recording:
+    first, last = _overlap(legs, imu)
+    times, geometry = np.arange(0.0, (last - first) / NS_PER_S, STEP), config.geometry
+    root_rate = np.sqrt(len(imu) / max(len(times) * STEP, SHORTEST))
+    legs = Series(legs.stamps_ns, geometry.readings_of(geometry.coordinates_of(legs.values)))
+    commands = _commands(legs, first) if config.legs.source == "command" else None
+    if commands:
+        leg_channels = _servos(config, commands, times[-1])
+    else:
+        leg_channels = _channels("legs", legs, first, config.legs.stddev)
+    imu_channels = _channels("imu", imu, first, config.imu.noise_density * root_rate)
+    motion = _motion(config, leg_channels, times)
+    middle = np.flatnonzero(motion.solved)[motion.solved.sum() // 2]
+    usual = Pose(motion.poses.position[middle], motion.poses.orientation[middle])
+    noise = config.legs.scale * [leg.noise_density for leg in leg_channels]
+    axes = np.kron(np.eye(2), usual.matrix)
+    density = axes.T @ pose_covariance(geometry, usual, noise**2) @ axes
+    return Recording(int(first), times, leg_channels, commands, imu_channels, motion, density)
+
+
+def _motion(config: Config, legs: list[SmoothChannel], times: Array) -> PlatformMotion:
+    readings = config.legs.scale * np.column_stack([leg.at(times) for leg in legs])
+    known = np.all([leg.covers(times) for leg in legs], axis=0)
+    if not known.any():
+        raise LogError("the six legs are never read together; look for a leg with no readings")
+    geometry = config.geometry
+    try:
+        solution = solve_path(geometry, geometry.coordinates_of(readings), known)
+    except KinematicsError as error:
+        raise LogError(str(error)) from None
+    return PlatformMotion(geometry, STEP, *solution)
+
+
+def _overlap(legs: Series, imu: Series) -> tuple[int, int]:
+    return max(legs.stamps_ns[0], imu.stamps_ns[0]), min(legs.stamps_ns[-1], imu.stamps_ns[-1])
+
+
+def _liveliest(legs: Series, first: int, last: int) -> tuple[int, int]:
+    """The stretch of at most `LONGEST` in which the legs travel furthest."""
+    legs = legs.select((legs.stamps_ns >= first) & (legs.stamps_ns <= last))
+    if last - first <= to_ns(LONGEST) or not len(legs):
+        return first, last
+    stamps = legs.stamps_ns
+    steps = np.nansum(np.abs(np.diff(legs.values, axis=0, prepend=legs.values[:1])), axis=1)
+    travel = np.cumsum(np.minimum(steps, np.percentile(steps, 99.9)) + 1e-9)
+    ends = np.searchsorted(stamps, stamps + to_ns(LONGEST), side="right") - 1
+    best = np.argmax(travel[ends] - travel)
+    return stamps[best], stamps[ends[best]]
+
+
+def _channels(stream: str, series: Series, first: int, least_noise: Array) -> list[SmoothChannel]:
+    times, channels = series.seconds(first), []
+    for name, values, noise in zip(
+        STREAM_COLUMNS[stream], series.values.T, least_noise, strict=True
+    ):
+        known = np.isfinite(values)
+        known[known] = ~frozen(times[known], values[known])
+        if known.sum() < _FEWEST or np.median(np.diff(times[known])) > 0.125:
+            raise LogError(
+                f"{name} has too few live readings; calibration needs 10 a second or more"
+            )
+        channels.append(smooth_channel(times[known], values[known], noise))
+    return channels
+
+
+def _commands(legs: Series, first: int) -> list[tuple[Array, Array]]:
+    times, known = legs.seconds(first), np.isfinite(legs.values)
+    for name, count in zip(STREAM_COLUMNS["legs"], known.sum(axis=0), strict=True):
+        if not count:
+            raise LogError(f"{name} has no commands; record what all six servos are sent")
+    return [
+        (times[rows], values[rows]) for rows, values in zip(known.T, legs.values.T, strict=True)
+    ]
+
+
+def _servos(config: Config, commands: list[tuple[Array, Array]], end: float) -> list[SmoothChannel]:
+    home, channels = home_readings(config.geometry), []
+    for leg, (sent, values) in enumerate(commands):
+        times = np.arange(min(max(sent[0], 0.0) + _SETTLED, end - 1.0), end, 1 / _SERVO_RATE)
+        readings = servo_readings(config.legs, leg, home[leg], sent, values, times)
+        channels.append(smooth_channel(times, readings, config.legs.stddev[leg], has_spikes=False))
+    return channels

@@ -1,0 +1,84 @@
+"""From a log to a fit of the IMU's mounting, or to the reason why no rigid mounting fits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.calibration.fit import terms
+from stewart_estimation.calibration.fit.alignment import Alignment
+from stewart_estimation.calibration.fit.linear import Spectra
+from stewart_estimation.calibration.fit.model import Machine, Prediction
+from stewart_estimation.calibration.fit.recording import prepare, shared_part
+from stewart_estimation.calibration.fit.solver import Fit, converged
+from stewart_estimation.calibration.fit.window import Window
+from stewart_estimation.calibration.streams import mistakes, readings
+from stewart_estimation.config.machine import Config
+from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+
+MOUNTING = ("turn", "position")
+SERVO_TERMS = ("servo_delay", "servo_lag", "leg_scale", "dead_band")
+# Other mistakes are only believed if the fit fails: a wrong mounting or delay can look like them.
+_CERTAIN = ("leg_units", "leg_offset", "legs_impossible", "accelerometer_units", "gyroscope_units")
+_GROSS = 0.6  # rad from the config's mounting, beyond which that is no starting point
+_ROUGH = 1.0  # standard deviations to which a start converges
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    fit: Fit  # its config is the user's, unless the mounting there is grossly wrong
+    alignment: Alignment
+    imu: Series
+    suspects: list[str]
+
+    @contextmanager
+    def naming_the_cause(self) -> Iterator[None]:
+        """Turns a refusal that only gives a symptom into one with the likeliest cause."""
+        try:
+            yield
+        except LogError as symptom:
+            least, most = np.nanmin(self.imu.values, axis=0), np.nanmax(self.imu.values, axis=0)
+            if stuck := [STREAM_COLUMNS["imu"][i] for i in np.flatnonzero(least == most)]:
+                raise LogError(
+                    f"{', '.join(stuck)} never changed; check the IMU's driver"
+                ) from None
+            cause = "; ".join(self.suspects) or self.alignment.wrong_axes()
+            raise LogError(cause or symptom) from None
+
+
+def start(config: Config, log: Log, prior: Array) -> Start:
+    """With the channels' delays and the mounting roughly fitted, and servos if there are any."""
+    legs, imu = readings(log.legs), readings(log.imu)
+    if legs is None or imu is None:
+        missing = "leg" if legs is None else "IMU"
+        raise LogError(f"the log has no {missing} readings; record the legs and the IMU together")
+    legs, imu = shared_part(legs, imu)
+    suspects = mistakes(config, legs, imu)
+    suspects.pop("imu_mounting", None)
+    if certain := [message for code, message in suspects.items() if code in _CERTAIN]:
+        raise LogError("; ".join(certain))
+    recording = prepare(config, legs, imu)
+    undelayed = terms.vector({"channel_delays": -config.imu.group_delay})
+    plain = Prediction(recording, Machine(config, undelayed), recording.motion)
+    alignment = Alignment(Spectra(plain, Window(recording, plain.valid)))
+    matrix, delay = alignment.first_guess()
+    orientation = rotation.from_matrix(matrix)
+    turn = rotation.difference(orientation, config.imu.pose_in_platform.orientation)
+    if np.linalg.norm(turn) > _GROSS:
+        config, turn = config.updated({"imu.rpy": rotation.to_rpy(orientation)}), np.zeros(3)
+    if recording.commands:
+        half = max(delay - config.imu.group_delay.mean(), 0.0) / 2
+        values = terms.vector({"turn": turn, "servo_delay": half, "servo_lag": half})
+        active = terms.mask(*MOUNTING, *SERVO_TERMS)
+    else:
+        values = terms.vector({"turn": turn, "channel_delays": delay - config.imu.group_delay})
+        active = terms.mask(*MOUNTING, "channel_delays")
+    prediction = plain.changed(values, config)
+    if config.legs.needs_load:
+        prediction = prediction.with_loads()
+    fit = converged(Fit(prediction, Window(recording, prediction.valid), prior, active), _ROUGH)
+    return Start(fit, alignment, imu, list(suspects.values()))
