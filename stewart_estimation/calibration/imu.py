@@ -16,6 +16,7 @@ from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.simulation.as_built import same_machine
 
 UNKNOWNS = (
     *(f"delay of {channel}" for channel in CHANNELS),
@@ -110,7 +111,7 @@ def _apply(config: Config, fit: Fit, all_stddev: Array) -> ImuCalibration:
     except ConfigError:
         raise misfit.refusal_of_delays(delays, timed) from None
     result = ImuCalibration(
-        calibrated,
+        same_machine(calibrated, config),
         before,
         after,
         np.where(excited, stddev, np.nan),

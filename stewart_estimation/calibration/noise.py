@@ -14,6 +14,7 @@ from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.simulation.as_built import same_machine
 
 _SHORTEST = 4.0  # s
 _FEWEST = 32  # readings
@@ -76,7 +77,7 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
             f"{duration:.1f} s has motion or gaps"
         )
     findings = [Finding(Level.WARN, code, message) for code, message in messages.items()]
-    return NoiseCalibration(calibrated, legs, imu, (first, last), findings)
+    return NoiseCalibration(same_machine(calibrated, config), legs, imu, (first, last), findings)
 
 
 def _configured(config: Config, stream: str, series: Series) -> Array:

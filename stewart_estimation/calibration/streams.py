@@ -13,15 +13,19 @@ _LARGEST = 1e9  # no sensor reads this in any unit, and squares of much more ove
 _NOTHING = Series(np.empty(0, dtype=np.int64), np.empty((0, 6)))
 
 
-def readings(series: Series | None) -> Series | None:
-    """In order, one row a stamp, with NaN for all that is no reading. None if nothing is left."""
+def in_order(series: Series | None) -> Series | None:
+    """By stamp, with NaN for all that is no reading. None if nothing is left."""
     if series is None:
         return None
     values = np.where(np.abs(series.values) < _LARGEST, series.values, np.nan)
     series = Series(series.stamps_ns, values).select(np.isfinite(values).any(axis=1))
-    if not len(series):
+    return series.select(np.argsort(series.stamps_ns, kind="stable")) if len(series) else None
+
+
+def readings(series: Series | None) -> Series | None:
+    """The same with one row a stamp."""
+    if (series := in_order(series)) is None:
         return None
-    series = series.select(np.argsort(series.stamps_ns, kind="stable"))
     stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
     return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
 

@@ -11,11 +11,15 @@ ROWS = {
     ),
     "gain": (
         "The IMU's signal is larger or smaller than the legs imply.",
-        "Check the IMU's scale and low-pass filter, and the geometry.",
+        "Run `stewart calibrate machine`, which finds the IMU's scale and low-pass filter.",
     ),
     "{}_misfit": (
         "After the fit, that sensor still differs from the legs.",
         "Look for play, flex or an error in the geometry.",
+    ),
+    "legs_late": (
+        "The IMU seems ahead of the legs, so the legs are late. That went into `legs.delay`.",
+        "Nothing.",
     ),
     "left_out": (
         "Gaps and sensor faults took part of the log out of the fit.",

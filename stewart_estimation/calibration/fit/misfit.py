@@ -82,13 +82,10 @@ def require_rigid(fit: Fit, stddev: Array) -> None:
     for name, share in _unexplained_shares(fit).items():
         if not share < _RIGID:
             raise not_rigid(f"the {name} differs from the legs by {share:.0%} of the motion")
-    felt, measured = (
-        fit.window.mean(s)[:3] for s in (fit.prediction.felt, fit.prediction.measured)
-    )
+    felt = fit.window.mean(fit.prediction.felt)[:3]
+    measured = (fit.window.mean(fit.prediction.measured) / fit.machine.config.imu.scale)[:3]
     turned = rotation.rotate(rotation.inverse(fit.machine.orientation), felt)
-    if (
-        bias := np.linalg.norm(measured / fit.machine.config.imu.scale[:3] - turned)
-    ) > _LARGEST_BIAS:
+    if (bias := np.linalg.norm(measured - turned)) > _LARGEST_BIAS:
         raise not_rigid(
             f"the accelerometer's mean is {bias:.3g} m/s² from `gravity` turned by imu.rpy"
         )

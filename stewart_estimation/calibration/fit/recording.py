@@ -137,9 +137,7 @@ def _commands(legs: Series, first: int) -> list[tuple[Array, Array]]:
     for name, count in zip(STREAM_COLUMNS["legs"], known.sum(axis=0), strict=True):
         if not count:
             raise LogError(f"{name} has no commands; record what all six servos are sent")
-    return [
-        (times[rows], values[rows]) for rows, values in zip(known.T, legs.values.T, strict=True)
-    ]
+    return [(times[rows], legs.values[rows, leg]) for leg, rows in enumerate(known.T)]
 
 
 def _servos(config: Config, commands: list[tuple[Array, Array]], end: float) -> list[SmoothChannel]:

@@ -13,8 +13,9 @@ from stewart_estimation.calibration.fit.model import Machine, Prediction
 from stewart_estimation.calibration.fit.recording import prepare, shared_part
 from stewart_estimation.calibration.fit.solver import Fit, converged
 from stewart_estimation.calibration.fit.window import Window
-from stewart_estimation.calibration.streams import mistakes, readings
+from stewart_estimation.calibration.streams import in_order, mistakes, readings
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.inputs.intake import tidied
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.numerics import rotation
@@ -42,16 +43,15 @@ class Start:
             yield
         except LogError as symptom:
             least, most = np.nanmin(self.imu.values, axis=0), np.nanmax(self.imu.values, axis=0)
-            if stuck := [STREAM_COLUMNS["imu"][i] for i in np.flatnonzero(least == most)]:
-                raise LogError(
-                    f"{', '.join(stuck)} never changed; check the IMU's driver"
-                ) from None
+            if stuck := ", ".join(STREAM_COLUMNS["imu"][i] for i in np.flatnonzero(least == most)):
+                raise LogError(f"{stuck} never changed; check the IMU's driver") from None
             cause = "; ".join(self.suspects) or self.alignment.wrong_axes()
             raise LogError(cause or symptom) from None
 
 
 def start(config: Config, log: Log, prior: Array) -> Start:
     """With the channels' delays and the mounting roughly fitted, and servos if there are any."""
+    log = tidied(config, Log(legs=in_order(log.legs), imu=in_order(log.imu)))
     legs, imu = readings(log.legs), readings(log.imu)
     if legs is None or imu is None:
         missing = "leg" if legs is None else "IMU"

@@ -63,10 +63,8 @@ class Window:
 
     def pieces(self, spectrum: Array, count: int) -> list[Array]:
         """Spectra that add up to this one, each of one stretch of time."""
-        signal, place = (
-            self.signal(spectrum),
-            np.arange(len(self.usable)) * count // len(self.usable),
-        )
+        signal = self.signal(spectrum)
+        place = np.arange(len(signal)) * count // len(signal)
         parts = (signal * (place == piece)[:, None] for piece in range(count))
         return [fft.rfft(part, self._length, axis=0)[1 : len(self.hertz) + 1] for part in parts]
 
