@@ -178,6 +178,8 @@ def test_a_struts_variance_is_that_of_sampled_errors_even_at_a_dead_centre(leg_t
         ({"leg_type": "linear", "crank_length": None}, "rod_length is of no use"),
         ({"axes": np.ones((6, 3))}, "keep one form"),
         ({"leg_min": -90, "leg_max": 90}, r"leg_min must be in rad.*-1\.5708"),
+        ({"home": [1e300] * 6}, "home is far beyond"),
+        ({"tolerance": 1}, r"tolerance must be .* at most 0\.1 \(m\)"),
         ({"home": [0, 0, 0.3, 0, 0, 0]}, "home is out of reach of leg_1"),
         ({"crank_length": None, "axes": np.zeros(18), "cranks": np.ones(18)}, "no usable vector"),
         ({"crank_length": None, "axes": np.ones(18), "cranks": np.ones(18)}, "along the axes"),

@@ -150,6 +150,7 @@ class GeometryConfig(Section, Geometry):
         "into the published covariance; with 0, that is relative to the drawing.",
         unit="m",
         at_least=0.0,
+        at_most=0.1,
     )
     leg_names: tuple[str, ...] = parameter(
         str,
@@ -214,11 +215,15 @@ class GeometryConfig(Section, Geometry):
             if self.leg_type == "crank" and np.abs(limits).max() > 3 * math.pi:
                 radians = np.radians(limits).round(4).tolist()
                 raise ConfigError(f"{key} must be in rad; if it is in degrees, write {radians}")
+            if self.leg_type == "slider" and np.abs(limits).max() > _LARGEST:
+                raise ConfigError(f"{key} is beyond any rail; give it in metres, or leave it out")
         if (self.stroke[0] >= self.stroke[1]).any():
             raise ConfigError("leg_min must be below leg_max on every leg")
 
     def _check_home(self) -> None:
         """So that legs which cannot span the plates fail now, and not in a running node."""
+        if self.home is not None and np.abs(self.home).max() > _LARGEST:
+            raise ConfigError("home is far beyond every leg; give it in m and rad")
         margins = legs.reach_margin(self.legs, self.home_pose.transform(self.platform_joints))
         if names := self._names(margins < 0):
             raise ConfigError(
