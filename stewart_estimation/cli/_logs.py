@@ -10,7 +10,7 @@ from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.options import ReadOptions
-from stewart_estimation.logs.reading import input_files, open_log
+from stewart_estimation.logs.reading import input_files, open_log, refuse_as_output
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import LogError, StewartError
 from stewart_estimation.model.log import Log
@@ -26,18 +26,28 @@ def add_log_arguments(parser: argparse.ArgumentParser, optional: bool = False) -
         "log",
         metavar="LOG",
         nargs="?" if optional else None,
-        help="a bag, a CSV file, or a folder of CSV files",
+        help="a bag, a table (CSV, Excel or MATLAB), or a folder of tables",
     )
     group = parser.add_argument_group("reading the log (a flag with = may be repeated)")
     for flag, form, kind, text in (
-        ("--topic", "STREAM=TOPIC", _pair, "for legs, imu, command, pose or truth; none omits it"),
+        (
+            "--topic",
+            "STREAM=TOPIC",
+            _pair,
+            "a topic, file or sheet for legs, imu, accel, gyro, command, pose or truth; or none",
+        ),
         (
             "--column",
             "NAME=A,B,...",
             _pair,
-            "by name or number, such as t=Zeit or legs=2,3,4,5,6,7",
+            "by name or number, such as t=Zeit, imu.t=2 or legs=2,3,4,5,6,7",
         ),
-        ("--unit", "NAME=UNIT", _pair, "such as t=ms, legs=mm, accel=g, gyro=deg/s or leg_3=-1"),
+        (
+            "--unit",
+            "NAME=UNIT",
+            _pair,
+            "such as t=ms, imu.t=1e-4, legs=mm, accel=g, gyro=deg/s or leg_3=-1",
+        ),
         ("--shift", "STREAM=S", _shift, "add seconds to a stream's stamps"),
     ):
         group.add_argument(flag, action="append", default=[], type=kind, metavar=form, help=text)
@@ -73,12 +83,10 @@ def open_recording(
 
     `still_poses` lets in a table of legs and poses that has no time.
     """
-    options = ReadOptions(
-        leg_names=config.geometry.leg_names,
+    options = ReadOptions.of(
+        config,
         topics=dict(arguments.topic),
-        columns={
-            name: given.split(",") if name != "t" else [given] for name, given in arguments.column
-        },
+        columns={name: given.split(",") for name, given in arguments.column},
         units=arguments.unit,
         shifts_ns=dict(arguments.shift),
         header=not arguments.no_header,
@@ -116,11 +124,12 @@ def tell_findings(findings: Iterable[Finding]) -> None:
 
 
 def protect_inputs(arguments: argparse.Namespace, *outputs: str | Path | None) -> None:
-    """Raise if an output would replace the config, a part of the log or another output."""
+    """Raise if an output would replace the config, the log or another output, or join the log."""
     inputs = [arguments.config or default_config_path(), *input_files(arguments.log)]
     named = [output for output in outputs if output]
     if len({Path(output).resolve() for output in named}) < len(named):
         raise StewartError(f"two outputs are both named {named[-1]}; give each its own name")
     for output in named:
         refuse_overwrite(output, inputs)
+        refuse_as_output(output, arguments.log)
         check_output(output)

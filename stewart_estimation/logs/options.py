@@ -3,20 +3,24 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs import units
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
 
 POSE_STREAMS = ("command", "pose", "truth")
+ANGLES = ("roll", "pitch", "yaw")
+IMU_HALVES = {"accel": STREAM_COLUMNS["imu"][:3], "gyro": STREAM_COLUMNS["imu"][3:]}
+TIME_FLAGS = ("t", *(f"{name}.t" for name in (*STREAM_COLUMNS, *IMU_HALVES)))
 _KINDS = {
-    **dict.fromkeys((*STREAM_COLUMNS["legs"], "x", "y", "z"), "length"),
-    **dict.fromkeys(("ax", "ay", "az"), "acceleration"),
-    **dict.fromkeys(("gx", "gy", "gz"), "rate"),
+    **dict.fromkeys("xyz", "length"),
+    **dict.fromkeys(IMU_HALVES["accel"], "acceleration"),
+    **dict.fromkeys(IMU_HALVES["gyro"], "rate"),
     **dict.fromkeys(("qx", "qy", "qz", "qw"), "number"),
-    **dict.fromkeys(("roll", "pitch", "yaw"), "angle"),
+    **dict.fromkeys(ANGLES, "angle"),
     **dict.fromkeys(("vx", "vy", "vz"), "speed"),
-    "t": "time",
 }
 
 # A stream, and one of its columns.
@@ -25,7 +29,7 @@ Channel = tuple[str, str]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The names in `columns` and `units` are those of `channels`."""
+    """The names in `columns` and `units` are those of `channels`, and `TIME_FLAGS`."""
 
     leg_names: tuple[str, ...] = STREAM_COLUMNS["legs"]
     topics: Mapping[str, str] = field(default_factory=dict)  # by stream; "none" leaves it out
@@ -37,44 +41,72 @@ class ReadOptions:
     needs: tuple[str, ...] = ()  # streams without which the recording is refused
     skips: tuple[str, ...] = ()  # streams that nobody will read
     still_poses: bool = False  # whether a table of legs and poses may have no time
+    leg_kind: str = "length"  # or angle
+    legs_commanded: bool = False  # the legs report nothing, so their commands stand for them
+
+    @classmethod
+    def of(cls, config: Config, **others: Any) -> "ReadOptions":
+        return cls(
+            leg_names=config.geometry.leg_names,
+            leg_kind="angle" if config.geometry.unit == "rad" else "length",
+            legs_commanded=config.legs.source == "command",
+            **others,
+        )
 
     def __post_init__(self) -> None:
-        for flag, names in (("--topic", self.topics), ("--shift", self.shifts_ns)):
-            if unknown := sorted(set(names) - set(STREAM_COLUMNS)):
-                raise LogError(f"{flag} takes {', '.join(STREAM_COLUMNS)}, not {unknown[0]!r}")
+        for flag, names, known in (
+            ("--topic", self.topics, (*STREAM_COLUMNS, *IMU_HALVES)),
+            ("--shift", self.shifts_ns, tuple(STREAM_COLUMNS)),
+        ):
+            if unknown := sorted(set(names) - set(known)):
+                raise LogError(f"{flag} takes {', '.join(known)}, not {unknown[0]!r}")
         self.mapped_columns()
         for name, unit in self.units:
-            kinds = sorted({_KINDS[column] for _, column in self.channels(name)})
-            if name in POSE_STREAMS:
-                kinds = ["length", "angle"]
-            if not (any(units.factor(unit, k) for k in kinds) or (name != "t" and _number(unit))):
-                known = "; ".join(units.EXAMPLES[kind] for kind in kinds)
-                raise LogError(f"--unit {name}={unit} is not a unit of {name}; use {known}")
+            self._check_unit(name, unit)
+
+    def _check_unit(self, name: str, unit: str) -> None:
+        number = _number(unit) or 0.0
+        if name in TIME_FLAGS:
+            kinds, number = ["time"], max(number, 0.0)
+        elif name in POSE_STREAMS:
+            kinds = ["length", "angle"]
+        else:
+            kinds = sorted({self.kind_of(column) for _, column in self.channels(name)})
+        if not (number or any(units.factor(unit, kind) for kind in kinds)):
+            known = "; ".join(units.EXAMPLES[kind] for kind in kinds)
+            raise LogError(
+                f"--unit {name}={unit} is not a unit of {name}; use {known}, or a factor"
+            )
 
     def wants(self, stream: str) -> bool:
         return stream not in self.skips and self.topics.get(stream) != "none"
+
+    def kind_of(self, column: str) -> str:
+        return _KINDS.get(column, self.leg_kind)
 
     def channels(self, name: str) -> list[Channel]:
         """What a name in a flag stands for: a stream, a sensor or one column."""
         legs, imu = ([(s, column) for column in STREAM_COLUMNS[s]] for s in ("legs", "imu"))
         groups = {
-            "t": [("", "t")],
             **{s: [(s, column) for column in columns] for s, columns in STREAM_COLUMNS.items()},
-            "accel": imu[:3],
-            "gyro": imu[3:],
+            **{half: [("imu", column) for column in c] for half, c in IMU_HALVES.items()},
             **{column: [(stream, column)] for stream, column in legs + imu},
             **{leg: [channel] for leg, channel in zip(self.leg_names, legs, strict=True)},
         }
         if name not in groups:
-            raise LogError(f"{name!r} names no column; use one of {', '.join(groups)}")
+            known = ", ".join(["t", "imu.t", *groups])
+            raise LogError(f"{name!r} names no column; use one of {known}")
         return groups[name]
 
     def mapped_columns(self) -> dict[Channel, str]:
+        """Without the times."""
         mapped: dict[Channel, str] = {}
         for name, given in self.columns.items():
+            if name in TIME_FLAGS:
+                continue
             channels = self.channels(name)
             if name in POSE_STREAMS and len(given) == 6:
-                channels = [*channels[:3], *((name, angle) for angle in ("roll", "pitch", "yaw"))]
+                channels = [*channels[:3], *((name, angle) for angle in ANGLES)]
             elif name == "truth" and len(given) == 7:
                 channels = channels[:7]
             if len(given) != len(channels):
@@ -84,27 +116,48 @@ class ReadOptions:
 
     def scale(self, channel: Channel, stated: str = "") -> float | None:
         """To SI, for a column whose header states this unit; None if that is not understood."""
-        stream, column = channel
-        unit, multiplier = units.factor(stated, _KINDS[column]) if stated else 1.0, None
-        for name, given in self.units:
-            if name == stream or channel in self.channels(name):
-                if (number := _number(given)) is None:
-                    unit = units.factor(given, _KINDS[column]) or unit
-                elif _KINDS[column] not in ("number", "angle"):
-                    multiplier = number * (multiplier or 1.0)
+        kind = self.kind_of(channel[1])
+        unit, multiplier = units.factor(stated, kind) if stated else 1.0, None
+        for given in self._units_for(channel):
+            if (number := _number(given)) is None:
+                unit = units.factor(given, kind) or unit
+            elif channel[0] not in POSE_STREAMS or kind not in ("number", "angle"):
+                multiplier = number * (multiplier or 1.0)
         return unit if multiplier is None else multiplier * (unit or 1.0)
 
     def has_unit(self, channel: Channel) -> bool:
-        stream, column = channel
-        return any(
-            units.factor(given, _KINDS[column])
+        kind = self.kind_of(channel[1])
+        return any(units.factor(given, kind) for given in self._units_for(channel))
+
+    def _units_for(self, channel: Channel) -> list[str]:
+        return [
+            given
             for name, given in self.units
-            if name == stream or channel in self.channels(name)
-        )
+            if name == channel[0] or (name not in TIME_FLAGS and channel in self.channels(name))
+        ]
+
+    def time_column(self, channel: Channel) -> tuple[str, str] | None:
+        """The flag that names this channel's time, and what it names."""
+        flag = next((flag for flag in _time_flags(channel) if flag in self.columns), None)
+        return (flag, ",".join(self.columns[flag])) if flag else None
+
+    def time_unit(self, channel: Channel, stated: str) -> float | None:
+        """In seconds, for a time whose header states this unit; None if no flag gives one."""
+        for flag in _time_flags(channel):
+            if given := [unit for name, unit in self.units if name == flag]:
+                named = [unit for unit in given if _number(unit) is None] or [stated]
+                factor = math.prod(_number(unit) or 1.0 for unit in given)
+                return factor * (units.factor(named[-1], "time") or 1.0)
+        return None
 
 
-def kind_of(column: str) -> str:
-    return _KINDS[column]
+def owners_of(channel: Channel) -> list[str]:
+    """The sensor and the stream that a channel is part of, the narrower first."""
+    return [half for half, names in IMU_HALVES.items() if channel[1] in names] + [channel[0]]
+
+
+def _time_flags(channel: Channel) -> list[str]:
+    return [*(f"{owner}.t" for owner in owners_of(channel)), "t"]
 
 
 def _number(text: str) -> float | None:

@@ -1,4 +1,4 @@
-"""Which of a recording's topics is which stream, for bags and for their CSV exports alike."""
+"""What the name of a topic, a file or a sheet says about its stream."""
 
 import re
 from collections.abc import Collection
@@ -7,42 +7,91 @@ from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions
 from stewart_estimation.model.errors import LogError
 
 # Poses all have one type, so only a name can tell a command from a measurement.
-_POSE_NAMES = {
+_POSE_TOPICS = {
     "command": r"(^|[\W_])(command(ed)?|cmd)([\W_]pose)?$",
     "pose": r"(^|/)vision/pose$|^pose$",
     "truth": r"(^|[\W_])(truth|true|sim/pose|sim/odom)([\W_]pose|[\W_]odom)?$",
 }
-_NOT_MEASURED = r"(^|[\W_])(commands?|commanded|cmd|target|setpoint|desired|bias)($|[\W_])"
+_COMMANDED = "commands?|commanded|cmd|setpoints?|desired|goal"
+# The first that fits decides, so that pose_command.csv holds commands.
+_POSE_FILES = {
+    "command": _COMMANDED,
+    "truth": "truth|true|groundtruth|gt",
+    "": "estimated?|odom|fk|out|output|result|target|reference|ref",  # could be anything
+    "pose": "poses?|mocap|tracker|vicon|optitrack|motive|qualisys|vision",
+}
+_HALVES = {"accel": "acc|accel|acceleration|accelerometer", "gyro": "gyr|gyro|gyroscope"}
 _OWN_POSES = r"(^|/)(pose|odom|pose/goal)(/pose)?$"
 
 
-def choose_topic(
-    stream: str, candidates: Collection[str], options: ReadOptions, holdings: str
-) -> str | None:
-    """Of the topics that have the stream's type, the one that is meant, if any."""
-    if (asked := options.topics.get(stream)) is not None:
-        for topic in candidates:
-            if topic.strip("/") in (asked.strip("/"), f"{asked.strip('/')}/pose"):
-                return topic
-        raise LogError(f"--topic {stream}={asked} names no topic that fits {stream}; {holdings}")
+def says(name: str, words: str) -> bool:
+    """Whether one of the words, which | parts, is a word of the name."""
+    return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", name, re.IGNORECASE))
+
+
+def is_measured(name: str) -> bool:
+    return not says(name, f"{_COMMANDED}|sent|target|bias")
+
+
+def half_of(name: str) -> str | None:
+    """`accel` or `gyro`, if the name speaks of just one of them."""
+    halves = [half for half, words in _HALVES.items() if says(name, words)]
+    return halves[0] if len(halves) == 1 else None
+
+
+def pose_stream_of_topic(topic: str) -> str | None:
+    return next((s for s, form in _POSE_TOPICS.items() if re.search(form, topic, re.I)), None)
+
+
+def pose_stream_of_file(name: str) -> str | None:
+    return next((stream for stream, words in _POSE_FILES.items() if says(name, words)), "") or None
+
+
+def is_named(topic: str, asked: str) -> bool:
+    return topic.strip("/") in (asked.strip("/"), f"{asked.strip('/')}/pose")
+
+
+def fitting_topics(stream: str, candidates: Collection[str], options: ReadOptions) -> list[str]:
+    """Of the topics that have the stream's type, those whose names allow it."""
     if stream in POSE_STREAMS:
-        fitting = [t for t in candidates if re.search(_POSE_NAMES[stream], t, re.IGNORECASE)]
+        fitting = [topic for topic in candidates if pose_stream_of_topic(topic) == stream]
         # The simulator's odometry is its pose with the velocity.
         doubled = {re.sub(r"odom(/pose)?$", "pose", t) for t in fitting if "sim/odom" in t}
         fitting = [topic for topic in fitting if topic not in doubled]
         if not fitting and stream in options.needs:
-            named = "|".join([*_POSE_NAMES.values(), _OWN_POSES])
-            fitting = [t for t in candidates if not re.search(named, t, re.IGNORECASE)]
+            unnamed = [topic for topic in candidates if not pose_stream_of_topic(topic)]
+            fitting = [t for t in unnamed if not re.search(_OWN_POSES, t, re.IGNORECASE)]
     else:
-        fitting = [t for t in candidates if not re.search(_NOT_MEASURED, t, re.IGNORECASE)]
+        fitting = [topic for topic in candidates if is_measured(topic)]
         fitting = [t for t in fitting if f"{t}_raw" not in fitting]  # imu/data is the fuser's
+    if stream == "legs" and options.legs_commanded:  # the bridge may send less than it was asked
+        sent = [topic for topic in candidates if says(topic, "sent")]
+        fitting = sent or [topic for topic in candidates if says(topic, _COMMANDED)] or fitting
     # With several platforms in one recording, the choice of the legs settles the rest.
-    if len(fitting) > 1 and (legs := options.topics.get("legs", "")).endswith("/legs/state"):
-        space = legs.removesuffix("legs/state").lstrip("/")
-        fitting = [t for t in fitting if t.lstrip("/").startswith(space)] or fitting
+    legs = re.fullmatch(r"(.*/)legs/(state|command|sent)", options.topics.get("legs", ""))
+    if len(fitting) > 1 and legs:
+        fitting = [t for t in fitting if t.lstrip("/").startswith(legs[1].lstrip("/"))] or fitting
+    return fitting
+
+
+def ambiguity(flag: str, names: Collection[str], holdings: str) -> LogError:
+    stream = "imu" if flag in _HALVES else flag
+    return LogError(
+        f"{' and '.join(sorted(names))} could each be the {flag}; choose with "
+        f"--topic {flag}=NAME, or --topic {stream}=none; {holdings}"
+    )
+
+
+def choose_topic(
+    flag: str, candidates: Collection[str], options: ReadOptions, holdings: str
+) -> str | None:
+    """The one topic that is meant for a stream or for half of the IMU, if any."""
+    if (asked := options.topics.get(flag)) is not None:
+        for topic in candidates:
+            if is_named(topic, asked):
+                return topic
+        raise LogError(f"--topic {flag}={asked} names no topic that fits {flag}; {holdings}")
+    fitting = fitting_topics(flag, candidates, options)
     if len(fitting) > 1:
-        raise LogError(
-            f"{' and '.join(sorted(fitting))} could each be the {stream}; choose with "
-            f"--topic {stream}=NAME, or --topic {stream}=none; {holdings}"
-        )
+        raise ambiguity(flag, fitting, holdings)
     return fitting[0] if fitting else None

@@ -3,14 +3,15 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from stewart_estimation.system.encoding import WINDOWS_FALLBACK
 
 _DEGREE = math.pi / 180
 _LENGTHS = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
-    "cm": 1e-2,
-    "mm": 1e-3,
+    **dict.fromkeys(("cm", "centimeters", "centimetres"), 1e-2),
+    **dict.fromkeys(("mm", "millimeters", "millimetres"), 1e-3),
     "um": 1e-6,
     "micron": 1e-6,
     "microns": 1e-6,
@@ -26,6 +27,7 @@ _ANGLES = {
     "mrad": 1e-3,
     "urad": 1e-6,
     "arcsec": _DEGREE / 3600,
+    **dict.fromkeys(("rev", "revs", "turns"), 2 * math.pi),
     **dict.fromkeys(("deg", "degree", "degrees"), _DEGREE),
 }
 # The first of each kind is the SI unit.
@@ -60,7 +62,7 @@ _FACTORS: dict[str, dict[str, float]] = {
 EXAMPLES = {
     "time": "s, ms, us or ns",
     "length": "m, mm, um or in",
-    "angle": "rad or deg",
+    "angle": "rad, deg or rev",
     "speed": "m/s or mm/s",
     "acceleration": "m/s2, g or mg",
     "rate": "rad/s or deg/s",
@@ -78,6 +80,7 @@ _MISREAD = {
 }
 
 
+@lru_cache(maxsize=1024)
 def factor(unit: str, kind: str) -> float | None:
     """What turns this unit into SI; None if it is no unit of that kind."""
     for misread, sign in _MISREAD.items():

@@ -14,6 +14,22 @@ ROWS = {
         "Pose columns are left out, as nothing says what they are.",
         "Name them `command_x`, `pose_x` or `truth_x` and so on, or use `--column`.",
     ),
+    "layout": (
+        "Says which columns or topics were taken for which stream, and in which units.",
+        "If that is wrong, use `--column`, `--unit` or `--topic`.",
+    ),
+    "left_out": (
+        "A file, a sheet or a variable of the log gives no stream; the message says why.",
+        "To use it, name its columns with `--column`, or choose it with `--topic STREAM=FILE`.",
+    ),
+    "stamp_outlier": (
+        "A sample's time is far from those around it, and the sample is left out.",
+        "Nothing, if it is rare. Otherwise look at how the driver stamps its samples.",
+    ),
+    "bag_count": (
+        "A bag lists more messages of a topic than could be read.",
+        "Copy the bag again, and check that the topic had one type throughout.",
+    ),
     "still_poses": (
         "The table has no times, so each row is taken as a still pose.",
         "Nothing.",

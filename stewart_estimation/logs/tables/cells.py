@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
+from stewart_estimation.logs.stream import LATEST_NS
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}
@@ -20,14 +22,15 @@ _OTHER_MARK = {".": ",", ",": "."}
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _CLOCK = re.compile(
     r"(?:(?P<day>\d{4}[-/]\d\d?[-/]\d\d?|\d\d?\.\d\d?\.\d{4})[T_ ]\s*)?"
-    r"(?:(?P<h>\d{1,9}):)?(?P<m>\d\d?):(?P<s>\d\d?)(?:[.,](?P<part>\d+))?"
+    r"(?:(?P<h>\d{1,9}):)?(?P<m>\d\d?):(?P<s>\d\d?)"
+    r"(?:[.,](?P<part>\d+)|:(?P<ms>(?(day)\d{1,3}|\d{3})))?"  # WitMotion counts the ms
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?(?:(?P<zh>[-+]\d\d):?(?P<zm>\d\d)?)?",
     re.IGNORECASE,
 )
 _BASIC_ISO = re.compile(r"^\s*(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXACT_IN_A_DOUBLE = 1e15  # ns
-LATEST_NS = 2**62  # so that the difference of two stamps still fits in 64 bits
+_LARGEST_COUNTER = 2.0**65  # a wrong stamp is no larger, being what some register held
 
 
 class CellError(ValueError):
@@ -46,6 +49,11 @@ def is_clock(cell: str) -> bool:
 
 def starts_as_number(cell: str) -> bool:
     return bool(re.match(r"[-+]?[.,]?\d", cell.translate(_TIDY).strip()))
+
+
+def is_data(row: Sequence[str]) -> bool:
+    filled = [cell for cell in row if not is_missing(cell)]
+    return 2 * sum(map(starts_as_number, filled)) > len(filled) > 1
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -105,23 +113,58 @@ def numbers(cells: Sequence[str], mark: str) -> Array:
     return values
 
 
-def stamps(cells: Sequence[str], mark: str, unit: float) -> Array:
-    """Whole nanoseconds, exact to the last digit, from numbers in `unit` seconds."""
-    scale = round(unit * NS_PER_S)
-    rough = numbers(cells, mark)
-    if (np.abs(rough) < _EXACT_IN_A_DOUBLE / scale).all():
-        return np.round(rough * scale).astype(np.int64)
-    if not (fits := np.abs(rough) < LATEST_NS / scale).all():
-        row = int(fits.argmin())
+def first_numbers(cells: Sequence[str], mark: str) -> Array:
+    """Those before any cell that is no number; reading the rows will report that, with its line."""
+    try:
+        values = numbers(cells, mark)
+    except CellError as error:
+        values = numbers(cells[: error.row], mark)
+    return values[np.isfinite(values)]
+
+
+def stamps(
+    cells: Sequence[str],
+    mark: str,
+    tick_ns: Fraction,
+    zero: Fraction = Fraction(0),
+    rough: Array | None = None,
+) -> Array:
+    """Whole nanoseconds, exact to the last digit. `rough` is the cells as floats, if at hand."""
+    rough = numbers(cells, mark) if rough is None else rough
+    if (np.abs(rough) < _EXACT_IN_A_DOUBLE / float(tick_ns)).all():
+        return np.round((rough - float(zero)) * float(tick_ns)).astype(np.int64)
+    fits = np.abs(rough - float(zero)) < LATEST_NS / float(tick_ns)
+    if fits.all() and not zero and (exact := _fixed_point(cells, mark, tick_ns)) is not None:
+        return exact
+    # A few wrong stamps are left for the stream to drop. Many mean a wrong unit.
+    wrong = ~fits if 2 * fits.sum() < len(fits) > 1 else ~(np.abs(rough) < _LARGEST_COUNTER)
+    if wrong.any():
+        row = int(wrong.argmax())
         error = CellError(
-            f"{cells[row]!r:.40} is not a time in units of {unit:g} s; correct or remove that "
-            "line, or give the right unit with --unit t=UNIT"
+            f"{cells[row]!r:.40} is not a time in units of {float(tick_ns) / NS_PER_S:g} s; "
+            "correct or remove that line, or give the right unit with --unit t=UNIT"
         )
         error.row = row
         raise error
-    if not re.fullmatch(r"[\d.]*", "".join(cells)) or mark == ",":
-        cells = [_plain(cell, mark) for cell in cells]
-    return np.array([round(Decimal(cell) * scale) for cell in cells], np.int64)
+    start, tick = (Decimal(part.numerator) / part.denominator for part in (zero, tick_ns))
+    counts = (round((Decimal(_plain(cell, mark)) - start) * tick) for cell in cells)
+    return np.array([min(max(count, -LATEST_NS), LATEST_NS) for count in counts], np.int64)
+
+
+def _fixed_point(cells: Sequence[str], mark: str, tick_ns: Fraction) -> Array | None:
+    """The usual case, all at once: only digits, and as many before the mark in every cell."""
+    places = len(cells[0].partition(mark)[0])
+    if tick_ns.denominator > 1 or not "".join(cells).isascii() or not 0 < places < 20:
+        return None
+    text = np.array(cells, f"S{max(places + 11, *map(len, cells))}")
+    text = text.view(np.uint8).reshape(len(cells), -1)
+    whole, point, decimals = text[:, :places] - 48, text[:, places], text[:, places + 1 :]
+    decimals = np.where(decimals == 0, 0, decimals - 48)  # what is no digit comes out above 9
+    if max(whole.max(), decimals.max()) > 9 or not np.isin(point, (0, ord(mark))).all():
+        return None
+    fraction = decimals[:, :15] @ (float(tick_ns) / 10.0 ** np.arange(1, 16)[: decimals.shape[1]])
+    counts = whole @ 10 ** np.arange(places - 1, -1, -1, dtype=np.int64)
+    return counts * int(tick_ns) + np.round(fraction).astype(np.int64)
 
 
 def clock_stamps(cells: Sequence[str]) -> Array:
@@ -151,7 +194,8 @@ def _clock_ns(cell: str) -> int:
     whole = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
     if abs(whole) * NS_PER_S >= LATEST_NS:
         raise CellError(f"{cell!r:.40} is more than 146 years from 1970")
-    return whole * NS_PER_S + int((match["part"] or "").ljust(9, "0")[:9])
+    digits = match["part"] or (match["ms"] or "").zfill(3)
+    return whole * NS_PER_S + int(digits.ljust(9, "0")[:9])
 
 
 @lru_cache(maxsize=4)

@@ -1,0 +1,1 @@
+"""Logs that are tables: text files, workbooks and MATLAB files."""

@@ -1,0 +1,131 @@
+"""The columns that could be a stream, and how strong a claim they have to it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+from stewart_estimation.logs import topics
+from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions, owners_of
+from stewart_estimation.logs.tables import vocabulary
+from stewart_estimation.logs.tables.table import Table
+from stewart_estimation.logs.tables.time_columns import is_untimed
+from stewart_estimation.logs.tables.vocabulary import Found, missing
+
+_DERIVED = "linear|gravity|uncalibrated"  # a phone records these beside its plain sensors
+
+
+class Claim(IntEnum):
+    NONE = 0
+    LAST_RESORT = 1
+    BY_COLUMNS = 2
+    COMMANDED = 3  # for legs that report nothing
+    SENT = 4
+    BY_FILE_NAME = 5
+    BY_COLUMN_FLAG = 6
+    BY_COLUMN_FLAG_AND_FILE_NAME = 7
+    BY_TOPIC_FLAG = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """Columns of one table whose names are a stream's, after a common `topic`."""
+
+    stream: str
+    table: Table
+    topic: str
+    found: Found
+    is_mapped: bool = False  # by --column
+
+    @property
+    def missing(self) -> list[str]:
+        return missing(self.stream, self.found)
+
+    @property
+    def name(self) -> str:
+        """With the table's own, where that is one of several."""
+        return f"{self.table.origin.label * (not self.table.origin.is_alone)} {self.topic}"
+
+    def answers_to(self, asked: str | None) -> bool:
+        names = (self.topic, f"{self.table.origin.name}/{self.topic}") if self.topic else ()
+        is_topic = any(topics.is_named(name, asked or "") for name in names)
+        return is_topic or self.table.origin.answers_to(asked)
+
+
+def offers_of(tables: Sequence[Table], stream: str, options: ReadOptions) -> Iterator[Offer]:
+    given = {column: name for (s, column), name in options.mapped_columns().items() if s == stream}
+    for table in tables:
+        titles = {column.title for column in table.columns}
+        mapped = {
+            column: matches
+            for column, name in given.items()
+            if (matches := vocabulary.named(table.columns, name))
+            and (
+                name in titles
+                or not name.isdecimal()
+                or _takes_numbers(table, tables, (stream, column), options)
+            )
+        }
+        groups = vocabulary.groups(table.columns, stream, options.leg_names)
+        if mapped and not (groups and missing(stream, mapped)):
+            groups = {"": {}}
+        for topic, found in groups.items():
+            kept = {name: twins for name, twins in found.items() if name not in given}
+            yield Offer(stream, table, topic, kept | mapped, bool(mapped))
+
+
+def _takes_numbers(
+    table: Table, tables: Sequence[Table], channel: tuple[str, str], options: ReadOptions
+) -> bool:
+    """Every table has a column 2, so something else must say which table is meant."""
+    if table.origin.is_alone:
+        return True
+    for asked in filter(None, map(options.topics.get, owners_of(channel))):
+        if any(other.origin.answers_to(asked) for other in tables):
+            return table.origin.answers_to(asked)
+    if any(other.origin.stream == channel[0] for other in tables):
+        return table.origin.stream == channel[0]
+    others = (stream for stream in ("legs", "imu", "pose") if stream != channel[0])
+    return not any(vocabulary.holds(table.columns, s, options.leg_names) for s in others)
+
+
+def pose_stream(offer: Offer, options: ReadOptions) -> str | None:
+    """Whether the offer's poses are commanded, measured or true, if anything says."""
+    table, origin = offer.table, offer.table.origin
+    asked = [stream for stream in POSE_STREAMS if offer.answers_to(options.topics.get(stream))]
+    if asked or origin.stream in POSE_STREAMS:
+        return asked[0] if asked else origin.stream
+    if by_topic := topics.pose_stream_of_topic(offer.topic):
+        return by_topic
+    has_legs = vocabulary.holds(table.columns, "legs", options.leg_names)
+    if has_legs or (origin.is_alone and "legs" in options.columns):  # the name is the whole run's
+        return "pose" if is_untimed(table, options) else None
+    return topics.pose_stream_of_file(origin.label) or (
+        "pose" if table.heading.is_tracker else None
+    )
+
+
+def claim_of(offer: Offer, asked: str | None, options: ReadOptions) -> Claim:
+    """`asked` is what --topic says for the stream."""
+    stream, origin = offer.stream, offer.table.origin
+    is_named = origin.stream == stream
+    if offer.answers_to(asked):
+        return Claim.BY_TOPIC_FLAG
+    if offer.is_mapped:
+        return Claim.BY_COLUMN_FLAG_AND_FILE_NAME if is_named else Claim.BY_COLUMN_FLAG
+    if asked:  # a bag's flags may be given with its export, whose files have no topics
+        return Claim.BY_FILE_NAME if is_named and asked.startswith("/") else Claim.NONE
+    if vocabulary.is_estimate(offer.table.columns) and (stream == "pose" or not is_named):
+        return Claim.NONE
+    if stream in POSE_STREAMS:
+        if (meant := pose_stream(offer, options)) == stream:
+            return Claim.BY_FILE_NAME if is_named else Claim.BY_COLUMNS
+        is_needed = not meant and topics.fitting_topics(stream, [offer.topic], options)
+        return Claim.LAST_RESORT if is_needed else Claim.NONE
+    if is_named:
+        return Claim.BY_FILE_NAME
+    if not topics.is_measured(offer.name):
+        commanded = Claim.SENT if topics.says(offer.name, "sent") else Claim.COMMANDED
+        return commanded if stream == "legs" and options.legs_commanded else Claim.NONE
+    if not origin.is_alone and topics.pose_stream_of_file(origin.label) == "truth":
+        return Claim.NONE
+    return Claim.LAST_RESORT if topics.says(offer.name, _DERIVED) else Claim.BY_COLUMNS
