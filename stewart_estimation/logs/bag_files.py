@@ -21,6 +21,7 @@ import yaml
 
 from stewart_estimation.model.errors import LogError, StewartError
 from stewart_estimation.system.extras import require
+from stewart_estimation.system.files import exiting_on_signals
 
 _METADATA = "metadata.yaml"
 _REPAIRS = {
@@ -180,6 +181,7 @@ class Bag:
         with _reading(path):
             if path.suffix != ".zstd":
                 return opener(path, stack)
+            stack.enter_context(exiting_on_signals())
             unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
             try:
                 with _zstd().open(path) as source, unpacked.open("wb") as target:

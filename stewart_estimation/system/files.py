@@ -12,6 +12,8 @@ from pathlib import Path
 
 from stewart_estimation.model.errors import StewartError
 
+_ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT")
+
 
 def refuse_overwrite(output: str | Path, inputs: Iterable[str | Path | None]) -> None:
     """Raise if `output` is one of the inputs, under any name."""
@@ -44,33 +46,56 @@ def staged(path: str | Path) -> Iterator[Path]:
         raise StewartError(f"{path} is a folder that is not empty; choose another output name")
     if target.exists() and not (target.is_dir() or target.is_file()):
         raise StewartError(f"{path} is not a regular file; give the name of a file to write")
+    with exiting_on_signals(), _scratch_beside(target, path) as scratch:
+        try:
+            yield scratch / target.name
+            os.replace(scratch / target.name, target)
+        except (IsADirectoryError, NotADirectoryError):
+            raise StewartError(f"{path} is in the way; choose another output name") from None
+        except OSError as error:
+            # A write to an open file names none. An error that names another is not about this one.
+            is_ours = str(error.filename or scratch).startswith(str(scratch))
+            if not is_ours or isinstance(error, BrokenPipeError):
+                raise
+            cause = error.strerror or error
+            raise StewartError(f"cannot write {path}: {cause}; choose a place with room") from None
+
+
+@contextmanager
+def _scratch_beside(target: Path, given: str | Path) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=target.parent))
     except OSError as error:
-        raise StewartError(f"cannot write {path}: {error.strerror}; choose another place") from None
+        raise StewartError(
+            f"cannot write {given}: {error.strerror}; choose another place"
+        ) from None
     try:
-        with _exiting_on_sigterm():
-            yield scratch / target.name
-        os.replace(scratch / target.name, target)
-    except (IsADirectoryError, NotADirectoryError):
-        raise StewartError(f"{path} is in the way; choose another output name") from None
+        yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
 @contextmanager
-def _exiting_on_sigterm() -> Iterator[None]:
-    """By default the signal ends Python at once, which would leave the scratch folder behind."""
+def exiting_on_signals() -> Iterator[None]:
+    """By default these end Python at once, which would leave a scratch folder behind."""
     is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
-        yield
-        return
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    known = (getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name))
+    # One that is ignored, as under nohup, or that a node handles, is left as it is.
+    taken = [number for number in known if is_main and signal.getsignal(number) == signal.SIG_DFL]
+
+    def leave(number: int, frame: object) -> None:
+        for other in taken:  # a closing terminal hangs up twice, which would cut the tidying short
+            signal.signal(other, signal.SIG_IGN)
+        sys.exit(128 + number)
+
+    for number in taken:
+        signal.signal(number, leave)
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def write_text(path: str | Path, text: str) -> None:

@@ -14,6 +14,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}
 _PLAIN = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+_START = re.compile(r"[-+]?[.,]?\d")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ’]\d{3})+(,\d*)?"),
@@ -30,6 +31,7 @@ _CLOCK = re.compile(
 _BASIC_ISO = re.compile(r"^\s*(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXACT_IN_A_DOUBLE = 1e15  # ns
+_LONGEST_TIME = 40  # characters that are read all at once
 _LARGEST_COUNTER = 2.0**65  # a wrong stamp is no larger, being what some register held
 
 
@@ -39,8 +41,12 @@ class CellError(ValueError):
     row = 0
 
 
+def _tidy(cell: str) -> str:
+    return (cell if cell.isascii() else cell.translate(_TIDY)).strip()
+
+
 def is_missing(cell: str) -> bool:
-    return cell.translate(_TIDY).strip().casefold() in _MISSING
+    return _tidy(cell).casefold() in _MISSING
 
 
 def is_clock(cell: str) -> bool:
@@ -48,7 +54,7 @@ def is_clock(cell: str) -> bool:
 
 
 def starts_as_number(cell: str) -> bool:
-    return bool(re.match(r"[-+]?[.,]?\d", cell.translate(_TIDY).strip()))
+    return bool(_START.match(_tidy(cell)))
 
 
 def is_data(row: Sequence[str]) -> bool:
@@ -59,7 +65,7 @@ def is_data(row: Sequence[str]) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most cells prove; None if each comma could as well group thousands."""
     votes, doubtful = {".": 0, ",": 0}, False
-    for cell in (cell.translate(_TIDY).strip() for cell in cells if not is_clock(cell)):
+    for cell in (_tidy(cell) for cell in cells if not is_clock(cell)):
         for mark, other in _OTHER_MARK.items():
             if cell.count(mark) == 1 and not _GROUPED[other].fullmatch(cell):
                 votes[mark] += 1
@@ -71,7 +77,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def _plain(cell: str, mark: str) -> str:
     """The number as Python writes it."""
-    text, other = cell.translate(_TIDY).strip(), _OTHER_MARK[mark]
+    text, other = _tidy(cell), _OTHER_MARK[mark]
     if text.casefold() in _MISSING:
         return "nan"
     if _GROUPED[mark].fullmatch(text) and (mark in text or text.count(other) != 1):
@@ -122,6 +128,13 @@ def first_numbers(cells: Sequence[str], mark: str) -> Array:
     return values[np.isfinite(values)]
 
 
+def small_stamps(counts: Array, tick_ns: Fraction, zero: Fraction) -> Array | None:
+    """None if floats are too coarse for them."""
+    if not (np.abs(counts) < _EXACT_IN_A_DOUBLE / float(tick_ns)).all():
+        return None
+    return np.round((counts - float(zero)) * float(tick_ns)).astype(np.int64)
+
+
 def stamps(
     cells: Sequence[str],
     mark: str,
@@ -131,8 +144,8 @@ def stamps(
 ) -> Array:
     """Whole nanoseconds, exact to the last digit. `rough` is the cells as floats, if at hand."""
     rough = numbers(cells, mark) if rough is None else rough
-    if (np.abs(rough) < _EXACT_IN_A_DOUBLE / float(tick_ns)).all():
-        return np.round((rough - float(zero)) * float(tick_ns)).astype(np.int64)
+    if (small := small_stamps(rough, tick_ns, zero)) is not None:
+        return small
     fits = np.abs(rough - float(zero)) < LATEST_NS / float(tick_ns)
     if fits.all() and not zero and (exact := _fixed_point(cells, mark, tick_ns)) is not None:
         return exact
@@ -156,11 +169,15 @@ def _fixed_point(cells: Sequence[str], mark: str, tick_ns: Fraction) -> Array | 
     places = len(cells[0].partition(mark)[0])
     if tick_ns.denominator > 1 or not "".join(cells).isascii() or not 0 < places < 20:
         return None
-    text = np.array(cells, f"S{max(places + 11, *map(len, cells))}")
+    text = np.array(cells, f"S{min(max(places + 2, *map(len, cells)), _LONGEST_TIME)}")
     text = text.view(np.uint8).reshape(len(cells), -1)
     whole, point, decimals = text[:, :places] - 48, text[:, places], text[:, places + 1 :]
     decimals = np.where(decimals == 0, 0, decimals - 48)  # what is no digit comes out above 9
-    if max(whole.max(), decimals.max()) > 9 or not np.isin(point, (0, ord(mark))).all():
+    if (
+        text[:, _LONGEST_TIME - 1 :].any()
+        or max(whole.max(), decimals.max()) > 9
+        or not np.isin(point, (0, ord(mark))).all()
+    ):
         return None
     fraction = decimals[:, :15] @ (float(tick_ns) / 10.0 ** np.arange(1, 16)[: decimals.shape[1]])
     counts = whole @ 10 ** np.arange(places - 1, -1, -1, dtype=np.int64)
@@ -173,7 +190,7 @@ def clock_stamps(cells: Sequence[str]) -> Array:
 
 
 def _clock_ns(cell: str) -> int:
-    text = cell.translate(_TIDY).strip()
+    text = _tidy(cell)
     match = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(_BASIC_ISO.sub(r"\1-\2-\3T\4:\5:", text))
     if not match:
         raise CellError(

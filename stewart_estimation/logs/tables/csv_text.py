@@ -55,23 +55,24 @@ class TextFile:
                 break
         if self._tail and len(lines) < 3:
             lines.append(self._tail)
-        return {delimiter: _head(lines, delimiter) for delimiter in _DELIMITERS}
+        text = "".join(lines)
+        return {d: _head(lines, d) for d in _DELIMITERS if d in text or d == " "}
 
     def _chunks(self) -> Iterator[list[str]]:
-        """Whole lines only. What follows the last line end is left in `_tail`."""
+        """Whole lines, without their ends. What follows the last line end is left in `_tail`."""
         pending, count, size = "", 0, self.path.stat().st_size or 1
         with self.path.open("rb") as raw:
             file = io.TextIOWrapper(raw, self._encoding, WINDOWS_FALLBACK)
             while chunk := file.read(_CHUNK):
                 # A logger that lost power leaves zeros; DOS ended a file with Ctrl-Z.
                 text = pending + chunk.replace("\0", "").replace("\x1a", "")
-                lines = io.StringIO(text).readlines()
-                if lines and len(lines[0]) > LONGEST_LINE:
+                lines = text.split("\n")
+                if len(lines[0]) > LONGEST_LINE:
                     raise LogError(
                         f"{self.path}, line {count + 1}: longer than {LONGEST_LINE} characters; "
                         "a log has one sample a line"
                     )
-                pending = lines.pop() if lines and not text.endswith("\n") else ""
+                pending = lines.pop()
                 count, self.share_read = count + len(lines), raw.tell() / size
                 yield lines
         self._tail = pending
@@ -142,5 +143,5 @@ def _alone(line: str, delimiter: str) -> list[str]:
 def _spaced(lines: Iterable[str], delimiter: str) -> Iterable[str]:
     """Where blanks part the cells, a bracketed unit stays with its name and # with its word."""
     if delimiter != " ":
-        return lines
+        return (line + "\n" for line in lines)  # a quoted cell may hold one
     return (re.sub(r" (?=[\[(])|(?<=^[#%]) ", "", " ".join(line.split())) for line in lines)

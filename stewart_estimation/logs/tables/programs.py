@@ -26,8 +26,7 @@ _SHORTEST_DOT_STEP = 1200  # µs at its 800 Hz; an MTi would be slower than 10 H
 
 def _row_of(head: Head, *start: str) -> int | None:
     """The first row that starts with these cells."""
-    starts = ([cell.strip() for cell in row[: len(start)]] for _, row in head)
-    return next((index for index, cells in enumerate(starts) if cells == list(start)), None)
+    return next((i for i, (_, row) in enumerate(head) if tuple(row[: len(start)]) == start), None)
 
 
 def _cell(row: Sequence[str], index: int) -> str:

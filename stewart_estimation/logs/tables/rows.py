@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import repeat
 from typing import Protocol
 
 import numpy as np
@@ -50,12 +51,12 @@ class UnsplitRows(Rows):
 
     @property
     def cells(self) -> list[list[str]]:
-        self._cells = self._cells or [line[:-1].split(self._delimiter) for line in self._text]
+        self._cells = self._cells or [line.split(self._delimiter) for line in self._text]
         return self._cells
 
     @cached_property
     def widths(self) -> set[int]:
-        return {count + 1 for count in {line.count(self._delimiter) for line in self._text}}
+        return {count + 1 for count in set(map(str.count, self._text, repeat(self._delimiter)))}
 
     @cached_property
     def _first(self) -> list[str]:
@@ -63,7 +64,7 @@ class UnsplitRows(Rows):
 
     @cached_property
     def _flat(self) -> list[str]:
-        return "".join(self._text)[:-1].replace("\n", self._delimiter).split(self._delimiter)
+        return self._delimiter.join(self._text).split(self._delimiter)
 
     def column(self, index: int) -> list[str]:
         """For rows of one width."""
@@ -71,10 +72,10 @@ class UnsplitRows(Rows):
 
     def plain_numbers(self, columns: Sequence[int], mark: str) -> dict[int, Array]:
         text = self._text
-        if not _HAS_QUICK_PARSER or not columns:
+        if not _HAS_QUICK_PARSER or len(self.widths) > 1 or max(self.widths) < 2:
             return {}
         if mark == ",":  # a point then groups thousands, which needs the closer look
-            text = [line.replace(".", "?").replace(",", ".") for line in text]
+            text = "\n".join(text).replace(".", "?").replace(",", ".").split("\n")
         try:
             values = np.loadtxt(
                 text, delimiter=self._delimiter, comments=None, usecols=columns, ndmin=2

@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from stewart_estimation.logs.tables import cells
 from stewart_estimation.logs.tables.heading import ROW, Column, Heading
 from stewart_estimation.logs.tables.rows import Rows
 from stewart_estimation.model.errors import LogError
+from stewart_estimation.numerics.arrays import Array
 
 _COMMENT = re.compile(r"\s*(//|#(?![A-Z/0]+[!?]$|N/A$|NV$))")  # not a spreadsheet's error value
 _LONGEST_FOOTER = 10  # lines of text after the last sample
@@ -36,11 +37,12 @@ class Sieve:
         self._cut_line = 0
         self.ended = False
 
-    def samples(self, rows: Rows) -> Rows:
+    def samples(self, rows: Rows, parsed: Mapping[int, Array]) -> Rows:
+        """The same object if every row is one. `parsed` has columns that are known as numbers."""
         if rows.unterminated and rows.cells[0] and self._is_cut(rows.cells[0]):
             self._cut_line = int(rows.lines[0])
             return Rows([], rows.lines[:0])
-        if self._footer or not self._is_regular(rows):
+        if self._footer or not self._is_regular(rows, parsed):
             lines = rows.lines.tolist()
             kept = [n for n, row in enumerate(rows.cells) if self._is_sample(row, lines[n])]
             rows = Rows([rows.cells[n] for n in kept], rows.lines[kept])
@@ -56,12 +58,14 @@ class Sieve:
         if self._footer:
             yield f"{self._footer[0]}; it ends the table"
 
-    def _is_regular(self, rows: Rows) -> bool:
+    def _is_regular(self, rows: Rows, parsed: Mapping[int, Array]) -> bool:
         """Whether every row is plainly a sample, so that none needs a closer look."""
         if len(rows.widths) != 1 or not max(self._used[-1], 1) < max(rows.widths) <= len(
             self._titles
         ):
             return False
+        if {0, self._keys[0]} <= set(parsed) and np.isfinite(parsed[self._keys[0]]).all():
+            return True
         first = "".join(rows.column(0))
         starts = {cell[:1] for cell in rows.column(self._keys[0])}
         return starts <= set("0123456789-") and "#" not in first and "//" not in first

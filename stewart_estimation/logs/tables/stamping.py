@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -122,9 +123,11 @@ class Stamper:
             self._rows += len(block.lines)
             return np.round(counts * float(tick_ns)).astype(np.int64)
         rough = block.parsed[time.index][which] if time.index in block.parsed else None
-        stamps = block.read(
-            time, lambda text: cells.stamps(text, block.mark, tick_ns, ticks.zero, rough), rows
+        small = None if rough is None else cells.small_stamps(rough, tick_ns, ticks.zero)
+        exact = partial(
+            cells.stamps, mark=block.mark, tick_ns=tick_ns, zero=ticks.zero, rough=rough
         )
+        stamps = block.read(time, exact, rows) if small is None else small
         for column in nanoseconds:
             stamps += block.read(column, lambda t: cells.stamps(t, block.mark, Fraction(1)), rows)
         periods_ns = [round(count * tick_ns) for count in ticks.wraps]

@@ -91,6 +91,8 @@ class TextTable(Table):
         return (titles + [f"column {n + 1}" for n in range(len(titles), len(row))])[: len(row)]
 
     def decimal_mark(self, columns: Sequence[Column]) -> str:
+        if not any("," in "".join(row) for _, row in self.sample):
+            return "."
         rows = [row for _, row in self.sample if cells.is_data(row)]
         sample = [row[c.index] for row in rows for c in columns if 0 <= c.index < len(row)]
         mark = cells.decimal_mark(sample)
@@ -115,9 +117,11 @@ class TextTable(Table):
             if rewrite:
                 rows = Rows(list(map(rewrite, rows.cells)), rows.lines, rows.unterminated)
             self.share_read = self._source.share_read
-            if len(rows := sieve.samples(rows)):
-                parsed = rows.plain_numbers(indices, mark)
-                yield Block(self.where, rows.lines, rows.column, mark, parsed)
+            parsed = rows.plain_numbers(indices, mark)
+            if len(kept := sieve.samples(rows, parsed)):
+                yield Block(
+                    self.where, kept.lines, kept.column, mark, parsed if kept is rows else {}
+                )
             if sieve.ended:
                 break
         self.findings += [Finding(Level.OK, "last_lines", remark) for remark in sieve.remarks()]
