@@ -2,15 +2,17 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from stewart_estimation.config.kalibr import remarks
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.yaml_text import read_yaml
 from stewart_estimation.model.errors import ConfigError
+from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.system.resources import resource_path
 
 _ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
@@ -29,13 +31,17 @@ def default_config_path() -> Path:
 def read_parameters(path: str | Path) -> dict[str, Any]:
     """A file's values under dotted names, ROS's own among them, not yet validated."""
     try:
-        return _merged(dict(_node_blocks(read_yaml(path))))
+        return _merged(node_blocks(path))
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
 
 
+def node_blocks(path: str | Path) -> dict[str, dict[str, Any]]:
+    """Each node's values, by its name with its namespace. Errors do not name the file."""
+    return dict(_node_blocks(read_yaml(path)))
+
+
 def _node_blocks(tree: Any, node: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each node's parameters, by its name with its namespace."""
     if not isinstance(tree, dict) or not tree:
         raise ConfigError(_LAYOUT if not node else f"{node} is outside ros__parameters; {_LAYOUT}")
     for key, value in tree.items():
@@ -92,14 +98,26 @@ def _dotted(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
             yield f"{prefix}{key}", value
 
 
-def keys_that_ros_refuses(path: str | Path) -> list[str]:
+def is_refused_by_ros(value: Any) -> bool:
     """ROS's own parser takes no list of lists, and no list that mixes 1 with 1.0."""
-    return [
-        key
-        for key, value in read_parameters(path).items()
-        if isinstance(value, list)
-        and (len({type(v) for v in value}) > 1 or any(isinstance(v, list) for v in value))
-    ]
+    kinds = set(map(type, value)) if isinstance(value, list) else set()
+    return len(kinds) > 1 or list in kinds
+
+
+def keys_that_ros_refuses(path: str | Path) -> list[str]:
+    return [key for key, value in read_parameters(path).items() if is_refused_by_ros(value)]
+
+
+def notes_on(path: str | Path) -> list[Finding]:
+    """What a config's file says that the config itself does not show."""
+    notes = [Finding(Level.OK, "unused_key", text) for text in remarks(read_parameters(path))]
+    if keys := keys_that_ros_refuses(path):
+        message = (
+            f"ROS's own parser refuses {', '.join(keys)}; this package's nodes take them, but for "
+            "another's --params-file write flat lists, with a decimal point in every number"
+        )
+        notes.append(Finding(Level.OK, "ros_lists", message))
+    return notes
 
 
 def load_config(path: str | Path | None = None) -> Config:
@@ -121,12 +139,19 @@ def format_config(config: Config) -> str:
         for group in groups:
             branch = branch.setdefault(group, {})
         branch[key] = value
-    document = {"/**": {"ros__parameters": tree}}
+    return format_blocks({"**": tree})
+
+
+def format_blocks(blocks: Mapping[str, Any]) -> str:
+    document = {f"/{node}": {"ros__parameters": values} for node, values in blocks.items()}
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=96, allow_unicode=True)
 
 
 class _Dumper(yaml.SafeDumper):
     """Block style for groups and flow style for lists, as people write these files."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True  # ROS reads none
 
 
 _Dumper.add_representer(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from stewart_estimation.config import schema
+from stewart_estimation.config import kalibr, schema
 from stewart_estimation.config.schema import Section, parameter, subsection
 from stewart_estimation.config.sections.controller import ControllerConfig
 from stewart_estimation.config.sections.ebdk import EbdkConfig
@@ -64,7 +64,7 @@ class Config(Section):
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> "Config":
         """From dotted names, such as `{"geometry.base_radius": 0.5, ...}`."""
-        return schema.build(cls, values)
+        return schema.build(cls, kalibr.without_kalibrs(values))
 
     def to_parameters(self) -> dict[str, Any]:
         """Every value that is set, under its dotted name."""

@@ -6,10 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from stewart_estimation.config.file import _node_blocks
+from stewart_estimation.config.file import node_blocks
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.schema import declared_parameters
-from stewart_estimation.config.yaml_text import read_yaml
 from stewart_estimation.model.errors import ConfigError
 
 _NODES = {file.stem for file in Path(__file__).parent.glob("[a-z]*.py")}
@@ -36,7 +35,7 @@ def machine_blocks(argv: Sequence[str]) -> Iterator[Block]:
     telling_keys = {key for key in keys if "." in key}  # other packages have a frame_prefix too
     for path in (path for flag, path in pairwise(argv) if flag == "--params-file"):
         try:
-            blocks = list(_node_blocks(read_yaml(path)))
+            blocks = node_blocks(path).items()
         except ConfigError:  # ROS has accepted the file, so it is not ours to refuse
             continue
         for name, values in blocks:

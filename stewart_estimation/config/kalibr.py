@@ -1,0 +1,39 @@
+"""Kalibr's imu.yaml, pasted under `imu`. Its four noise figures have our names and units."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+_NOT_IN_OURS = "`stewart calibrate machine` finds the IMU's mounting, delay and scales"
+_UNUSED = {
+    "rostopic": "remap imu/data_raw to that topic, or give --topic imu=NAME",
+    "update_rate": "the rate is taken from the stamps",
+    # Those of Kalibr's results, which are relative to its first IMU and not to the platform.
+    **dict.fromkeys(
+        ("T_i_b", "time_offset", "model", "accelerometers", "gyroscopes"), _NOT_IN_OURS
+    ),
+}
+
+
+def _plain(name: str) -> str:
+    """Kalibr's results put the keys under imu0."""
+    return "imu." + name.removeprefix("imu.imu0.") if name.startswith("imu.imu0.") else name
+
+
+def _why_unused(name: str) -> str | None:
+    section, key, *_ = [*_plain(name).split("."), ""]
+    return _UNUSED.get(key) if section == "imu" else None
+
+
+def without_kalibrs(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that are parameters. One under its own name outranks one under imu0."""
+    kept = {name: value for name, value in values.items() if not _why_unused(name)}
+    return {_plain(name): kept.get(_plain(name), value) for name, value in kept.items()}
+
+
+def remarks(names: Iterable[str]) -> list[str]:
+    """On the keys that are taken but not used."""
+    by_reason: dict[str, list[str]] = {}
+    for name in names:
+        if reason := _why_unused(name):
+            by_reason.setdefault(reason, []).append(name)
+    return [f"Kalibr's {', '.join(keys)} is not used: {why}" for why, keys in by_reason.items()]
