@@ -18,7 +18,7 @@ ROWS = {
         "Says which columns or topics were taken for which stream, and in which units.",
         "If that is wrong, use `--column`, `--unit` or `--topic`.",
     ),
-    "left_out": (
+    "unused_table": (
         "A file, a sheet or a variable of the log gives no stream; the message says why.",
         "To use it, name its columns with `--column`, or choose it with `--topic STREAM=FILE`.",
     ),
@@ -29,6 +29,10 @@ ROWS = {
     "bag_count": (
         "A bag lists more messages of a topic than could be read.",
         "Copy the bag again, and check that the topic had one type throughout.",
+    ),
+    "unused_key": (
+        "The config has keys of Kalibr's `imu.yaml` that mean nothing here.",
+        "Nothing; the message says what takes their place.",
     ),
     "still_poses": (
         "The table has no times, so each row is taken as a still pose.",

@@ -10,7 +10,8 @@ from stewart_estimation.logs.tables import matlab, workbook
 from stewart_estimation.logs.tables.csv_text import TextFile
 from stewart_estimation.logs.tables.table import Origin, Table
 from stewart_estimation.logs.tables.text_table import TextTable
-from stewart_estimation.logs.tables.vocabulary import is_estimate
+from stewart_estimation.logs.tables.time_columns import is_untimed
+from stewart_estimation.logs.tables.vocabulary import holds, is_estimate
 from stewart_estimation.model.errors import LogError, StewartError
 from stewart_estimation.model.log import STREAM_COLUMNS
 
@@ -44,14 +45,17 @@ def named_stream(file: Path) -> str | None:
 
 
 def is_input(file: Path) -> bool:
-    """An earlier estimate beside a log may be replaced by the next."""
+    """An earlier estimate or frequency response beside a log may be replaced by the next."""
     if named_stream(file):
         return True
     try:
         table = TextTable(TextFile(file), Origin(file, file.stem, file.name), ReadOptions())
     except (LogError, OSError):
         return True
-    return not is_estimate(table.columns)
+    is_response = is_untimed(table, ReadOptions()) and not holds(
+        table.columns, "legs", STREAM_COLUMNS["legs"]
+    )
+    return not (is_response or is_estimate(table.columns))
 
 
 def contents_of(path: Path, options: ReadOptions, stack: ExitStack) -> Contents:
