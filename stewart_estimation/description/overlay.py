@@ -31,7 +31,7 @@ _SLEEVE = 1.25  # times a part's thickness, so that the colour covers the part
 # In the platform's sizes:
 _USUAL_SEMI_AXIS, _LONGEST_SEMI_AXIS = 0.16, 0.35  # plain to see; still clear of the legs
 _AXIS_LENGTH = 0.6
-_LIFT = 0.05  # or a flat ellipsoid would lie inside the plate
+_LIFT = 0.2  # or the ellipsoid would lie inside the plate, or inside an IMU at its centre
 # In radii of the whole machine:
 _TEXT_HEIGHT, _TEXT_ABOVE = 0.08, 1.45
 _HISTORY = 300  # drawings, a minute's worth, over which the usual uncertainty is taken
