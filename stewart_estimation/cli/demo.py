@@ -55,6 +55,8 @@ def run(arguments: argparse.Namespace) -> int:
     duration, deployment = arguments.duration, "vision" if arguments.vision else "sim"
     with Progress("demo") as progress:
         recording = record_deployment(config, deployment, duration, progress.show)
+    for node, message in recording.warnings.items():
+        tell(f"warning: {node}: {message}")
     after = _SETTLING if duration > _SETTLING + 1 else duration / 2
     errors = {
         method: rms_errors(estimates, recording.truth, after)

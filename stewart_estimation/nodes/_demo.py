@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
@@ -42,6 +43,7 @@ class Recording:
     truth: Series
     estimates: dict[str, Series]
     goals: Series | None  # where a pose loop runs
+    warnings: dict[str, str]  # the last that each node gave during the recording
 
 
 def _pose_row(message: PoseStamped) -> Array:
@@ -70,6 +72,13 @@ class _Recorder(Node):
             self.topics["pose"] = (PoseStamped, "vision/pose", _pose_row)
         for name, (message_type, topic, _) in self.topics.items():
             self.create_subscription(message_type, topic, partial(self._keep, name), _QUEUE)
+        self.warnings: dict[str, str] = {}
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._keep_warnings, _QUEUE)
+
+    def _keep_warnings(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if self.start_ns is not None and status.level != DiagnosticStatus.OK:
+                self.warnings[status.name.rpartition("/")[2]] = status.message
 
     def _keep(self, name: str, message: Any) -> None:
         self.rows[name].append((messages.stamp_of(message), self.topics[name][2](message)))
@@ -131,7 +140,7 @@ def record_deployment(
     estimates = {method: series.pop(method) for method in ("ukf", "gn")}
     del series["leg_commands"]  # they only show that inverse_kinematics is at work
     goals = series.pop("goal", None)
-    return Recording(Log(**series), series["truth"], estimates, goals)
+    return Recording(Log(**series), series["truth"], estimates, goals, recorder.warnings)
 
 
 def _record(
