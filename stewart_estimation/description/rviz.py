@@ -12,8 +12,9 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.system.resources import resource_path
 
-_SRS_RADIUS = 2.04  # m, by `bounding_sphere`; the shipped layout is drawn for that machine
-_LOOK_ABOVE = 0.25  # radii above the centre, which leaves room for the text over the machine
+# The shipped layout is drawn for the SRS.
+_SRS_RADIUS, _SRS_SIZE = 2.04, 1.6  # m: of its bounding sphere, and of its platform
+_LOOK_ABOVE = 0.15  # radii above the centre, which leaves room for the text over the machine
 
 
 def bounding_sphere(geometry: Geometry) -> tuple[Array, float]:
@@ -57,10 +58,12 @@ def format_rviz(config: Config, topics: Mapping[str, str] | None = None) -> str:
             display["TF Prefix"] = split_prefix(config.frame_prefix)[0].removesuffix("/")
         if topic := display.get("Topic") or display.get("Description Topic"):
             topic["Value"] = (topics or {}).get(topic["Value"], topic["Value"])
+        if "Cell Size" in display:
+            display["Cell Size"] *= scale
         for group in (display, display.get("Shape")):
-            for key in ("Axes Length", "Axes Radius", "Cell Size"):
-                if isinstance(group, dict) and key in group:
-                    group[key] *= scale
+            if isinstance(group, dict) and "Axes Length" in group:
+                for key in ("Axes Length", "Axes Radius"):
+                    group[key] *= config.geometry.size / _SRS_SIZE
     view = manager["Views"]["Current"]
     view["Distance"] *= scale
     view["Near Clip Distance"] *= scale
