@@ -3,7 +3,7 @@
 import numpy as np
 
 from stewart_estimation.analysis.report_page import COLOURS, ReportPage, new_figure
-from stewart_estimation.calibration.geometry import PARTS, GeometryCalibration
+from stewart_estimation.calibration.geometry import GeometryCalibration
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Level
 
@@ -11,16 +11,26 @@ from stewart_estimation.model.status import Level
 def summary(result: GeometryCalibration) -> list[str]:
     """Sentences, the verdict first."""
     before, after = result.rms_errors().values()
+    count, config = result.changes.size, result.config
     lines = [
         f"On held-out poses the RMS open-loop error goes from {before['position'] * 1e3:.3g} mm "
         f"and {before['attitude'] * 1e3:.3g} mrad to {after['position'] * 1e3:.3g} mm and "
         f"{after['attitude'] * 1e3:.3g} mrad, the tracker's noise included.",
         f"Poses used: {len(result.after)}. Rejected as outliers: {len(result.outliers_ns)}.",
-        f"The poses identify {result.rank} of the 42 combinations of parameters; the rest stay as "
-        f"drawn. Over the workspace, the position is uncertain by "
+        f"The poses identify {result.rank} of the {count} combinations of parameters; the rest "
+        f"stay as drawn. Over the workspace, the position is uncertain by "
         f"{result.workspace_stddev * 1e3:.2g} mm.",
+        f"What is left, up to {config.legs.accuracy.max() * 1e3:.2g} m{config.geometry.unit} on a "
+        "leg, is now legs.accuracy, which the estimators add to their covariance.",
     ]
-    if len(result.unidentified) == 42:
+    if result.scale_changes.any():
+        worst = int(np.abs(result.scale_changes).argmax())
+        lines.append(
+            f"The legs' scales are off: {config.geometry.leg_names[worst]} travels "
+            f"{100 * (1 + result.scale_changes[worst]):.5g}% of what was believed. "
+            "legs.scale now corrects that."
+        )
+    if len(result.unidentified) == count:
         lines.append("No parameter is identified on its own.")
     elif result.unidentified:
         lines.append(f"Not identified on their own: {', '.join(result.unidentified)}.")
@@ -36,16 +46,25 @@ def summary(result: GeometryCalibration) -> list[str]:
 
 def changes_table(result: GeometryCalibration) -> list[list[str]]:
     """The header, and a row for each leg."""
-    legs = zip(result.config.geometry.leg_names, result.changes, result.stddev, strict=True)
+    geometry, parts = result.config.geometry, list(result.parts)
+    changes, stddev = 1e3 * result.changes, 1e3 * result.stddev
+    if result.scale_changes.any():
+        parts.append("scale (%)")
+        changes = np.column_stack([changes, 100 * result.scale_changes])
+        stddev = np.column_stack([stddev, 100 * result.scale_stddev])
     rows = [
-        [name, *(f"{c * 1e3:+.3f}±{s * 1e3:.3f}" for c, s in zip(changes, stddev, strict=True))]
-        for name, changes, stddev in legs
+        [name, *(f"{c:+.3f}±{s:.3f}" for c, s in zip(row, deviations, strict=True))]
+        for name, row, deviations in zip(geometry.leg_names, changes, stddev, strict=True)
     ]
-    return [["change (mm)", *PARTS], *rows]
+    return [["change (mm)" if geometry.axes is None else "change (mm, mrad)", *parts], *rows]
 
 
 def solved_frames(result: GeometryCalibration) -> dict[str, Pose]:
-    return {name: pose for name, pose in vars(result.frames).items() if pose.position.any()}
+    return {
+        name: pose
+        for name, pose in vars(result.frames).items()
+        if pose.position.any() or pose.rpy.any()
+    }
 
 
 def geometry_report(result: GeometryCalibration, subtitle: str) -> ReportPage:

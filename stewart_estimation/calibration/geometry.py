@@ -5,19 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stewart_estimation.calibration.geometry_config import calibrated_config, paired
 from stewart_estimation.calibration.geometry_fit import (
     GeometryFit,
-    changed,
     fit_geometry,
-    leg_errors,
     pose_errors,
-    sensitivity,
+    rough_changes,
+    transmissions,
 )
 from stewart_estimation.calibration.geometry_frames import absorbed, rough_frames
-from stewart_estimation.calibration.geometry_pairs import Pairs, pair_up
+from stewart_estimation.calibration.geometry_pairs import Pairs
+from stewart_estimation.calibration.geometry_unknowns import LENGTH, OFFSET, SCALE, Unknowns
 from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.forward import solve_pose
-from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.kinematics.inverse import strut_jacobian
 from stewart_estimation.model.errors import ConfigError, KinematicsError, LogError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Log, Series
@@ -27,10 +28,11 @@ from stewart_estimation.model.tracker_frames import Frames
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.profiles import stations
 
-_FEWEST_POSES = 8  # a leg has seven unknowns
-PARTS = (*(f"{plate} {axis}" for plate in ("base", "platform") for axis in "xyz"), "offset")
+_FEWEST_POSES = 8  # a linear leg has seven unknowns besides its scale
 # In sizes of the machine. Beyond these, it is the data that are wrong and not the drawing.
 _LARGEST_CHANGE, _LARGEST_ERROR = 0.1, 0.01
+_OPEN = 0.25  # a parameter that keeps this share of its prior variance is not identified
+_ATTEMPTS, _SETTLED_DELAY = 4, 3e-4  # s
 _FRAME_CURE = (
     "check the legs' order and units, and that the poses are the platform's in base_link; if they "
     "are in a tracker's own frames, add --tracker-frame and --target-frame"
@@ -41,16 +43,19 @@ _FRAME_CURE = (
 class GeometryCalibration:
     """The result of `calibrate_geometry`.
 
-    `changes` and `stddev` have a row for each leg: base joint, platform joint, offset. `before` and
+    `changes` and `stddev` have a row for each leg and a column for each of `parts`. `before` and
     `after` are each inlier's open-loop error of position and attitude: with the drawing, and with
     a calibration from which that pose was held out.
     """
 
     config: Config
+    parts: tuple[str, ...]
     changes: Array
     stddev: Array
+    scale_changes: Array  # shares of legs.scale; zero unless the poses show that it is off
+    scale_stddev: Array
     unidentified: tuple[str, ...]
-    rank: int  # how many independent combinations of the 42 parameters the poses fix
+    rank: int  # how many independent combinations of `changes` the poses fix
     workspace_stddev: float  # m; what the parameters' uncertainty does to a typical position
     before: Series
     after: Series
@@ -66,7 +71,7 @@ class GeometryCalibration:
 def calibrate_geometry(
     config: Config, log: Log, *, tracker_frame: bool = False, target_frame: bool = False
 ) -> GeometryCalibration:
-    """Identify the joints and the leg offsets from the log's `legs` and `pose`.
+    """Identify the dimensions and the legs' offsets and scales from the log's `legs` and `pose`.
 
     `tracker_frame` also solves for the frame that the poses are given in, and `target_frame` for
     where on the platform the measured body sits. Raises LogError if the log cannot do it.
@@ -76,49 +81,63 @@ def calibrate_geometry(
             "a geometry calibration needs leg readings and measured poses: legs.csv and pose.csv, "
             "with the columns t, x, y, z, qx, qy, qz, qw"
         )
-    drawing, frames, delay = config.geometry, Frames(), 0.0
-    solves_frames = tracker_frame or target_frame
-    for attempt in range(4):
-        pairs = _enough(pair_up(log.legs, log.pose, delay), log.pose)
-        if solves_frames and attempt == 0:
-            frames = rough_frames(
-                *_measured_and_drawn(drawing, pairs), drawing.size, tracker_frame, target_frame
-            )
-        pairs = replace(pairs, poses=frames.platform_poses(pairs.poses))
-        fit = _checked_fit(config, pairs)
-        fitted = changed(drawing, fit.changes)
-        late = float(fit.changes[42])
-        delay += late
+    drawing, frames, delay = config.geometry, config.vision.frames, 0.0
+    free = tracker_frame, target_frame
+    if any(free):
+        pairs = _enough(paired(config, log.legs, log.pose, frames), log.pose)
+        frames = rough_frames(*_measured_and_drawn(drawing, pairs), drawing.size, *free).after(
+            frames
+        )
+    for attempt in range(1, _ATTEMPTS + 1):
+        pairs = _enough(paired(config, log.legs, log.pose, frames, delay), log.pose)
+        unknowns = Unknowns(drawing, pairs.readings)
+        fit = _checked_fit(config, unknowns, pairs)
+        delay += float(fit.changes[-1])
         # The fit is linear in the delay, and its prior holds the frames back: so go round again.
-        if attempt == 3 or (abs(late) < 3e-4 and (attempt or not solves_frames)):
+        settled = abs(fit.changes[-1]) < _SETTLED_DELAY and (attempt > 1 or not any(free))
+        if settled or attempt == _ATTEMPTS:
             break
-        frames = absorbed(drawing, fitted, tracker_frame, target_frame).after(frames)
-    _refuse_far_joints(fit, drawing)
+        frames = absorbed(drawing, unknowns.machine(fit.changes, pairs)[0], *free).after(frames)
+    moved = np.abs(fit.changes[unknowns.kinds == LENGTH]).max()
+    if moved > _LARGEST_CHANGE * drawing.size:
+        raise LogError(f"a joint would be {moved:.2g} m from its drawing; {_FRAME_CURE}")
+    result = _result(config, unknowns, pairs, fit, frames, delay)
+    return replace(result, findings=_findings(result, has_new_frames=any(free)))
 
-    def inlier_errors(errors: Array) -> Series:
-        rows = pose_errors(fitted, pairs, errors).reshape(-1, 6)
+
+def _result(
+    config: Config, unknowns: Unknowns, pairs: Pairs, fit: GeometryFit, frames: Frames, delay: float
+) -> GeometryCalibration:
+    def inlier_errors(misfits: Array) -> Series:
+        rows = pose_errors(unknowns, fit.changes, pairs, misfits).reshape(-1, 6)
         return Series(pairs.stamps_ns, rows).select(fit.inliers)
 
-    before, after = inlier_errors(leg_errors(drawing, pairs, late)), inlier_errors(fit.held_out)
-    # What is left of the drawing's uncertainty: more than a quarter counts as not identified.
-    remaining = (fit.covariance / np.outer(fit.prior, fit.prior))[:42, :42]
-    names = [f"{leg} {part}" for leg in drawing.leg_names for part in PARTS]
-    rank = int(np.count_nonzero(np.linalg.eigvalsh(remaining) < 0.25))
-    workspace_stddev = _workspace_stddev(drawing, pairs, fit)
-    keys = ("base_joints", "platform_joints", "leg_offset")
+    as_drawn = np.append(np.zeros(len(fit.changes) - 1), fit.changes[-1])
+    is_part = unknowns.kinds < SCALE
+    remaining = (fit.covariance / np.outer(fit.prior, fit.prior))[is_part][:, is_part]
+    names = [f"{leg} {part}" for leg in config.geometry.leg_names for part in unknowns.parts]
+    changes, stddev = map(unknowns.by_leg, (fit.changes, np.sqrt(fit.covariance.diagonal())))
+    strut_variance, workspace_stddev = _over_the_workspace(unknowns, pairs, fit)
+    # The tracker's noise stays in, as nothing tells it from the machine's own errors.
+    from_noise = config.legs.stddev * transmissions(unknowns, fit.changes, pairs)
+    unexplained = np.mean((fit.held_out**2 - from_noise**2)[fit.inliers], axis=0)
+    accuracy = np.sqrt(np.maximum(unexplained, strut_variance)) / config.geometry.metres_per_unit
     return GeometryCalibration(
-        config=config.updated({f"geometry.{key}": getattr(fitted, key) for key in keys}),
-        changes=fit.changes[:42].reshape(6, 7),
-        stddev=np.sqrt(fit.covariance.diagonal()[:42]).reshape(6, 7),
-        unidentified=tuple(names[i] for i in np.flatnonzero(remaining.diagonal() >= 0.25)),
-        rank=rank,
+        config=calibrated_config(config, unknowns, fit.changes, frames, accuracy),
+        parts=unknowns.parts,
+        changes=changes[:, :-1],
+        stddev=stddev[:, :-1],
+        scale_changes=changes[:, -1],
+        scale_stddev=stddev[:, -1] * changes[:, -1].any(),
+        unidentified=tuple(names[i] for i in np.flatnonzero(remaining.diagonal() >= _OPEN)),
+        rank=int(np.count_nonzero(np.linalg.eigvalsh(remaining) < _OPEN)),
         workspace_stddev=workspace_stddev,
-        before=before,
-        after=after,
+        before=inlier_errors(unknowns.misfits(as_drawn, pairs)),
+        after=inlier_errors(fit.held_out),
         outliers_ns=pairs.stamps_ns[~fit.inliers],
         delay=delay,
         frames=frames,
-        findings=_findings(fit, rank, workspace_stddev, before, after),
+        findings=[],
     )
 
 
@@ -136,7 +155,7 @@ def _measured_and_drawn(drawing: Geometry, pairs: Pairs) -> tuple[Pose, Pose]:
     drawn = {}
     for row in range(0, len(pairs), max(1, len(pairs) // 100)):
         with suppress(KinematicsError):
-            drawn[row] = solve_pose(drawing, pairs.readings[row] + drawing.leg_offset)
+            drawn[row] = solve_pose(drawing, drawing.coordinates_of(pairs.readings[row]))
     if len(drawn) < _FEWEST_POSES:
         raise LogError(
             "the leg readings give no poses on this geometry; check their order, their unit and "
@@ -149,24 +168,17 @@ def _measured_and_drawn(drawing: Geometry, pairs: Pairs) -> tuple[Pose, Pose]:
     )
 
 
-def _checked_fit(config: Config, pairs: Pairs) -> GeometryFit:
-    drawing = config.geometry
-    errors = leg_errors(drawing, pairs)
-    miss = np.median(np.abs(errors - np.median(errors, axis=0)).max(axis=1))
-    if miss < _LARGEST_CHANGE * drawing.size:
-        fit = fit_geometry(drawing, pairs, config.legs.stddev)
+def _checked_fit(config: Config, unknowns: Unknowns, pairs: Pairs) -> GeometryFit:
+    size = config.geometry.size
+    miss = np.median(np.abs(unknowns.misfits(rough_changes(unknowns, pairs), pairs)).max(axis=1))
+    if miss < _LARGEST_CHANGE * size:
+        fit = fit_geometry(unknowns, pairs, config.legs.stddev)
         miss = np.median(np.abs(fit.held_out).max(axis=1))
-        if miss < _LARGEST_ERROR * drawing.size:
+        if miss < _LARGEST_ERROR * size:
             return fit
     raise LogError(
         f"no geometry near the drawing explains the log (legs are {miss:.2g} m off); {_FRAME_CURE}"
     )
-
-
-def _refuse_far_joints(fit: GeometryFit, drawing: Geometry) -> None:
-    moved = np.abs(fit.changes[:42].reshape(6, 7)[:, :6]).max()
-    if moved > _LARGEST_CHANGE * drawing.size:
-        raise LogError(f"a joint would be {moved:.2g} m from its drawing; {_FRAME_CURE}")
 
 
 def _rms(errors: Series) -> dict[str, float]:
@@ -174,35 +186,50 @@ def _rms(errors: Series) -> dict[str, float]:
     return {"position": float(position), "attitude": float(attitude)}
 
 
-def _workspace_stddev(drawing: Geometry, pairs: Pairs, fit: GeometryFit) -> float:
+def _over_the_workspace(unknowns: Unknowns, pairs: Pairs, fit: GeometryFit) -> tuple[Array, float]:
+    """What the parameters' uncertainty leaves: each strut's variance, and a position's stddev."""
+    drawing = unknowns.drawing
     try:
         poses = Pose.from_xyz_rpy(stations.make(drawing).points)
     except ConfigError:  # with no usable home, the measured poses are all that is known to work
         poses = pairs.poses
-    slopes = sensitivity(drawing, poses, np.zeros((len(poses.position), 6)))
-    onto_position = np.linalg.pinv(leg_jacobian(drawing, poses))[:, :3] @ slopes
-    return float(np.sqrt(np.sum((onto_position @ fit.covariance) * onto_position) / len(slopes)))
+    # The machine as found reads otherwise than its drawing, by its offsets above all.
+    drawn = unknowns.at_poses(poses)
+    rough = rough_changes(unknowns, pairs)
+    drawn = replace(drawn, readings=drawn.readings - rough[unknowns.kinds == OFFSET])
+    slopes = unknowns.sensitivity(rough, drawn)
+    onto_position = np.linalg.pinv(strut_jacobian(drawing, poses))[:, :3] @ slopes
+    struts, position = (
+        np.sum((rows @ fit.covariance) * rows, axis=-1).mean(axis=0)
+        for rows in (slopes, onto_position)
+    )
+    return struts, float(np.sqrt(position.sum()))
 
 
-def _findings(
-    fit: GeometryFit, rank: int, workspace_stddev: float, before: Series, after: Series
-) -> list[Finding]:
-    problems = {}
+def _findings(result: GeometryCalibration, has_new_frames: bool) -> list[Finding]:
+    problems, count = {}, result.changes.size
+    before, after = (errors["position"] for errors in result.rms_errors().values())
     # Even good poses leave a few combinations open, but only such as hardly move the platform.
-    if rank < 42 and workspace_stddev > 1.5 * _rms(after)["position"]:
+    if result.rank < count and result.workspace_stddev > 1.5 * after:
         problems["unidentified"] = (
-            f"the poses leave {42 - rank} of the 42 combinations of parameters unidentified, so "
-            f"away from them expect errors of {workspace_stddev * 1e3:.2g} mm; add poses that "
-            "move and turn further on all six axes (profile: stations)"
+            f"the poses leave {count - result.rank} of the {count} combinations of parameters "
+            f"unidentified, so away from them expect errors of {result.workspace_stddev * 1e3:.2g} "
+            "mm; add poses that move and turn further on all six axes (profile: stations)"
         )
-    if (rejected := np.count_nonzero(~fit.inliers)) > 0.1 * len(fit.inliers):
+    rejected, total = len(result.outliers_ns), len(result.outliers_ns) + len(result.after)
+    if rejected > 0.1 * total:
         problems["outliers"] = (
-            f"{rejected} of {len(fit.inliers)} poses were rejected as outliers; check the "
+            f"{rejected} of {total} poses were rejected as outliers; check the "
             "tracker's line of sight, and that the platform had settled"
         )
-    if _rms(after)["position"] > 0.9 * _rms(before)["position"]:
+    if after > 0.9 * before:
         problems["no_gain"] = (
             "on held-out poses the result is no better than the drawing; keep the old config, or "
             "measure more poses, more precisely"
+        )
+    if has_new_frames and result.config.vision.left.position is not None:
+        problems["frames_and_cameras"] = (
+            "the frames that were found apply to every measured pose, the cameras' too; if these "
+            "poses came from another tracker, run stewart calibrate cameras with the new config"
         )
     return [Finding(Level.WARN, code, message) for code, message in problems.items()]

@@ -26,19 +26,22 @@ class Pairs:
         return len(self.stamps_ns)
 
 
-def pair_up(legs: Series, measured: Series, delay: float = 0.0) -> Pairs:
-    """For poses whose stamps are `delay` seconds late. Poses with no readings near are left out."""
+def pair_up(legs: Series, measured: Series, delay: float | Array = 0.0) -> Pairs:
+    """For poses whose stamps are `delay` seconds later than the legs', or than each leg's.
+
+    Poses with no readings near are left out.
+    """
     usable = np.isfinite(measured.values[:, :7]).all(axis=1)
     usable &= np.linalg.norm(measured.values[:, 3:7], axis=1) > 0.5
     measured = _in_order(measured.select(usable))
     readings, rates = np.full((len(measured), 6), np.nan), np.zeros((len(measured), 6))
-    for leg in range(6):
+    for leg, late in enumerate(np.broadcast_to(delay, 6)):
         column = Series(legs.stamps_ns, legs.values[:, leg])
         column = _in_order(column.select(np.isfinite(column.values)))
         if len(column) > 1 and len(measured) > 1:
             origin_ns = column.stamps_ns[0]
             readings[:, leg], rates[:, leg] = _read_at(
-                measured.seconds(origin_ns) - delay, column.seconds(origin_ns), column.values
+                measured.seconds(origin_ns) - late, column.seconds(origin_ns), column.values
             )
     rows = np.flatnonzero(np.isfinite(readings).all(axis=1))
     if len(rows) > _MOST_PAIRS:

@@ -18,6 +18,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.vision import SIDES
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.leg_errors import LegErrors
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.system.files import refuse_overwrite, write_text
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     markers, radius = config.vision.require("camera_matrix"), config.vision.marker_radius
     protect_inputs(arguments, arguments.out)
-    poses = _known_poses(config, load_log(arguments, config))
+    poses = _known_poses(config, load_log(arguments, config, still_poses=True))
     changes: dict[str, Any] = {}
     result, lines = {"out": arguments.out}, []
     for side in SIDES:
@@ -61,19 +62,31 @@ def run(arguments: argparse.Namespace) -> int:
             f"{side}: at {np.round(fit.pose.position, 4).tolist()} m, from {fit.used.sum()} "
             f"images that fit to {fit.residual:.2g} px"
         )
+    if config.vision.has_frames:
+        changes |= {f"vision.{name}": np.zeros(6) for name in vars(config.vision.frames)}
+        lines.append(
+            "The cameras measure platform in base_link, so the tracker's frames are reset."
+        )
     write_text(arguments.out, format_config(config.updated(changes)))
     print_result(arguments, result, "\n".join([*lines, f"Wrote {arguments.out}"]))
     return 0
 
 
 def _known_poses(config: Config, log: Log) -> Pose:
+    from stewart_estimation.calibration.geometry_config import settled_readings  # loads SciPy
+
     if log.pose is not None:
-        return log.pose.poses()
+        return config.vision.platform_pose(log.pose.poses())
     if log.legs is None:
         raise LogError("the folder needs pose.csv or legs.csv, with a row for each pair of images")
     tell("warning: the poses come from the legs, so the cameras inherit the drawing's errors")
-    geometry = config.geometry
-    poses = [solve_pose(geometry, row + geometry.leg_offset) for row in log.legs.values]
+    geometry, poses = config.geometry, []
+    errors = LegErrors(geometry, config.legs, config.gravity)
+    for readings in settled_readings(config, log.legs.values):
+        pose = geometry.home_pose
+        for _ in range(2):  # the legs' sag depends on the pose
+            pose = solve_pose(geometry, errors.resting_coordinates(readings, pose), pose)
+        poses.append(pose)
     return Pose([pose.position for pose in poses], [pose.orientation for pose in poses])
 
 

@@ -1,4 +1,4 @@
-"""Identify the joints and the leg offsets, from leg readings and measured poses.
+"""Identify the joints and the legs' offsets and scales, from leg readings and measured poses.
 
 The poses may come from the cameras, a laser tracker or motion capture: a stream, or a table of
 still poses.
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
     protect_inputs(arguments, arguments.out, arguments.report)
     result = calibrate_geometry(
         config,
-        load_log(arguments, config, ["legs", "pose"]),
+        load_log(arguments, config, ["legs", "pose"], still_poses=True),
         tracker_frame=arguments.tracker_frame,
         target_frame=arguments.target_frame,
     )
@@ -53,8 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
         "unidentified": result.unidentified,
         "workspace_stddev": result.workspace_stddev,
         "delay": result.delay,
+        "parts": result.parts,
         "changes": result.changes,
         "stddev": result.stddev,
+        "scale": result.config.legs.scale,
+        "scale_stddev": result.config.legs.scale * result.scale_stddev,
+        "accuracy": result.config.legs.accuracy,
         **{name: {"position": pose.position, "rpy": pose.rpy} for name, pose in frames.items()},
     }
     files = {}

@@ -3,20 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stewart_estimation import Pose, load_config
+from stewart_estimation import GaussNewtonEstimator, load_config
 from stewart_estimation.calibration.geometry import calibrate_geometry
-from stewart_estimation.calibration.geometry_fit import changed, sensitivity
-from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.simulation.as_built import built_geometry
 from stewart_estimation.simulation.simulator import simulate
 from support.command_line import stewart
+from support.desktop import CRANKS, SLIDERS
 from support.machines import MACHINES
 from support.scenes import ZUO, ZUO_PATH
 from support.surveys import cut, miss, off_its_drawing, table
 
 SRS = MACHINES["srs"]
+BELIEVED_TURNS = [13.21144, 14.0456, 13.8233, 14.124109, 14.16007, 14.03256]  # a metre
 
 
 def noise_floor(count):
@@ -31,6 +31,7 @@ def test_100_poses_cut_the_srss_open_loop_error_by_98_percent(seed):
     found = result.config.geometry
     assert cut(SRS.geometry, found, built) > 0.98
     assert not result.findings and not len(result.outliers_ns)
+    assert (result.config.legs.scale == 1).all() and not result.config.vision.has_frames
     # Held-out errors cannot be below the tracker's own noise, 30 µm on each of three axes.
     assert 52e-6 < result.rms_errors()["after"]["position"] < 70e-6
     scores = (found.base_joints - built.base_joints) / result.stddev[:, :3]
@@ -71,6 +72,79 @@ def test_extensions_given_as_lengths_become_leg_offsets():
     built = replace(built, leg_offset=built.leg_offset + 2.08)
     found = calibrate_geometry(SRS, table(built)).config.geometry
     assert miss(found, built) < 2 * noise_floor(100)
+    np.testing.assert_array_equal(found.stroke, SRS.geometry.stroke)
+
+
+def test_one_legs_scale_is_found_and_the_limits_allow_the_same_readings():
+    built, scale = off_its_drawing(SRS), np.array([1, 1, 1.06, 1, 1, 1])
+    log = table(built)
+    log.legs.values[:] = 2.705 + (log.legs.values - 2.705) / scale
+    found = calibrate_geometry(SRS, log).config
+    np.testing.assert_allclose(found.legs.scale, scale, atol=5e-4)
+    limits = found.geometry.readings_of(np.array(found.geometry.stroke)) / found.legs.scale
+    np.testing.assert_allclose(limits, SRS.geometry.stroke, atol=1e-12)
+    again = calibrate_geometry(found, log)
+    assert not again.scale_changes.any() and again.rms_errors()["before"]["position"] < 70e-6
+
+
+def rms_distances(config, log):
+    """From the legs' poses to the measured ones, and as the estimates state it."""
+    errors, variances = [], []
+    for row, measured in enumerate(config.vision.platform_series(log.pose).values):
+        (estimate,) = GaussNewtonEstimator(config).run(Log(legs=log.legs.select([row])))
+        errors.append(estimate.pose.position - measured[:3])
+        variances.append(np.trace(estimate.covariance[:3, :3]))
+    return np.sqrt(np.mean(np.square(errors)) * 3), np.sqrt(np.mean(variances))
+
+
+@pytest.mark.parametrize("drawing", [CRANKS, SLIDERS], ids=["cranks", "sliders"])
+def test_cranks_and_sliders_calibrate_in_a_trackers_frames(drawing):
+    random, unit = np.random.default_rng(0), drawing.geometry.metres_per_unit
+    sizes = {"base_joints": 3e-4, "platform_joints": 3e-4, "axes": 0.002, "cranks": 3e-4}
+    true = {
+        key: size * random.normal(size=18)
+        for key, size in sizes.items()
+        if getattr(drawing.geometry, key) is not None
+    }
+    true |= {"rod_length": 5e-4 * random.normal(size=6), "leg_scale": random.normal(1, 0.02, 6)}
+    true["leg_offset"] = 1e-3 / unit * random.normal(size=6)
+    true["tracker_in_base"] = [0.3, 0, 0.1, 0, 0.2, 2]
+    true["target_in_platform"] = [0, 0, 0.02, 0, 0, 1]
+    config = drawing.updated({f"simulation.as_built.{key}": value for key, value in true.items()})
+    rates = ("command_rate", "leg_rate", "imu_rate", "vision.tracker_rate")
+    config = config.updated({f"simulation.{key}": 1 for key in rates})
+    log = simulate(config, "excite", 80)
+    result = calibrate_geometry(drawing, log, tracker_frame=True, target_frame=True)
+    error, stated = rms_distances(result.config, simulate(config, "multisine", 30, seed=1))
+    assert error < 0.1 * result.rms_errors()["before"]["position"] and not result.findings
+    assert error < 1e-4 and 0.4 < error / stated < 1.5
+
+
+@pytest.mark.parametrize(("count", "allowed"), [(108, 1.25e-3), (60, 0.75e-3)])
+def test_a_real_hexapod_meets_held_out_poses_as_well_as_it_says(shared_data, count, allowed):
+    folder = shared_data / "jugglebot"
+    rows = np.loadtxt(folder / f"{count}_calibration_poses.csv", delimiter=",", skiprows=1)
+    rows /= [*BELIEVED_TURNS, 1e3, 1e3, 1e3, 1, 1, 1, 1]
+    drawing, results = load_config(folder / "drawing.yaml"), []
+    legs, poses = (Series(np.arange(1, count + 1) * 10**9, part) for part in np.hsplit(rows, [6]))
+    for fold in range(3):
+        held = np.arange(count) % 3 == fold
+        seen, unseen = (Log(legs=legs.select(s), pose=poses.select(s)) for s in (~held, held))
+        found = calibrate_geometry(drawing, seen, tracker_frame=True, target_frame=True).config
+        results.append(rms_distances(found, unseen))
+        # Its author later measured 14.18 turns a metre for the first leg.
+        assert BELIEVED_TURNS[0] / found.legs.scale[0] == pytest.approx(14.18, rel=0.025)
+    error, stated = np.sqrt(np.mean(np.square(results), axis=0))
+    assert error < allowed and 0.5 < error / stated < 1.5
+
+
+def test_a_real_table_calibrates_as_it_was_saved(shared_data, tmp_path):
+    log, out = shared_data / "jugglebot" / "108_calibration_poses.csv", tmp_path / "built.yaml"
+    units = ["--unit=pose=mm", *(f"--unit=leg_{n}=1/{k}" for n, k in enumerate(BELIEVED_TURNS, 1))]
+    drawing = ("--config", log.with_name("drawing.yaml"))
+    frames = ("--tracker-frame", "--target-frame")
+    done = stewart("calibrate", "geometry", log, *units, *drawing, *frames, "--out", out)
+    assert "leg_1 travels 94" in done.out
 
 
 @pytest.mark.parametrize(("tracker", "target"), [(True, False), (False, True), (True, True)])
@@ -129,15 +203,6 @@ def test_logs_that_cannot_calibrate_say_why():
     ]:
         with pytest.raises(LogError, match=message):
             calibrate_geometry(SRS, bad)
-
-
-def test_the_sensitivity_agrees_with_finite_differences():
-    pose = Pose.from_xyz_rpy([[0.1, -0.2, 2.5, 0.1, 0.2, -0.3]])
-    slopes = sensitivity(SRS.geometry, pose, np.zeros((1, 6)))[0]
-    for step, slope in zip(1e-6 * np.eye(43), slopes.T, strict=True):
-        up, down = (changed(SRS.geometry, sign * step) for sign in (1, -1))
-        change = leg_lengths(up, pose) - up.leg_offset - leg_lengths(down, pose) + down.leg_offset
-        np.testing.assert_allclose(change[0] / 2e-6, slope, atol=1e-8)
 
 
 def test_the_commands_simulate_calibrate_and_report(tmp_path):

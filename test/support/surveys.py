@@ -1,8 +1,9 @@
 """Machines off their drawings, and tables of their measured poses."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from stewart_estimation.calibration.geometry_fit import changed
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.log import Log, Series
@@ -12,8 +13,14 @@ from support.machines import pose_near_home
 
 def off_its_drawing(config, seed=0):
     """By 1 mm on the SRS, and in proportion on others."""
-    errors = np.random.default_rng(seed).normal(size=42) * 1e-3 * config.geometry.size / 1.6
-    return changed(config.geometry, errors)
+    errors = np.random.default_rng(seed).normal(size=(6, 7)) * 1e-3 * config.geometry.size / 1.6
+    drawing = config.geometry
+    return replace(
+        drawing,
+        base_joints=drawing.base_joints + errors[:, :3],
+        platform_joints=drawing.platform_joints + errors[:, 3:6],
+        leg_offset=drawing.leg_offset + errors[:, 6],
+    )
 
 
 def some_poses(geometry, count, seed, axes=1.0):

@@ -13,6 +13,10 @@ ROWS = {
         "On held-out poses the result is no better than the drawing.",
         "Keep the old config, or measure more poses, more precisely.",
     ),
+    "frames_and_cameras": (
+        "The tracker's frames were solved for in a config that has cameras.",
+        "If the poses did not come from those cameras, run `stewart calibrate cameras` again.",
+    ),
     "no_images": (
         "A camera's topic is silent.",
         "Start its driver, or remap the topic.",

@@ -4,27 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stewart_estimation import leg_lengths, load_config, simulate
+from stewart_estimation import leg_lengths, simulate
 from stewart_estimation.kinematics.inverse import pose_margin
 from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
 from stewart_estimation.simulation.servos import SimulatedServos
 from stewart_estimation.simulation.simulator import Simulator
-from stewart_estimation.system.resources import resource_path
+from support.desktop import CRANKS, SERVOS, SLIDERS, UNLIMITED
 
-CRANKS = load_config(resource_path("config/desktop_servo.yaml"))
-SERVOS = load_config(resource_path("config/desktop_servo_no_feedback.yaml"))
-UNLIMITED = CRANKS.updated({"geometry.leg_min": None, "geometry.leg_max": None})
-SLIDERS = UNLIMITED.updated(
-    {
-        "geometry.leg_type": "slider",
-        "geometry.cranks": None,
-        "geometry.axes": (0, 0, 0.2) - CRANKS.geometry.base_joints,
-        "geometry.leg_min": -0.02,
-        "geometry.leg_max": 0.02,
-        "legs.stddev": 1e-5,
-    }
-)
 machines = pytest.mark.parametrize(
     "config", [CRANKS, UNLIMITED, SLIDERS], ids=["cranks", "unlimited", "sliders"]
 )
