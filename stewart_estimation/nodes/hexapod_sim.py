@@ -1,10 +1,14 @@
 """A simulated machine: its legs follow commands, and its sensors read what they really do."""
 
+import heapq
+from collections.abc import Iterable
+from itertools import repeat
+
 import numpy as np
 from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.pose import Motion
+from stewart_estimation.model.log import Sample
 from stewart_estimation.model.status import Status
 from stewart_estimation.nodes._inputs import LegReader
 from stewart_estimation.nodes._messages import imu_message, legs_message, stamp_of
@@ -12,11 +16,13 @@ from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics import rotation
-from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
 from stewart_estimation.simulation.driven import DrivenMachine
-from stewart_estimation.simulation.simulator import Simulator
+from stewart_estimation.simulation.simulator import Simulated, Simulator
 
 _EXACT = np.zeros((12, 12))
+_STALE = 0.5  # s; a starved simulator leaves out what is older, and does not fall behind
+_MEAN_WAITS = 20  # no packet queues for as many times the mean
 
 
 class HexapodSim(StewartNode):
@@ -29,9 +35,13 @@ class HexapodSim(StewartNode):
         self._leg_message, self._imu_message = JointState(), Imu()
         self._commands = LegReader(self.config.geometry.leg_names)
         self._ignored = 0
+        simulation, drives = self.config.simulation, self.config.simulation.drives
+        filling = (drives.packet_size - 1) / simulation.leg_rate
+        self._stale_ns = to_ns(_STALE + filling + drives.delay + _MEAN_WAITS * drives.queueing)
+        self._restart()
+        self._simulator.advance(0)  # loads the libraries that it needs before its time starts
         self._restart()
         self.listen(JointState, "legs/command", self._on_command)
-        simulation = self.config.simulation
         self.create_timer(1 / max(simulation.leg_rate, simulation.imu_rate), self._publish)
 
     def status(self) -> Status:
@@ -58,22 +68,28 @@ class HexapodSim(StewartNode):
             self._restart()
         self._published_ns = now_ns
         new = self._simulator.advance(now_ns - self._start_ns)
-        for elapsed_ns, stream, row in new.log.samples():
+        rows = heapq.merge(new.log.samples(), _truth_rows(new), key=lambda sample: sample[0])
+        for elapsed_ns, stream, row in rows:
             stamp_ns = self._start_ns + elapsed_ns
-            if stream == "legs" and self._legs and self._legs.get_subscription_count():
+            if self.now_ns() - stamp_ns > self._stale_ns:
+                self.load.count_shed(1)
+            elif stream == "truth":
+                self._truth.publish(Estimate(stamp_ns, row, _EXACT))
+            elif stream == "legs" and self._legs and self._legs.get_subscription_count():
                 names = self.config.geometry.leg_names
                 self._legs.publish(legs_message(stamp_ns, names, row, self._leg_message))
             elif stream == "imu" and self._imu.get_subscription_count():
                 self._imu.publish(imu_message(stamp_ns, self.imu_frame, row, self._imu_message))
-        if new.motion is not None and new.log.truth is not None:
-            self._publish_truth(self._start_ns + new.log.truth.stamps_ns, new.motion)
 
-    def _publish_truth(self, stamps_ns: Array, motion: Motion) -> None:
-        pose = motion.pose
-        rate = rotation.rotate(rotation.inverse(pose.orientation), motion.angular_velocity)
-        rows = np.hstack([pose.position, pose.orientation, motion.velocity, rate])
-        for stamp_ns, row in zip(stamps_ns.tolist(), rows, strict=True):
-            self._truth.publish(Estimate(stamp_ns, row, _EXACT))
+
+def _truth_rows(new: Simulated) -> Iterable[Sample]:
+    """As an estimate has them: pose, velocity, and angular velocity in platform."""
+    if new.motion is None or new.log.truth is None:
+        return ()
+    to_platform = rotation.inverse(new.motion.pose.orientation)
+    rate = rotation.rotate(to_platform, new.motion.angular_velocity)
+    rows = np.hstack([new.log.truth.values, rate])
+    return zip(new.log.truth.stamps_ns.tolist(), repeat("truth"), rows)
 
 
 def main() -> int:

@@ -7,13 +7,8 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.simulation import ActuatorConfig
-from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.geometry import Geometry
-from stewart_estimation.model.pose import Motion
 from stewart_estimation.numerics.arrays import Array, ArrayLike
-from stewart_estimation.simulation.linkage import Linkage
 
-HISTORY = 2.0  # s that stay readable behind the oldest time asked for
 _LAGS = 4
 _USUAL_MAX_SPEED = {"m": 2.0, "rad": 10.0}  # a second: a fast ball screw, and a hobby servo
 
@@ -48,8 +43,8 @@ class Actuators:
     timing, value, rate and acceleration stay continuous and agree with each other.
     """
 
-    def __init__(self, actuator: ActuatorConfig, coordinates: Array, speed: float = 2.0) -> None:
-        self._config, self._max_speed = actuator, actuator.max_speed or speed
+    def __init__(self, actuator: ActuatorConfig, coordinates: Array, speed: float) -> None:
+        self._config, self._max_speed = actuator, speed
         # In a segment, a leg is its ramp's steady response plus cubic(t) * exp(-t / time_constant).
         derivative = np.diag([1.0, 2.0, 3.0], 1) - np.eye(_LAGS) / actuator.time_constant
         self._derivatives = np.stack([np.linalg.matrix_power(derivative, n) for n in range(_LAGS)])
@@ -101,20 +96,3 @@ class Actuators:
         return (
             self._steady(segment[0], segment[1], elapsed) + basis @ self._derivatives @ segment[2:]
         )
-
-
-class ActuatedMachine:
-    """A flawless platform that starts at home and is carried by `Actuators`."""
-
-    def __init__(self, geometry: Geometry, actuator: ActuatorConfig) -> None:
-        self._geometry, self._linkage = geometry, Linkage(geometry)
-        self._actuators = Actuators(actuator, leg_lengths(geometry, geometry.home_pose))
-
-    def command(self, time: float, readings: Array) -> None:
-        coordinates = self._geometry.coordinates_of(readings)
-        self._actuators.command(time, np.clip(coordinates, *self._geometry.stroke))
-
-    def at(self, times: ArrayLike) -> Motion:
-        seconds = np.atleast_1d(times)
-        self._actuators.forget(seconds.min() - HISTORY)
-        return self._linkage.motion(seconds, self._actuators.read(seconds))

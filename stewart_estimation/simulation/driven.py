@@ -5,21 +5,23 @@ import math
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.kinematics.commands import commanded_readings
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
-from stewart_estimation.simulation.actuators import HISTORY, Actuators, Motors, max_speed
+from stewart_estimation.simulation.actuators import Actuators, Motors, max_speed
 from stewart_estimation.simulation.as_built import true_value
 from stewart_estimation.simulation.linkage import Linkage
 from stewart_estimation.simulation.servos import SimulatedServos
 from stewart_estimation.simulation.stepped import LOOK_AHEAD
 from stewart_estimation.simulation.transmission import DrivenLegs, Transmission
 
+_HISTORY = 2.0  # s that stay readable behind the oldest time asked for
+
 
 def leg_commands(config: Config, poses: Pose) -> Array:
-    """What `legs/command` carries for these poses, by the drawing and legs.scale."""
-    geometry = config.geometry
-    return geometry.readings_of(leg_lengths(geometry, poses)) / config.legs.scale
+    """What inverse_kinematics would send for these poses, but for its refusals."""
+    return commanded_readings(config, poses, leg_lengths(config.geometry, poses))
 
 
 class DrivenMachine:
@@ -49,7 +51,7 @@ class DrivenMachine:
         self._send_until(seconds.max())
         legs = self._legs or self._motors
         state = legs.read(seconds)
-        legs.forget(seconds.min() - HISTORY)
+        legs.forget(seconds.min() - _HISTORY)
         return self._linkage.motion(seconds, state)
 
     def leg_errors(self, times: Array) -> Array:

@@ -51,6 +51,3 @@ def with_tracking_error(config: Config, source: MotionSource) -> MotionSource:
     return (
         _WithTrackingError(config, source) if config.simulation.drives.pose_stddev.any() else source
     )
-
-
-with_straying = with_tracking_error
