@@ -23,6 +23,7 @@ Address = tuple[str, int]
 _WAIT = 0.1  # s that a read blocks, and between attempts to open
 _LONGEST_LINE = 1024
 _LONGEST_BACKLOG = 0.75  # s; lines that have waited longer would pass for fresh ones
+_MOST_READS = 2000  # a flood must not keep the reader from its lines
 _REFILL = 0.02  # s in which a driver hands over what it had no room for
 
 
@@ -72,8 +73,15 @@ class Link(ABC):
                 self._channel = self._open()
                 self._problem, self.connections = "", self.connections + 1
                 self._emptied_at = time.monotonic()
-            lines = self._read(self._channel)
-            return lines if self._keeps_up() else []
+            lines, before = self._read_all(_WAIT), self._emptied_at
+            if (
+                time.monotonic() - before > _LONGEST_BACKLOG
+            ):  # the reader was paused, or is too slow
+                time.sleep(_REFILL)
+                self._read_all(0.0)
+                lines, self.backlogs = [], self.backlogs + 1
+            self._emptied_at = time.monotonic()
+            return lines
         except OSError as error:
             self._problem = str(error)
             self.close()
@@ -86,8 +94,8 @@ class Link(ABC):
             return self._channel is not None and self._write(self._channel, lines)
         return False
 
-    def confirm(self, drive: int) -> None:  # noqa: B027
-        """The lines just received held a valid report of this drive, or of the device if 0."""
+    def confirm(self, line: str, drive: int) -> None:  # noqa: B027
+        """This line, just received, is a valid report of this drive, or of the device if 0."""
 
     def close(self) -> None:
         with self._sending, suppress(OSError):
@@ -102,26 +110,14 @@ class Link(ABC):
             status.findings.append(Finding(Level.ERROR, "link_down", message))
         return status
 
-    def _keeps_up(self) -> bool:
-        """False if the reader was paused or is too slow; then what has queued is dropped."""
-        now = time.monotonic()
-        if now - self._emptied_at > _LONGEST_BACKLOG:
-            self._drain()
-            time.sleep(_REFILL)
-            self._drain()
-            self._emptied_at, self.backlogs = time.monotonic(), self.backlogs + 1
-            return False
-        if now - self._emptied_at > _REFILL and not self._has_input():
-            self._emptied_at = now
-        return True
-
-    def _drain(self) -> None:
-        deadline = time.monotonic() + _LONGEST_BACKLOG  # a flood must not keep the reader here
-        while self._has_input() and time.monotonic() < deadline:
-            self._read(self._channel)
-
-    def _has_input(self) -> bool:
-        return bool(select.select([self._channel], [], [], 0)[0])
+    def _read_all(self, wait: float) -> list[str]:
+        lines: list[str] = []
+        for _ in range(_MOST_READS):
+            if not select.select([self._channel], [], [], wait)[0]:
+                break
+            lines += self._read(self._channel)
+            wait = 0.0
+        return lines
 
     @abstractmethod
     def _open(self) -> Any: ...
@@ -187,14 +183,18 @@ class UdpLink(Link):
             raise ConfigError("hardware.udp.listen needs a port, like 127.0.0.1:9870")
         if len(self._devices) not in (1, 6):
             raise ConfigError("hardware.udp.devices must be one address, or one for each drive")
-        self._sender = self._devices[0]
+        self._senders: dict[str, Address] = {}  # of the lines just received
         self._reporters: dict[int, Address] = {}  # where each drive's last valid report came from
         self._strangers, self._stranger, self._has_heard = 0, "", False
         cure = "hardware.udp.listen must be an address of this host, with a port that is free"
         super().__init__(hardware.udp.listen, cure)
 
-    def confirm(self, drive: int) -> None:
-        self._reporters[drive] = self._sender
+    def receive(self) -> list[str]:
+        self._senders.clear()
+        return super().receive()
+
+    def confirm(self, line: str, drive: int) -> None:
+        self._reporters[drive] = self._senders[line]
 
     def status(self) -> Status:
         status = super().status() + Status(values={"datagrams from others": self._strangers})
@@ -205,7 +205,7 @@ class UdpLink(Link):
 
     def _open(self) -> Any:
         channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        channel.settimeout(_WAIT)
+        channel.setblocking(False)
         try:
             channel.bind(self._listen)
         except OSError:
@@ -216,13 +216,14 @@ class UdpLink(Link):
     def _read(self, channel: Any) -> list[str]:
         try:
             data, sender = channel.recvfrom(65536)
-        except TimeoutError:
+        except BlockingIOError:
             return []
         if sender not in self._devices and (sender[0], 0) not in self._devices:
             self._strangers, self._stranger = self._strangers + 1, f"{sender[0]}:{sender[1]}"
             return []
-        self._has_heard, self._sender = True, sender
-        return LineSplitter().feed(data + b"\n")
+        self._has_heard, lines = True, LineSplitter().feed(data + b"\n")
+        self._senders.update(dict.fromkeys(lines, sender))
+        return lines
 
     def _write(self, channel: Any, lines: Sequence[Addressed]) -> bool:
         # All or nothing: some drives must not move while the address of another is unknown.

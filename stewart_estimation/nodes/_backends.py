@@ -129,7 +129,7 @@ class LineBackend(Backend):
                 for stamp_ns, stream, row in protocol.read(line, arrival_ns):
                     self._heard_at = time.monotonic()
                     if stream == "legs" or not self._needs_legs:
-                        link.confirm(protocol.drive)
+                        link.confirm(line, protocol.drive)
                     self._on_sample(stamp_ns, stream, row, (arrival_ns - stamp_ns) / NS_PER_S)
 
 

@@ -12,30 +12,34 @@ _TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a
 _LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
 _PAUSE = 0.4  # s without a callback: the process was not running
 _FLUSH = 0.5  # s that the middleware may take to hand over what came during a pause
-_PACE_WINDOW = 0.5  # s
-_IN_PACE, _OUT_OF_PACE = 0.05, 0.3  # of real time; the gap lets a busy sender jitter
+_PACE_WINDOW, _PACE_TOLERANCE = 0.5, 0.05  # s, and a part of real time
+_FRESH = 1.0  # s from stamping to sending that show a stamp to be of the sender's own clock
+_EARLY, _LATE = 0.1, 60.0  # s by which a live sender may depart from its usual lag
 
 
 @dataclass
 class Flow:
-    """One topic's timing."""
+    """One topic's timing. A message's lag is the time of its sending less its stamp."""
 
     admitted_at: float = -math.inf  # when the last message that was let in had arrived
-    marked_at: float = -math.inf
-    marked_lag: float = 0.0
-    keeps_pace: bool = False
+    marked_at: float = math.nan
+    marked_lag: float = math.nan
+    usual_lag: float = math.nan  # the least while the stamps kept pace with real time
 
     def is_live(self, sent_at: float, lag: float) -> bool:
-        """Whether its stamps follow real time. `lag` is the time of sending less the stamp.
-
-        A recording that is played faster or slower does not, and is wanted whole.
-        """
-        if (elapsed := sent_at - self.marked_at) > _PACE_WINDOW:
-            drift = abs(lag - self.marked_lag)
-            tolerance = _OUT_OF_PACE if self.keeps_pace else _IN_PACE
-            self.keeps_pace = drift < tolerance * elapsed < math.inf
+        """False for a recording that is played faster or slower, and so is wanted whole."""
+        if not (elapsed := sent_at - self.marked_at) < _PACE_WINDOW:
+            if math.isnan(elapsed) and abs(lag) < _FRESH:
+                self.usual_lag = min(lag, 0.0)
+            elif abs(lag - self.marked_lag) < _PACE_TOLERANCE * elapsed:
+                self.usual_lag = min(self.usual_lag, lag) if self._is_usual(lag) else lag
             self.marked_at, self.marked_lag = sent_at, lag
-        return self.keeps_pace or -_LONGEST_GAP < lag < 1.0
+        return self._is_usual(lag)
+
+    def _is_usual(self, lag: float) -> bool:
+        # On its own clock, a sender that falls behind is still live. On another, it is a slow bag.
+        latest = _LATE if abs(self.usual_lag) < _FRESH else _FRESH
+        return -_EARLY < lag - self.usual_lag < latest
 
 
 class LoadShedder:

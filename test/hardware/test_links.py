@@ -40,7 +40,7 @@ def test_udp_hears_only_the_device_and_answers_it(tmp_path, with_port):
         assert link.receive() == [] and "hardware.udp.devices" in link.status().findings[0].message
         device.sendto(b"one\r\ntwo", listen)
         assert first_lines(link) == ["one", "two"] and not link.status().findings
-        link.confirm(3)
+        link.confirm("two", 3)
         assert link.send([(3, "go")])
         device.settimeout(30)
         assert device.recv(100) == b"go\n"
@@ -60,7 +60,7 @@ def test_udp_answers_each_drive_where_its_valid_reports_come_from(tmp_path):
             assert not link.send([(1, "early"), (2, "early")])
             drive.sendto(b"report", listen)
             first_lines(link)
-            link.confirm(number)
+            link.confirm("report", number)
         other.sendto(b"hello", listen)
         assert first_lines(link) == ["hello"] and link.send([(1, "one"), (2, "two")])
         assert select.select([drives[1]], [], [], 30)[0]

@@ -54,10 +54,17 @@ def test_a_short_stall_loses_nothing_and_a_long_one_passes_on_nothing_old():
     assert 2000 < shed < 3100 and max(wait for *_, wait in admitted) < 1.0
 
 
-@pytest.mark.parametrize("stamp_offset", [0.0, -1e6], ids=["from now", "from long ago"])
+@pytest.mark.parametrize(
+    "stamp_offset", [0.0, -9.0, -1e6], ids=["from now", "up to now", "long ago"]
+)
 @pytest.mark.parametrize("pace", [2.0, 50.0])
 def test_a_bag_played_fast_is_taken_whole_and_the_lag_is_told(pace, stamp_offset):
     assert serve(2e-3, pace=pace, stamp_offset=stamp_offset)[1:] == (0, ["behind"])
+
+
+def test_a_live_sender_that_falls_behind_too_is_still_thinned():
+    admitted, _, codes = serve(5e-3, pace=0.7)
+    assert codes == ["overloaded"] and max(wait for *_, wait in admitted) < 1.0
 
 
 @contextmanager
