@@ -1,10 +1,13 @@
 """ukf_fuser against a bare rclpy node: latency at 100 Hz, and the highest rate that each holds.
 
-Both get the same leg and IMU messages over DDS. The bare node answers each pair with one ready-made
-Odometry. Latency runs from just before the pair is published until the answer is back, and the
-nodes take turns, so that other load on the machine falls on all alike.
+The fuser runs with a calibrated machine's config and with the default one, and the bare node on the
+same executor. Each gets leg and IMU messages over DDS, and the bare node answers each pair with one
+ready-made Odometry. Latency runs from just before the pair is published until the answer is back,
+and the nodes take turns, so that other load on the machine falls on all alike.
 
-    python benchmarks/node_latency.py [--seconds S]    (STEWART_NUMBA=0 for plain NumPy)
+    python benchmarks/node_latency.py [--seconds S] [--config FILE]
+
+Set STEWART_NUMBA=0 for plain NumPy, or else run `stewart compile` first.
 """
 
 import argparse
@@ -29,7 +32,7 @@ from rclpy.serialization import serialize_message
 from rclpy.task import Future
 from sensor_msgs.msg import Imu, JointState
 
-from stewart_estimation import load_config, simulate
+from stewart_estimation import Config, load_config, simulate
 from stewart_estimation.nodes._messages import imu_message, joint_message
 from stewart_estimation.nodes._node import INPUT_QOS, OUTPUT_QOS
 from stewart_estimation.nodes._processes import NodeProcess, stop_nodes
@@ -39,8 +42,9 @@ from stewart_estimation.numerics.compiler import is_enabled
 try:
     from rclpy.experimental import EventsExecutor
 except ImportError:
-    EventsExecutor = None
+    EventsExecutor = SingleThreadedExecutor
 
+CALIBRATED = Path(__file__).resolve().parents[1] / "config/srs_calibrated.yaml"
 RATES = (500, 750, 1000, 1500, 2000, 3000, 4000, 6000)
 BACKLOG = 0.02  # s of latency at the end of a run that count as one
 
@@ -58,14 +62,14 @@ def run_bare_node(namespace: str) -> None:
 
     node.create_subscription(JointState, "legs/state", lambda _: None, INPUT_QOS)
     node.create_subscription(Imu, "imu/data_raw", on_imu, INPUT_QOS)
-    executor = EventsExecutor() if namespace == "bare_events" else SingleThreadedExecutor()
+    executor = EventsExecutor()
     executor.add_node(node)
     while True:
         executor.spin_until_future_complete(Future(), timeout_sec=1.0)
 
 
-def make_pairs(rate: int, seconds: float, start_ns: int) -> list[Pair]:
-    config = load_config().updated({"simulation.leg_rate": rate, "simulation.imu_rate": rate})
+def make_pairs(machine: Config, rate: int, seconds: float, start_ns: int) -> list[Pair]:
+    config = machine.updated({"simulation.leg_rate": rate, "simulation.imu_rate": rate})
     log, names = simulate(config, "mp1", seconds), config.geometry.leg_names
     assert log.legs is not None and log.imu is not None
     stamps = (start_ns + log.legs.stamps_ns).tolist()
@@ -109,33 +113,38 @@ class Client:
         self.answered[seconds * NS_PER_S + nanoseconds] = time.perf_counter()
 
 
-def measure(names: list[str], seconds: int) -> None:
+def measure(machines: dict[str, Config], seconds: int) -> None:
+    names = list(machines)
     node = rclpy.create_node("client")
     clients = {name: Client(node, name) for name in names}
-    executor = (EventsExecutor or SingleThreadedExecutor)()
+    executor = EventsExecutor()
     executor.add_node(node)
     start_ns = time.time_ns()
     for name, client in clients.items():
         for attempt in range(60):
-            client.play(executor, make_pairs(100, 0.5, start_ns + attempt * NS_PER_S), 100)
+            client.play(
+                executor, make_pairs(machines[name], 100, 0.5, start_ns + attempt * NS_PER_S), 100
+            )
             if client.answered:
                 break
         else:
             raise SystemExit(f"{name} does not answer")
 
-    pairs = make_pairs(100, seconds + 2, start_ns := start_ns + 100 * NS_PER_S)
+    start_ns += 100 * NS_PER_S
+    logs = {name: make_pairs(machines[name], 100, seconds + 2, start_ns) for name in names}
     latencies: dict[str, list[float]] = {name: [] for name in names}
-    for first in range(0, len(pairs) - 1, 100):
+    for first in range(0, 100 * (seconds + 2), 100):
         for name, client in clients.items():
-            latencies[name].extend(client.play(executor, pairs[first : first + 100], 100))
+            latencies[name].extend(client.play(executor, logs[name][first : first + 100], 100))
     quantiles = {name: np.percentile(latencies[name][200:], [50, 99]) * 1e3 for name in names}
 
     held = dict.fromkeys(names, 0)
     for previous, rate in zip((0, *RATES), RATES, strict=False):
         if not (racing := [name for name in names if held[name] == previous]):
             break
-        pairs = make_pairs(rate, 4.0, start_ns := start_ns + (seconds + 100) * NS_PER_S)
+        start_ns += (seconds + 100) * NS_PER_S
         for name in racing:
+            pairs = make_pairs(machines[name], rate, 4.0, start_ns)
             latency = clients[name].play(executor, pairs, rate)
             if np.isfinite(latency).mean() > 0.995 and np.median(latency[-rate // 4 :]) < BACKLOG:
                 held[name] = rate
@@ -150,18 +159,22 @@ def measure(names: list[str], seconds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=20, help="at 100 Hz, for each node")
+    parser.add_argument("--config", type=Path, default=CALIBRATED, help="the calibrated machine")
     parser.add_argument("--bare", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.bare:
         return run_bare_node(arguments.bare)
-    peers = ["bare", "bare_events"] if EventsExecutor else ["bare"]
+    machines = {"calibrated": load_config(arguments.config), "default": load_config()}
     with isolated_domain(), ExitStack() as stack:
-        stack.callback(stop_nodes, [NodeProcess("ukf_fuser", ["-r", "__ns:=/ukf_fuser"])])
-        for name in peers:
-            peer = stack.enter_context(subprocess.Popen([sys.executable, __file__, "--bare", name]))
-            stack.callback(peer.kill)
+        for name, words in (
+            ("calibrated", ["--params-file", str(arguments.config.resolve())]),
+            ("default", []),
+        ):
+            stack.callback(stop_nodes, [NodeProcess("ukf_fuser", ["-r", f"__ns:=/{name}", *words])])
+        peer = stack.enter_context(subprocess.Popen([sys.executable, __file__, "--bare", "bare"]))
+        stack.callback(peer.kill)
         rclpy.init(args=[])
-        measure([*peers, "ukf_fuser"], arguments.seconds)
+        measure({**machines, "bare": load_config()}, arguments.seconds)
 
 
 if __name__ == "__main__":
