@@ -1,5 +1,6 @@
 """What the two nodes that run an estimator share."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -34,6 +35,13 @@ def _with_cure(finding: Finding) -> Finding:
     return finding
 
 
+def _under_load(finding: Finding) -> Finding:
+    """To an estimator, the gaps that shedding leaves look like a sensor's."""
+    if finding.level != Level.WARN:
+        return finding
+    return replace(finding, message=f"perhaps only from the overload: {finding.message}")
+
+
 class EstimatingNode(StewartNode):
     """Feeds the legs to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
 
@@ -59,12 +67,10 @@ class EstimatingNode(StewartNode):
         stroke = stroke_status(self.config.geometry, self._legs.latest)
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
         own = self.estimator.status()
-        return (
-            Status(self._with_rivals(list(map(_with_cure, own.findings))), own.values)
-            + inputs
-            + stroke
-            + self._kernels
-        )
+        findings = list(map(_with_cure, own.findings))
+        if self.load.is_overloaded(time.monotonic()):
+            findings = list(map(_under_load, findings))
+        return Status(self._with_rivals(findings), own.values) + inputs + stroke + self._kernels
 
     def listen_to_poses(self, topic: str, add: Callable[[int, Pose], list[Estimate]]) -> None:
         """Feed an optional stream of poses to one of the estimator's `add_` methods."""
@@ -124,5 +130,7 @@ class EstimatingNode(StewartNode):
 
     def _on_legs(self, message: JointState) -> None:
         if (readings := self._legs.read(message)) is not None:
-            self._rivals.see(readings, self._watches[self._legs_topic][1].sequence_number)
+            watch = self._watches[self._legs_topic][1]
+            watch.flow.round_size = -(-6 // len(message.name))
+            self._rivals.see(readings, watch.sequence_number)
             self.publish(self.estimator.add_legs(stamp_of(message), readings))

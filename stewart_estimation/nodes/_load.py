@@ -22,6 +22,8 @@ class Flow:
     """One topic's timing. A message's lag is the time of its sending less its stamp."""
 
     admitted_at: float = -math.inf  # when the last message that was let in had arrived
+    round_size: int = 1  # messages in a row that are of use only together, as six drives' are
+    owed: int = 0  # of the round that is being let in
     marked_at: float = math.nan
     marked_lag: float = math.nan
     usual_lag: float = math.nan  # the least while the stamps kept pace with real time
@@ -74,20 +76,27 @@ class LoadShedder:
 
     def admits(self, flow: Flow, now: float, arrival: float, stamp: float, is_live: bool) -> bool:
         wait = now - arrival
-        if is_live and abs(stamp - self._set_stamp) > _TOGETHER:
-            may_thin = now < self._shed_at + _CALM and arrival < flow.admitted_at + _LONGEST_GAP
-            if wait > self._longest_wait or (may_thin and wait > _WAIT_UNDER_LOAD):
-                self._shed_at = now
-                self.count_shed(1)
-                return False
-            self._set_stamp = stamp
-        elif is_live and wait > self._longest_wait + _LONGEST_GAP:  # a stamp that never changes
+        is_rest = flow.owed > 0 or abs(stamp - self._set_stamp) <= _TOGETHER  # of a set that is in
+        if is_rest:
+            limit = self._longest_wait + _LONGEST_GAP
+        elif self.is_overloaded(now) and arrival < flow.admitted_at + _LONGEST_GAP:
+            limit = min(_WAIT_UNDER_LOAD, self._longest_wait)
+        else:
+            limit = self._longest_wait
+        if is_live and wait > limit:
+            self._shed_at, flow.owed = now, 0
             self.count_shed(1)
             return False
+        if not is_rest:
+            self._set_stamp = stamp
+        flow.owed = (flow.owed or flow.round_size) - 1
         flow.admitted_at = arrival
         self._admitted += 1
         self._worst_wait = max(self._worst_wait, wait)
         return True
+
+    def is_overloaded(self, now: float) -> bool:
+        return now < self._shed_at + _CALM
 
     def count_shed(self, count: int) -> None:
         self._shed += count

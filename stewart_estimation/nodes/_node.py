@@ -14,7 +14,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes import STARTED_AT
 from stewart_estimation.nodes._load import LONGEST_WAIT, LoadShedder
-from stewart_estimation.nodes._parameters import declare_config
+from stewart_estimation.nodes._parameters import declare_config, parameter_file_status
 from stewart_estimation.nodes._topics import TopicWatch
 
 # A best-effort subscriber matches every publisher, and a reliable publisher every subscriber.
@@ -39,6 +39,7 @@ class StewartNode(Node):
         self.base_frame, self.platform_frame, self.imu_frame = (
             self.config.frame_prefix + frame for frame in ("base_link", "platform", "imu_link")
         )
+        self._file_status = parameter_file_status(self)
         self._logged: set[str] = set()
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics")
         self._watches: dict[str, tuple[Any, TopicWatch]] = {}
@@ -88,7 +89,7 @@ class StewartNode(Node):
 
     def status(self) -> Status:
         """What goes on /diagnostics, once a second. Each new finding is also logged."""
-        status, unstamped = Status(), []
+        status, unstamped = Status() + self._file_status, []
         for label, (subscription, watch) in self._watches.items():
             topic = subscription.topic_name
             status += watch.status(label, topic, self.count_publishers(topic), self.is_starting)

@@ -34,7 +34,7 @@ class TopicWatch:
     ) -> None:
         self._type, self._callback, self._load, self._now_ns = message_type, callback, load, now_ns
         self._has_header = next(iter(message_type.get_fields_and_field_types()), "") == "header"
-        self._flow = Flow()
+        self.flow = Flow()
         self._count = self._unstamped = self._stamp_ns = 0
         self._counted_at = time.monotonic()
         self.arrived_at = -math.inf  # the newest message, on the steady clock
@@ -58,10 +58,10 @@ class TopicWatch:
             _STAMPS[data[1] & 1].unpack_from(data) if self._has_header else (0, 0)
         )
         stamp_ns = seconds * NS_PER_S + nanoseconds
-        is_live = not stamp_ns or self._flow.is_live(sent_at, (sent_ns - stamp_ns) / NS_PER_S)
+        is_live = not stamp_ns or self.flow.is_live(sent_at, (sent_ns - stamp_ns) / NS_PER_S)
         self._count += 1
         if not self._load.admits(
-            self._flow, now, arrival, (stamp_ns or sent_ns) / NS_PER_S, is_live
+            self.flow, now, arrival, (stamp_ns or sent_ns) / NS_PER_S, is_live
         ):
             return
         message = deserialize_message(data, self._type)

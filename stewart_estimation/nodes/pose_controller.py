@@ -8,7 +8,7 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
-from stewart_estimation.nodes._messages import pose_message, stamp_of
+from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics.arrays import to_ns
 
@@ -56,7 +56,10 @@ class PoseController(CommandedNode):
         self._commands.publish(message)
 
     def _checked(self, message: PoseStamped, role: str) -> Pose | None:
+        is_tracker = role == "feedback" and self.config.controller.feedback == "vision"
         try:
+            if is_tracker and self.config.vision.has_frames:
+                return self.config.vision.platform_pose(pose_of(message))
             return self.pose_in_base(message)
         except StewartError as error:
             self._refusals[role] = Finding(Level.WARN, f"bad_{role}", f"{role} ignored: {error}")

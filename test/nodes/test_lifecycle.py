@@ -11,11 +11,11 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
-from stewart_estimation.description.deployments import DEPLOYMENTS
+from stewart_estimation.description.deployments import DEPLOYMENTS, DISPLAY_NODES
 
 
 def test_every_node_reports_and_ends_cleanly_on_a_repeated_ctrl_c(ros):
-    nodes = [ros.start(name) for name in DEPLOYMENTS["sim"]]
+    nodes = [ros.start(name) for name in (*DEPLOYMENTS["sim"], *DISPLAY_NODES)]
     for node in nodes:
         ros.wait_for(lambda name=node.name: ros.statuses(name), f"{node.name}'s diagnostics")
     for node in nodes:

@@ -62,6 +62,17 @@ def test_a_bag_played_fast_is_taken_whole_and_the_lag_is_told(pace, stamp_offset
     assert serve(2e-3, pace=pace, stamp_offset=stamp_offset)[1:] == (0, ["behind"])
 
 
+def test_six_drives_that_report_in_turn_are_thinned_by_whole_rounds():
+    load, flow, now, admitted = LoadShedder(), Flow(round_size=6), 0.0, []
+    for count in range(3000):
+        stamp = count / 600
+        if load.admits(flow, now := max(now, stamp), stamp, stamp, is_live=True):
+            now += 5e-3
+            admitted.append(count % 6)
+    rounds = np.reshape(admitted[::-1][len(admitted) % 6 :][:300], (-1, 6))
+    assert len(admitted) < 1200 and (np.sort(rounds) == np.arange(6)).all()
+
+
 def test_a_live_sender_that_falls_behind_too_is_still_thinned():
     admitted, _, codes = serve(5e-3, pace=0.7)
     assert codes == ["overloaded"] and max(wait for *_, wait in admitted) < 1.0
