@@ -11,6 +11,7 @@ _CALM = 2.0  # s without shedding that end an overload
 _TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a set
 _LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
 _PAUSE = 0.4  # s without a callback: the process was not running
+_LONG_PAUSE = 1.0  # s, after which Fast DDS may drop what was sent meanwhile
 _FLUSH = 0.5  # s that the middleware may take to hand over what came during a pause
 _PACE_WINDOW, _PACE_TOLERANCE = 0.5, 0.05  # s, and a part of real time
 _FRESH = 1.0  # s from stamping to sending that show a stamp to be of the sender's own clock
@@ -55,12 +56,14 @@ class LoadShedder:
         self._awake_at = math.inf
         self._paused_at = self._woken_at = self._shed_at = self._set_stamp = -math.inf
         self._admitted = self._shed = self._total_shed = 0
-        self._worst_wait = 0.0
+        self._worst_wait = self._worst_pause = 0.0
 
     def note_awake(self, now: float) -> None:
         """Call it at least every quarter of a second."""
-        if now - self._awake_at > _PAUSE:
-            self._paused_at, self._woken_at = self._awake_at, now
+        if (pause := now - self._awake_at) > _PAUSE:
+            if self._awake_at > self._woken_at + _FLUSH:  # else the last one's backlog remains
+                self._paused_at = self._awake_at
+            self._woken_at, self._worst_pause = now, max(self._worst_pause, pause)
         self._awake_at = now
 
     def arrival(self, now: float, sent_at: float, received_at: float) -> float:
@@ -112,6 +115,12 @@ class LoadShedder:
                 "so as not to fall behind; lower their rate, or give this node more of a core"
             )
             status.findings.append(Finding(Level.WARN, "overloaded", message))
+        elif self._admitted and self._worst_pause > _LONG_PAUSE:
+            message = (
+                f"overloaded: it did not run for {self._worst_pause:.1f} s, and may have lost "
+                "messages; give this node more of a core"
+            )
+            status.findings.append(Finding(Level.WARN, "overloaded", message))
         elif wait > self._longest_wait + _LONGEST_GAP:
             message = (
                 f"{wait:.1f} s behind its input, which is not in real time and so is taken whole; "
@@ -119,5 +128,5 @@ class LoadShedder:
             )
             status.findings.append(Finding(Level.WARN, "behind", message))
         self._admitted = self._shed = 0
-        self._worst_wait = 0.0
+        self._worst_wait = self._worst_pause = 0.0
         return status
