@@ -1,6 +1,7 @@
 """A simulated machine: its legs follow commands, and its sensors read what they really do."""
 
 import heapq
+import time
 from collections.abc import Iterable
 from itertools import repeat
 
@@ -22,6 +23,8 @@ from stewart_estimation.simulation.simulator import Simulated, Simulator
 
 _EXACT = np.zeros((12, 12))
 _STALE = 0.5  # s; a starved simulator leaves out what is older, and does not fall behind
+# A step costs much the same for one sample as for many, so a costly machine takes fewer steps.
+_MOST_OF_A_CORE = 0.4
 _MEAN_WAITS = 20  # no packet queues for as many times the mean
 
 
@@ -34,7 +37,7 @@ class HexapodSim(StewartNode):
         self._truth = EstimateOutput(self, "sim/")
         self._leg_message, self._imu_message = JointState(), Imu()
         self._commands = LegReader(self.config.geometry.leg_names)
-        self._ignored = 0
+        self._ignored, self._next_step_at = 0, 0.0
         simulation, drives = self.config.simulation, self.config.simulation.drives
         filling = (drives.packet_size - 1) / simulation.leg_rate
         self._stale_ns = to_ns(_STALE + filling + drives.delay + _MEAN_WAITS * drives.queueing)
@@ -63,11 +66,15 @@ class HexapodSim(StewartNode):
         self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, readings)
 
     def _publish(self) -> None:
-        now_ns = self.now_ns()
+        if (began_at := time.monotonic()) < self._next_step_at:
+            return
+        now_ns, used = self.now_ns(), time.thread_time()
         if not -NS_PER_S // 10 < now_ns - self._published_ns < 10 * NS_PER_S:  # the clock jumped
             self._restart()
         self._published_ns = now_ns
         new = self._simulator.advance(now_ns - self._start_ns)
+        pause = (time.thread_time() - used) / _MOST_OF_A_CORE
+        self._next_step_at = began_at + min(pause, _STALE / 5)
         rows = heapq.merge(new.log.samples(), _truth_rows(new), key=lambda sample: sample[0])
         for elapsed_ns, stream, row in rows:
             stamp_ns = self._start_ns + elapsed_ns

@@ -79,8 +79,8 @@ class _View:
         cover = (distance < radius).astype(np.float32)
         near_rim = np.abs(distance - radius) < 0.8 * np.hypot(*np.gradient(distance))
         down, across = (step[:, near_rim, None] for step in np.gradient(rays, axis=(1, 2)))
-        spread = rays[:, near_rim, None] + across * _SUBPIXELS[0] + down * _SUBPIXELS[1]
-        cover[near_rim] = (reach(spread) < radius).mean(axis=-1)
+        samples = rays[:, near_rim, None] + across * _SUBPIXELS[0] + down * _SUBPIXELS[1]
+        cover[near_rim] = (reach(samples) < radius).mean(axis=-1)
         patch = image[top:bottom, left:right]
         patch += cover * (_MARKER - patch)
 

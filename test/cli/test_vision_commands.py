@@ -5,7 +5,7 @@ pytest.importorskip("cv2", reason="vision needs OpenCV")
 
 import cv2
 
-from stewart_estimation import Pose, load_config
+from stewart_estimation import Config, Pose, load_config
 from stewart_estimation.config.file import format_config
 from stewart_estimation.kinematics.inverse import leg_lengths
 from support.command_line import stewart
@@ -96,6 +96,32 @@ def test_cameras_calibrate_from_leg_readings_and_refuse_what_does_not_add_up(tmp
     done = stewart(*command, "--json")
     assert "inherit the drawing's errors" in done.err
     np.testing.assert_allclose(done.json["left"]["position"], ZUO.vision.left.position, atol=1e-3)
+
+
+def test_cameras_calibrate_from_the_wrapped_and_scaled_angles_of_cranks(tmp_path):
+    circles = {"base_radius": 1.0, "base_spacing": 0.5, "platform_radius": 0.6}
+    cranks = {"leg_type": "crank", "platform_spacing": 0.2, "crank_length": 0.5, "rod_length": 1.5}
+    values = {f"geometry.{key}": value for key, value in (circles | cranks).items()}
+    values |= {key: value for key, value in ZUO.to_parameters().items() if key.startswith("vision")}
+    home = [*ZUO.geometry.home_pose.position, 0, 0, 0]
+    config = Config.from_parameters({**values, "geometry.home": home, "legs.scale": 1.02})
+    command = views(tmp_path, config, POSES[:4])
+    (tmp_path / "pose.csv").unlink()
+    readings = [leg_lengths(config.geometry, pose) / 1.02 % (2 * np.pi) for pose in POSES[:4]]
+    write_rows(tmp_path / "legs.csv", ",".join(["t", *config.geometry.leg_names]), readings)
+    found = stewart(*command, "--json").json["left"]["position"]
+    np.testing.assert_allclose(found, ZUO.vision.left.position, atol=1e-3)
+
+
+def test_cameras_take_a_trackers_poses_and_then_replace_it(tmp_path):
+    config = ZUO.updated({"vision.tracker_in_base": [1, 2, 0, 0, 0, 0]})
+    command = views(tmp_path, config, POSES[:4])
+    rows = [[*(pose.position - (1, 2, 0)), *pose.orientation] for pose in POSES[:4]]
+    write_rows(tmp_path / "pose.csv", "t,x,y,z,qx,qy,qz,qw", rows)
+    assert "frames are reset" in stewart(*command).out
+    vision = load_config(tmp_path / "o.yaml").vision
+    np.testing.assert_allclose(vision.left.position, ZUO.vision.left.position, atol=1e-3)
+    assert not vision.has_frames
 
 
 def test_one_pose_seen_three_times_does_not_place_a_camera(tmp_path):
