@@ -1,13 +1,20 @@
 """Bags of each kind, written here with rosbags alone, and two from real recorders."""
 
+import re
+import sqlite3
 import sys
+from contextlib import closing
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from stewart_estimation import read_log, simulate
 from stewart_estimation.logs.csv_log import write_log
+from stewart_estimation.model.log import Series
 from support.command_line import stewart
+from support.tables import read
 
 pytest.importorskip("rosbags", reason="bags need the bags extra")
 from rosbags import rosbag1, rosbag2
@@ -35,13 +42,13 @@ def record(path, log, topics, kind="mcap", stamped=True):
             rosbag2.Writer(path, version=9, storage_plugin=plugin),
             store.serialize_cdr,
         )
-    if kind == "zstd":
-        writer.set_compression(rosbag2.CompressionMode.FILE, rosbag2.CompressionFormat.ZSTD)
+    if mode := {"zstd": "FILE", "zstd messages": "MESSAGE"}.get(kind):
+        writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
 
     def message(stream, stamp_ns, row):
         time = store.types["builtin_interfaces/msg/Time"](*divmod(stamp_ns * stamped, 10**9))
         header = make["Header"](*[0][: kind == "ros1"], time, "")
-        if stream == "legs":
+        if stream.startswith("legs"):
             none = np.zeros(0)
             return make["JointState"](
                 header, ["door", *LEGS[::-1]], np.append(9, row[::-1]), none, none
@@ -67,23 +74,23 @@ def record(path, log, topics, kind="mcap", stamped=True):
     return path
 
 
-def assert_same(read, log, names, start_ns=START_NS):
-    assert list(read.streams()) == names
+def assert_same(found, log, names, start_ns=START_NS):
+    assert list(found.streams()) == names
     for name in names:
         assert np.array_equal(
-            getattr(read, name).stamps_ns, getattr(log, name).stamps_ns + start_ns
+            getattr(found, name).stamps_ns, getattr(log, name).stamps_ns + start_ns
         )
         np.testing.assert_allclose(
-            getattr(read, name).values, getattr(log, name).values, rtol=0, atol=1e-15
+            getattr(found, name).values, getattr(log, name).values, rtol=0, atol=1e-15
         )
 
 
-@pytest.mark.parametrize("kind", ["mcap", "sqlite", "zstd", "ros1"])
+@pytest.mark.parametrize("kind", ["mcap", "sqlite", "zstd", "zstd messages", "ros1"])
 def test_topics_are_found_by_type_legs_by_name_and_time_by_stamp(tmp_path, log, kind):
     path = tmp_path / ("run.bag" if kind == "ros1" else "run")
     record(path, log, {"/joint_states": "legs", "/xsens": "imu"}, kind)
     assert_same(read_log(path), log, ["legs", "imu"])
-    if kind in ("mcap", "sqlite"):
+    if kind != "ros1":
         (path / "metadata.yaml").unlink()
         assert_same(read_log(path), log, ["legs", "imu"])
         assert_same(read_log(next(path.iterdir())), log, ["legs", "imu"])
@@ -133,6 +140,70 @@ def test_a_cut_bag_gets_one_line(tmp_path, log, kind, kept):
     file = path if kind == "ros1" else next(path.glob("run*"))
     file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
     assert "cannot read the bag" in stewart("check", path).refusal
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite"])
+def test_a_definition_in_an_unknown_encoding_does_no_harm(tmp_path, log, kind):
+    bag = record(tmp_path / "run", log, {"/joints": "legs", "/other": "command"}, kind)
+    file = next(bag.glob("run*"))
+    if kind == "sqlite":
+        with closing(sqlite3.connect(file)) as base, base:
+            assert base.execute("UPDATE message_definitions SET encoding = 'unknown'").rowcount
+    else:  # in the summary, which no checksum of a chunk covers
+        start, found, end = file.read_bytes().rpartition(b"ros2msg")
+        assert found
+        file.write_bytes(start + b"unknown" + end)
+    assert_same(read_log(bag), log, ["legs"])
+
+
+def test_the_metadata_serves_only_to_tell_whether_all_is_there(tmp_path, log):
+    bag = record(tmp_path / "run", log, {"/joints": "legs", "/xsens": "imu"}, "sqlite")
+    metadata = bag / "metadata.yaml"
+    with closing(sqlite3.connect(bag / "run.db3")) as base, base:
+        base.execute(
+            "UPDATE topics SET offered_qos_profiles = '- history: 3', type_description_hash = 'x'"
+        )
+    assert_same(read(bag)[0], log, ["legs", "imu"])
+    assert read(bag)[1] == ""
+    metadata.write_text(re.sub(r"count: 101\b", "count: 150", metadata.read_text(), count=1))
+    assert re.search("101 messages of /joints .* lists 150", read(bag)[1])
+    (bag / "run.db3").rename(bag / "other.db3")
+    assert "run.db3 is missing" in stewart("check", bag).refusal
+
+
+def test_one_stamp_in_the_far_future_is_dropped_and_named(tmp_path, log):
+    stamps = log.legs.stamps_ns + 10**17 * (np.arange(101) == 40)
+    wrong = replace(log, legs=Series(stamps, log.legs.values))
+    found, notes = read(record(tmp_path / "run", wrong, {"/joints": "legs"}))
+    assert_same(found, replace(log, legs=log.legs.select(np.arange(101) != 40)), ["legs"])
+    assert "/joints, message 41: " in notes
+
+
+def test_accelerometer_and_gyroscope_may_have_a_topic_and_a_rate_each(tmp_path, log):
+    class Halves:
+        imu = log.imu
+        accel = Series(imu.stamps_ns, imu.values * [1, 1, 1, 0, 0, 0]).select(slice(0, None, 2))
+        gyro = Series(imu.stamps_ns, imu.values * [0, 0, 0, 1, 1, 1])
+
+    bag = record(tmp_path / "run", Halves, {"/a": "accel", "/b": "gyro", "/imu/data": "imu"})
+    expected = log.imu.values.copy()
+    expected[1::2, :3] = np.nan
+    for topics in ({}, {"accel": "/a", "gyro": "/imu/data"}):
+        found, notes = read(bag, topics=topics)
+        np.testing.assert_array_equal(found.imu.values, expected)
+        assert "the accelerometer is /a" in notes
+
+
+@pytest.mark.parametrize("topic", ["/legs/command", "/legs/sent"])
+def test_legs_that_report_nothing_are_what_they_were_sent(srs, tmp_path, log, topic):
+    sent = log.legs.select(slice(50))
+    record(
+        tmp_path / "run",
+        SimpleNamespace(legs=log.legs, legs_sent=sent),
+        {"/legs/state": "legs", "/legs/command": "legs", topic: "legs_sent"},
+    )
+    found = read_log(tmp_path / "run", srs.updated({"legs.source": "command"}))
+    assert_same(found, replace(log, legs=sent), ["legs"])
 
 
 def test_no_output_replaces_a_part_of_the_bag(tmp_path, log):

@@ -145,7 +145,7 @@ class Choice:
 
     def why_left_out(self, table: Table) -> tuple[str, bool]:
         """For a table that gives no stream; and whether the user is likely to have meant it."""
-        name, sources = table.origin.name, {part.stream: part.table for part in self.parts}
+        name = table.origin.name
         if is_estimate(table.columns):
             return "it is an estimate", table.origin.stream is not None
         if self.unclaimed_poses(table):
@@ -156,8 +156,8 @@ class Choice:
             if offer.table is not table or len(offer.found) < 3 or (is_pose and offer.missing):
                 continue
             stream = (is_pose and pose_stream(offer, self._options)) or offer.stream
-            if stream in sources:
-                return f"the {stream} is taken from {sources[stream].origin.name}", False
+            if sources := {part.table.origin.name for part in self.parts if part.stream == stream}:
+                return f"the {stream} is taken from {' and '.join(sorted(sources))}", False
             if not self._options.wants(stream):
                 return f"the {stream} is not needed here", False
             if offer.missing:

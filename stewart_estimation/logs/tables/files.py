@@ -80,10 +80,9 @@ def contents_of(path: Path, options: ReadOptions, stack: ExitStack) -> Contents:
     others = [e.name for e in _visible(path) if e not in opened and e.suffix not in _NO_DATA]
     if others:
         names = ", ".join(others[:10]) + (", ..." if len(others) > 10 else "")
-        contents.left_out.append(
-            f"{names} in {path}: only the first {_MOST_FILES} files that end in "
-            f"{', '.join(SUFFIXES)} are read"
-        )
+        limit = f", and {_MOST_FILES} of them at most" * (len(files) == _MOST_FILES)
+        endings = ", ".join(SUFFIXES)
+        contents.left_out.append(f"{names} in {path}: only {endings} files are read{limit}")
     return contents
 
 

@@ -54,13 +54,15 @@ def _twincat(head: Head, legs: Sequence[str]) -> Heading | None:
     if "Name" not in rows or not {"Starttime of export", "SampleTime[ms]"} & set(rows):
         return None
     names, symbols = rows["Name"], rows.get("SymbolName", [])
+    if abs(len(head[end][1]) - len(names)) > 1 or len(rows.get("Unit", names)) != len(names):
+        raise LogError("its names and columns differ in number; export it with tabs or semicolons")
     ticks = Ticks(Fraction(1, 1000))
     if _exact(head[end][1][0]) > _FILETIME_1970:
         ticks = Ticks(Fraction(1, 10**7), Fraction(_FILETIME_1970))
     titles = [(names.count(n) > 1 and _cell(symbols, i)) or n for i, n in enumerate(names)]
     stated = [re.sub(r" ?\(.*\)$", "", unit) for unit in rows.get("Unit", [])]  # mm (Length)
     columns = [
-        Column(c.index, "Name", "t", ticks=ticks) if names[c.index] == "Name" else c
+        Column(c.index, "time", "t", ticks=ticks) if names[c.index] == "Name" else c
         for c in columns_of(titles, stated, legs)
     ]
     # A slower channel runs out of rows before a faster one.
@@ -78,6 +80,9 @@ def _labview(head: Head, legs: Sequence[str]) -> Heading | None:
     ]
     remark, step = "", _exact(_cell(above.get("Delta_X", []), 1))
     if _cell(above.get("X_Columns", []), 1) == "No" and step > 0:
+        whole_rate = 1 / Fraction(round(1 / step) or 1)
+        if step * 10**6 % 10 and round(whole_rate, 6) == step:  # 1/1024 is written as 0.000977
+            step = whole_rate
         ticks = Ticks(step, -_exact(_cell(above.get("X0", []), 1)) / step)
         columns[0] = Column(ROW, "Delta_X", "t", ticks=ticks)
         remark = "it has no times, so a pause between its segments would not show"

@@ -48,7 +48,7 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
         for reason, matters in left_out:
             level = Level.WARN if matters else Level.OK
             recording.findings.append(Finding(level, "unused_table", f"left out: {reason}"))
-        if len(tables) != 1 or contents.left_out:
+        if len(tables) != 1 or contents.left_out or choice.unclaimed_poses(tables[0]):
             recording.holdings += "".join(f"; {reason}" for reason, _ in left_out[:5])
         recording.timed = all(part.time != (STILL,) for part in choice.parts)
 

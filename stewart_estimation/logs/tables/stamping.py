@@ -35,7 +35,7 @@ def ticks_of(
     open_steps: dict[Part, float] = {}
     for part in parts:
         column, first = part.time[0], next(iter(part.columns.values()))
-        times = [] if column.index == ROW else part.table.first_cells(column, first)
+        times = part.table.first_cells(column, first)
         given = options.time_unit(part.channel, column.unit)
         if times and cells.is_clock(times[0]):
             found[part] = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from stewart_estimation.logs.tables import cells
-from stewart_estimation.logs.tables.heading import Column, Heading
+from stewart_estimation.logs.tables.heading import ROW, Column, Heading
 from stewart_estimation.logs.tables.rows import Head
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.status import Finding
@@ -78,6 +78,8 @@ class Table(ABC):
 
     def first_cells(self, column: Column, beside: Column) -> list[str]:
         """From the first rows that have a value `beside`."""
+        if column.index == ROW:
+            return []
         rows = [row for _, row in self.sample if len(row) > max(column.index, beside.index)]
         rows = [row for row in rows if cells.starts_as_number(row[column.index])]
         return [row[column.index] for row in [r for r in rows if r[beside.index].strip()] or rows]
