@@ -9,14 +9,19 @@ from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.pose_checks import check_poses
 from stewart_estimation.analysis.timing_checks import SensorTiming, check_clocks
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
-from stewart_estimation.estimation.diagnosis.imu import note_imu_delay
+from stewart_estimation.estimation.diagnosis import diagnose, diagnose_legs
+from stewart_estimation.estimation.diagnosis.search import Diagnosis
+from stewart_estimation.estimation.inputs.intake import Intake, tidied
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
-from stewart_estimation.numerics.arrays import to_ns
+from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
 
 _WINDOW_NS, _START_NS = to_ns(40.0), to_ns(1.0)
+_NOTABLE_DELAY = 0.015  # s
+_SLOWEST_IMU = 20.0  # Hz
+# These may be a passing fault, so they must show at the start of a long log too.
+_TO_CONFIRM = ("imu_disagrees", "leg_offset")
 _STREAM_OF = {"accelerometer": "imu", "gyroscope": "imu", "gravity": "imu"}
 
 
@@ -34,6 +39,12 @@ def check_log(
     return recording.findings + _excused(findings, used)
 
 
+def untold(checked: list[Finding], replayed: list[Finding]) -> list[Finding]:
+    """Those of an estimator's findings that the checks have not told already."""
+    told = {finding.code for finding in checked}
+    return [finding for finding in replayed if finding.code not in told]
+
+
 def _excused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
     def matters(finding: Finding) -> bool:
         subject = finding.code.partition("_")[0]
@@ -44,11 +55,13 @@ def _excused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
 
 
 def _check_streams(config: Config, recording: Recording) -> list[Finding]:
-    timing = SensorTiming(config.geometry.leg_names)
+    timing, intake = SensorTiming(config), Intake(config)
     of_legs: dict[str, tuple[Finding, int]] = {}  # and in how many rows it holds
     lively: list[tuple[float, int]] = []  # the travel of a piece, and its middle
     starts_well: bool | None = None
-    for piece in recording.pieces(("legs", "imu")):
+    count, last_ns = 0, recording.streams["legs"].first_ns
+    pieces = recording.pieces(("legs", "imu"))
+    for piece in intake.tidy_pieces(pieces) if recording.timed else pieces:
         timing.add(piece.legs, piece.imu)
         if piece.legs and len(legs := _aligned(piece.legs)):
             if starts_well is None:
@@ -57,48 +70,86 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
             for finding in diagnose_legs(config, legs):
                 first, rows = of_legs.get(finding.code, (finding, 0))
                 of_legs[finding.code] = first, rows + len(piece.legs)
+            count, last_ns = count + len(piece.legs), int(legs.stamps_ns[-1])
             travel = np.abs(np.diff(legs.values[::10], axis=0)).sum(axis=0).min()
             shared = piece.imu is None or len(piece.imu) > 0
             lively.append((travel * shared, int(legs.stamps_ns[len(legs) // 2])))
+    if lasting := [finding for finding in intake.findings() if finding.level == Level.ERROR]:
+        seconds = (last_ns - recording.streams["legs"].first_ns) / NS_PER_S
+        where = f" (that was {seconds:.2f} s into the log, which can be cut there)"
+        return [replace(finding, message=finding.message + where) for finding in lasting]
     # A unit or a zero is wrong throughout. What comes and goes is a fault, which is ridden through.
     findings = []
     for code, (finding, rows) in of_legs.items():
         is_wrong = finding.level == Level.ERROR or (
             code == "legs_far_out_of_stroke" and not starts_well
         )
-        lasts = 2 * rows > len(recording.streams["legs"])
+        lasts = 2 * rows > count
         findings.append(replace(finding, level=Level.ERROR if is_wrong and lasts else Level.WARN))
-    if worst(findings) < Level.ERROR and lively:
-        findings += _compare_sensors(config, recording, [ns for _, ns in sorted(lively)[::-1]])
-    return [*findings, *check_clocks(recording), *timing.findings(recording)]
+    if lively:
+        findings = _compare(config, recording, findings, [ns for _, ns in sorted(lively)[::-1]])
+    if recording.timed:
+        findings += [*untold(findings, list(check_clocks(recording))), *timing.findings(recording)]
+    return findings
 
 
-def _compare_sensors(config: Config, recording: Recording, middles_ns: list[int]) -> list[Finding]:
-    """Where the machine moves most; a disagreement must show in a second place too."""
-    findings = _compare(config, _window(recording, middles_ns[0]))
-    others = [ns for ns in middles_ns if abs(ns - middles_ns[0]) > _WINDOW_NS]
-    if not any(finding.code == "imu_disagrees" for finding in findings):
-        return findings
-    second = _compare(config, _window(recording, others[0])) if others else findings
-    if worst(second) == Level.OK:
-        return findings
-    return [replace(f, level=Level.ERROR) if f.code == "imu_disagrees" else f for f in second]
+def _compare(
+    config: Config, recording: Recording, of_legs: list[Finding], middles_ns: list[int]
+) -> list[Finding]:
+    """`of_legs`, amended by what the other streams show where the machine moves most."""
+    legs, diagnosis = _diagnose(config, recording, middles_ns[0])
+    if any(finding.code in _TO_CONFIRM for finding in diagnosis.compared):
+        others = [ns for ns in middles_ns if abs(ns - middles_ns[0]) > _WINDOW_NS]
+        if others and (second := _diagnose(config, recording, min(others))[1]).in_motion:
+            diagnosis.is_gross &= not second.agrees
+            if second.agrees:
+                diagnosis.compared = [replace(f, level=Level.WARN) for f in diagnosis.compared]
+    if diagnosis.is_gross:
+        diagnosis.compared = [
+            replace(f, level=Level.ERROR) if f.code == "imu_disagrees" else f
+            for f in diagnosis.compared
+        ]
+    findings = replace(diagnosis, of_stroke=of_legs).findings + _imu_timing(recording, diagnosis)
+    for name in ("pose", "command"):
+        is_moot = any(f.code.startswith("leg") and f.level == Level.ERROR for f in findings)
+        if name in recording.streams and len(legs) and not is_moot:
+            findings += check_poses(config, recording, legs, name)
+    return findings
 
 
-def _window(recording: Recording, middle_ns: int) -> Log:
-    return recording.between(middle_ns - _WINDOW_NS // 2, middle_ns + _WINDOW_NS // 2)
-
-
-def _compare(config: Config, log: Log) -> list[Finding]:
+def _diagnose(config: Config, recording: Recording, middle_ns: int) -> tuple[Series, Diagnosis]:
+    """Also gives the legs' whole rows that it has judged."""
+    if not recording.timed:
+        return _aligned(recording.streams["legs"].load()), Diagnosis([])
+    span_ns = middle_ns - _WINDOW_NS // 2, middle_ns + _WINDOW_NS // 2
+    streams = {n: s.between(*span_ns) for n, s in recording.streams.items() if n in ("legs", "imu")}
+    log = tidied(config, Log(**streams))
     assert log.legs is not None
     legs = _aligned(log.legs)
-    findings = diagnose_imu(config, legs, log.imu) if log.imu else []
-    if log.imu and not findings:
-        findings = note_imu_delay(config, legs, log.imu)
-    for name, poses in (("pose", log.pose), ("command", log.command)):
-        if poses and not any(finding.code.startswith("legs_") for finding in findings):
-            findings += check_poses(config, legs, poses, name)
-    return findings
+    return legs, diagnose(config, legs, log.imu) if log.imu else Diagnosis([])
+
+
+def _imu_timing(recording: Recording, diagnosis: Diagnosis) -> list[Finding]:
+    legs, imu = recording.streams["legs"], recording.streams.get("imu")
+    if (
+        imu
+        and not diagnosis.agrees
+        and imu.rate < _SLOWEST_IMU
+        and imu.duration > 3 * legs.duration
+    ):
+        message = (
+            f"the IMU spans {imu.duration:.4g} s at {imu.rate:.3g} Hz, and the legs only "
+            f"{legs.duration:.4g} s; if its time is a sample count or in another unit, give it in s"
+        )
+        return [Finding(Level.ERROR, "imu_clock", message)]
+    if abs(diagnosis.delay) < _NOTABLE_DELAY:
+        return []
+    message = (
+        f"the IMU is about {1e3 * abs(diagnosis.delay):.0f} ms "
+        f"{'later' if diagnosis.delay > 0 else 'earlier'} than the config says; stewart calibrate "
+        "imu measures that, and the estimate will be better for it"
+    )
+    return [Finding(Level.OK, "imu_late", message)]
 
 
 def _aligned(legs: Series) -> Series:

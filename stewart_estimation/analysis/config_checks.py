@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis.wiring import config_line
-from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
+from stewart_estimation.estimation.diagnosis.advice import config_line
+from stewart_estimation.estimation.diagnosis.leg_cure import coordinate_size
+from stewart_estimation.kinematics.inverse import conditioning, nearest_coordinates, stroke_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
@@ -34,6 +35,12 @@ def _check_geometry(geometry: Geometry) -> Iterator[Finding]:
         line = config_line("geometry.home", [*geometry.home[:3], *np.radians(geometry.home[3:])])
         yield Finding(Level.ERROR, "home_units", f"the home angles look like degrees; set {line}")
         return
+    limits = {"leg_min": geometry.leg_min, "leg_max": geometry.leg_max}
+    for name, angles in {**limits, "leg_offset": geometry.leg_offset}.items():
+        if geometry.unit == "rad" and angles is not None and np.abs(angles).max() > 2 * np.pi:
+            message = f"geometry.{name} looks like degrees; set "
+            message += config_line(f"geometry.{name}", np.radians(angles))
+            yield Finding(Level.ERROR, "angle_units", message)
     at_home = float(conditioning(geometry, home))
     if _best_conditioning(geometry) < _SINGULAR:
         message = (
@@ -54,11 +61,13 @@ def _check_geometry(geometry: Geometry) -> Iterator[Finding]:
             "the platform there; check geometry.home, base_joints and platform_joints"
         )
         yield Finding(level, "singular_geometry", message)
-    lengths = leg_lengths(geometry, home)
-    if geometry.has_home and stroke_margin(geometry, lengths).min() < -1e-3 * lengths.mean():
+    coordinates, slack = nearest_coordinates(geometry, home), 2e-3 * coordinate_size(geometry)
+    if geometry.has_home and stroke_margin(geometry, coordinates).min() < -slack:
+        how = "from joint to joint" if geometry.leg_type == "linear" else f"in {geometry.unit}"
         message = (
-            f"at home the legs are {lengths.min():.4g} to {lengths.max():.4g} m long, outside the "
-            "stroke; check geometry.home, and give leg_min and leg_max from joint to joint"
+            f"at home the legs' {geometry.coordinate_name}s are {coordinates.min():.4g} to "
+            f"{coordinates.max():.4g} {geometry.unit}, outside the stroke; check geometry.home, "
+            f"and give leg_min and leg_max {how}"
         )
         yield Finding(Level.ERROR, "home_out_of_stroke", message)
 

@@ -9,6 +9,8 @@ from stewart_estimation.analysis.digest import Digest, Envelope
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.analysis.report_page import COLOURS, new_figure, plain
 from stewart_estimation.config.machine import Config
+from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model.legs import struts
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
@@ -113,8 +115,9 @@ def troubles_figure(replay: Replay, labels: dict[str, str]) -> "Figure":
 def machine_figure(config: Config, pose: Pose) -> "Figure":
     geometry = config.geometry
     base, platform = geometry.base_joints, pose.transform(geometry.platform_joints)
+    lower = struts(geometry.legs, nearest_coordinates(geometry, pose))[0]
     imu = pose.transform([config.imu.position])[0]
-    points = np.vstack([base, platform, imu])
+    points = np.vstack([base, lower, platform, imu])
     figure = new_figure(height=3.1)
     views = (("from above", [0, 1]), ("from the side", [0, 2]), ("from the front", [1, 2]))
     for panel, (title, shown) in zip(figure.subplots(1, 3), views, strict=True):
@@ -122,11 +125,13 @@ def machine_figure(config: Config, pose: Pose) -> "Figure":
             around = joints - joints.mean(axis=0)
             outline = joints[np.argsort(np.arctan2(around[:, 1], around[:, 0]))][:, shown]
             panel.fill(*outline.T, facecolor=f"{colour}30", edgecolor=colour, lw=2, label=label)
-        for name, ends in zip(geometry.leg_names, np.stack([base, platform], 1), strict=True):
+        for name, ends in zip(
+            geometry.leg_names, np.stack([base, lower, platform], 1), strict=True
+        ):
             panel.plot(*ends[:, shown].T, "o-", color="#1c2126", lw=1.2, markersize=3)
             if title == "from above":
                 box = {"facecolor": "white", "edgecolor": "none", "pad": 1.0}
-                middle = ends[:, shown].mean(axis=0)
+                middle = ends[1:, shown].mean(axis=0)
                 panel.text(*middle, plain(name[:16]), size=8, ha="center", va="center", bbox=box)
         panel.plot(*imu[shown], "s", color=COLOURS[1], label="IMU")
         centre, reach = (

@@ -1,72 +1,209 @@
-"""Whether commanded or measured poses agree with the legs."""
+"""Whether commanded or measured poses agree with the legs, and if not, which cure mends that."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis import leg_trajectory as track
+from stewart_estimation.estimation.diagnosis.advice import advise
+from stewart_estimation.estimation.diagnosis.leg_cure import UNITS, LegCure, coordinate_size
+from stewart_estimation.estimation.diagnosis.stroke import fits_stroke
 from stewart_estimation.estimation.diagnosis.wiring import likely_wirings
-from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.kinematics.batch import solve_path
+from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.logs.recording import Recording
+from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-_LAGS = range(26)  # grid steps by which the legs may follow a command
-_LONGEST = 20.0  # s that are compared
 _MEANINGS = {"command": "commanded", "pose": "measured"}
+# s by which the legs may follow a command, or be stamped apart from a tracker
+_LAGS = {"command": np.arange(26) / 50, "pose": np.arange(-10, 11) / 100}
+_LONGEST_SHIFT = 5.0  # s
+_MOST_POSES, _LEAST_POSES = 400, 6
+_AGREES, _DISAGREES = 0.15, 0.5  # the unexplained share of the motion
+_FAR_IN_SIZES = 0.6  # no error of a tracker's frames puts the poses this far off
+_OTHER_SPAN = 1.5  # ratio of the streams' durations
+_POSE_PER_JOINT = 2.5  # how far the platform is off, for an error of each joint
 
 
-def check_poses(config: Config, legs: Series, poses: Series, stream: str) -> list[Finding]:
-    """Poses in another unit or frame, and legs that are swapped or reversed."""
-    geometry = config.geometry
-    legs, poses = (s.select(np.isfinite(s.values).all(axis=1)) for s in (legs, poses))
-    if not len(poses):
-        message = (
-            f"none of the {_MEANINGS[stream]} poses has all its values; look for an empty column"
-        )
+@dataclass(frozen=True, eq=False)
+class _Pairs:
+    """Poses in base_link, and legs to read off at their times."""
+
+    config: Config
+    legs: Series
+    poses: Series
+
+    def readings(self, lag: float) -> Array:
+        times = self.poses.seconds(self.legs.stamps_ns[0]) + lag
+        known = self.legs.seconds(self.legs.stamps_ns[0])
+        return np.column_stack([np.interp(times, known, leg) for leg in self.legs.values.T])
+
+    @property
+    def wanted(self) -> Array:
+        return nearest_coordinates(self.config.geometry, self.poses.poses())
+
+    def best(self, cure: LegCure, lags: Array) -> tuple[float, float]:
+        """The least unexplained share of the motion, and the lag that gives it."""
+        if len(self.poses) < _LEAST_POSES:
+            return math.inf, 0.0
+        wanted, misfits = _centred(self.wanted), []
+        for lag in lags:
+            travel = _centred(cure.travel(self.readings(lag)))
+            misfits.append(_size(travel - wanted) / (max(_size(wanted), _size(travel)) + 1e-300))
+        return min(misfits), float(lags[np.argmin(misfits)])
+
+
+def check_poses(config: Config, recording: Recording, legs: Series, stream: str) -> list[Finding]:
+    """For whole rows of legs, from a part of the recording."""
+    meaning, source = _MEANINGS[stream], recording.streams[stream]
+    poses = source.between(legs.stamps_ns[0], legs.stamps_ns[-1] + 1)
+    if len(poses) and not np.isfinite(poses.values).all(axis=1).any():
+        message = f"none of the {meaning} poses has all its values; look for an empty column"
         return [Finding(Level.WARN, f"{stream}_empty", message)]
-    if not len(legs):
-        return []
-    implied = leg_lengths(geometry, poses.poses())
-    asked, read = np.median(implied), np.median(legs.values + geometry.leg_offset)
-    if not 0.7 < asked / read < 1.4:
-        cure = f"give them in m (--unit {stream}=mm)"
-        if asked < 100 * read:
-            cure = "give the platform's pose in base_link, in m, not its offset from home"
-        message = (
-            f"the {_MEANINGS[stream]} poses need legs of {asked:.4g} m, but the legs are "
-            f"{read:.4g} m long; {cure}, or leave them out (--topic {stream}=none)"
-        )
-        return [Finding(Level.ERROR, f"{stream}_units", message)]
-    start = max(legs.stamps_ns[0], poses.stamps_ns[0])
-    duration = (min(legs.stamps_ns[-1], poses.stamps_ns[-1]) - start) / NS_PER_S
-    if duration < 3.0 or min(len(legs), len(poses)) < 5 * duration:
-        return []
-    grid = np.arange(max(duration - _LONGEST, 0.0), duration, track.STEP)
-    wanted = track.smoothed(track.on_grid(poses.seconds(start), implied, grid))[: -_LAGS[-1]]
-    readings = track.smoothed(track.on_grid(legs.seconds(start), legs.values, grid))
-    if wanted.std(axis=0).max() < 20 * config.legs.stddev.max():
-        return []
-    stated = _misfit(readings, wanted)
-    if stated < 0.15:
-        return []
-    # How fast the legs move as a whole does not depend on their order, so it gives the lag.
-    pace, wanted_pace = (np.linalg.norm(np.diff(v, axis=0), axis=1) for v in (readings, wanted))
-    lag = int(np.argmin([np.std(pace[n : n + len(wanted_pace)] - wanted_pace) for n in _LAGS]))
-    followed = _centred(readings[lag : lag + len(wanted)])
-    effects = np.einsum("ik,nj->ijnk", np.eye(6), followed)
-    for wiring in likely_wirings(geometry, effects, _centred(wanted)):
-        lengths = wiring.lengths(readings)
-        level = np.abs(lengths.mean(axis=0) - wanted.mean(axis=0)).max() < 0.02 * read
-        if level and _misfit(lengths, wanted) < min(0.15, stated / 4):
-            return [wiring.finding(geometry, f"the {_MEANINGS[stream]} poses")]
-    return []
+    geometry, stated = config.geometry, LegCure.none(config)
+    if geometry.unit == "rad":
+        legs = Series(legs.stamps_ns, geometry.readings_of(geometry.coordinates_of(legs.values)))
+    pairs = _paired(config, legs, poses, stream)
+    if len(pairs.poses) and (finding := _wrong_unit(pairs, poses, stream)):
+        return [finding]
+    lags = _LAGS[stream] if recording.timed else np.zeros(1)
+    misfit, lag = pairs.best(stated, lags)
+    noise = 20 * float(config.legs.stddev.max()) + 1e-3 * coordinate_size(geometry)
+    moves = _size(_centred(stated.travel(legs.values))) > noise
+    if misfit > _AGREES:
+        limit = min(_AGREES, misfit / 4)
+        if moves and (rewired := list(_rewired(pairs, lags, limit))):
+            return advise([c.mistakes() for c in rewired], f" (judging by the {meaning} poses)")
+        if recording.timed and misfit > _DISAGREES:
+            if finding := _wrong_time(recording, pairs, stream, moves):
+                return [finding]
+            lag = 0.0
+    return _apart(pairs, lag) if stream == "pose" and len(pairs.poses) else []
+
+
+def _paired(config: Config, legs: Series, poses: Series, stream: str) -> _Pairs:
+    is_whole = np.isfinite(poses.values).all(axis=1) & poses.values[:, 3:7].any(axis=1)
+    poses = poses.select(is_whole)
+    poses = poses.select(slice(None, None, 1 + len(poses) // _MOST_POSES))
+    if stream == "pose" and len(poses):
+        platform = config.vision.platform_pose(poses.poses())
+        poses = Series(poses.stamps_ns, np.hstack([platform.position, platform.orientation]))
+    return _Pairs(config, legs, poses)
 
 
 def _centred(values: Array) -> Array:
-    return values - values.mean(axis=0)
+    return values - np.median(values, axis=0)
 
 
-def _misfit(lengths: Array, wanted: Array) -> float:
-    """The unexplained share of the motion, at the best lag."""
-    errors = [np.linalg.norm(_centred(lengths[n : n + len(wanted)] - wanted)) for n in _LAGS]
-    return float(min(errors) / np.linalg.norm(_centred(wanted)))
+def _size(values: Array) -> float:
+    """The typical length of a row; a fault in a quarter of them does not count."""
+    return float(np.quantile(np.linalg.norm(values, axis=1), 0.75))
+
+
+def _distance(pairs: _Pairs, lag: float) -> float:
+    """In m, between where the poses and where the legs put the platform's joints."""
+    geometry = pairs.config.geometry
+    coordinates = geometry.coordinates_of(LegCure.none(pairs.config).travel(pairs.readings(lag)))
+    try:
+        by_legs, solved = solve_path(geometry, coordinates, np.ones(len(coordinates), bool))
+    except KinematicsError:
+        return 0.0
+    joints = [pose.transform(geometry.platform_joints) for pose in (by_legs, pairs.poses.poses())]
+    apart = np.sqrt(np.sum((joints[0] - joints[1]) ** 2, axis=2).mean(axis=1))[solved]
+    return float(np.median(apart)) if len(apart) else 0.0
+
+
+def _wrong_unit(pairs: _Pairs, raw: Series, stream: str) -> Finding | None:
+    config, home = pairs.config, pairs.config.geometry.home_pose
+    far = _FAR_IN_SIZES * config.geometry.size
+    if (distance := _distance(pairs, 0.0)) < far:
+        return None
+
+    def distance_with(scale: float, origin: Array | float) -> float:
+        values = np.hstack([raw.values[:, :3] * scale + origin, raw.values[:, 3:]])
+        return _distance(_paired(config, pairs.legs, Series(raw.stamps_ns, values), stream), 0.0)
+
+    cures = {f"give them in m (--unit {stream}={u})": (s, 0.0) for u, s in UNITS["m"].items()}
+    cures["give the platform's pose in base_link, not its offset from home"] = 1.0, home.position
+    left = {cure: distance_with(*change) for cure, change in cures.items()}
+    if left[cure := min(left, key=left.__getitem__)] > far:
+        cure = "give the platform's pose in base_link, in m"
+        if stream == "pose":
+            cure += ", or have stewart calibrate geometry find the tracker's frames"
+    message = (
+        f"the {_MEANINGS[stream]} poses are {distance:.3g} m from the legs'; {cure}, or leave them "
+        f"out (--topic {stream}=none)"
+    )
+    return Finding(Level.ERROR, f"{stream}_units", message)
+
+
+def _rewired(pairs: _Pairs, lags: Array, limit: float) -> Iterator[LegCure]:
+    if len(pairs.poses) < 3 * _LEAST_POSES:
+        return
+    # How far the legs are from their middle does not depend on their order, so it gives the lag.
+    stated, wanted = LegCure.none(pairs.config), pairs.wanted
+    reach = np.linalg.norm(wanted - wanted.mean(axis=0), axis=1)
+    candidates = [pairs.readings(lag) for lag in lags]
+    readings = min(
+        candidates, key=lambda r: np.std(np.linalg.norm(r - r.mean(axis=0), axis=1) - reach)
+    )
+    near = 0.03 * coordinate_size(pairs.config.geometry)
+    for order, signs in likely_wirings([([(readings, np.eye(6))], wanted)], is_free=False):
+        for cure in replace(stated, order=order, signs=signs).with_usual_zeros():
+            is_level = np.abs(np.median(cure.coordinates(readings) - wanted, axis=0)).max() < near
+            fits = is_level and cure.mistakes() and fits_stroke(cure, readings)
+            if fits and pairs.best(cure, lags)[0] < limit:
+                yield cure
+                break
+
+
+def _wrong_time(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -> Finding | None:
+    config, legs, meaning = pairs.config, pairs.legs, _MEANINGS[stream]
+    ours, theirs = recording.streams["legs"], recording.streams[stream]
+    stated, ratio = LegCure.none(config), theirs.duration / (ours.duration or math.nan)
+    if ratio > _OTHER_SPAN or 0 < ratio < 1 / _OTHER_SPAN:
+        ends = [
+            theirs.first_ns + round((t - ours.first_ns) * ratio) for t in legs.stamps_ns[[0, -1]]
+        ]
+        poses = theirs.between(*ends)
+        stamps_ns = ours.first_ns + ((poses.stamps_ns - theirs.first_ns) / ratio).astype(np.int64)
+        stretched = _paired(config, legs, Series(stamps_ns, poses.values), stream)
+        agrees = moves and stretched.best(stated, _LAGS[stream])[0] < _AGREES
+        if agrees or (stream == "pose" and ratio > _OTHER_SPAN**4):
+            message = (
+                f"the {meaning} poses span {theirs.duration:.4g} s, which is {ratio:.3g} times as "
+                f"long as the legs{', and fit them once that is undone' if agrees else ''}; if "
+                "their time is a frame number or in another unit, give it in s, or leave them out "
+                f"(--topic {stream}=none)"
+            )
+            return Finding(Level.ERROR, f"{stream}_clock", message)
+    longest = min(_LONGEST_SHIFT, (legs.stamps_ns[-1] - legs.stamps_ns[0]) / NS_PER_S / 5)
+    if moves and stream == "pose":  # a machine may well follow its commands late
+        rough = pairs.best(stated, np.arange(-longest, longest + 0.01, 0.04))[1]
+        misfit, lag = pairs.best(stated, rough + np.arange(-20, 21) / 1000)
+        if misfit < _AGREES:
+            message = (
+                f"the measured poses are stamped {abs(lag):.3f} s {'early' if lag > 0 else 'late'}"
+                f"; stamp them from the legs' clock (for a log: --shift pose={lag:.3f})"
+            )
+            return Finding(Level.ERROR, "pose_clock", message)
+    return None
+
+
+def _apart(pairs: _Pairs, lag: float) -> list[Finding]:
+    config, distance = pairs.config, _distance(pairs, lag)
+    geometry, fuser = config.geometry, config.fuser
+    offsets = min(fuser.leg_offset_stddev, 0.02 * geometry.size)  # what the fuser finds by itself
+    expected = math.hypot(*fuser.pose_stddev[:3], _POSE_PER_JOINT * geometry.tolerance, offsets)
+    if distance < 2 * expected:
+        return []
+    message = (
+        f"the measured poses are {1e3 * distance:.3g} mm from the legs'; stewart calibrate "
+        "geometry finds the tracker's frames and the errors of the machine"
+    )
+    return [Finding(Level.WARN, "pose_apart", message)]

@@ -1,10 +1,11 @@
 """Gaps, repeated stamps and clocks that do not meet, in constant memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
 
+from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
@@ -48,8 +49,9 @@ class Cadence:
 class SensorTiming:
     """Each leg is followed on its own, because each can drop out on its own."""
 
-    def __init__(self, leg_names: Sequence[str]) -> None:
-        self._legs = {name: Cadence() for name in leg_names}
+    def __init__(self, config: Config) -> None:
+        self._legs = {name: Cadence() for name in config.geometry.leg_names}
+        self._are_commands = config.legs.source == "command"  # which hold until the next
         self._imu = Cadence()
 
     def add(self, legs: Series | None, imu: Series | None) -> None:
@@ -72,7 +74,7 @@ class SensorTiming:
             return
         span = legs.first_ns, legs.last_ns
         alike: dict[tuple[str, Level, str], list[str]] = {}
-        for name, cadence in self._legs.items():
+        for name, cadence in () if self._are_commands else self._legs.items():
             for trouble in _troubles(cadence, span):
                 alike.setdefault(trouble, []).append(name)
         for (code, level, text), names in alike.items():
@@ -84,7 +86,7 @@ class SensorTiming:
         elif imu is not None and imu.first_ns <= span[1] and imu.last_ns >= span[0]:
             for code, level, text in _troubles(self._imu, span):
                 yield Finding(level, f"imu_{code}", f"the IMU: {text}")
-            if imu.last_ns - span[1] > _END_SLACK_NS:
+            if imu.last_ns - span[1] > _END_SLACK_NS and not self._are_commands:
                 seconds = (imu.last_ns - span[1]) / NS_PER_S
                 message = f"the legs stop {seconds:.3g} s before the IMU, which leaves a gap"
                 yield Finding(Level.WARN, "legs_gap", f"{message}; check the two clocks")

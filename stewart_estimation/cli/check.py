@@ -5,7 +5,7 @@ The exit status is 0 if there is no warning and no error.
 
 import argparse
 
-from stewart_estimation.analysis.checks import check_log, worst
+from stewart_estimation.analysis.checks import check_log, untold, worst
 from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
@@ -36,10 +36,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.log is None:
         findings = check_config(config)
     else:
-        with open_recording(arguments, config, ["legs"]) as recording:
+        with open_recording(arguments, config, ["legs"], still_poses=True) as recording:
             findings = check_log(config, recording)
-            if worst(findings) < Level.ERROR:
-                findings += _sensor_faults(config, recording)
+            if worst(findings) < Level.ERROR and recording.timed:
+                findings += untold(findings, _sensor_faults(config, recording))
         for name, stream in recording.streams.items():
             streams[name] = {
                 "samples": len(stream),
@@ -55,6 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
             "with a decimal point in every number"
         )
         findings.append(Finding(Level.OK, "ros_lists", message))
+    if worst(findings) < Level.ERROR and not config.geometry.tolerance:
+        message = (
+            "geometry.tolerance is unset, so the covariance is relative to the drawing, and leaves "
+            "out how far the joints are from it; set it to how well they are known, in m"
+        )
+        findings.append(Finding(Level.OK, "no_tolerance", message))
     findings.sort(key=lambda finding: -finding.level)
     lines += [f"{LEVEL_WORDS[finding.level]}: {finding.message}" for finding in findings]
     if is_clean := worst(findings) == Level.OK:

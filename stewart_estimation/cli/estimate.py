@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from stewart_estimation.analysis.checks import check_log
+from stewart_estimation.analysis.checks import check_log, untold
 from stewart_estimation.analysis.replay import STREAMS_USED, Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
 from stewart_estimation.cli._kernels import use_compiled_kernels
@@ -60,8 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
                     write(block)
                     if summary:
                         summary.add(block)
-            tell_findings(replay.findings())
-            findings += replay.findings()
+            tell_findings(news := untold(findings, replay.findings()))
+            findings += news
             if summary:
                 with Progress("comparing with Gauss-Newton") as progress:
                     page = estimate_report.estimate_page(summary, findings, progress.share)

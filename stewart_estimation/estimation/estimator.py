@@ -81,7 +81,8 @@ class Estimator(ABC):
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
         self._intake = Intake(self.config)
-        self._timeline = Timeline(self._STREAMS, to_ns(self.config.inputs.max_wait))
+        wait_ns, source = to_ns(self.config.inputs.max_wait), self.config.legs.source
+        self._timeline = Timeline(self._STREAMS, wait_ns, legs_hold=source == "command")
         self._begin_history()
 
     def status(self) -> Status:

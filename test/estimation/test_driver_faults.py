@@ -157,7 +157,7 @@ def test_bursts_are_spread(machine, log, stream, apart_ns):
     stamps = np.repeat(series.stamps_ns[3::4], 4) + np.tile(np.arange(-3, 1) * apart_ns, 75)
     bursts = replace(log, **{stream: Series(stamps, series.values)})
     spread = getattr(tidied(machine, bursts), stream)
-    assert np.abs(spread.stamps_ns - series.stamps_ns)[8:].max() <= 3 * apart_ns
+    assert np.abs(spread.stamps_ns - series.stamps_ns[8:]).max() <= 3 * apart_ns
     run = Run(UkfFuser, machine, bursts)
     assert [(f.code, f.level) for f in run.findings.values()] == [(f"{stream}_bursts", 0)]
     assert run.rms(MIDDLE) < 15e-6

@@ -230,13 +230,13 @@ def test_legs_in_mm_give_no_pose_until_they_are_in_m(srs, samples):
 
 
 def test_the_diagnosis_backs_off_once_the_inputs_have_proved_right(srs, long_run, monkeypatch):
-    calls, diagnose = [], input_screen.diagnose_imu
+    calls, diagnose = [], input_screen.diagnosis_in_steps
 
-    def counted(config, legs, imu):
+    def counted(config, legs, *others):
         calls.append(legs.stamps_ns[-1] / S)
-        return diagnose(config, legs, imu)
+        return diagnose(config, legs, *others)
 
-    monkeypatch.setattr(input_screen, "diagnose_imu", counted)
+    monkeypatch.setattr(input_screen, "diagnosis_in_steps", counted)
     steady = long_run[4000:6000]  # two whole turns of the motion
     record(srs, [s for turn in range(30) for s in shifted(steady, 10 * turn)])
     assert 3 <= len(calls) <= 6 and calls[-1] < 70

@@ -13,12 +13,20 @@ ROWS = {
         "Nothing says which of the poses that fit the legs is this machine's.",
         "Set `geometry.home`.",
     ),
+    "no_tolerance": (
+        "The covariance is relative to the drawing.",
+        "Set `geometry.tolerance` to how well the joints are known.",
+    ),
     "geometry_units": (
         "The machine is tens of metres across.",
         "Give every length in m.",
     ),
     "home_units": (
         "The angles of `geometry.home` look like degrees.",
+        "Set the line that the message gives.",
+    ),
+    "angle_units": (
+        "A crank's limits or offset look like degrees.",
         "Set the line that the message gives.",
     ),
     "imu_rpy_units": (
@@ -75,8 +83,8 @@ ROWS = {
         "Apply the factor, and check the driver's range setting.",
     ),
     "imu_sign": (
-        "An axis of the IMU is reversed, or its frame is left-handed.",
-        "Negate the channels that are named.",
+        "Channels of the IMU are reversed or swapped, or its frame is left-handed.",
+        "Negate or reorder the channels that are named.",
     ),
     "imu_mounting": (
         "The IMU is turned from what `imu.rpy` says.",
@@ -87,7 +95,7 @@ ROWS = {
         "Set the line that the message gives, then calibrate.",
     ),
     "imu_late": (
-        "The IMU is some tens of ms later than `imu.delay` says.",
+        "The IMU is some tens of ms later or earlier than the config says.",
         "Calibrate; the estimate will be better for it.",
     ),
     "imu_disagrees": (
@@ -98,6 +106,10 @@ ROWS = {
     "{}_units": (
         "The commanded or measured poses are in another unit or frame.",
         "Give the platform's pose in `base_link`, in m.",
+    ),
+    "pose_apart": (
+        "The measured poses are further from the legs' than noise and tolerance explain.",
+        "Run `stewart calibrate geometry`.",
     ),
     "{}_empty": (
         "No commanded or measured pose has all its values.",

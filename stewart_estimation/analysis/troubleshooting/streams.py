@@ -33,8 +33,8 @@ ROWS = {
         "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
         "Check both topics.",
     ),
-    "imu_clipping": (
-        "A channel of the IMU stays at the end of its range.",
+    "{}_clipping": (
+        "A channel of that sensor has reached the end of its range.",
         "Choose a wider range in the driver.",
     ),
     "legs_gap": (

@@ -15,3 +15,9 @@ class InputsConfig(Section):
         unit="s",
         at_least=0.0,
     )
+    shed_load: bool = parameter(
+        bool,
+        True,
+        "Whether a node that cannot keep up with live messages leaves some out, so that its output "
+        "stays fresh. False takes them all, however late.",
+    )

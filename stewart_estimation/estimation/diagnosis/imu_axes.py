@@ -5,9 +5,7 @@ from itertools import permutations, product
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis.comparison import angle_between
-from stewart_estimation.estimation.diagnosis.wiring import config_line
-from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.estimation.diagnosis.advice import Mistake, config_line
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
@@ -16,8 +14,13 @@ _AXES = [
     for order in permutations(range(3))
     for signs in product((1.0, -1.0), repeat=3)
 ]
-_SQUARE_MOUNTINGS = [matrix for matrix in _AXES if np.linalg.det(matrix) > 0]
-_SNAP = np.radians(6.0)  # what an accelerometer's bias can feign
+_SQUARE_MOUNTINGS = np.array([matrix for matrix in _AXES if np.linalg.det(matrix) > 0])
+_NEARLY_SQUARE = np.radians(2.0)  # the error of a fit in motion, beside an imperfect machine
+_NEARLY_LEVEL = np.radians(12.0)  # what an accelerometer's bias can feign
+
+
+def angle_between(first: Array, second: Array) -> float:
+    return float(np.arctan2(np.linalg.norm(np.cross(first, second)), first @ second))
 
 
 def turn_between(first: Array, second: Array) -> float:
@@ -26,13 +29,13 @@ def turn_between(first: Array, second: Array) -> float:
 
 def squared_up(mounting: Array) -> Array:
     """The mounting along the platform's axes that is near, if one is."""
-    nearest = min(_SQUARE_MOUNTINGS, key=lambda square: turn_between(square, mounting))
-    return nearest if turn_between(nearest, mounting) < _SNAP else mounting
+    nearest = _SQUARE_MOUNTINGS[np.sum(_SQUARE_MOUNTINGS * mounting, axis=(1, 2)).argmax()]
+    return nearest if turn_between(nearest, mounting) < _NEARLY_SQUARE else mounting
 
 
 def levelled(mounting: Array, force: Array, up: Array) -> Array:
     """The least change of `mounting` that turns the measured force onto `up`."""
-    fitting = [m for m in _SQUARE_MOUNTINGS if angle_between(m @ force, up) < 2 * _SNAP]
+    fitting = [m for m in _SQUARE_MOUNTINGS if angle_between(m @ force, up) < _NEARLY_LEVEL]
     if fitting:
         return min(fitting, key=lambda square: round(turn_between(square, mounting), 3))
     axis = np.cross(mounting @ force, up)
@@ -40,13 +43,11 @@ def levelled(mounting: Array, force: Array, up: Array) -> Array:
     return rotation.to_matrix(rotation.from_rotation_vector(turn)) @ mounting
 
 
-def mounting_finding(config: Config, mounting: Array, heading_known: bool) -> Finding:
+def mounting_mistake(config: Config, mounting: Array) -> Mistake:
     configured = config.imu.pose_in_platform.matrix
     degrees = np.degrees(turn_between(configured, mounting))
     upside_down = configured[2] @ mounting[2] < -0.9
     cause = "upside down" if upside_down else f"turned by {degrees:.0f}°"
     rpy = rotation.to_rpy(rotation.from_matrix(mounting))
     line = config_line("imu.rpy", np.where(rpy < 1e-6 - np.pi, np.pi, rpy), 5)
-    caveat = "" if heading_known else " (its heading shows only in motion, so check again then)"
-    message = f"the IMU is {cause} from what the config says; set {line}{caveat}"
-    return Finding(Level.ERROR, "imu_mounting", message)
+    return Mistake("imu_mounting", f"the IMU is {cause} from what the config says", f"set {line}")

@@ -1,5 +1,6 @@
 """From what drivers send to what the sensors measured, before the samples are put in order."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,23 +13,25 @@ from stewart_estimation.estimation.inputs.stage import Row, Stage
 from stewart_estimation.estimation.inputs.stale_readings import StaleReadings
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding
-from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _USUAL_IMU_RATE = 400.0  # Hz, for the rough size of a sample's noise
+_OPENING_NS = NS_PER_S
 
 
 class Intake:
     def __init__(self, config: Config) -> None:
         # For the estimator to take: it must skip what lies between these stamps, and start afresh.
         self.interruption: tuple[int, int] | None = None
-        interrupt = self._interrupt
+        self._first_ns, interrupt = 2**63, self._interrupt
         self.continuity = LegContinuity(config, interrupt)
         imu_stddevs = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
         stale_imu = StaleReadings("imu", imu_stddevs, [slice(0, 3), slice(3, 6)], interrupt)
-        legs: list[Stage] = [BurstSpreader("legs", interrupt)]
-        if getattr(config.legs, "source", "sensor") == "sensor":  # commands may leap and repeat
+        legs: list[Stage] = []
+        if config.legs.source == "sensor":  # commands may leap and repeat
             each = [slice(leg, leg + 1) for leg in range(6)]
             legs += [
+                BurstSpreader("legs", interrupt),
                 self.continuity,
                 StaleReadings("legs", config.legs.stddev.tolist(), each, interrupt),
             ]
@@ -56,18 +59,28 @@ class Intake:
     def findings(self) -> list[Finding]:
         return [f for stages in self._stages.values() for stage in stages for f in stage.findings()]
 
+    def tidy_pieces(self, pieces: Iterable[Log]) -> Iterator[Log]:
+        """`tidy`, for a recording that comes in parts."""
+        for piece in pieces:
+            yield self.tidy(piece, is_last=False)
+        yield Log(**{stream: _series(self.flush(stream)) for stream in self._stages})
+
     def tidy(self, log: Log, is_last: bool = True) -> Log:
-        """The legs and the IMU of one piece of a recording, in the order of their stamps."""
+        """With the legs and the IMU as an estimator gets them, in the order of their stamps."""
         changed = {}
-        for stream in self._stages:
+        for stream, stages in self._stages.items():
             if (series := getattr(log, stream)) is None:
                 continue
             rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
-            for stage in self._stages[stream]:
+            self.interruption = None
+            for stage in stages:
                 rows = _through(stage, rows) + (stage.flush() if is_last else [])
-            rows.sort(key=lambda row: row[0])
-            stamps_ns = np.array([row[0] for row in rows], np.int64)
-            changed[stream] = Series(stamps_ns, np.reshape([row[1] for row in rows], (-1, 6)))
+            if rows:
+                self._first_ns = min(self._first_ns, rows[0][0])
+            # A habit shows only after its first samples have passed, and those are wrong.
+            if (cut := self.interruption) and cut[0] - self._first_ns < _OPENING_NS:
+                rows = [row for row in rows if row[0] > cut[0]]
+            changed[stream] = _series(rows)
         return replace(log, **changed)
 
     def _interrupt(self, end_ns: int, start_ns: int) -> None:
@@ -77,6 +90,12 @@ class Intake:
 def tidied(config: Config, log: Log) -> Log:
     """The log as an estimator sees it: whole IMU rows, bursts spread, copies and leaps left out."""
     return Intake(config).tidy(log)
+
+
+def _series(rows: list[Row]) -> Series:
+    rows = sorted(rows, key=lambda row: row[0])
+    stamps_ns = np.array([row[0] for row in rows], np.int64)
+    return Series(stamps_ns, np.reshape([row[1] for row in rows], (-1, 6)))
 
 
 def _through(stage: Stage, rows: list[Row]) -> list[Row]:

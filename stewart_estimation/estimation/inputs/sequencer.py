@@ -24,9 +24,10 @@ def legs_in(readings: Array) -> int:
 class Source:
     """One sender of a steady stream: the IMU, all the legs, or some legs that report apart."""
 
-    __slots__ = ("complete_ns", "interval_ns", "last_ns", "step_ns")
+    __slots__ = ("complete_ns", "interval_ns", "last_ns", "step_ns", "wait_ns")
 
-    def __init__(self, start_ns: int) -> None:
+    def __init__(self, start_ns: int, wait_ns: int) -> None:
+        self.wait_ns = wait_ns  # for a sample that is overdue
         self.last_ns = LONG_AGO
         self.step_ns = 0  # the latest interval; 0 until one is known
         self.interval_ns = 0  # the shortest of late
@@ -37,15 +38,20 @@ class Sequencer:
     """Releases a stamp as soon as no source can still have a sample at or before it."""
 
     def __init__(
-        self, streams: Sequence[str], max_wait_ns: int, start_ns: int, dropped: Counter[str]
+        self,
+        streams: Sequence[str],
+        max_wait_ns: int,
+        start_ns: int,
+        dropped: Counter[str],
+        legs_wait_ns: int,
     ) -> None:
         self.newest_ns = start_ns
         self.released_ns = start_ns - NS_PER_S  # a filter can use the IMU's last second
         self._dropped = dropped
-        self._max_wait_ns = max_wait_ns
-        self._others = {name: Source(start_ns) for name in streams if name != "legs"}
+        self._max_wait_ns, self._legs_wait_ns = max_wait_ns, legs_wait_ns
+        self._others = {name: Source(start_ns, max_wait_ns) for name in streams if name != "legs"}
         # By the legs that each sends. Until they show otherwise, the six may all report apart.
-        self._legs = {1 << leg: Source(start_ns) for leg in range(6)}
+        self._legs = {1 << leg: Source(start_ns, legs_wait_ns) for leg in range(6)}
         self._sources = [*self._others.values(), *self._legs.values()]
         self._pending: dict[int, dict[str, Array]] = {}
         self._stamps: list[int] = []
@@ -92,10 +98,9 @@ class Sequencer:
             samples[name] = np.where(np.isfinite(samples[name]), samples[name], values)
         else:
             self._dropped[name] += 1
-        until_ns = self.newest_ns
-        overdue_ns = until_ns - self._max_wait_ns
+        until_ns = newest_ns = self.newest_ns
         for source in self._sources:
-            if overdue_ns <= source.complete_ns < until_ns:
+            if until_ns > source.complete_ns >= newest_ns - source.wait_ns:
                 until_ns = source.complete_ns
         epochs, stamps = [], self._stamps
         while stamps and stamps[0] <= until_ns:
@@ -119,6 +124,8 @@ class Sequencer:
     def _regroup(self, legs: int, stamp_ns: int) -> Source:
         """These legs now come together. A leg that has left their message is not waited for."""
         replaced = [self._legs.pop(sent) for sent in list(self._legs) if sent & legs]
-        self._legs[legs] = max(replaced, key=lambda s: s.last_ns, default=Source(stamp_ns))
+        self._legs[legs] = max(
+            replaced, key=lambda s: s.last_ns, default=Source(stamp_ns, self._legs_wait_ns)
+        )
         self._sources = [*self._others.values(), *self._legs.values()]
         return self._legs[legs]

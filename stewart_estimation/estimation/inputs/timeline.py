@@ -24,6 +24,7 @@ _MIN_REACH_NS = NS_PER_S // 4
 _STEPS_IN_REACH = 10  # so that a slow sensor's every sample is not a jump
 _WITNESSES = 3  # samples that prove a jump
 _MAX_STRAYS = 4096
+_COMMAND_WAIT_NS = NS_PER_S // 50  # commands may pause, and the estimate must not
 _LONGEST_BACKLOG_NS = 5 * NS_PER_S
 
 _Stray = tuple[int, str, Array, int]
@@ -32,7 +33,9 @@ _Stray = tuple[int, str, Array, int]
 class Timeline:
     """Samples in, in any order; epochs out, in stamp order between one `RESTART` and the next."""
 
-    def __init__(self, streams: Sequence[str], max_wait_ns: int) -> None:
+    def __init__(self, streams: Sequence[str], max_wait_ns: int, legs_hold: bool = False) -> None:
+        """If `legs_hold`, the legs' rows are commands, each in force until the next."""
+        self._legs_hold = legs_hold
         self.has_split_legs = False  # whether any row has lacked a leg
         self._streams = streams
         self._max_wait_ns = max_wait_ns
@@ -131,6 +134,10 @@ class Timeline:
 
     def _screen_legs(self, sequencer: Sequencer, sample: _Stray, reach_ns: int) -> list[Epoch]:
         stamp_ns, _, _, legs = sample
+        is_late = max(self._legs_ns, sequencer.newest_ns - reach_ns) < stamp_ns
+        if self._legs_hold and is_late and stamp_ns <= sequencer.released_ns:
+            self._legs_ns = stamp_ns  # it is in force by now, and may be the last for long
+            return sequencer.add(sequencer.released_ns + 1, *sample[1:])
         if sequencer.released_ns < stamp_ns <= sequencer.newest_ns + reach_ns:
             self._strays.pop("legs", None)
             self._legs_ns = stamp_ns
@@ -177,7 +184,10 @@ class Timeline:
         return [*sequencer.flush(), RESTART, *self._start(start_ns)]
 
     def _start(self, start_ns: int) -> list[Epoch]:
-        self._sequencer = Sequencer(self._streams, self._max_wait_ns, start_ns, self._dropped)
+        wait_ns = min(self._max_wait_ns, _COMMAND_WAIT_NS) if self._legs_hold else self._max_wait_ns
+        self._sequencer = Sequencer(
+            self._streams, self._max_wait_ns, start_ns, self._dropped, wait_ns
+        )
         run = self._strays["legs"]
         while run[0][0] < start_ns - self._reach_ns:
             run.popleft()

@@ -1,0 +1,168 @@
+"""How well a sensor agrees with the legs, once what calibration would mend is set aside.
+
+That is a bias, a small delay of each channel, and a small error of gain or alignment.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected
+from stewart_estimation.numerics.arrays import Array
+
+ACCELEROMETER, GYROSCOPE = 0, 1
+# A misfit is the unexplained share of the signal; for a turned IMU, about the angle in rad.
+AGREES = 0.12
+_SLIGHT = {"sensor": 0.05, "command": 0.25}  # error of gain or alignment; a servo's lag droops
+_LEAST_SIGNAL = (0.02, 0.001)  # m/s² and rad/s: less is lost in drift, backlash and flex
+_USUAL_BIAS, _LARGEST_BIAS = (1.0, 0.2), (2.0, 0.4)  # the first costs nothing, the second AGREES
+_QUANTILE = 0.6  # so that a sensor fault in a third of the time goes unheard
+_NOISE_MARGIN = 1.5
+_MOST_ROWS = 200
+
+
+def size(values: Array) -> float:
+    """The typical length of rows of vectors."""
+    lengths = np.einsum("ij,ij->i", values, values)
+    index = int(_QUANTILE * len(lengths))
+    return float(np.sqrt(np.partition(lengths, index)[index]))
+
+
+def _middle(values: Array) -> Array:
+    """Each column's median, without the overhead of np.median."""
+    return np.sort(values, axis=0)[len(values) // 2]
+
+
+def varying(values: Array) -> Array:
+    return values - _middle(values)
+
+
+def channels_of(sensor: int) -> Array:
+    return np.arange(3) + 3 * sensor
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """For one sensor, in SI units."""
+
+    of_motion: float
+    of_level: float  # the misfit of the mean: gravity, or a bias beyond belief
+    signal: float  # with the floor
+    bias: Array
+    delays: Array  # s, of each channel
+    residual: Array  # (rows, 3), with the delays undone to the nearest step and no more
+
+    @property
+    def misfit(self) -> float:
+        return max(self.of_motion, self.of_level)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """The rows of what the legs imply, beside what the IMU measured `lag` rows later."""
+
+    expected: Expected
+    lag: int = 0
+
+    @cached_property
+    def rows(self) -> Array:
+        """Only some, as the low-pass has made neighbours alike."""
+        rows, usable = np.flatnonzero(self.expected.rows), self.expected.window.rows
+        rows = rows[:: 2 + len(rows) // _MOST_ROWS]
+        rows = rows[(rows + self.lag >= 0) & (rows + self.lag < len(usable))]
+        return rows[usable[rows + self.lag]]
+
+    @cached_property
+    def implied(self) -> Array:
+        return self.expected.values[self.rows]
+
+    @cached_property
+    def measured(self) -> Array:
+        return self.expected.window.measured[self.rows + self.lag]
+
+    @cached_property
+    def delayed(self) -> Array:
+        return self.expected.window.delayed[:, self.rows + self.lag]
+
+    @cached_property
+    def floors(self) -> Array:
+        """The force and the rate below which the legs cannot be told from rest."""
+        imu, seconds = self.expected.window.config.imu, STEP * len(self.expected.rows)
+        drift = 3 * imu.random_walk.reshape(2, 3).max(axis=1) * np.sqrt(seconds)
+        return _LEAST_SIGNAL + drift + 3 * self.expected.noise
+
+    @cached_property
+    def is_excited(self) -> Array:
+        """For each sensor, whether the legs give it more than noise to feel."""
+        return [size(varying(part)) for part in np.split(self.implied, 2, axis=1)] > self.floors
+
+    def agreement(self, sensor: int, implied: Array, channels: Array, factors: Array) -> Agreement:
+        """Of `implied`, at `rows`, with these channels of the IMU times these factors."""
+        window = self.expected.window
+        delayed = self.delayed[:, :, channels] * factors
+        errors = delayed - implied
+        best = np.abs(errors - errors.mean(axis=1, keepdims=True)).sum(axis=1).argmin(axis=0)
+        residual, swing = errors[best, :, np.arange(3)].T, varying(implied)
+        bias = _middle(residual)
+        residual = residual - bias
+
+        nearby = np.clip(best[:, None] + [-1, 1], 0, len(delayed) - 1)
+        slopes = (delayed[nearby[:, 1], :, range(3)] - delayed[nearby[:, 0], :, range(3)]).T
+        slopes = (slopes - slopes.mean(axis=0)) / np.diff(window.delays[nearby])[:, 0]
+        finer = -np.sum(slopes * residual, axis=0) / (np.sum(slopes**2, axis=0) + 1e-300)
+        finer = np.clip(finer, -STEP / 2, STEP / 2)
+        left = residual + finer * slopes
+        gram, slight = swing.T @ swing, _SLIGHT[window.config.legs.source]
+        gains = np.linalg.solve(gram + (1e-3 * gram.trace() + 1e-300) * np.eye(3), swing.T @ left)
+        bounds = np.where(np.eye(3), slight, _SLIGHT["sensor"])
+        unexplained = min(size(left), size(left - swing @ np.clip(gains, -bounds, bounds)))
+
+        imu_noise = float(np.linalg.norm(window.imu_noise[channels] * factors))
+        noise = _NOISE_MARGIN * np.hypot(imu_noise, self.expected.noise[sensor])
+        measured = size(varying(self.measured[:, channels] * factors))
+        signal = max(measured, size(swing)) + self.floors[sensor] + 3 * imu_noise
+        of_motion = np.sqrt(max(unexplained**2 - noise**2, 0.0)) / signal
+        usual, largest = _USUAL_BIAS[sensor], _LARGEST_BIAS[sensor]
+        of_level = AGREES * max(float(np.linalg.norm(bias)) - usual, 0.0) / (largest - usual)
+        return Agreement(of_motion, of_level, signal, bias, window.delays[best] + finer, residual)
+
+    def as_stated(self) -> list[Agreement]:
+        return [
+            self.agreement(sensor, self.implied[:, channels], channels, np.ones(3))
+            for sensor, channels in enumerate(map(channels_of, (ACCELEROMETER, GYROSCOPE)))
+        ]
+
+
+def typical_delay(agreements: list[Agreement], implied: Array) -> float:
+    """In s, with each channel counting by how much it moves."""
+    signals = np.repeat([agreement.signal for agreement in agreements], 3)
+    weights = (np.diff(implied, axis=0).std(axis=0) / signals) ** 2 + 1e-300
+    return float(np.average(np.concatenate([a.delays for a in agreements]), weights=weights))
+
+
+def best_lag(pairs: list[tuple[Array, Array]], rows: Array, is_free: bool) -> int:
+    """The rows by which the second of each pair follows the first.
+
+    If `is_free`, it may be any mixture of the first's columns; otherwise column goes with column.
+    """
+    count = len(rows)
+    score = np.zeros(2 * count)
+    for first, second in pairs:
+        first, second = (
+            np.where(rows[:, None], v - v[rows].mean(axis=0), 0) for v in (first, second)
+        )
+        if is_free:
+            basis, sizes, _ = np.linalg.svd(first, full_matrices=False)
+            first = basis[:, sizes > 0.01 * sizes[0]]
+        else:
+            first = first / (np.linalg.norm(first) + 1e-300)
+        second = second / (np.linalg.norm(second) + 1e-300)
+        ours, theirs = (np.fft.rfft(v, 2 * count, axis=0) for v in (first, second))
+        if is_free:
+            matches = np.fft.irfft(ours.conj()[:, :, None] * theirs[:, None], axis=0)
+            score += np.sum(matches**2, axis=(1, 2))
+        else:
+            score += np.fft.irfft(np.sum(ours.conj() * theirs, axis=1))
+    lags = np.arange(-(count // 2), count // 2)
+    return int(lags[score[lags].argmax()])

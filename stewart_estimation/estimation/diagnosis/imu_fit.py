@@ -1,0 +1,264 @@
+"""Fits cures of the IMU to one account of the legs: clock, mounting, and each channel's factor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations, product
+
+import numpy as np
+
+from stewart_estimation.estimation.diagnosis import imu_cure
+from stewart_estimation.estimation.diagnosis.advice import Mistake
+from stewart_estimation.estimation.diagnosis.agreement import (
+    ACCELEROMETER,
+    AGREES,
+    GYROSCOPE,
+    Agreement,
+    Pairing,
+    best_lag,
+    channels_of,
+    size,
+    typical_delay,
+    varying,
+)
+from stewart_estimation.estimation.diagnosis.imu_axes import (
+    angle_between,
+    levelled,
+    squared_up,
+    turn_between,
+)
+from stewart_estimation.estimation.diagnosis.imu_cure import UNITS, ImuCure, usual_factor
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected
+from stewart_estimation.numerics.arrays import Array
+
+_LEAST_TURN = 0.1  # rad; less is for calibration
+_LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # likewise
+_NEAR_FACTOR, _NEAR_FACTOR_AT_REST = 0.06, 0.2  # a bias spoils the size of gravity
+_EXACT = 0.02  # a misfit that no further mistake is needed for
+# What each sensor's sign is taken to be in a fit of the mounting; 0 leaves that sensor out.
+_SIGNS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (0, 1))
+_ORDERS = np.array(list(permutations(range(3))))
+
+
+@dataclass(frozen=True, eq=False)
+class ImuFit:
+    cure: ImuCure
+    pairing: Pairing
+    agreements: list[Agreement]
+
+    @property
+    def misfit(self) -> float:
+        return max(agreement.misfit for agreement in self.agreements)
+
+
+@dataclass(frozen=True, eq=False)
+class _SensorFit:
+    channels: Array
+    factors: Array
+    agreement: Agreement
+    mistake: Mistake | None = None
+
+
+@dataclass(frozen=True)
+class _Scope:
+    limit: float  # of the misfit
+    is_plain: bool  # the data are too poor for any but the usual mistakes
+    has_room: bool  # for one more mistake
+
+
+def fit_imu(
+    expected: Expected, limit: float, is_brief: bool, most: float
+) -> Iterator[list[ImuFit]]:
+    """The cures whose misfit is below `limit`, a few at a time, with `most` mistakes or so.
+
+    In a brief window nearly anything fits, so only gross and usual mistakes are tried.
+    """
+    config, order = expected.window.config, _sensor_order(expected)
+    for pairing in _pairings(expected, order, is_brief or most < 1):
+        spare = most - bool(pairing.lag)
+        is_plain = is_brief or not pairing.is_excited.any()
+        for turn in _turns(pairing, order, is_plain) if spare >= 1 else [None]:
+            scope = _Scope(limit, is_plain, spare >= 2 or (spare >= 1 and _is_signs(turn)))
+            implied = pairing.implied @ np.kron(np.eye(2), np.eye(3) if turn is None else turn)
+            rates = _fit_sensor(pairing, GYROSCOPE, implied[:, 3:], order[3:], scope)
+            forces = _fit_force(pairing, turn, order[:3], scope) if rates else []
+            fits = []
+            for force, rate in product(forces, rates):
+                agreements = [force.agreement, rate.agreement]
+                lag = pairing.lag and pairing.lag * STEP + typical_delay(agreements, implied)
+                channels = np.append(force.channels, rate.channels)
+                factors = np.append(force.factors, rate.factors)
+                cure = ImuCure(config, channels, factors, turn, lag, force.mistake)
+                fits.append(ImuFit(_simplified(cure), pairing, agreements))
+            yield fits
+
+
+def _sensor_order(expected: Expected) -> Array:
+    """The columns of the accelerometer and then of the gyroscope: gravity shows which is which."""
+    means = np.median(expected.window.measured[expected.rows], axis=0).reshape(2, 3)
+    first, second = np.linalg.norm(means, axis=1) / (
+        np.linalg.norm(expected.window.config.gravity) or 1
+    )
+    return np.roll(np.arange(6), 3) if abs(second - 1) < 0.2 and first < 0.04 else np.arange(6)
+
+
+def _pairings(expected: Expected, order: Array, is_brief: bool) -> Iterator[Pairing]:
+    stated, window = Pairing(expected), expected.window
+    yield stated
+    if is_brief or not stated.is_excited.any():
+        return
+    sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited)]
+    pairs = [(expected.values[:, c], window.measured[:, order[c]]) for c in sensors]
+    tried: list[int] = []
+    for lag in (best_lag(pairs, expected.rows, is_free) for is_free in (False, True)):
+        is_left_to_calibration = window.delays[0] <= lag * STEP <= window.delays[-1]
+        if not is_left_to_calibration and all(abs(lag - other) > 2 for other in tried):
+            tried.append(lag)
+            if 2 * len((pairing := Pairing(expected, lag)).rows) > len(stated.rows):
+                yield pairing
+
+
+def _turns(pairing: Pairing, order: Array, is_plain: bool) -> list[Array | None]:
+    """None for the mounting as stated, and each other that a choice of signs leads to."""
+    stated = pairing.expected.window.config.imu.pose_in_platform.matrix
+    up, force = pairing.implied[:, :3].mean(axis=0), pairing.measured[:, order[:3]].mean(axis=0)
+    mountings = [levelled(stated, force, stated @ up)] if is_plain else []
+    if pairing.is_excited.any():
+        # Wahba's problem, at each delay: on a circle, a delay would pass for a turn.
+        matches = np.zeros((2, len(pairing.delayed), 3, 3))
+        for sensor in np.flatnonzero(pairing.is_excited):
+            channels = channels_of(sensor)
+            ours, theirs = pairing.implied[:, channels], pairing.delayed[:, :, order[channels]]
+            ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)
+            sizes = np.linalg.norm(ours) * np.linalg.norm(theirs, axis=(1, 2), keepdims=True)
+            matches[sensor] = ours.T @ theirs / (sizes + 1e-300)
+        # Gravity, which a bias spoils, settles what the motion leaves open; and then the config.
+        matches[0] += 0.02 * np.outer(up, force) / (np.linalg.norm(up) * np.linalg.norm(force) or 1)
+        for signs in _SIGNS[:1] if is_plain else _SIGNS:
+            left, sizes, right = np.linalg.svd(np.tensordot(signs, matches, 1) + 1e-4 * np.eye(3))
+            handed = np.ones_like(sizes)
+            handed[:, 2] = np.sign(np.linalg.det(left @ right))
+            best = np.sum(sizes * handed, axis=1).argmax()
+            mountings.append(squared_up(stated @ (left[best] * handed[best]) @ right[best]))
+    kept = [stated]
+    for mounting in mountings:
+        if all(turn_between(mounting, other) > _LEAST_TURN for other in kept):
+            kept.append(mounting)
+    return [None, *(stated.T @ mounting for mounting in kept[1:])]
+
+
+def _fit_force(
+    pairing: Pairing, turn: Array | None, channels: Array, scope: _Scope
+) -> list[_SensorFit]:
+    fits: list[_SensorFit] = []
+    for implied, mistake in _forces(pairing, np.eye(3) if turn is None else turn, channels, scope):
+        found = _fit_sensor(pairing, ACCELEROMETER, implied, channels, scope)
+        fits += [replace(fit, mistake=mistake) for fit in found]
+        if any(fit.agreement.misfit < _EXACT and (fit.factors == 1).all() for fit in fits):
+            break
+    return fits
+
+
+def _forces(
+    pairing: Pairing, turn: Array, channels: Array, scope: _Scope
+) -> Iterator[tuple[Array, Mistake | None]]:
+    """What the accelerometer should have felt, as stated and under each mistake about that."""
+    expected, rows = pairing.expected, pairing.rows
+    config, implied = expected.window.config, pairing.implied[:, :3] @ turn
+    yield implied, None
+    if not scope.has_room:
+        return
+    measured, gravity = pairing.measured[:, channels], float(np.linalg.norm(config.gravity))
+    weightless = expected.weightless[rows, :3] @ turn
+    if gravity:  # by its attitude filter, or by a constant that it took at the start
+        yield weightless, imu_cure.GRAVITY_REMOVED
+        yield implied - (implied - weightless).mean(axis=0), imu_cure.GRAVITY_REMOVED
+    if scope.is_plain:
+        return
+    to_base = expected.motion.matrices[rows] @ config.imu.pose_in_platform.matrix @ turn
+    down = np.einsum("nij,nj->i", to_base, weightless - measured)
+    if gravity and down.any() and angle_between(down, config.gravity) > 2 * _LEAST_TURN:
+        is_opposite = angle_between(down, -config.gravity) < _LEAST_TURN
+        down = -config.gravity if is_opposite else down * gravity / np.linalg.norm(down)
+        yield expected.under(down)[rows, :3] @ turn, imu_cure.gravity_mistake(down)
+    lever = turn.T @ expected.lever[rows]
+    effects = (lever - lever.mean(axis=0)).reshape(-1, 3)
+    residual = pairing.agreement(ACCELEROMETER, implied, channels, np.ones(3)).residual
+    shift = np.linalg.lstsq(effects, residual.ravel(), rcond=0.05)[0]
+    for _ in range(2):  # the delays had taken up a part of it
+        moved = pairing.agreement(ACCELEROMETER, implied + lever @ shift, channels, np.ones(3))
+        shift = shift + np.linalg.lstsq(effects, moved.residual.ravel(), rcond=0.05)[0]
+    if np.linalg.norm(shift) < 5 * config.geometry.size + np.linalg.norm(config.imu.position):
+        yield implied + lever @ shift, imu_cure.position_mistake(config, shift)
+
+
+def _fit_sensor(
+    pairing: Pairing, sensor: int, implied: Array, channels: Array, scope: _Scope
+) -> list[_SensorFit]:
+    fits: list[_SensorFit] = []
+    tried = set()
+    for order, factors in _factors(pairing, sensor, implied, channels, scope):
+        if (key := (*order, *factors)) not in tried:
+            tried.add(key)
+            agreement = pairing.agreement(sensor, implied, order, factors)
+            if agreement.misfit < min([scope.limit, *(fit.agreement.misfit / 3 for fit in fits)]):
+                fits.append(_SensorFit(order, factors, agreement))
+                if agreement.misfit < _EXACT:
+                    break
+    return fits
+
+
+def _factors(
+    pairing: Pairing, sensor: int, implied: Array, channels: Array, scope: _Scope
+) -> Iterator[tuple[Array, Array]]:
+    """Channels and factors that may turn what was measured into `implied`, the simplest first."""
+    yield channels, np.ones(3)
+    if not scope.has_room:
+        return
+    measured = pairing.measured[:, channels]
+    ours, theirs = varying(implied), varying(measured)
+    level, true_level = (float(np.linalg.norm(v.mean(axis=0))) for v in (measured, implied))
+    is_excited = size(ours) > pairing.floors[sensor] and size(theirs) > 0
+    if scope.is_plain or not is_excited:
+        ratios = [size(ours) / size(theirs)] if is_excited else []
+        if sensor == ACCELEROMETER and level and true_level > size(ours):
+            ratios.insert(0, true_level / level)
+        for ratio in ratios:
+            if factor := usual_factor(sensor, ratio, _NEAR_FACTOR_AT_REST):
+                yield channels, np.full(3, factor)
+        if sensor == GYROSCOPE and level > 5 * size(theirs):  # only its bias shows the unit
+            yield channels, np.full(3, UNITS[GYROSCOPE]["deg/s"])
+        return
+    least = _LEAST_FACTOR[pairing.expected.window.config.legs.source]
+
+    def rounded(ratio: float) -> float:
+        if 1 / least < ratio < least:
+            return 1.0
+        return usual_factor(sensor, ratio, _NEAR_FACTOR) or float(f"{ratio:.4g}")
+
+    match = ours.T @ theirs
+    sizes, true_sizes = (np.linalg.norm(v, axis=0) + 1e-300 for v in (theirs, ours))
+    common = rounded(float(np.linalg.norm(true_sizes) / np.linalg.norm(sizes)))
+    yield channels, np.full(3, np.copysign(common, match.trace()))
+    # A channel that hardly moves shows nothing but what leaks into it from the others.
+    is_heard = true_sizes > AGREES / 2 * np.linalg.norm(true_sizes)
+    alike = np.abs(match) / np.outer(true_sizes, sizes) * is_heard[:, None]
+    for order in (_ORDERS[0], _ORDERS[alike[range(3), _ORDERS].sum(axis=1).argmax()]):
+        signs = np.where(is_heard & (match[range(3), order] < 0), -1.0, 1.0)
+        yield channels[order], signs * common
+        own = [rounded(ratio) for ratio in np.clip(true_sizes / sizes[order], 1e-12, 1e12)]
+        yield channels[order], signs * np.where(is_heard, own, np.median(own))
+
+
+def _is_signs(turn: Array | None) -> bool:
+    return turn is None or bool(np.abs(np.abs(turn) - np.eye(3)).max() < _LEAST_TURN / 2)
+
+
+def _simplified(cure: ImuCure) -> ImuCure:
+    """Half a turn about an axis, with some sign reversed as well, is just a choice of signs."""
+    if cure.turn is None or (cure.factors > 0).all() or cure.force_mistake:
+        return cure
+    if not _is_signs(cure.turn):
+        return cure
+    return replace(
+        cure, turn=None, factors=cure.factors * np.tile(np.sign(cure.turn.diagonal()), 2)
+    )

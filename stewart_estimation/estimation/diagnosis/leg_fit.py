@@ -1,0 +1,148 @@
+"""Fits cures of the legs to the IMU: their order, signs, scale and zero."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stewart_estimation.estimation.comparison.signals import derivative, second_derivative
+from stewart_estimation.estimation.diagnosis.advice import complexity
+from stewart_estimation.estimation.diagnosis.agreement import Pairing, best_lag, size, varying
+from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit
+from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.stroke import fits_stroke
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected, Window
+from stewart_estimation.estimation.diagnosis.wiring import Model, likely_wirings
+from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.numerics.arrays import Array
+
+_LEAST_SCALE = {"sensor": 1.25, "command": 1.7}  # nearer 1, it is for calibration
+_FELT = 5.0  # times a sensor's noise
+_WRONG_ZERO = 0.015  # the share of the signal that a zero may cost; an IMU's gains differ by less
+
+
+def leg_cures(window: Window) -> Iterator[list[LegCure]]:
+    """Empty lists while it works, and last the cures that fit the stroke, the simplest first."""
+    stated, readings = LegCure.none(window.config), window.streams.readings[window.rows][::5]
+    terms = _linear_model(window)
+    felt = [s for s in range(2) if _is_felt(window, s)]
+    if not felt:
+        return
+    features = [(np.hstack([r for r, _ in terms[s]]), _part(window.measured, s)) for s in felt]
+    wirings = {(*stated.order, *stated.signs): stated}
+    for lag in dict.fromkeys((0, best_lag(features, window.rows, is_free=True))):
+        rows = np.flatnonzero(window.rows & np.roll(window.rows, -lag))
+        rows = rows[(rows + lag >= 0) & (rows + lag < len(window.rows))]
+        models: list[Model] = [
+            ([(r[rows], effect) for r, effect in terms[s]], _part(window.measured, s)[rows + lag])
+            for s in felt
+        ]
+        for is_free in (False, True) if 2 * len(rows) > window.rows.sum() else ():
+            for order, signs in likely_wirings(models, is_free):
+                wirings.setdefault((*order, *signs), replace(stated, order=order, signs=signs))
+            yield []
+    cures = []
+    for wired in wirings.values():
+        for scale in _scales(window, wired, terms, felt):
+            scaled = replace(wired, scale=scale)
+            zeros = [*scaled.with_usual_zeros(), scaled.centred(readings)]
+            cures += [cure for cure in zeros if cure and _may_fit(cure, readings)]
+        yield []
+    yield sorted(cures, key=lambda cure: complexity(cure.mistakes()))
+
+
+def _may_fit(cure: LegCure, readings: Array) -> bool:
+    return bool(cure.mistakes()) and fits_stroke(cure, readings, roughly=cure.scale != 1)
+
+
+def _part(values: Array, sensor: int) -> Array:
+    return values[:, 3 * sensor : 3 * sensor + 3]
+
+
+def _is_felt(window: Window, sensor: int) -> bool:
+    noise = np.linalg.norm(_part(window.imu_noise[None], sensor))
+    return bool(size(varying(_part(window.measured, sensor)[window.rows])) > _FELT * noise)
+
+
+def _linear_model(window: Window) -> list[list[tuple[Array, Array]]]:
+    """For small motions about home: each sensor's terms, along the IMU's stated axes."""
+    config, home = window.config, window.config.geometry.home_pose
+    shift, turn = np.split(np.linalg.pinv(leg_jacobian(config.geometry, home)).T, 2, axis=1)
+    shift = shift + np.cross(turn, home.matrix @ config.imu.position)
+    axes = home.matrix @ config.imu.pose_in_platform.matrix
+    value = window.streams.low_pass(window.streams.readings * config.legs.scale)
+    tilt = np.cross(turn, config.gravity)
+    return [
+        [(second_derivative(value, STEP), shift @ axes), (value, tilt @ axes)],
+        [(derivative(value, STEP), turn @ axes)],
+    ]
+
+
+def _gain(window: Window, sensor: int, implied: Array) -> float:
+    """How much more the sensor felt than `implied`, however it is turned."""
+    measured = _part(window.measured, sensor)[window.rows]
+    gain = size(varying(measured)) / (size(varying(implied)) + 1e-300)
+    gravity, level = np.linalg.norm(window.config.gravity), np.linalg.norm(measured.mean(axis=0))
+    if sensor == 0 and gravity and level > 2 * size(varying(measured)):
+        # Gravity gives the accelerometer's unit, though a bias makes it rough.
+        gain *= 1.0 if 0.8 < level / gravity < 1.25 else gravity / level
+    return float(gain)
+
+
+def _scales(
+    window: Window, cure: LegCure, terms: list[list[tuple[Array, Array]]], felt: list[int]
+) -> list[float]:
+    """1, and roughly what each sensor asks for."""
+    scales, least = [1.0], _LEAST_SCALE[window.config.legs.source]
+    for sensor in reversed(felt):
+        parts = [
+            (r[window.rows][:, cure.order] * cure.signs) @ effect for r, effect in terms[sensor]
+        ]
+        scale = _gain(window, sensor, np.sum(parts, axis=0))
+        if 1e-12 < scale < 1e6 and not any(1 / least < scale / other < least for other in scales):
+            scales.append(scale)
+    return scales
+
+
+def rescaled(expected: Expected) -> LegCure:
+    """With the scale that the sensor nearer to it asks for, at the poses themselves."""
+    window = expected.window
+    gains = [_gain(window, s, _part(expected.values, s)[expected.rows]) for s in range(2)]
+    return _scaled(expected, min(gains, key=lambda gain: abs(np.log(gain + 1e-300))))
+
+
+def refined(fit: ImuFit) -> tuple[LegCure, bool]:
+    """One Gauss-Newton step of the legs' scale, and whether the data accept their zero."""
+    pairing, expected = fit.pairing, fit.pairing.expected
+    travel = expected.cure.travel(expected.window.streams.readings)
+    errors = np.stack([travel - np.median(travel, axis=0), np.ones_like(travel)], axis=-1)
+    effects = _effects(pairing, fit.cure.turn, errors)
+    signals = np.repeat([agreement.signal for agreement in fit.agreements], 3)
+    residual = (np.hstack([agreement.residual for agreement in fit.agreements]) / signals).ravel()
+    slopes = derivative(expected.window.measured, STEP)[pairing.rows + pairing.lag]
+    delays = (slopes[:, fit.cure.order] * fit.cure.factors)[:, :, None] * np.eye(6)
+    columns = np.concatenate([effects, delays], axis=2) / signals[:, None]
+    columns = (columns - columns.mean(axis=0)).reshape(-1, 8)
+    without_zero = np.delete(columns, 1, axis=1)
+    steps = [np.linalg.lstsq(c, residual, rcond=1e-8)[0] for c in (without_zero, columns)]
+    held, free = (
+        np.sum((residual - c @ step) ** 2) / len(pairing.rows) / 2
+        for c, step in zip((without_zero, columns), steps, strict=True)
+    )
+    accepts_zero = expected.cure.is_centred or held - free < max(_WRONG_ZERO**2, free)
+    step = steps[1] if expected.cure.is_centred else steps[0]
+    return _scaled(expected, 1 + float(np.clip(step[0], -0.5, 0.5))), bool(accepts_zero)
+
+
+def _effects(pairing: Pairing, turn: Array | None, errors: Array) -> Array:
+    """(rows, 6, k): how the IMU's readings change with these errors of the legs, (n, 6, k)."""
+    window = pairing.expected.window
+    imu, gravity = window.config.imu, window.config.gravity
+    axes = imu.pose_in_platform.matrix @ (np.eye(3) if turn is None else turn)
+    response = pairing.expected.motion.response(errors, imu.position, gravity)
+    return np.kron(np.eye(2), axes.T) @ window.streams.low_pass(response)[pairing.rows]
+
+
+def _scaled(expected: Expected, gain: float) -> LegCure:
+    cure = replace(expected.cure, scale=expected.cure.scale * gain)
+    return (cure.centred(expected.window.streams.readings) or cure) if cure.is_centred else cure

@@ -1,0 +1,247 @@
+"""The one method: fit the candidate cures, and advise those with which legs and IMU agree."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis import first_samples, leg_fit
+from stewart_estimation.estimation.diagnosis.advice import Explanation, advise, complexity
+from stewart_estimation.estimation.diagnosis.agreement import (
+    AGREES,
+    Agreement,
+    Pairing,
+    size,
+    typical_delay,
+    varying,
+)
+from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit, fit_imu
+from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke
+from stewart_estimation.estimation.diagnosis.window import Expected, Window, window_of
+from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import Array
+
+# Misfits. Commands stand for the motion only roughly, so for them each is that much larger.
+_CURED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
+_ROUGHNESS = {"sensor": 1.0, "command": 1.6}
+_GAIN_OF_A_CURE = 3.0  # times by which it must lower the misfit
+_BRIEF, _LONG = 1.8, 4.0  # s of usable rows: to try every cure, and to say that none fits
+_MOST_MISTAKES = 4
+_WARMING_UP = 15.0  # floors of signal that an IMU at rest may drift by
+
+
+@dataclass
+class Diagnosis:
+    of_stroke: list[Finding]  # what the legs show by themselves
+    compared: list[Finding] = field(default_factory=list)  # what the IMU adds
+    agrees: bool = False  # the two were compared, and nothing is wrong
+    in_motion: bool = False  # that comparison would have shown wrong wiring
+    is_gross: bool = False  # they disagree too much to be fused
+    delay: float = 0.0  # s by which an IMU that agrees is later than the config says
+    is_thorough: bool = False  # every cure was tried
+
+    @property
+    def findings(self) -> list[Finding]:
+        is_explained = any(finding.code.startswith("leg") for finding in self.compared)
+        return self.compared if is_explained else self.of_stroke + self.compared
+
+
+def diagnose(config: Config, legs: Series, imu: Series | None) -> Diagnosis:
+    steps = diagnosis_in_steps(config, legs, imu)
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            diagnosis: Diagnosis = end.value
+            return diagnosis
+
+
+def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
+    """What the comparison adds to the findings of `diagnose_legs`, or puts in their place."""
+    return diagnose(config, legs, imu).compared
+
+
+def diagnosis_in_steps(
+    config: Config, legs: Series, imu: Series | None, may_search: bool = True
+) -> Generator[None, None, Diagnosis]:
+    """Pauses every few milliseconds, so that a live node can go on between the steps."""
+    alone = diagnose_legs(config, legs)
+    are_possible = all(finding.level < Level.ERROR for finding in alone)
+    if imu is None:
+        return Diagnosis(alone)
+    legs, imu = _readings(legs, np.any), _readings(imu, np.all)
+    window = window_of(config, legs, imu)
+    stated = window.expected(LegCure.none(config)) if window and are_possible else None
+    if window is None or (stated is None and window.seconds < _BRIEF):
+        whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
+        return Diagnosis(alone, first_samples.diagnose_gravity(config, whole, imu))
+    roughness, pairing = _ROUGHNESS[config.legs.source], Pairing(stated) if stated else None
+    agreements = pairing.as_stated() if pairing else []
+    misfit = max((agreement.misfit for agreement in agreements), default=math.inf) / roughness
+    in_motion = bool(pairing and pairing.is_excited.any() and window.seconds >= _BRIEF)
+    if pairing and misfit < AGREES:
+        is_timed = in_motion and window.seconds >= _LONG
+        delay = typical_delay(agreements, pairing.implied) if is_timed else 0.0
+        return Diagnosis(alone, agrees=True, in_motion=in_motion, delay=delay)
+    if not may_search or (window.seconds < _BRIEF and misfit < _GROSS):
+        return Diagnosis(alone)
+
+    search = _Search(window, roughness * min(_CURED, misfit / _GAIN_OF_A_CURE))
+    yield from search.run(stated)
+    if explanations := search.explanations():
+        caveat = "" if in_motion or pairing is None else first_samples.UNTESTED
+        return Diagnosis(
+            alone, advise(explanations, caveat), is_gross=True, is_thorough=window.seconds >= _LONG
+        )
+    if pairing is None:
+        return Diagnosis(alone)
+    return _unexplained(pairing, agreements, misfit, alone)
+
+
+def _readings(series: Series, needed: Callable[..., Array]) -> Series:
+    """In order, with NaN for what is no reading. `needed` says which rows have enough."""
+    known = np.abs(series.values) < 1e12
+    series = Series(series.stamps_ns, np.where(known, series.values, np.nan))
+    series = series.select(needed(known, axis=1))
+    if not len(series):
+        return series
+    series = series.select(np.argsort(series.stamps_ns, kind="stable"))
+    stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
+    return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
+
+
+class _Search:
+    """Tries each cure of the legs, the simplest first, with every cure of the IMU."""
+
+    def __init__(self, window: Window, limit: float) -> None:
+        self._window, self._limit = window, limit
+        self._is_brief = window.seconds < _BRIEF
+        self._found: list[tuple[Explanation, ImuFit]] = []
+
+    def run(self, stated: Expected | None) -> Iterator[None]:
+        if stated:
+            self._keep((yield from self._fit(stated, _MOST_MISTAKES)))
+        if self._is_brief:
+            return
+        cures: list[LegCure] = []
+        for cures in leg_fit.leg_cures(self._window):  # noqa: B007
+            yield
+        for cure in cures:
+            least = min((complexity(e) for e in self.explanations()), default=_MOST_MISTAKES)
+            spare = min(least + 1, _MOST_MISTAKES) - complexity(cure.mistakes())
+            if spare >= 0:
+                self._keep((yield from self._fit_with_legs(cure, spare)))
+
+    def explanations(self) -> list[Explanation]:
+        """Those that fit about as well as the best, each once however it is put."""
+        best = min((fit.misfit for _, fit in self._found), default=0.0)
+        kept: list[tuple[Explanation, ImuFit]] = []
+        for mistakes, fit in sorted(self._found, key=_plainness):
+            if fit.misfit < 2 * best + AGREES / 3 and not any(_same(fit, k) for _, k in kept):
+                kept.append((mistakes, fit))
+        return [mistakes for mistakes, _ in kept]
+
+    def _keep(self, fits: list[ImuFit]) -> None:
+        for fit in fits:
+            mistakes = fit.pairing.expected.cure.mistakes() + fit.cure.mistakes()
+            if 0 < len(mistakes) <= _MOST_MISTAKES:
+                self._found.append((mistakes, fit))
+
+    def _fit(self, expected: Expected | None, most: float) -> Generator[None, None, list[ImuFit]]:
+        fits = []
+        for some in fit_imu(expected, self._limit, self._is_brief, most) if expected else ():
+            fits += some
+            yield
+        return fits
+
+    def _fit_with_legs(self, cure: LegCure, spare: float) -> Generator[None, None, list[ImuFit]]:
+        window = self._window
+        expected = window.expected(cure)
+        if expected and cure.scale != 1:
+            yield
+            expected = window.expected(leg_fit.rescaled(expected))
+        yield
+        if expected is None or not Pairing(expected).is_excited.any():
+            return []  # with nothing to feel, any cure would fit
+        fits = yield from self._fit(expected, spare)
+        if not fits or (cure.scale == 1 and not cure.zero):
+            return fits
+        cure, accepts_zero = leg_fit.refined(_plainest(fits))
+        if expected.cure.scale == 1:
+            return fits if accepts_zero else []
+        cure = cure.with_usual_scale()
+        if not fits_stroke(cure, window.streams.readings[window.rows]):
+            return []
+        fits = yield from self._fit(window.expected(cure), spare)
+        return fits if fits and leg_fit.refined(_plainest(fits))[1] else []
+
+
+def _plainest(fits: list[ImuFit]) -> ImuFit:
+    return min(fits, key=lambda fit: (len(fit.cure.mistakes()), fit.misfit))
+
+
+def _plainness(found: tuple[Explanation, ImuFit]) -> tuple[float, int, float]:
+    mistakes, fit = found
+    return complexity(mistakes), fit.cure.oddness, fit.misfit
+
+
+def _same(first: ImuFit, second: ImuFit) -> bool:
+    legs = [fit.pairing.expected.cure for fit in (first, second)]
+    wirings = [np.append(c.order, [*c.signs, math.log(c.scale), c.is_centred]) for c in legs]
+    maps = [fit.cure.to_stated_axes for fit in (first, second)]
+    change = maps[0] @ np.linalg.inv(maps[1])
+    # If both fit and only one channel's sign differs, that channel is as good as silent.
+    if np.sum(change.diagonal() < 0) == 1:
+        change = np.abs(change)
+    forces = [getattr(fit.cure.force_mistake, "code", "") for fit in (first, second)]
+    return bool(
+        np.allclose(*wirings, atol=0.03)
+        and (legs[0].is_centred or np.allclose(legs[0].offset, legs[1].offset))
+        and np.abs(change - np.eye(6)).max() < _CURED
+        and abs(first.cure.lag - second.cure.lag) < 0.05
+        and forces[0] == forces[1]
+    )
+
+
+def _unexplained(
+    pairing: Pairing, agreements: list[Agreement], misfit: float, alone: list[Finding]
+) -> Diagnosis:
+    window = pairing.expected.window
+    force, due = (size(values[:, :3]) for values in (pairing.measured, pairing.implied))
+    if not 0.4 * due < force < 2.5 * due and agreements[0].of_level > _GROSS:
+        gravity = float(np.linalg.norm(window.config.gravity))
+        return Diagnosis(alone, [first_samples.wrong_force(force, gravity)], is_gross=True)
+    felt = [size(varying(part)) for part in np.split(pairing.measured, 2, axis=1)]
+    may_be_drift = not pairing.is_excited.any() and (felt < _WARMING_UP * pairing.floors).all()
+    is_level = max(agreement.of_level for agreement in agreements) < _NOTABLE
+    if window.seconds < _LONG or misfit < _NOTABLE or (may_be_drift and is_level):
+        return Diagnosis(alone)
+    worst = max(agreement.misfit for agreement in agreements)
+    parts = [
+        _difference(s, a) for s, a in enumerate(agreements) if a.misfit > min(_NOTABLE, worst / 2)
+    ]
+    message = (
+        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No unit, "
+        "sign, mounting, order of the legs or clock offset mends that. The base may be moving, or "
+        "the IMU loose or not on the platform; else check the geometry, each leg's scale and "
+        "sensor, and the pace of the two clocks"
+    )
+    finding = Finding(Level.WARN, "imu_disagrees", message)
+    return Diagnosis(alone, [finding], is_gross=misfit > _GROSS, is_thorough=True)
+
+
+def _difference(sensor: int, agreement: Agreement) -> str:
+    name, unit = (("accelerometer", "m/s²"), ("gyroscope", "rad/s"))[sensor]
+    is_of_level = agreement.of_level > agreement.of_motion
+    sizes: Array = np.abs(agreement.bias) if is_of_level else agreement.residual.std(axis=0)
+    channels = ", ".join(
+        f"{STREAM_COLUMNS['imu'][3 * sensor + axis]} by {sizes[axis]:.2g} {unit}"
+        for axis in np.argsort(-sizes)
+        if sizes[axis] > sizes.max() / 3
+    )
+    how = "on average" if is_of_level else f"by {agreement.of_motion:.0%} of the motion"
+    return f"the {name} is off {how} ({channels})"

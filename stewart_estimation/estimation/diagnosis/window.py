@@ -1,0 +1,193 @@
+"""A few seconds of legs and IMU, cleared of passing faults, and what the legs imply in them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.comparison import signals
+from stewart_estimation.estimation.comparison.motion import PlatformMotion
+from stewart_estimation.estimation.comparison.streams import Streams, leg_motion, on_grid
+from stewart_estimation.estimation.diagnosis.clipping import clipped
+from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.model.log import Series
+from stewart_estimation.numerics.arrays import Array, to_ns
+
+STEP = 0.02  # s between rows
+_SMOOTHING = 0.08  # s: passes the motion, and stops vibration and the differentiated legs' noise
+# What that leaves of white noise of unit density, and of its first and second derivatives.
+_NOISE_GAINS = np.sqrt(np.array([0.282, 0.141, 0.212]) / _SMOOTHING ** np.array([1, 3, 5]))
+_LONGEST = 16.0  # s that are compared
+_LEAST_ROWS = 12
+_LEAST_LIVE = 0.2  # of a stream: if still less changes, what repeats is judged too
+_WRAPS = (1.0, 2 * np.pi, 360.0, 4096.0)  # one turn, in the units that cranks report in
+# The delays in s that are left to calibration. Servos follow their commands late.
+_DELAYS = {"sensor": np.arange(-8, 9) / 100, "command": np.arange(-4, 21) / 100}
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    config: Config
+    streams: Streams
+    leg_noise: float  # per √Hz, in the readings' own unit
+    imu_noise: Array  # of each channel after the low-pass, in its own unit
+
+    @cached_property
+    def measured(self) -> Array:
+        return self.streams.low_pass(self.streams.measured)
+
+    @cached_property
+    def rows(self) -> Array:
+        return self.streams.usable()
+
+    @property
+    def seconds(self) -> float:
+        return float(self.rows.sum()) * STEP
+
+    @property
+    def delays(self) -> Array:
+        return _DELAYS[self.config.legs.source]
+
+    @cached_property
+    def delayed(self) -> Array:
+        """(delays, n, 6): what was measured that much later than each row."""
+        return np.stack([signals.shifted(self.measured, np.full(6, d / STEP)) for d in self.delays])
+
+    def expected(self, cure: LegCure) -> "Expected | None":
+        """None if the readings, so cured, give too few poses to judge by."""
+        motion = leg_motion(self.config, cure.readings(self.streams.readings), STEP)
+        if motion is None:
+            return None
+        rows = self.streams.usable(motion)
+        if rows.sum() < max(_LEAST_ROWS, self.rows.sum() / 2):
+            return None
+        return Expected(self, cure, motion, rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    """What the IMU of the config should have read, low-passed, were the legs read by `cure`."""
+
+    window: Window
+    cure: LegCure
+    motion: PlatformMotion
+    rows: Array
+
+    @cached_property
+    def values(self) -> Array:
+        return self.under(self.window.config.gravity)
+
+    @cached_property
+    def weightless(self) -> Array:
+        return self.under(np.zeros(3))
+
+    def under(self, gravity: Array) -> Array:
+        window = self.window
+        return window.streams.low_pass(self.motion.imu_readings(window.config.imu, gravity))
+
+    @cached_property
+    def lever(self) -> Array:
+        """(n, 3, 3): times a shift of the IMU on the platform, the change of its force."""
+        mounting = self.window.config.imu.pose_in_platform.matrix
+        return self.window.streams.low_pass(mounting.T @ self.motion.lever)
+
+    @cached_property
+    def noise(self) -> Array:
+        """The size of the force and of the rate that the legs' noise fakes."""
+        config, motion = self.window.config, self.motion
+        inverse = np.median(motion.inverse_jacobians[self.rows][::10], axis=0)
+        turn = np.linalg.norm(inverse[3:])
+        shift = np.linalg.norm(inverse[:3]) + turn * np.linalg.norm(config.imu.position)
+        noise = self.window.leg_noise * self.cure.scale * config.legs.scale.max()
+        return noise * np.array([shift * _NOISE_GAINS[2], turn * _NOISE_GAINS[1]])
+
+
+def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
+    """For the liveliest stretch that the two share; None if it is too short."""
+    if min(len(legs), len(imu)) < 2:
+        return None
+    start, end = max(legs.stamps_ns[0], imu.stamps_ns[0]), imu.stamps_ns[-1]
+    if config.legs.source == "sensor":
+        end = min(end, legs.stamps_ns[-1])
+    if end - start > to_ns(_LONGEST):
+        start = _liveliest(legs, start, end)
+        end = start + to_ns(_LONGEST)
+    legs, imu = (_between(series, start, end) for series in (legs, imu))
+    if len(fresh := without_repeats(imu)) > _LEAST_LIVE * len(imu):
+        imu = fresh
+    if min(len(legs), len(imu)) < 8:
+        return None
+    readings, leg_stddev, leg_step = _cleaned(config, legs)
+    measured = np.where(clipped(imu.values), np.nan, imu.values)
+    imu_noise = _sample_stddev(imu.values) * np.sqrt(np.median(np.diff(imu.seconds(start))))
+    legs, imu = Series(legs.stamps_ns, readings), Series(imu.stamps_ns, measured)
+    if (streams := on_grid(config, legs, imu, STEP, _SMOOTHING)) is None:
+        return None
+    if config.legs.source == "sensor":
+        streams = replace(streams, covered=streams.covered & ~_frozen(streams.readings, leg_stddev))
+    if streams.usable().sum() < _LEAST_ROWS:
+        return None
+    return Window(config, streams, leg_stddev * np.sqrt(leg_step), _NOISE_GAINS[0] * imu_noise)
+
+
+def without_repeats(imu: Series) -> Series:
+    """A driver that hangs for a spell repeats itself, which says nothing about the set-up."""
+    if not len(imu):
+        return imu
+    return imu.select(np.append(True, (imu.values[1:] != imu.values[:-1]).any(axis=1)))
+
+
+def _between(series: Series, start: int, end: int) -> Series:
+    slack = to_ns(0.1)
+    return series.select((series.stamps_ns >= start - slack) & (series.stamps_ns <= end + slack))
+
+
+def _liveliest(legs: Series, start: int, end: int) -> int:
+    # Only where there are samples: a clock that jumps can make the span decades long. The odd step
+    # keeps out of step with round periods.
+    seconds, step = legs.seconds(start), 0.23
+    times = step * np.unique(np.clip(seconds, 0, (end - start) * 1e-9) // step)
+    known = np.isfinite(legs.values)
+    if len(times) <= (width := int(_LONGEST / step)) or not known.any(axis=0).all():
+        return start
+    columns = zip(known.T, legs.values.T, strict=True)
+    thinned = np.column_stack([np.interp(times, seconds[rows], c[rows]) for rows, c in columns])
+    travel = np.cumsum(np.sqrt(np.abs(np.diff(thinned, axis=0, prepend=thinned[:1])).min(axis=1)))
+    return int(start + to_ns(times[np.argmax(travel[width:] - travel[:-width])]))
+
+
+def _sample_stddev(values: Array) -> Array:
+    """Each column's white noise, from third differences, which smooth motion hardly reaches."""
+    return 1.4826 * np.median(np.abs(np.diff(values, 3, axis=0)), axis=0) / np.sqrt(20)
+
+
+def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
+    """The readings without spikes and wraps, their noise, and their usual step in s."""
+    cleaned, noise, step = legs.values.copy(), 0.0, STEP
+    for column in cleaned.T:
+        if (known := np.abs(column) < 1e12).sum() < 8:
+            continue
+        values = column[known]
+        if config.geometry.unit == "rad":
+            turn = next((wrap for wrap in _WRAPS if np.ptp(values) <= wrap), np.inf)
+            steps = np.diff(values)
+            if (wraps := np.sign(steps) * (np.abs(steps) > 0.7 * turn)).any():
+                values[1:] -= turn * np.cumsum(wraps)
+        stddev = float(_sample_stddev(values))
+        middle = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+        limit = 10 * (stddev + np.median(np.abs(np.diff(values))))
+        values[1:-1] = np.where(np.abs(values[1:-1] - middle) > limit, middle, values[1:-1])
+        column[known], noise = values, max(noise, stddev)
+        step = float(np.median(np.diff(legs.stamps_ns[known]))) * 1e-9
+    return cleaned, max(noise, float(config.legs.stddev.min())), step
+
+
+def _frozen(readings: Array, noise: float) -> Array:
+    """Where some legs repeat their reading while the others move, or all do for a spell."""
+    change = np.abs(np.diff(readings, axis=0, prepend=readings[:1]))
+    repeats = change < 1e-11 * np.abs(readings).max()
+    frozen = repeats.any(axis=1) & (np.median(change, axis=1) > 3 * noise)
+    if 1 - (hung := repeats.all(axis=1)).mean() > _LEAST_LIVE:
+        frozen |= hung
+    return signals.eroded(frozen, 1)
