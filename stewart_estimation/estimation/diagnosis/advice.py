@@ -36,6 +36,7 @@ class Mistake:
     cause: str
     cure: str
     level: Level = Level.ERROR
+    count: int = 1  # of slips that it takes
     is_vague: bool = False  # it would fit much, so a definite mistake that fits goes first
 
     @property
@@ -48,7 +49,7 @@ Explanation = tuple[Mistake, ...]
 
 
 def complexity(mistakes: Explanation) -> float:
-    return sum(1.5 if mistake.is_vague else 1.0 for mistake in mistakes)
+    return sum(mistake.count + 0.5 * mistake.is_vague for mistake in mistakes)
 
 
 def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:

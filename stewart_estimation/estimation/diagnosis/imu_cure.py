@@ -98,10 +98,12 @@ class ImuCure:
             wrong = [flag] if own.sum() == -3 else channels[own < 0].tolist()
             flags += [f"--unit {channel}=-1" for channel in wrong]
             if wrong and not (causes and "left-handed" in causes[-1]):
-                what = "sign" if wrong == [flag] else " and ".join(wrong)
-                causes.append(f"the {name}'s {what} {'are' if len(wrong) > 1 else 'is'} reversed")
+                causes.append(
+                    _reversed(name, wrong) if own.sum() > -3 else f"the {name}'s sign is reversed"
+                )
         cure = f"mend that at the source (for a log: {' '.join(flags)})"
-        return Mistake("imu_sign", ", and ".join(causes), cure) if causes else None
+        count = max(self.oddness, 1)
+        return Mistake("imu_sign", ", and ".join(causes), cure, count=count) if causes else None
 
     def _clock(self) -> Mistake:
         imu, legs, lag = self.config.imu, self.config.legs, self.lag
@@ -114,6 +116,12 @@ class ImuCure:
         return Mistake(
             "imu_clock", f"the IMU's stamps are {abs(lag):.2f} s {side} than the legs'", cure
         )
+
+
+def _reversed(sensor: str, channels: list[str]) -> str:
+    if len(channels) == 1:
+        return f"the {sensor}'s axes are mirrored, as {channels[0]} is reversed"
+    return f"the sensors do not share their axes, as the {sensor}'s {' and '.join(channels)} are reversed"
 
 
 def scale_mistake(sensor: int, factor: float) -> Mistake:
