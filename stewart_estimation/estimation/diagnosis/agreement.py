@@ -127,18 +127,24 @@ class Pairing:
         of_level = AGREES * max(float(np.linalg.norm(bias)) - usual, 0.0) / (largest - usual)
         return Agreement(of_motion, of_level, signal, bias, window.delays[best] + finer, residual)
 
+    def delay(self, agreements: list[Agreement]) -> float:
+        """In s beyond `lag`, with each channel counting by how much it moves."""
+        swings = np.diff(self.measured, axis=0).std(axis=0).reshape(2, 3) + 1e-300
+        weights = (swings / np.linalg.norm(swings + 1e-100, axis=1, keepdims=True)) ** 2
+        weights = weights * self.is_excited[:, None] + 1e-100
+        return float(np.average([agreement.delays for agreement in agreements], weights=weights))
+
+    def misfit(self, agreements: list[Agreement]) -> float:
+        """In slow motion, a delay beyond those tried leaves little; but it is no agreement."""
+        worst, delays = max(a.misfit for a in agreements), self.expected.window.delays
+        is_beyond = not delays[0] < self.delay(agreements) < delays[-1]
+        return max(worst, AGREES) if is_beyond and self.is_excited.any() else worst
+
     def as_stated(self) -> list[Agreement]:
         return [
             self.agreement(sensor, self.implied[:, channels], channels, np.ones(3))
             for sensor, channels in enumerate(map(channels_of, (ACCELEROMETER, GYROSCOPE)))
         ]
-
-
-def typical_delay(agreements: list[Agreement], implied: Array) -> float:
-    """In s, with each channel counting by how much it moves."""
-    signals = np.repeat([agreement.signal for agreement in agreements], 3)
-    weights = (np.diff(implied, axis=0).std(axis=0) / signals) ** 2 + 1e-300
-    return float(np.average(np.concatenate([a.delays for a in agreements]), weights=weights))
 
 
 def best_lag(pairs: list[tuple[Array, Array]], rows: Array, is_free: bool) -> int:

@@ -121,7 +121,8 @@ class ImuCure:
 def _reversed(sensor: str, channels: list[str]) -> str:
     if len(channels) == 1:
         return f"the {sensor}'s axes are mirrored, as {channels[0]} is reversed"
-    return f"the sensors do not share their axes, as the {sensor}'s {' and '.join(channels)} are reversed"
+    names = " and ".join(channels)
+    return f"the sensors do not share their axes, as the {sensor}'s {names} are reversed"
 
 
 def scale_mistake(sensor: int, factor: float) -> Mistake:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import permutations, product
 
 import numpy as np
@@ -17,7 +18,6 @@ from stewart_estimation.estimation.diagnosis.agreement import (
     best_lag,
     channels_of,
     size,
-    typical_delay,
     varying,
 )
 from stewart_estimation.estimation.diagnosis.imu_axes import (
@@ -45,9 +45,9 @@ class ImuFit:
     pairing: Pairing
     agreements: list[Agreement]
 
-    @property
+    @cached_property
     def misfit(self) -> float:
-        return max(agreement.misfit for agreement in self.agreements)
+        return self.pairing.misfit(self.agreements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ def fit_imu(
             fits = []
             for force, rate in product(forces, rates):
                 agreements = [force.agreement, rate.agreement]
-                lag = pairing.lag and pairing.lag * STEP + typical_delay(agreements, implied)
+                lag = pairing.lag and pairing.lag * STEP + pairing.delay(agreements)
                 channels = np.append(force.channels, rate.channels)
                 factors = np.append(force.factors, rate.factors)
                 cure = ImuCure(config, channels, factors, turn, lag, force.mistake)

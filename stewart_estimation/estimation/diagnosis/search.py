@@ -14,7 +14,6 @@ from stewart_estimation.estimation.diagnosis.agreement import (
     Agreement,
     Pairing,
     size,
-    typical_delay,
     varying,
 )
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit, fit_imu
@@ -81,11 +80,11 @@ def diagnosis_in_steps(
         return Diagnosis(alone, first_samples.diagnose_gravity(config, whole, imu))
     roughness, pairing = _ROUGHNESS[config.legs.source], Pairing(stated) if stated else None
     agreements = pairing.as_stated() if pairing else []
-    misfit = max((agreement.misfit for agreement in agreements), default=math.inf) / roughness
+    misfit = pairing.misfit(agreements) / roughness if pairing else math.inf
     in_motion = bool(pairing and pairing.is_excited.any() and window.seconds >= _BRIEF)
     if pairing and misfit < AGREES:
         is_timed = in_motion and window.seconds >= _LONG
-        delay = typical_delay(agreements, pairing.implied) if is_timed else 0.0
+        delay = pairing.delay(agreements) if is_timed else 0.0
         return Diagnosis(alone, agrees=True, in_motion=in_motion, delay=delay)
     if not may_search or (window.seconds < _BRIEF and misfit < _GROSS):
         return Diagnosis(alone)
