@@ -127,6 +127,7 @@ def record_deployment(
 ) -> Recording:
     """Record `duration` seconds, counted from when every node is at work."""
     namespace = f"/stewart_demo_{os.getpid()}"
+    config = config.updated({"inputs.shed_load": False})  # the errors are of every sample
     with isolated_domain(), _running(config, deployment, namespace) as nodes:
         context = rclpy.Context()
         rclpy.init(args=[], context=context)

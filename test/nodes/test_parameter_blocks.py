@@ -66,3 +66,10 @@ def test_a_node_that_gets_no_machine_names_the_block(ros, srs, tmp_path):
     assert node.process.wait(90) == 1
     assert 'block "/forward_kinematics"' in node.output()
     assert '"/left/forward_kinematics"' in node.output()
+
+
+def test_a_renamed_node_that_runs_without_its_block_keeps_warning(ros, srs, tmp_path):
+    path = write(tmp_path, {"/**": srs.to_parameters(), "forward_kinematics": MOUNTING})
+    ros.start("forward_kinematics", None, "--params-file", path, "-r", "__node:=legs")
+    for _ in range(2):
+        ros.wait_for_status("legs", 'block "/forward_kinematics"')
