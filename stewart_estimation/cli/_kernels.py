@@ -1,17 +1,28 @@
-"""numba, for the commands that run an estimator over a log."""
+"""numba, for the commands that run an estimator over a log: only where it pays."""
 
 from stewart_estimation.cli._common import tell
-from stewart_estimation.estimation.warm_up import is_cached, warm_up
 from stewart_estimation.numerics import compiler
 
+# Steps that NumPy would take as long for as numba takes to load its cache, and to fill it.
+_WORTH_LOADING, _WORTH_COMPILING = 4_000, 1_000_000
 
-def use_compiled_kernels(may_compile: bool) -> None:
-    """Use numba if it is installed, and its cache is filled or `may_compile`."""
-    compiler.allow(True)
-    if not compiler.is_enabled() or is_cached():
+
+def use_compiled_kernels(may_compile: bool, steps: int = _WORTH_LOADING) -> None:
+    """For about that many steps of an estimator."""
+    if steps < _WORTH_LOADING or not compiler.is_available():
         return
-    if may_compile:
-        tell("compiling the estimators; this takes up to a minute, once after each installation")
+    if compiler.is_cached():
+        compiler.allow(True)
+    elif may_compile and steps >= _WORTH_COMPILING:
+        compile_kernels()
+    elif may_compile and steps >= 10 * _WORTH_LOADING:
+        tell("note: after stewart compile, which takes a few minutes once, this runs far faster")
+
+
+def compile_kernels() -> None:
+    from stewart_estimation.estimation.warm_up import warm_up
+
+    compiler.allow(True)
+    if compiler.is_enabled() and not compiler.is_cached():
+        tell("compiling the estimators; this takes a few minutes, once after each installation")
         warm_up()
-    else:
-        compiler.allow(False)

@@ -1,12 +1,12 @@
 """Compile the estimators with numba now, so that nodes start with the fast code.
 
-It takes up to a minute, once after each installation.
+It takes a few minutes, once after each installation.
 """
 
 import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, print_result
-from stewart_estimation.cli._kernels import use_compiled_kernels
+from stewart_estimation.cli._kernels import compile_kernels
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.numerics import compiler
 from stewart_estimation.system.extras import require
@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     require("numba", "fast", "stewart compile")
-    use_compiled_kernels(may_compile=True)
+    compile_kernels()
     folder = compiler.cache_folder()
     if not compiler.is_enabled():
         raise StewartError(

@@ -29,7 +29,7 @@ _FLEX_ERROR_MEMORY = 0.3  # s; about a swing of the platform
 
 def leg_delays(config: Config) -> Array:
     """How late each leg's readings are, in s. An IMU that seems early shows that legs are late."""
-    return config.legs.delay + max(0.0, -float(np.min(config.imu.delay)))
+    return config.legs.delay + max(0.0, -float(np.min(config.imu.group_delay)))
 
 
 class LegCorrection:

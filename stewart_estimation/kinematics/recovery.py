@@ -50,10 +50,6 @@ class Location:
     pose: Pose
     warning: Finding | None = None
 
-    @property
-    def doubt(self) -> Finding | None:
-        return self.warning
-
 
 def locate(
     geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None, up: Up | None = None

@@ -27,7 +27,11 @@ class Estimate:
     __slots__ = ("_innovation", "_values", "covariance", "stamp_ns")
 
     def __init__(
-        self, stamp_ns: int, values: Array, covariance: Array, innovation: Array | None = None
+        self,
+        stamp_ns: int,
+        values: Array,
+        covariance: Array,
+        innovation: Array | tuple[Array, Array] | None = None,
     ) -> None:
         self.stamp_ns = stamp_ns
         self.covariance = covariance

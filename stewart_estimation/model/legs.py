@@ -179,3 +179,14 @@ def gradients(legs: LegModel, joints: Array) -> Array:
     if legs.kind == LINEAR:
         return unit
     return unit * (-legs.branch / np.maximum(np.abs(transmission), 1e-12))[..., None]
+
+
+def fixed_lower_joints(legs: LegModel) -> Array | None:
+    """As columns, if a coordinate is simply its strut's length; that spares asking for `struts`."""
+    return legs.base_joints.T.copy() if legs.kind == LINEAR else None
+
+
+def transmissions(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
+    """Those of `directions`, but never less than noise in q still pushes at a dead centre."""
+    size = np.sqrt(strut_variance(legs, joints, q, variance) / variance)
+    return np.copysign(size, directions(legs, joints, q)[1])

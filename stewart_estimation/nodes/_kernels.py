@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stewart_estimation.estimation.warm_up import is_cached, warm_up
+from stewart_estimation.estimation.warm_up import warm_up
 from stewart_estimation.nodes._processes import stop_with_parent
 from stewart_estimation.numerics import compiler
 
@@ -24,7 +24,7 @@ def choose_kernels() -> str:
     compiler.allow(True)
     if not compiler.is_enabled():
         return "NumPy"
-    if is_cached():
+    if compiler.is_cached():
         warm_up()
         return "compiled" if compiler.is_enabled() else "NumPy"
     compiler.allow(False)

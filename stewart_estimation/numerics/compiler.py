@@ -21,12 +21,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,  # shortens the compilation
-    "forceinline": True,  # so that sizes are known in the loops
     "fastmath": {"contract"},  # fused multiply-adds, and nothing else
 }
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
-_allowed = True
+_allowed: bool | None = None
 
 
 def kernel(function: F) -> F:
@@ -55,8 +54,9 @@ def floats(array: Array) -> Any:
     return array.tolist()
 
 
-def allow(allowed: bool) -> None:
-    """Whether `accelerated` may use numba in this process, which can take a minute at first."""
+def allow(allowed: bool | None) -> None:
+    """Whether `accelerated` may use numba in this process. Compiling takes minutes, so with None
+    it does only if all is in the cache, or STEWART_NUMBA is 1."""
     global _allowed
     _allowed = allowed
 
@@ -77,8 +77,19 @@ def _has_numba() -> bool:
     return importlib.util.find_spec("numba") is not None
 
 
+def is_available() -> bool:
+    return os.environ.get("STEWART_NUMBA") != "0" and _has_numba()
+
+
+def is_cached() -> bool:
+    """Whether every kernel has been compiled, so that loading takes a second."""
+    return (cache_folder() / "complete").exists()
+
+
 def is_enabled() -> bool:
-    return _allowed and os.environ.get("STEWART_NUMBA") != "0" and _has_numba()
+    if _allowed is None and is_available():  # decided once, to keep one process to one kind
+        allow(os.environ.get("STEWART_NUMBA") == "1" or is_cached())
+    return bool(_allowed) and is_available()
 
 
 @functools.cache
@@ -127,8 +138,11 @@ def accelerated(function: F) -> F:
 
 def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     import numba
+    from numba.core.errors import NumbaPerformanceWarning
     from numba.extending import overload
 
+    # Copying a slice before a product costs less at these sizes than avoiding it would.
+    warnings.simplefilter("ignore", NumbaPerformanceWarning)
     while _unregistered:
         original, implementation = _unregistered.pop()
         overload(original, strict=False, jit_options=_OPTIONS)(_always(implementation or original))

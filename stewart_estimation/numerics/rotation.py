@@ -1,10 +1,11 @@
 """Rotations. Quaternions are x, y, z, w.
 
 transforms3d converts single rotations. It has nothing for numba or for whole arrays, so those are
-here: first the kernels, which take each component as a float or as an array, and then the functions
-on arrays of any leading shape, which call them.
+here: first the kernels, on tuples, and then the functions on arrays of any leading shape. Those
+give the kernels an array for each component, but for the two that need trigonometry.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,12 @@ Quaternion = tuple[float, float, float, float]
 
 _TINY = 1e-200  # keeps a zero angle from dividing, and changes no other
 _TO_XYZW, _TO_WXYZ = [1, 2, 3, 0], [3, 0, 1, 2]  # transforms3d puts w first
+
+
+@kernel
+def plus(a: Any, b: Any, factor: float = 1.0) -> Vector:
+    """a + factor · b."""
+    return (a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2])
 
 
 @kernel
@@ -46,19 +53,19 @@ def quaternion_product(a: Any, b: Any) -> Quaternion:
 
 
 @kernel
-def quaternion_of(x: Any, y: Any, z: Any) -> Quaternion:
+def quaternion_of(x: float, y: float, z: float) -> Quaternion:
     """From a rotation vector."""
-    angle = (x * x + y * y + z * z + _TINY) ** 0.5
-    scale = np.sin(0.5 * angle) / angle
-    return (x * scale, y * scale, z * scale, np.cos(0.5 * angle))
+    angle = math.sqrt(x * x + y * y + z * z + _TINY)
+    scale = math.sin(0.5 * angle) / angle
+    return (x * scale, y * scale, z * scale, math.cos(0.5 * angle))
 
 
 @kernel
 def rotation_vector_of(q: Any) -> Vector:
     """Of the shorter way round."""
     x, y, z, w = q
-    sine = (x * x + y * y + z * z + _TINY) ** 0.5
-    scale = np.copysign(2.0 * np.arctan2(sine, abs(w)) / sine, w)
+    sine = math.sqrt(x * x + y * y + z * z + _TINY)
+    scale = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine, w)
     return (x * scale, y * scale, z * scale)
 
 
@@ -103,6 +110,9 @@ def skew_of(v: Any) -> Array:
     return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
+_SKEW = np.array([skew_of(axis).ravel() for axis in np.eye(3)])
+
+
 def _parts(values: ArrayLike) -> Array:
     return np.moveaxis(np.asarray(values, dtype=float), -1, 0)
 
@@ -141,11 +151,16 @@ def from_matrix(matrix: ArrayLike) -> Array:
 
 
 def from_rotation_vector(vector: ArrayLike) -> Array:
-    return np.stack(quaternion_of(*_parts(vector)), axis=-1)
+    half = 0.5 * np.asarray(vector, dtype=float)
+    angle = np.linalg.norm(half, axis=-1, keepdims=True)
+    return np.concatenate([half * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
 
 
 def to_rotation_vector(quaternion: ArrayLike) -> Array:
-    return np.stack(rotation_vector_of(_parts(quaternion)), axis=-1)
+    q = np.asarray(quaternion, dtype=float)
+    q = np.where(q[..., 3:] < 0, -q, q)
+    half_angle = np.arctan2(np.linalg.norm(q[..., :3], axis=-1, keepdims=True), q[..., 3:])
+    return 2 * q[..., :3] / np.sinc(half_angle / np.pi)
 
 
 def from_rpy(rpy: ArrayLike) -> Array:
@@ -176,4 +191,4 @@ def difference(attitude: ArrayLike, reference: ArrayLike) -> Array:
 
 def skew(vector: ArrayLike) -> Array:
     """`skew_of`, for each vector."""
-    return np.tensordot(np.asarray(vector, dtype=float), [skew_of(axis) for axis in np.eye(3)], 1)
+    return (np.asarray(vector, dtype=float) @ _SKEW).reshape(*np.shape(vector), 3)

@@ -1,6 +1,7 @@
-"""Linear algebra for compiled code."""
+"""Kernels on small matrices."""
 
 import math
+from typing import Any
 
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
@@ -15,6 +16,21 @@ from stewart_estimation.numerics.rotation import (  # noqa: F401
     rotated,
     rotation_vector_of,
 )
+
+
+@kernel
+def put_block(matrix: Array, row: int, column: int, entries: Any, factor: float) -> None:
+    """Write a 3 × 3 block, given row by row. Quicker than a slice, with or without numba."""
+    for i in range(9):
+        matrix[row + i // 3, column + i % 3] = factor * entries[i]
+
+
+@kernel
+def put_skew(matrix: Array, row: int, column: int, v: Vector, factor: float) -> None:
+    """Write factor · [v], the matrix of the cross product, into a block that is zero."""
+    x, y, z = factor * v[0], factor * v[1], factor * v[2]
+    matrix[row, column + 1], matrix[row, column + 2], matrix[row + 1, column + 2] = -z, y, -x
+    matrix[row + 1, column], matrix[row + 2, column], matrix[row + 2, column + 1] = z, -y, x
 
 
 @kernel

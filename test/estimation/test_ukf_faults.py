@@ -130,7 +130,7 @@ def test_a_covariance_that_loses_definiteness_is_repaired(srs):
     log, fuser = simulate(srs, "mp2", 3), UkfFuser(srs)
     samples = list(log.samples())
     list(fuser.run(samples[:450]))
-    covariance = fuser._track.main.covariance
+    covariance = fuser._horizon.belief.covariance
     covariance[0, 1] = covariance[1, 0] = 3 * covariance[0, 0]
     estimates = list(fuser.run(samples[450:]))
     assert len(estimates) == 151 and np.linalg.eigvalsh(estimates[0].covariance).min() > 0

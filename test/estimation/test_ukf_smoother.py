@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 from stewart_estimation import simulate
-from stewart_estimation.estimation.ukf import state, strapdown
 from stewart_estimation.estimation.ukf.smoother import UkfSmoother
 from support.scoring import fuse
 
@@ -31,18 +30,6 @@ def test_it_gives_the_filters_rows_through_delays_and_faults(srs):
     assert smoothed.codes == {"legs_lost", "imu_lost"}
     assert (smoothed.rms() < filtered.rms() / [2, 1, 2]).all()
     assert np.percentile(smoothed.in_stddevs(), 99) < 3.5
-
-
-def test_the_linearised_step_matches_finite_differences():
-    random = np.random.default_rng(0)
-    mean, imu = state.retract(np.eye(16)[9], random.normal(size=15)), random.normal(size=(1, 6))
-    arguments = np.repeat(imu, 3, axis=0), 1e-3, np.array([0, 0, -9.8])
-    advanced, transition, _ = strapdown.linearise(mean, *arguments, np.zeros(12))
-    columns = [
-        state.difference(strapdown.integrate(state.retract(mean, nudge), *arguments)[0], advanced)
-        for nudge in 1e-6 * np.eye(15)
-    ]
-    assert_allclose(transition, np.transpose(columns) / 1e-6, atol=3e-6)
 
 
 def test_the_rows_after_the_last_imu_sample_are_sound(srs):

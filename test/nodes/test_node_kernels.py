@@ -9,7 +9,7 @@ numba = pytest.importorskip("numba", reason='needs the "fast" extra')
 
 from stewart_estimation import simulate  # noqa: E402
 from stewart_estimation.estimation.methods import METHODS  # noqa: E402
-from stewart_estimation.estimation.warm_up import is_cached, warm_up  # noqa: E402
+from stewart_estimation.estimation.warm_up import warm_up  # noqa: E402
 from stewart_estimation.numerics import compiler  # noqa: E402
 from support.machines import MACHINES  # noqa: E402
 
@@ -55,6 +55,9 @@ def test_warming_up_meets_every_kernel_with_every_type_of_argument(cold_cache, m
     changes = {
         "imu.delay": [0, 0, 0.01, 0, 0.02, 0],
         "legs.time_stddev": 1e-4,
+        "legs.backlash": 1e-4,
+        "legs.flex": 1e-4,
+        "fuser.track_delay": True,
         "simulation.faults.leg_missing": [2, 0.2, 0.4],
         "simulation.faults.imu_dropouts": [0.5, 0.9],
     }
@@ -63,10 +66,10 @@ def test_warming_up_meets_every_kernel_with_every_type_of_argument(cold_cache, m
     monkeypatch.setattr(compiler, "_compile", recording)
     monkeypatch.setattr(compiler, "_compiled", {})
     monkeypatch.setattr(compiler, "_allowed", True)
-    assert not is_cached()
+    assert not compiler.is_cached()
     warm_up()
     warmed = set(signatures)
     for config, log in logs.items():
         for method in METHODS.values():
             assert list(method(config).run(log))
-    assert is_cached() and warmed and not signatures - warmed
+    assert compiler.is_cached() and warmed and not signatures - warmed

@@ -1,1 +1,1 @@
-"""The tightly coupled filter of Miletović et al., and the fuser that drives it."""
+"""The unscented Kalman filter of Miletović et al. Start reading at `filter.py`."""

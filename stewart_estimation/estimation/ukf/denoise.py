@@ -11,6 +11,8 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfiltfilt
 
+from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.state import RATE
 from stewart_estimation.numerics.arrays import Array
 
 _ORDER = 5
@@ -53,21 +55,25 @@ def _with_gaps_filled(table: Array) -> Array:
 
 
 class SmoothGyroscope:
-    def __init__(self, samples: array.array, corrections: Array, delays: Array) -> None:
+    def __init__(self, samples: array.array, corrections: Array, imu: ImuBuffer) -> None:
         """Both tables have time, x, y, z. `corrections` are what the legs say of the noise."""
         table = np.frombuffer(samples).reshape(-1, 4) if samples else np.empty((0, 4))
         if len(table) > 3:
             table = _with_gaps_filled(table)
         self._times = table[:, 0]
-        self._channels = []
-        for axis, delay in enumerate(delays, start=1):
+        self._channels, self._delays = [], imu.delays[RATE]
+        self._time_constants, self._correction = (
+            imu.time_constants[RATE],
+            imu.correction[RATE, RATE],
+        )
+        for axis, delay in enumerate(self._delays + self._time_constants, start=1):
             signal = table[:, axis].copy()
             if len(corrections):
                 signal += np.interp(self._times - delay, corrections[:, 0], corrections[:, axis])
             self._channels.append(denoise(signal))
 
     def at(
-        self, times: Array, delays: Array, inputs: Array, biases: Array, measured: Array
+        self, times: Array, inputs: Array, biases: Array, measured: Array
     ) -> tuple[Array, Array, Array]:
         """Readings, the rate's derivative, and the share of noise that is left.
 
@@ -76,14 +82,18 @@ class SmoothGyroscope:
         readings, changes, shares = inputs.copy(), np.zeros_like(inputs), np.ones_like(inputs)
         if len(times) > 1:
             changes = np.gradient(inputs - biases, times, axis=0)
-        stamps = times[:, None] + delays
+        stamps = times[:, None] + self._delays
         first, last = np.searchsorted(self._times, [stamps.min(), stamps.max()])
         rows = slice(max(first - 4, 0), last + 4)
         if len(known := self._times[rows]) < 4:
             return readings, changes, shares
+        inside = measured & ((stamps >= known[0]) & (stamps <= known[-1])).all(axis=1)
         for axis, (values, share) in enumerate(self._channels):
-            inside = measured & (stamps[:, axis] >= known[0]) & (stamps[:, axis] <= known[-1])
             spline, when = CubicSpline(known, values[rows]), stamps[inside, axis]
-            readings[inside, axis], changes[inside, axis] = spline(when), spline(when, 1)
+            slope, lag = spline(when, 1), self._time_constants[axis]
+            readings[inside, axis] = spline(when) + lag * slope
+            changes[inside, axis] = slope + lag * spline(when, 2)
             shares[inside, axis] = np.interp(when, known, share[rows])
+        readings[inside] = readings[inside] @ self._correction.T
+        changes[inside] = changes[inside] @ self._correction.T
         return readings, changes, shares

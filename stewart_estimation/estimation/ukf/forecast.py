@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
+from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
 from stewart_estimation.numerics.arrays import Array
 
 _LOOK_BACK = 0.4  # s that a forecast draws on
@@ -28,11 +28,11 @@ class Forecaster:
         self._surprise = np.ones(6)
         self._period = 1.0
 
-    def forecast(self, samples: ImuSamples, span: float, usual_span: float) -> Array:
+    def forecast(self, samples: ImuBuffer, span: float) -> Array:
         """Rows that cover `span` seconds after the newest sample."""
         is_cut = samples.times[0] > self._fitted_at  # by a gap: the predictor's past is gone
         if is_cut or samples.newest >= self._fitted_at + _REFIT_INTERVAL:
-            self._fit(samples, math.ceil(usual_span / samples.period) + 1)
+            self._fit(samples, math.ceil(max(samples.greatest_delay, 0.0) / samples.period) + 2)
         steps = max(math.ceil(span / samples.period - 1e-6), 1)
         if self._weights is None:
             return np.tile(samples.values[samples.count - 1], (steps, 1))
@@ -52,7 +52,7 @@ class Forecaster:
         unfitted = _UNKNOWN_SLOPE * np.maximum(steps - last, 0.0) * self._period
         return fitted * self._surprise + unfitted**2
 
-    def _fit(self, samples: ImuSamples, horizon: int) -> None:
+    def _fit(self, samples: ImuBuffer, horizon: int) -> None:
         self._fitted_at, self._period = samples.newest, samples.period
         self._weights, self._variances = None, np.zeros((1, 6))
         depth = max(round(_LOOK_BACK / samples.period), 4)
@@ -73,14 +73,16 @@ class Forecaster:
         noise = 0.3 * self._noise_density**2 / samples.period
         gram += len(ends) * noise[:, None, None] * (np.diag(1 / np.diff(edges)) + 1)
         fit = np.linalg.solve(gram, features.transpose(0, 2, 1) @ targets)
-        residuals = np.sum((targets - features @ fit) ** 2, axis=1) / (len(ends) - 2 * len(edges))
+        # Rows overlap by the horizon, so the fit has taken more of their freedom than it seems.
+        freedom = max(len(ends) - horizon * len(edges), len(ends) / 4)
+        residuals = np.sum((targets - features @ fit) ** 2, axis=1) / freedom
         self._variances = np.vstack([np.zeros(6), np.maximum.accumulate(residuals.T) + noise])
         per_sample = np.repeat(fit / np.diff(edges)[:, None], np.diff(edges), axis=1)[:, ::-1]
         weights = np.concatenate([per_sample, 1 - fit.sum(axis=1, keepdims=True)], axis=1)
         self._weights = np.ascontiguousarray(weights.transpose(0, 2, 1))
 
 
-def _evenly_spaced(samples: ImuSamples, length: int) -> Array:
+def _evenly_spaced(samples: ImuBuffer, length: int) -> Array:
     """The last `length` readings, with lost ones filled in."""
     rows = slice(max(samples.count - length, 0), samples.count)
     times, values = samples.times[rows], samples.values[rows]

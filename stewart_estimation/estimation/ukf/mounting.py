@@ -1,60 +1,63 @@
-"""Between the platform's pose and the filter's state, which is at the IMU."""
+"""The config in the form that the filter takes: seen from the IMU, where its state is."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.ukf import state, unscented
-from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.estimation.ukf.state import State
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.rotation import (
+    Quaternion,
+    Vector,
+    plus,
+    quaternion_product,
+    rotated,
+)
 
 
-class Mounting:
-    """The config in the forms that the kernels take: plain, writeable arrays."""
+class Mounting(NamedTuple):
+    gravity: Vector  # in base_link
+    imu_position: Vector  # in platform
+    imu_orientation: Quaternion
 
-    def __init__(self, config: Config) -> None:
-        self.geometry, self._imu = config.geometry, config.imu.pose_in_platform
-        joints = (self.geometry.platform_joints - self._imu.position) @ self._imu.matrix
-        self.gravity = np.array(config.gravity)
-        tables = map(unscented.joint_table, (joints, self.geometry.base_joints))
-        self.machine = np.array(
-            [np.pad([[*self.gravity, self.geometry.size]], ((0, 2), (0, 4))), *tables]
-        )
-        time_constant = config.fuser.angular_acceleration_time_constant
-        self.output_constants = np.concatenate(
-            [
-                self._imu.position,
-                self._imu.orientation,
-                self.gravity,
-                [time_constant],
-                config.imu.gyroscope_noise_density**2,
-            ]
-        )
 
-    def pose(self, mean: Array) -> Pose:
-        attitude = rotation.multiply(mean[6:10], rotation.inverse(self._imu.orientation))
-        return Pose(mean[:3] - rotation.rotate(attitude, self._imu.position), attitude)
+def mounting_of(config: Config) -> Mounting:
+    imu = config.imu.pose_in_platform
+    return Mounting(*(tuple(v.tolist()) for v in (config.gravity, imu.position, imu.orientation)))
 
-    def placed(self, mean: Array, pose: Pose) -> Array:
-        placed = mean.copy()
-        placed[:3] = pose.transform(self._imu.position[None])[0]
-        placed[6:10] = rotation.multiply(pose.orientation, self._imu.orientation)
-        return placed
 
-    def up(self, imu: Array) -> tuple[Array, Array]:
-        """Against gravity: in base_link, and as this IMU sample shows it in platform."""
-        return -self.gravity, rotation.rotate(self._imu.orientation, imu[:3])
+def joints_in_imu(config: Config) -> Array:
+    """The platform joints in imu_link, a column each."""
+    imu = config.imu.pose_in_platform
+    return imu.matrix.T @ (config.geometry.platform_joints - imu.position).T
 
-    def at_rest(self, mean: Array) -> Array:
-        """What an ideal IMU reads at this attitude."""
-        return np.append(rotation.rotate(rotation.inverse(mean[6:10]), -self.gravity), np.zeros(3))
 
-    def leg_sensitivity(self, mean: Array) -> Array:
-        """The legs' derivative by the 15 errors of the state."""
-        pose = self.pose(mean)
-        jacobian, sensitivity = leg_jacobian(self.geometry, pose), np.zeros((6, state.SIZE))
-        sensitivity[:, state.POSITION] = directions = jacobian[:, :3]
-        arm = rotation.skew(mean[:3] - pose.position)
-        sensitivity[:, state.ATTITUDE] = jacobian[:, 3:] + directions @ arm
-        return sensitivity
+@kernel
+def platform_orientation(mounting: Mounting, state: State) -> Quaternion:
+    x, y, z, w = mounting.imu_orientation
+    return quaternion_product(state.orientation, (-x, -y, -z, w))
+
+
+def platform_pose(mounting: Mounting, state: State) -> Pose:
+    orientation = platform_orientation(mounting, state)
+    return Pose(
+        plus(state.position, rotated(orientation, mounting.imu_position), -1.0), orientation
+    )
+
+
+def placed(mounting: Mounting, state: State, platform: Pose) -> State:
+    """The state with its platform at this pose."""
+    orientation = platform.orientation.tolist()
+    return state._replace(
+        position=plus(platform.position.tolist(), rotated(orientation, mounting.imu_position)),
+        orientation=quaternion_product(orientation, mounting.imu_orientation),
+    )
+
+
+def reading_at_rest(mounting: Mounting, state: State) -> Array:
+    """What an ideal IMU reads at this attitude."""
+    x, y, z, w = state.orientation
+    return -np.array(rotated((-x, -y, -z, w), mounting.gravity) + (0.0, 0.0, 0.0))

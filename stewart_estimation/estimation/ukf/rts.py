@@ -1,98 +1,52 @@
 """The Rauch-Tung-Striebel recursion on the filter's errors."""
 
-import pickle
-import tempfile
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf import state, strapdown
-from stewart_estimation.estimation.ukf.filter import Step
+from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
+from stewart_estimation.estimation.ukf.filter import predict
+from stewart_estimation.estimation.ukf.process import ImuSpan, Transition, strapdown
+from stewart_estimation.estimation.ukf.state import ATTITUDE, Belief, State, difference, retract
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.small_algebra import matrix_of
+from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.rotation import Vector, matrix_of
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
-    """What leads back from the end of a step to its start."""
+class Link(NamedTuple):
+    """What leads back from the end of a prediction to its start."""
 
-    predicted: Array
-    gain: Array
+    start: State
+    predicted: State
+    gain: Array  # G = P Fᵀ (P⁻)⁻¹
     residual: Array  # the start's covariance, were the end known exactly
-    rate_gain: Array  # from the end's correction to that of the gyroscope's reading
-
-    @classmethod
-    def of(cls, step: Step, before: Array, gravity: Array, biases_replaced: bool) -> "Link":
-        """`before` is the covariance that the last step left; more in `step`'s is process noise."""
-        predicted, transition, imu_noise = strapdown.linearise(
-            step.mean, step.imu, step.interval, gravity, step.noise[:12]
-        )
-        kept = np.ones(state.SIZE)
-        kept[state.BIASES] = not biases_replaced
-        widening = step.covariance - before * np.outer(kept, kept)
-        noise = imu_noise + transition @ widening @ transition.T
-        transition = transition * kept
-        prior = transition @ before @ transition.T + noise
-        scale = np.sqrt(prior.diagonal())[:, None]
-        crosses = np.hstack([transition @ before, imu_noise[:, state.ATTITUDE]])
-        gains = (np.linalg.solve(prior / scale / scale.T, crosses / scale) / scale).T
-        gain, rest = gains[: state.SIZE], np.eye(state.SIZE) - gains[: state.SIZE] @ transition
-        residual = rest @ before @ rest.T + gain @ noise @ gain.T
-        turn_gain = matrix_of(predicted[6:10].tolist()).T @ gains[state.SIZE :]
-        return cls(predicted, gain, residual, turn_gain / (step.interval or np.inf))
+    turn_gain: Array  # from the end's correction to that of the turn that the gyroscope read
 
 
-@dataclass(slots=True)
-class Node:
-    """The filter after one step. The first has no link."""
-
-    time: float
-    mean: Array
-    covariance: Array
-    link: Link | None
-    extras: Any
-
-
-class Spill:
-    """A stack of blocks of nodes, in a temporary file."""
-
-    def __init__(self) -> None:
-        self._places: list[int] = []
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this object
-
-    def __bool__(self) -> bool:
-        return bool(self._places)
-
-    def push(self, nodes: list[Node]) -> None:
-        if nodes:
-            self._places.append(self._file.seek(0, 2))
-            pickle.dump(nodes, self._file)
-
-    def pop(self) -> list[Node]:
-        self._file.seek(place := self._places.pop())
-        nodes: list[Node] = pickle.load(self._file)
-        self._file.truncate(place)
-        return nodes
+@kernel
+def link_of(belief: Belief, transition: Transition) -> Link:
+    jacobian, noise = transition.jacobian, transition.noise
+    prior = predict(belief, transition).covariance
+    scale = 1.0 / np.sqrt(np.diag(prior) + 1e-300)  # its entries span twenty orders of magnitude
+    scales = np.outer(scale, scale)
+    information = np.linalg.inv(prior * scales + 1e-14 * np.eye(len(prior))) * scales
+    gain = belief.covariance.dot(jacobian.T).dot(information)
+    kept = np.eye(len(gain)) - gain.dot(jacobian)
+    residual = kept.dot(belief.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)
+    turn_gain = matrix_of(transition.state.orientation).T.dot(noise[ATTITUDE].dot(information))
+    return Link(belief.state, transition.state, gain, residual, turn_gain)
 
 
-def smooth_backwards(forward: Spill) -> tuple[Spill, Array]:
-    """The smoothed nodes, whose blocks pop in time order, and the gyroscope's corrections.
+@kernel
+def link_of_step(belief: Belief, imu: ImuSpan, model: ParameterModel, gravity: Vector) -> Link:
+    return link_of(belief, strapdown(belief, imu, model, gravity))
 
-    Those are rows of the time in mid step, and x, y, z.
-    """
-    smoothed, corrections = Spill(), [np.empty((0, 4))]
-    later: Node | None = None
-    link: Link | None = None
-    while forward:
-        nodes, rows = forward.pop(), []
-        for node in reversed(nodes):
-            if later is not None and link is not None:
-                change = state.difference(later.mean, link.predicted)
-                node.mean = state.retract(node.mean, link.gain @ change)
-                node.covariance = link.residual + link.gain @ later.covariance @ link.gain.T
-                rows.append([(node.time + later.time) / 2, *(link.rate_gain @ change).tolist()])
-            later, link, node.link = node, node.link, None
-        smoothed.push(nodes)
-        corrections.append(np.reshape(rows, (-1, 4)))
-    return smoothed, np.vstack(corrections)[::-1]
+
+@kernel
+def smooth_back(link: Link, end: Belief) -> tuple[Belief, Array]:
+    """From the smoothed end: the start, x ⊕ G (xₛ ⊖ x⁻), and the gyroscope's correction."""
+    change = difference(end.state, link.predicted)
+    covariance = link.residual + link.gain.dot(end.covariance).dot(link.gain.T)
+    return Belief(retract(link.start, link.gain.dot(change)), covariance), link.turn_gain.dot(
+        change
+    )

@@ -1,6 +1,6 @@
 """The fixed-interval smoother: the fuser forwards, then Rauch-Tung-Striebel backwards.
 
-The forward pass goes to a temporary file; memory holds one block and the gyroscope's samples.
+Both passes go to a temporary file; memory holds one block and the gyroscope's samples.
 """
 
 import array
@@ -11,14 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ukf import rts
+from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
-from stewart_estimation.estimation.ukf.rts import Link, Node, Spill, smooth_backwards
-from stewart_estimation.estimation.ukf.track import Track
+from stewart_estimation.estimation.ukf.horizon import HorizonFilter
+from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME
+from stewart_estimation.estimation.ukf.leg_input import LegReading
+from stewart_estimation.estimation.ukf.output import ImuNow
+from stewart_estimation.estimation.ukf.process import ImuSpan, Transition
+from stewart_estimation.estimation.ukf.publisher import Unseen
+from stewart_estimation.estimation.ukf.spill import Spill
+from stewart_estimation.estimation.ukf.state import RATE, Belief
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import accelerated
 
 _BLOCK = 500  # steps
 
@@ -28,30 +37,77 @@ def smooth(config: Config, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
     return UkfSmoother(config).run(log)
 
 
-class _Extras(NamedTuple):
-    """What turns a node into an estimate."""
+class _Stamp(NamedTuple):
+    """What turns a belief into the estimate for one stamp."""
 
-    stamp_ns: int | None  # None between the input stamps
-    imu: Array
-    gyroscope_delays: Array
-    noise_bandwidth: float
-    coasting_biases: tuple[Array, Array] | None
-    innovation: Array | None
-    leg_doubt: Array | None
-    pose_doubt: float
+    stamp_ns: int
+    time: float
+    imu: ImuNow
+    has_imu: bool
+    unseen: Unseen | None
+    innovation: Array  # (2, 6); NaN with no legs
+
+
+class _Node(NamedTuple):
+    link: rts.Link
+    middle: float  # the time in mid step
+    duration: float  # 0 where the gyroscope did not drive the step
+    stamp: _Stamp | None  # of the link's start
+
+
+class _Smoothed(NamedTuple):
+    belief: Belief
+    stamp: _Stamp
 
 
 class _Stretch:
-    """What one track, from its start to its loss or the log's end, leaves for the backward pass."""
+    """Records one filter, from its start to its loss or the log's end, and then goes back."""
 
-    def __init__(self, track: Track) -> None:
-        self.track, self.spill = track, Spill()
-        self.nodes: list[Node] = []
-        self.last: Node | None = None
-        # The stamps that the lasting filter has yet to reach, and the fuser's estimates for them.
-        self.stamps: deque[tuple[float, int]] = deque()
-        self.bridged: deque[Estimate] = deque()
+    def __init__(self, horizon: HorizonFilter) -> None:
+        self.horizon, horizon.observer = horizon, self
+        self.stamp: _Stamp | None = None  # of the horizon's belief
+        # The stamps that the horizon has yet to reach, and the fuser's own estimates for them.
+        self.ahead: deque[tuple[float, int, Estimate | None]] = deque()
         self.gyroscope = array.array("d")  # time, x, y, z
+        self._spill: Spill[_Node] = Spill()
+        self._nodes: list[_Node] = []
+
+    def stepping(self, belief: Belief, span: ImuSpan, model: ParameterModel) -> None:
+        horizon = self.horizon
+        link = accelerated(rts.link_of_step)(belief, span, model, horizon.stepper.mounting.gravity)
+        self._add(
+            link, horizon.time + span.duration / 2, 0.0 if horizon.coasting else span.duration
+        )
+
+    def transiting(self, belief: Belief, transition: Transition) -> None:
+        self._add(rts.link_of(belief, transition), 0.0, 0.0)
+
+    def smoothed(self) -> tuple[Spill[_Smoothed], Array]:
+        """The blocks pop in time order. The gyroscope's corrections are rows of time, x, y, z."""
+        self._spill.push(self._nodes)
+        result: Spill[_Smoothed] = Spill()
+        belief, corrections, smooth_back = self.horizon.belief, [], accelerated(rts.smooth_back)
+        block = [_Smoothed(belief, self.stamp)] if self.stamp else []
+        while self._spill:
+            rows = []
+            for link, middle, duration, stamp in reversed(self._spill.pop()):
+                belief, turn = smooth_back(link, belief)
+                if duration:
+                    rows.append((middle, duration, *turn.tolist()))
+                if stamp:
+                    block.append(_Smoothed(belief, stamp))
+            result.push(block[::-1])
+            corrections.append(np.reshape(rows, (-1, 5)))
+            block = []
+        table = np.vstack([np.empty((0, 5)), *corrections])[::-1]
+        return result, np.column_stack([table[:, 0], table[:, 2:] / table[:, 1:2]])
+
+    def _add(self, link: rts.Link, middle: float, duration: float) -> None:
+        self._nodes.append(_Node(link, middle, duration, self.stamp))
+        self.stamp = None
+        if len(self._nodes) == _BLOCK:
+            self._spill.push(self._nodes)
+            self._nodes = []
 
 
 class UkfSmoother(UkfFuser):
@@ -66,85 +122,67 @@ class UkfSmoother(UkfFuser):
         while self._stretches:
             yield from self._estimates_of(self._stretches.popleft())
 
-    def _take_imu(self, time: float, imu: Array) -> None:
-        super()._take_imu(time, imu)
-        if self._track and self._samples.newest == time:
-            self._stretches[-1].gyroscope.extend([time, *imu[3:].tolist()])
+    def _take_imu(self, time: float, reading: Array) -> None:
+        super()._take_imu(time, reading)
+        if self._horizon and self._imu.newest == time:
+            self._stretches[-1].gyroscope.extend([time, *reading[RATE].tolist()])
 
     def _advance(
-        self, track: Track, stamp_ns: int, time: float, lengths: Array | None
+        self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
     ) -> Estimate | None:
-        if not self._stretches or self._stretches[-1].track is not track:
-            self._stretches.append(_Stretch(track))
-            track.main.keeps_steps = track.stops_at_every_stamp = True
-        stretch = self._stretches[-1]
-        stretch.stamps.append((time, stamp_ns))
-        if estimate := super()._advance(track, stamp_ns, time, lengths):
-            stretch.bridged.append(estimate)
-            while len(stretch.bridged) > len(stretch.stamps):
-                stretch.bridged.popleft()
+        if not horizon.observer:
+            self._stretches.append(_Stretch(horizon))
+        ahead, time = self._stretches[-1].ahead, self._time
+        ahead.append((time, stamp_ns, None))
+        if not legs or legs.time != time:
+            self._stop_at(time, None)
+        estimate = super()._advance(horizon, stamp_ns, legs)
+        if ahead:
+            ahead[-1] = time, stamp_ns, estimate
         return estimate
 
-    def _after_step(self, lengths: Array | None) -> None:
-        super()._after_step(lengths)
+    def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
+        super()._step(horizon, time, legs)
         stretch = self._stretches[-1]
-        main, last, link = stretch.track.main, stretch.last, None
-        assert main.last_step is not None
-        if last is not None:
-            resumed = main.has_imu and last.extras.coasting_biases is not None
-            link = Link.of(main.last_step, last.covariance, self._mounting.gravity, resumed)
-            if not main.has_imu:  # then the correction is not the gyroscope's
-                link.rate_gain[:] = 0.0
-        is_stamp = stretch.stamps and stretch.stamps[0][0] == main.time
-        extras = _Extras(
-            stretch.stamps.popleft()[1] if is_stamp else None,
-            main.last_step.imu[2].copy(),
-            stretch.track.delays[3:],
-            main.gyroscope_factor() / self._samples.period,
-            None if main.has_imu else main.biases(),
-            None if main.evidence is None else main.evidence[:2],
-            self._leg_doubt(main),
-            main.doubt,
-        )
-        stretch.last = Node(main.time, main.mean, main.covariance, link, extras)
-        stretch.nodes.append(stretch.last)
-        if len(stretch.nodes) == _BLOCK:
-            stretch.spill.push(stretch.nodes)
-            stretch.nodes = []
+        if stretch.ahead and stretch.ahead[0][0] <= time + SAME_TIME:
+            present = horizon.present()
+            imu = self._publisher.imu_now(horizon, self._imu, present)
+            stretch.stamp = _Stamp(
+                stretch.ahead.popleft()[1],
+                time,
+                imu._replace(on_imu=imu.on_imu.copy(), origin=imu.origin.copy()),
+                not horizon.coasting,
+                self._publisher.unseen(horizon, present),
+                np.array(present.innovation or np.full((2, 6), np.nan)),
+            )
 
     def _estimates_of(self, stretch: _Stretch) -> Iterator[Estimate]:
-        stretch.spill.push(stretch.nodes)
-        smoothed, corrections = smooth_backwards(stretch.spill)
-        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.track.delays[3:])
+        smoothed, corrections = stretch.smoothed()
+        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.horizon.imu)
         mounting = self.config.imu.pose_in_platform.orientation
         while smoothed:
-            nodes = smoothed.pop()
-            rates, changes, shares = gyroscope.at(
-                np.array([node.time for node in nodes]),
-                np.array([node.extras.gyroscope_delays for node in nodes]),
-                np.array([node.extras.imu[3:] for node in nodes]),
-                np.array([node.mean[13:] for node in nodes]),
-                np.array([node.extras.coasting_biases is None for node in nodes]),
+            beliefs, stamps = zip(*smoothed.pop(), strict=True)
+            errors = [
+                imu.on_imu[RATE].dot(belief.state.parameters - imu.origin)
+                for belief, (_, _, imu, *_) in zip(beliefs, stamps, strict=True)
+            ]
+            readings = np.array([stamp.imu.reading for stamp in stamps])
+            readings[:, RATE], slopes, shares = gyroscope.at(
+                np.array([stamp.time for stamp in stamps]),
+                readings[:, RATE],
+                np.array(errors),
+                np.array([stamp.has_imu for stamp in stamps]),
             )
-            changes = rotation.rotate(mounting, changes)
-            for node, rate, change, share in zip(nodes, rates, changes, shares, strict=True):
-                if node.extras.stamp_ns is not None:
-                    yield self._estimate_of(node, rate, change, share)
-        if stretch.stamps:  # where the legs outlast the IMU, nothing later can improve on these
-            yield from (e for e in stretch.bridged if e.stamp_ns >= stretch.stamps[0][1])
-
-    def _estimate_of(self, node: Node, rate: Array, change: Array, share: Array) -> Estimate:
-        extras, spin = node.extras, np.zeros(9)
-        spin[1::3] = change
-        values, covariance = self._platform_estimate(
-            node.mean,
-            node.covariance,
-            np.append(extras.imu[:3], rate)[None],
-            extras.noise_bandwidth * float(share.max()),
-            self._mounting.output_constants,
-            spin,
-            0.0,
-        )
-        estimate = Estimate(extras.stamp_ns, values, covariance, extras.innovation)
-        self._complete(estimate, extras.coasting_biases, extras.leg_doubt, extras.pose_doubt)
-        return estimate
+            parabolas = np.zeros((len(stamps), 3, 3))
+            parabolas[:, 1] = rotation.rotate(mounting, slopes)
+            for belief, stamp, reading, parabola, share in zip(
+                beliefs, stamps, readings, parabolas, shares, strict=True
+            ):
+                on_imu, origin, variances, vibration = stamp.imu[1:]
+                imu = ImuNow(reading, on_imu, origin, share * variances, vibration)
+                innovation = stamp.innovation if stamp.innovation.item(6) > 0 else None
+                yield self._publisher.estimate(
+                    stamp.stamp_ns, belief, imu, stamp.unseen, innovation, parabola, 0.0
+                )
+        # Beyond the horizon, nothing later can improve on the fuser's own.
+        yield from (estimate for _, _, estimate in stretch.ahead if estimate)

@@ -1,121 +1,71 @@
-"""The scaled unscented transform of one step, on all sigma points at once.
+"""The scaled unscented transform (Miletović, section 4.4), as a statistical linear regression.
 
-One set of points passes through both nonlinear parts, the turning of the specific force and the
-inverse kinematics (Miletović, equation 18), so a step needs one Cholesky factor. Every operation is
-a two-dimensional product, mostly with a sparse constant, which NumPy and numba both do quickly.
+The transform of y = f(x) gives a mean, a covariance and a cross-covariance. The linear model
+y = ȳ + H δx + ε, with ε ~ N(0, Ω), has exactly those moments, so the Kalman equations on H and Ω
+are the unscented filter (Lefebvre, Bruyninckx and De Schutter, 2002).
 
-Both parts depend on the pose alone, which comes first in the triangular factor. So 18 of the 31
-points have the central point's pose, and pass through unchanged. Only the other 13 are computed.
+Only the pose enters the models nonlinearly, and it comes first in the Cholesky factor. So all but
+13 of the 2n + 1 sigma points have the central point's pose, and need not be computed.
 """
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf import state
-from stewart_estimation.estimation.ukf.primitives import (
-    add_to_rows,
-    combine,
-    over_one_plus,
-    plus,
-    scale_rows,
-    times,
-)
-from stewart_estimation.estimation.ukf.products import dot, dot_sparse, gram, sparse, sparse_dot
-from stewart_estimation.numerics import rotation
+from stewart_estimation.estimation.ukf.state import ATTITUDE, POSE
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.small_algebra import matrix_of
+from stewart_estimation.numerics.rotation import Vector, plus, skew
 
-_ALPHA, _BETA = 0.1, 2.0  # section 4.4, with κ = 0
-_N = state.SIZE
-_SPREAD = _ALPHA * np.sqrt(_N)
-_POINTS = 13
-_DRAW = sparse(_SPREAD * np.vstack([np.zeros(_N), np.eye(6, _N), -np.eye(6, _N)]))
+ALPHA, BETA = 0.1, 2.0
+_GAMMA = ALPHA * np.sqrt(15)  # the points' distance in deviations; κ = 15 - n holds it for any n
+
+# Each takes the rows of the 13 points: the centre, six on the plus side, six on the minus side.
+_CENTRE, _PLUS, _MINUS = np.split(np.eye(13), [1, 7])
+_DRAW = np.ascontiguousarray(_GAMMA * (_PLUS - _MINUS).T)
+_SLOPES = (_PLUS - _MINUS) / (2 * _GAMMA)
+_BENDS = (_PLUS + _MINUS - 2 * _CENTRE) / (2 * _GAMMA)
+_SHIFT = _BENDS.sum(axis=0) / _GAMMA
+_MEAN = _CENTRE[0] + _SHIFT
+_RESIDUALS = np.vstack([_BENDS, np.sqrt(BETA - ALPHA**2) * _SHIFT])
+
+# To second order, an attitude error e turns by I + [e] + [e]² / 2. Products with these tables give
+# that for all points at once: e's nine pairs of components, and the entries of [e] and [e]² / 2.
+_TURN, _AXES = np.eye(6)[:, ATTITUDE], skew(np.eye(3))
+_FIRST, _SECOND = _TURN @ np.repeat(np.eye(3), 3, axis=1), _TURN @ np.tile(np.eye(3), 3)
+_LINEAR = _TURN @ _AXES.reshape(3, 9)
+_QUADRATIC = (_AXES[:, None] @ _AXES).reshape(9, 9) / 2
 
 
-def _weights() -> tuple[Array, Array]:
-    """For the mean, and for deviations whose Gram matrix is the covariance.
+@kernel
+def sigma_points(covariance: Array) -> tuple[Array, Array]:
+    """Each point's error of pose, (13, 6), and the upper Cholesky factor that they come from."""
+    root = np.linalg.cholesky(covariance[POSE, POSE]).T
+    return _DRAW.dot(root), root
 
-    Taken from the central point, not from the mean, the usual sum has no negative weight. So the
-    covariance cannot lose definiteness.
+
+@kernel
+def displacements(points: Array, arms: Array) -> Array:
+    """How far each point moves the tips of the body's `arms`, (3, k): (13, 3, k)."""
+    turns = points.dot(_LINEAR) + (points.dot(_FIRST) * points.dot(_SECOND)).dot(_QUADRATIC)
+    return turns.reshape(39, 3).dot(arms).reshape(13, 3, -1) + points[:, :3, np.newaxis]
+
+
+@kernel
+def regress(outputs: Array, root: Array) -> tuple[Array, Array, Array]:
+    """From f at each point, (13, k): ȳ (k,), H for the pose (k, 6), and Ω (k, k)."""
+    residuals = _RESIDUALS.dot(outputs)
+    return (
+        _MEAN.dot(outputs),
+        np.linalg.solve(root, _SLOPES.dot(outputs)).T,
+        residuals.T.dot(residuals),
+    )
+
+
+@kernel
+def mean_turned(covariance: Array, v: Vector) -> Vector:
+    """The transform of a vector that the attitude error turns, which needs no points.
+
+    Being quadratic, it has ȳ = v + (P - tr P) v / 2 and H = -[v]; its Ω is of the order of P².
     """
-    weight = 0.5 / _SPREAD**2
-    centre = np.eye(_POINTS)[0]
-    from_centre = np.eye(_POINTS) - centre
-    shift = weight * from_centre.sum(axis=0)
-    deviations = np.sqrt(weight) * from_centre
-    deviations[0] = np.sqrt(_BETA - _ALPHA**2) * shift
-    return centre + shift, deviations
-
-
-_WEIGHTS = sparse(np.vstack(_weights()))
-
-# An attitude error e turns v into v + (e × v + e × (e × v) / 2) / (1 + e · e / 4). The numerator is
-# linear in nine features of e: its three entries, and their six products.
-_PAIRS = [(0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2)]
-_AXES, _ERRORS = rotation.skew(np.eye(3)), np.eye(_N)[:, state.ATTITUDE]
-_LEFT = sparse(_ERRORS[:, [0, 1, 2] + [i for i, _ in _PAIRS]])
-_RIGHT = sparse(np.hstack([np.zeros((_N, 3)), _ERRORS[:, [j for _, j in _PAIRS]]]))
-_LINEAR = np.array([1.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
-_QUARTER_SQUARE = sparse(np.array([[0, 0, 0, 0.25, 0.25, 0.25, 0, 0, 0]]).T)
-_TWICE = [(_AXES[i] @ _AXES[j] + _AXES[j] @ _AXES[i]) / (4 if i == j else 2) for i, j in _PAIRS]
-_TURN = sparse(np.vstack([*_AXES, *_TWICE]))
-
-# Eight vectors are turned: the six platform joints, and the increments of position and velocity.
-# They are laid out as all x, all y, all z.
-_IS_LEG = np.array([1.0] * 6 + [0.0] * 2)
-_INCREMENTS = np.kron(np.eye(3), [[1.0] * 7 + [0.0], [0.0] * 7 + [1.0]])
-_ONTO_LEGS = np.kron(np.eye(3), _IS_LEG)
-_POSITION_ONTO_LEGS = sparse(np.eye(_N, 3) @ _ONTO_LEGS)
-_SUM_BY_LEG = sparse(np.tile(np.eye(8, 6), (3, 1)))
-_INCREMENTS_ONTO_STATE = sparse(
-    np.kron(np.eye(3, _N), np.eye(8)[:, 6:7]) + np.kron(np.eye(3, _N, 6), np.eye(8)[:, 7:8])
-)
-_ALL_LEGS = np.ones(6)
-
-
-def joint_table(joints: Array) -> Array:
-    """Six joints in the layout that `transform` takes."""
-    return np.ascontiguousarray(np.hstack([joints.T, np.zeros((3, 2))]))
-
-
-@kernel
-def transform(
-    mean: Array, root: Array, increments: Array, joints_in_imu: Array, base_joints: Array
-) -> tuple[Array, Array]:
-    """Each sigma point's error from `mean` after the step, and its six leg lengths."""
-    x = floats(mean)
-    errors = sparse_dot(_DRAW, root)
-    right = dot_sparse(errors, _RIGHT)
-    add_to_rows(right, _LINEAR)
-    products = times(right, dot_sparse(errors, _LEFT))
-    features = over_one_plus(products, dot_sparse(products, _QUARTER_SQUARE))
-    arms = dot(matrix_of((x[6], x[7], x[8], x[9])), joints_in_imu).ravel()
-    vectors = (arms + combine(increments.ravel(), _INCREMENTS)).reshape(3, 8)
-    turned = dot(features, sparse_dot(_TURN, vectors).reshape(9, 24))
-    legs = plus(dot_sparse(errors, _POSITION_ONTO_LEGS), turned)
-    add_to_rows(legs, arms - base_joints + combine(mean[:3], _ONTO_LEGS))
-    squares = dot_sparse(times(legs, legs), _SUM_BY_LEG)
-    return plus(errors, dot_sparse(turned, _INCREMENTS_ONTO_STATE)), np.sqrt(squares)
-
-
-@kernel
-def moments(points: Array) -> tuple[Array, Array]:
-    """The mean, and deviations whose Gram matrix is the covariance."""
-    weighted = sparse_dot(_WEIGHTS, points)
-    return weighted[0], weighted[1:]
-
-
-@kernel
-def correct(
-    deviations: Array, leg_deviations: Array, information: Array, leg_variances: Array
-) -> tuple[Array, Array, Array]:
-    """The transposed gain, the covariance in Joseph's form, and how far each variance fell.
-
-    `information` is the inverse of the innovation's covariance.
-    """
-    cross_covariance = dot(leg_deviations.T, deviations)
-    gain = dot(information, cross_covariance)
-    remaining, weighted = deviations - dot(leg_deviations, gain), np.empty(gain.shape)
-    scale_rows(gain, leg_variances, weighted)
-    covariance = plus(gram(remaining, remaining), gram(gain, weighted))
-    return gain, covariance, combine(_ALL_LEGS, times(cross_covariance, gain))
+    x, y, z = floats(covariance[ATTITUDE, ATTITUDE])
+    shrunk = plus(v, v, -0.5 * (x[0] + y[1] + z[2]))
+    return plus(plus(plus(shrunk, x, 0.5 * v[0]), y, 0.5 * v[1]), z, 0.5 * v[2])

@@ -1,34 +1,44 @@
 """The fuser's findings: what is wrong now, and when each began and ended."""
 
+import math
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.ukf import adaptation
-from stewart_estimation.estimation.ukf.filter import Filter
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
+
+if TYPE_CHECKING:
+    from stewart_estimation.estimation.ukf.horizon import HorizonFilter
 
 _MISSING_AFTER = 0.1  # s, or three of the usual intervals if that is longer
 _SHOWN_FOR = 1.5  # s after its end, so that a report once a second misses nothing
 _POOR_FIT = 1e5  # a noise factor beyond which the config, not the sensor, is suspect
 _NOISY = 50.0  # times the variance that the other legs show, for their stated noise
+_INCONSISTENT = 4.0  # the mean NIS of a leg
 _FAULTS = {
     "spike": "spiked, and that reading is left out; check its cable and shielding",
     "frozen": "is frozen while the platform moves, and is left out; check its sensor and driver",
     "missing": "is missing, so the other legs and the IMU carry on; check its sensor and driver",
-    "jump": "jumped by {millimetres:+.3g} mm, which is left out; home its sensor, then reset",
+    "jump": "jumped by {size}, which is left out; home its sensor, then reset",
 }
+
+
+def in_small_units(value: float, unit: str, form: str = ".2g") -> str:
+    """A change of a leg's coordinate, in mm or degrees."""
+    return f"{1e3 * value:{form}} mm" if unit == "m" else f"{math.degrees(value):{form}}°"
 
 
 class Health:
     def __init__(self, config: Config) -> None:
-        self.quiet_until = -np.inf  # no review is needed before this time, if all goes on as usual
         self._config, self._names = config, config.geometry.leg_names
         self._active: dict[str, Finding] = {}
         self._ended: dict[str, tuple[float, Finding]] = {}
         self._rejected, self._samples = np.zeros(6, int), 0
-        self._seen: Array | float = np.inf  # when each leg was last read
-        self._sample_time, self._patience, self._overruled = -np.inf, 1.0, 0
+        self._seen: Array | float = math.inf  # when each leg was last read
+        self._sample_time, self._patience = -math.inf, 1.0
+        self._quiet_until = -math.inf  # nothing can be found before, if all goes on as usual
         self._leg_states, self._fits_poorly = ["ok"] * 6, False
 
     def saw_legs(self, time: float, present: Array | None) -> None:
@@ -41,23 +51,26 @@ class Health:
             longer = min(3 * interval, 2 * self._patience)
             self._patience = max(_MISSING_AFTER, longer, 0.98 * self._patience)
         self._samples += 1
-        self._seen = (
-            time if present is None else np.where(present, time, np.minimum(self._seen, time))
-        )
-        if self.quiet_until > -np.inf:
-            self.quiet_until = time + self._patience
+        if present is None:
+            self._seen = time
+        else:
+            self._seen = np.where(present, time, np.minimum(self._seen, time))
 
-    def count_rejections(self, lengths: Array, used: Array) -> None:
-        self._rejected += np.isfinite(lengths) & ~used
+    def note(self, rejected: Array) -> None:
+        """A step was not the usual one, and left these legs out."""
+        self._rejected += rejected
+        self._quiet_until = -math.inf
 
     def review(
-        self, time: float, target: Filter | None, reason: Finding | None
+        self, time: float, horizon: "HorizonFilter | None", obstacle: Finding | None
     ) -> list[tuple[Finding, bool]]:
         """The findings that have just ended (False) or begun (True).
 
-        `reason` is why there is no `target`.
+        `obstacle` is why there is no `horizon`.
         """
-        present = self._findings(time, target) if target else [reason] if reason else []
+        if time <= self._quiet_until and horizon and not horizon.coasting:
+            return []
+        present = self._findings(time, horizon) if horizon else [obstacle] if obstacle else []
         findings = {finding.code: finding for finding in present}
         ended = [old for code, old in self._active.items() if findings.get(code) != old]
         begun = [new for code, new in findings.items() if self._active.get(code) != new]
@@ -65,36 +78,40 @@ class Health:
         for finding in begun:
             self._ended.pop(finding.code, None)
         self._active = findings
-        self.quiet_until = -np.inf if findings or not target else self._sample_time + self._patience
+        is_quiet = horizon and not (findings or horizon.jumps)
+        self._quiet_until = self._sample_time + self._patience if is_quiet else -math.inf
         return [(finding, False) for finding in ended] + [(finding, True) for finding in begun]
 
-    def status(self, time: float, target: Filter | None) -> Status:
+    def status(self, time: float, horizon: "HorizonFilter | None") -> Status:
         status = Status(list(self._active.values()))
         for end, finding in self._ended.values():
             if time - end < _SHOWN_FOR and finding.code.startswith(("leg_fault", "overruled")):
                 status.findings.append(finding)
-        if target is None:
-            return status
-        factors = 1 + adaptation.excess(target.memory) * self._config.fuser.adaptive
-        status.values["innovation ratio"] = float(target.memory[adaptation.RATIO])
-        if target.has_imu:
-            status.values["accelerometer noise factor"] = float(factors[0])
-            status.values["gyroscope noise factor"] = float(factors[1])
-            self._fits_poorly = factors[:2].max() > _POOR_FIT / (10 if self._fits_poorly else 1)
+        return status + self._noise_status(horizon) if horizon else status
+
+    def _noise_status(self, horizon: "HorizonFilter") -> Status:
+        noise = horizon.noise
+        imu, legs = noise.factors[:2].tolist(), noise.factors[2:].tolist()
+        status = Status(values={"innovation ratio": noise.mean_nis})
+        if not horizon.coasting:
+            status.values["accelerometer noise factor"] = imu[0]
+            status.values["gyroscope noise factor"] = imu[1]
+            self._fits_poorly = max(imu) > _POOR_FIT / (10 if self._fits_poorly else 1)
             if self._fits_poorly:
                 message = "the IMU fits the legs poorly, and adds little; run stewart calibrate imu"
                 status.findings.append(Finding(Level.WARN, "poor_fit", message))
-        noisy = factors[2:] > _NOISY * np.median(factors[2:])
+        usual = sum(sorted(legs)[2:4]) / 2
         for i, name in enumerate(self._names):
-            status.values[f"{name} health"] = "noisy" if noisy[i] else self._leg_states[i]
-            if noisy[i]:
+            is_noisy = legs[i] > _NOISY * usual
+            status.values[f"{name} health"] = "noisy" if is_noisy else self._leg_states[i]
+            if is_noisy:
                 message = (
                     f"{name} is far noisier than the others, and counts less; check its sensor"
                 )
                 status.findings.append(Finding(Level.WARN, f"leg_noisy:{name}", message))
-            status.values[f"{name} noise factor"] = float(factors[2 + i])
+            status.values[f"{name} noise factor"] = legs[i]
             status.values[f"{name} rejected"] = int(self._rejected[i])
-        if target.memory[adaptation.RATIO] > 4 and not self._config.fuser.adaptive:
+        if noise.mean_nis > _INCONSISTENT and not noise.is_adaptive:
             message = (
                 "the innovations exceed their covariance, so the estimate is worse than it claims; "
                 "raise the noise in the config, or set fuser.adaptive to true"
@@ -102,26 +119,33 @@ class Health:
             status.findings.append(Finding(Level.WARN, "inconsistent", message))
         return status
 
-    def _findings(self, time: float, target: Filter) -> list[Finding]:
-        findings = [target.finding] if target.finding else []
-        missing = np.broadcast_to(time - self._seen > self._patience, 6)
-        self._leg_states = [
-            "missing" if absent else leg.fault or "ok"
-            for absent, leg in zip(missing, target.legs, strict=True)
-        ]
-        if missing.all():
+    def _findings(self, time: float, horizon: "HorizonFilter") -> list[Finding]:
+        faults, unit = horizon.faults, self._config.geometry.unit
+        findings = [horizon.locator.finding] if horizon.locator.finding else []
+        seen = [self._seen] * 6 if isinstance(self._seen, float) else self._seen.tolist()
+        missing = [leg for leg in range(6) if time - seen[leg] > self._patience]
+        kinds = {
+            "jump": [leg for leg, jump in horizon.jumps.items() if jump.is_certain],
+            "spike": faults.spikes,
+            "frozen": faults.frozen,
+            "missing": missing,
+        }
+        states = {leg: kind for kind, legs in kinds.items() for leg in legs}
+        self._leg_states = [states.get(leg, "ok") for leg in range(6)]
+        if len(missing) == 6:
             message = "all legs are missing, so the pose drifts with the IMU; check their driver"
             findings.append(Finding(Level.ERROR, "legs_lost", message))
-        for name, fault, leg in zip(self._names, self._leg_states, target.legs, strict=True):
-            if fault != "ok" and not missing.all():
-                text = _FAULTS[fault].format(millimetres=1e3 * leg.offset)
-                findings.append(Finding(Level.WARN, f"leg_fault:{name}", f"{name} {text}"))
+            states = {}
+        for leg, kind in sorted(states.items()):
+            name, jump = self._names[leg], horizon.jumps.get(leg)
+            text = _FAULTS[kind].format(size=in_small_units(jump.size if jump else 0, unit, "+.3g"))
+            findings.append(Finding(Level.WARN, f"leg_fault:{name}", f"{name} {text}"))
         # At the start, the legs may simply have come first.
-        if not target.has_imu and time > 3 * self._config.fuser.imu_timeout:
+        if horizon.coasting and time > 3 * self._config.fuser.imu_timeout:
             message = "there is no usable IMU data, so the legs alone carry on; check the IMU"
             findings.append(Finding(Level.WARN, "imu_lost", message))
-        if target.has_imu and (target.is_disputed or target.overruled > self._overruled):
+        if faults.was_contradicted and not horizon.coasting:
             message = "the legs contradicted the IMU grossly; look for a knock or a bad connection"
             findings.append(Finding(Level.WARN, "overruled", message))
-        self._overruled = target.overruled
+        faults.spikes, faults.was_contradicted = [], False
         return findings

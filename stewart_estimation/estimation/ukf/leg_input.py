@@ -1,0 +1,80 @@
+"""From the legs' readings to what the filter measures: their calibration, delays and jitter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ukf.motion import Motion
+from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
+from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model import leg_errors
+from stewart_estimation.model.loads import leg_loads
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import accelerated, kernel
+
+
+class LegReading(NamedTuple):
+    time: float  # that it shows
+    readings: list[float]  # as they came, with NaN for a missing leg
+    coordinates: Array  # corrected for all but the motion; home's for a missing leg
+    present: Array | None  # None if all six are
+
+
+class Legs(NamedTuple):
+    """What an update takes of the six legs."""
+
+    coordinates: Array
+    variances: Array
+
+
+@kernel
+def _loads(model: leg_errors.LegErrorModel, motion: Motion) -> tuple[Array, Array]:
+    pose = motion.position, np.array(motion.orientation)
+    loads = leg_loads(
+        model.loads, *pose, motion.specific_force, motion.rate, motion.angular_acceleration
+    )
+    return loads, leg_errors.flex_of(model, loads)
+
+
+class LegInput:
+    def __init__(self, config: Config, lead: float) -> None:
+        """`lead` is added to every leg's delay."""
+        legs, self._geometry = config.legs, config.geometry
+        self.delay = float(legs.delay.mean()) + lead
+        self._lateness, self._jitter = legs.delay - legs.delay.mean(), legs.time_stddev
+        self._are_apart = bool(np.ptp(legs.delay))
+        self._errors = leg_errors.leg_error_model(self._geometry, legs) if legs.has_errors else None
+        self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
+        self._memory, self._loads = leg_errors.new_memory(), np.zeros(6)
+        self.needs_motion = bool(legs.needs_load or self._jitter or self._are_apart)
+
+    def read(self, stamp: float, readings: Array, present: Array | None) -> LegReading:
+        """Call it once for each sample, in order."""
+        coordinates = self._geometry.coordinates_of(readings)
+        if self._errors:
+            unloaded = accelerated(leg_errors.unloaded_coordinates)
+            coordinates = unloaded(self._errors, self._memory, stamp, coordinates, self._loads)
+        if present is not None:
+            coordinates = np.where(present, coordinates, self._home)
+        return LegReading(stamp - self.delay, readings.tolist(), coordinates, present)
+
+    def corrected(
+        self, reading: LegReading, belief: Belief, motion: Motion, factors: Array
+    ) -> tuple[Array, Array | float]:
+        """The coordinates with what depends on the motion, and the variances that this adds.
+
+        `factors` are the adaptation's, on each leg's noise.
+        """
+        coordinates = reading.coordinates
+        if self._errors and self._errors.needs_load:
+            self._loads, flex = accelerated(_loads)(self._errors, motion)
+            coordinates = coordinates - flex
+        if not (self._are_apart or self._jitter):
+            return coordinates, 0.0
+        late, rates = self._lateness, motion.leg_rates
+        gradients = (motion.leg_jacobian[:, :3] ** 2).sum(axis=1)
+        rate_variances = 3 * belief.covariance[VELOCITY, VELOCITY].trace() * gradients
+        jitter = factors * self._jitter**2 * (rates**2 + rate_variances)  # Zeng, equation 9-3
+        coordinates = coordinates + late * (rates - 0.5 * late * motion.leg_accelerations)
+        return coordinates, jitter + late**2 * rate_variances
