@@ -34,7 +34,8 @@ class CommandedNode(StewartNode):
         with `ros2 topic pub --once` that is all there is.
         """
         watch = TopicWatch(message_type, callback, self.load, self.now_ns)
-        watch.required = True
+        hardware = self.config.hardware  # a real machine that is only listened to needs no command
+        watch.required = hardware.backend is None or hardware.enable_commands
 
         def subscribe(qos: QoSProfile) -> None:
             self._watches[topic] = self.subscribe(message_type, topic, watch, qos), watch

@@ -210,5 +210,7 @@ def test_servos_without_feedback_need_consent_start_at_home_and_keep_to_the_limi
     assert_allclose(sent[:, 0], np.minimum(np.arange(60) * 0.02, 0.9), atol=1e-6)
     rig.run(1.0, command=None)
     assert_allclose(rig.run(0.1, np.zeros(6))[0], 0.9)
+    rig.now += 3.0  # a pause, and then its backlog
+    assert not len(rig.run(0.05, np.zeros(6))) and len(rig.run(0.1, np.full(6, 0.9)))
     rig.guard.legs.note_restart()
     assert not len(rig.run(0.1, np.zeros(6))) and "enable commands again" in rig.complaints()

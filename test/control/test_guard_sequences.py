@@ -91,10 +91,13 @@ class Machine(RuleBasedStateMachine):
         self.may_move = not self.is_stopped
         self.tick(SETTLE + 0.2)
 
-    @rule()
-    def disable(self):
+    @rule(enables=st.booleans())
+    def disable(self, enables):
         self.guard.disable()
         self.may_move, self.asked = False, None
+        if enables:
+            self.wanted = None
+            self.enable()
 
     @rule(resets=st.booleans())
     def stop(self, resets):
@@ -128,11 +131,12 @@ class Machine(RuleBasedStateMachine):
         self.tick(0.15, reads="zero")
         self.tick(0.0)
 
-    @rule(shift=st.sampled_from([-0.2, -0.16, 0.16, 0.2]))
-    def be_moved_during_an_outage(self, shift):
+    @rule(leg=st.integers(0, 5), shift=st.sampled_from([0.15, 0.15, 0.31]))
+    def be_moved_during_an_outage(self, leg, shift):
         self.tick(SETTLE + 0.2)
         self.tick(0.5, reads=None, hears=False)
-        self.legs = self.legs + shift
+        towards_middle = shift if self.legs[leg] < STROKE / 2 else -shift
+        self.legs = self.legs + towards_middle * (np.arange(6) == leg)
         self.may_move, self.asked = False, None
         self.tick(SETTLE + 0.2)
 
