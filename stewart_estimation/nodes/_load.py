@@ -51,8 +51,8 @@ class LoadShedder:
     Times are seconds on a steady clock, but for stamps.
     """
 
-    def __init__(self, longest_wait: float = LONGEST_WAIT) -> None:
-        self._longest_wait = longest_wait
+    def __init__(self, longest_wait: float = LONGEST_WAIT, may_shed: bool = True) -> None:
+        self._longest_wait, self.may_shed = longest_wait, may_shed
         self._awake_at = math.inf
         self._paused_at = self._woken_at = self._shed_at = self._set_stamp = -math.inf
         self._admitted = self._shed = self._total_shed = 0
@@ -86,7 +86,7 @@ class LoadShedder:
             limit = min(_WAIT_UNDER_LOAD, self._longest_wait)
         else:
             limit = self._longest_wait
-        if is_live and wait > limit:
+        if is_live and self.may_shed and wait > limit:
             self._shed_at, flow.owed = now, 0
             self.count_shed(1)
             return False
@@ -123,8 +123,8 @@ class LoadShedder:
             status.findings.append(Finding(Level.WARN, "overloaded", message))
         elif wait > self._longest_wait + _LONGEST_GAP:
             message = (
-                f"{wait:.1f} s behind its input, which is not in real time and so is taken whole; "
-                "play it more slowly, or use stewart estimate"
+                f"{wait:.1f} s behind its input, which is taken whole, as it is not in real time "
+                "or inputs.shed_load is false; send it more slowly, or use stewart estimate"
             )
             status.findings.append(Finding(Level.WARN, "behind", message))
         self._admitted = self._shed = 0

@@ -43,7 +43,7 @@ class StewartNode(Node):
         self._logged: set[str] = set()
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics")
         self._watches: dict[str, tuple[Any, TopicWatch]] = {}
-        self.load = LoadShedder(self.LONGEST_WAIT)
+        self.load = LoadShedder(self.LONGEST_WAIT, self.config.inputs.shed_load)
         self._report_due = self._started_by = math.inf  # until it spins
         self.every(_HEARTBEAT, self._on_heartbeat)
 

@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from stewart_estimation.config.for_ros import arguments_for_ros
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.numerics import compiler
 
@@ -62,7 +63,8 @@ def run_node(make_node: Callable[[], Node]) -> int:
     for number in _STOP_SIGNALS:
         signal.signal(number, request_stop)
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        with arguments_for_ros(sys.argv) as arguments:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         print(f"ROS cannot use its arguments or parameter file: {error}", file=sys.stderr)
         return 1

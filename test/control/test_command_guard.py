@@ -63,6 +63,15 @@ def test_it_will_not_enable_without_a_limit(key):
         CommandGuard(Config.from_parameters(values)).enable(0.0)
 
 
+def test_the_last_command_does_not_outlive_a_stop_however_short():
+    rig = Rig()
+    rig.run(0.1)
+    rig.guard.stop()
+    rig.guard.release()
+    rig.guard.enable(rig.now)
+    assert not len(rig.run(0.1, command=None))
+
+
 def test_a_stop_latches():
     rig = Rig()
     rig.run(0.1)

@@ -79,9 +79,10 @@ def test_the_node_publishes_the_offline_numbers_in_the_stated_frames(ros):
     assert_allclose(pose_row(first.pose.pose)[:3], config.geometry.home[:3], atol=1e-4)
 
 
-def test_an_imu_on_two_topics_at_two_rates_is_fused(ros, srs):
-    config = srs.updated({"simulation.imu_rate": 200})
-    log = simulate(config, "rest", 2, 0)
+def test_an_imu_on_two_topics_at_two_rates_is_fused_and_comes_out_calibrated(ros, srs):
+    config = srs.updated({"simulation.imu_rate": 200, "imu.scale": [1.02, 0.98, 1.03, 1.05, 1, 1]})
+    log, perfect = (simulate(c, "rest", 2, 0) for c in (config, config.updated({"imu.scale": 1})))
+    assert log.imu.values[:, 2].mean() > perfect.imu.values[:, 2].mean() + 0.2
     ros.start("ukf_fuser", config)
     odometry, imu = ros.collect(Odometry, "odom"), ros.collect(Imu, "imu/data")
     publishers = {"legs": ros.publisher(JointState, "legs/state")}

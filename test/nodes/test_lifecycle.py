@@ -8,10 +8,12 @@ import pytest
 pytest.importorskip("rclpy", reason="node tests need rclpy")
 
 from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import GetParameters
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 
 from stewart_estimation.description.deployments import DEPLOYMENTS, DISPLAY_NODES
+from stewart_estimation.system.resources import resource_path
 
 
 def test_every_node_reports_and_ends_cleanly_on_a_repeated_ctrl_c(ros):
@@ -51,6 +53,16 @@ def test_a_misspelt_parameter_stops_the_node_and_names_the_right_one(ros):
     node = ros.start("ukf_fuser", None, "-p", "imu.dellay:=0.01")
     assert node.process.wait(90) == 1
     assert "did you mean imu.delay" in node.output() and "Traceback" not in node.output()
+
+
+def test_a_parameter_file_may_mix_whole_numbers_with_others(ros, tmp_path):
+    path = tmp_path / "mixed.yaml"
+    text = resource_path("config/hardware_serial.yaml").read_text(encoding="utf-8")
+    path.write_text(text.replace("[0.0, 0.0, 0.02]", "[0.02, 0, 0.01]"), encoding="utf-8")
+    ros.start("inverse_kinematics", None, "--params-file", str(path))
+    request = GetParameters.Request(names=["imu.position"])
+    (value,) = ros.call(GetParameters, "inverse_kinematics/get_parameters", request).values
+    assert list(value.double_array_value) == [0.02, 0.0, 0.01]
 
 
 def test_a_parameter_file_for_another_node_does_not_fall_back_on_the_srs(ros, tmp_path):

@@ -15,12 +15,12 @@ from stewart_estimation.nodes._load import Flow, LoadShedder
 TOPICS = {"legs": 500, "imu": 500, "camera": 5}  # Hz
 
 
-def serve(cost, seconds=10.0, pause=(0.0, 0.0), pace=1.0, stamp_offset=0.0):
+def serve(cost, seconds=10.0, pause=(0.0, 0.0), pace=1.0, stamp_offset=0.0, may_shed=True):
     """What a node lets in that takes `cost` for each message: topic, stamp and wait, and findings.
 
     While the process is paused, so is the middleware, which then takes all for new.
     """
-    load, flows = LoadShedder(), {topic: Flow() for topic in TOPICS}
+    load, flows = LoadShedder(may_shed=may_shed), {topic: Flow() for topic in TOPICS}
     stamps = sorted(
         (n / hz, topic) for topic, hz in TOPICS.items() for n in range(int(seconds * hz))
     )
@@ -60,6 +60,10 @@ def test_a_short_stall_loses_nothing_and_a_long_one_passes_on_nothing_old():
 @pytest.mark.parametrize("pace", [2.0, 50.0])
 def test_a_bag_played_fast_is_taken_whole_and_the_lag_is_told(pace, stamp_offset):
     assert serve(2e-3, pace=pace, stamp_offset=stamp_offset)[1:] == (0, ["behind"])
+
+
+def test_shedding_can_be_switched_off():
+    assert serve(5e-3, may_shed=False)[1:] == (0, ["behind"])
 
 
 def test_six_drives_that_report_in_turn_are_thinned_by_whole_rounds():

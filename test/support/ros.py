@@ -69,9 +69,12 @@ class Harness:
         """Spin until `condition()` is true, and return its value."""
         deadline = time.monotonic() + timeout
         while not (result := condition()):
-            if time.monotonic() > deadline:
+            has_crashed = any(
+                p.process.poll() and "Traceback" in p.output() for p in self.processes
+            )
+            if has_crashed or time.monotonic() > deadline:
                 outputs = "\n".join(f"{p.name}: {p.output()}" for p in self.processes)
-                raise AssertionError(f"timed out waiting for {what}\n{outputs}")
+                raise AssertionError(f"gave up waiting for {what}\n{outputs}")
             self._executor.spin_once(timeout_sec=0.02)
         return result
 

@@ -15,7 +15,8 @@ ROWS = {
         "Lower their rate, or give the node more of a core. numba makes the estimators cheaper.",
     ),
     "behind": (
-        "The node is behind an input that is not in real time, and takes it whole.",
+        "The node is behind an input that it takes whole: a bag that is not played in real time, "
+        "or any with `inputs.shed_load: false`.",
         "Play the bag more slowly, or use `stewart estimate`.",
     ),
     "unmatched_block": (
