@@ -80,7 +80,7 @@ class UkfFuserNode(EstimatingNode):
     def _publish_imu(self, estimate: Estimate) -> None:
         if (raw := self.estimator.imu_at(estimate.stamp_ns)) is None:
             return
-        row = self.config.imu.correction.dot(raw - estimate.imu_bias)
+        row = self.config.imu.correction.dot(raw) - estimate.imu_bias
         if "imu" in self.estimator.withheld or not np.isfinite(row).all():
             return
         message = messages.imu_message(estimate.stamp_ns, self.imu_frame, row, self._imu)
