@@ -228,7 +228,7 @@ LAYOUTS = {
         "legs",
         0,
     ),
-    "ros2 topic poses": ("vision_pose.csv", rows("0", NS, "base_link", POSES), "pose", 0),
+    "ros2 topic poses": ("vision_pose.csv", rows("0", NS, "base_link", POSES, ""), "pose", 0),
 }
 
 
@@ -257,6 +257,18 @@ def test_a_header_stamp_outranks_the_arrival_also_for_columns_chosen_by_flag(tmp
     columns = {"legs": [f"field.position{n}" for n in range(6)]}
     assert_holds(read(tmp_path, files, columns=columns)[0], "legs")
     assert read(tmp_path, columns=columns, bag_time=True)[0].legs.stamps_ns[0] == 3_000_000
+
+
+@pytest.mark.parametrize("cell", ["0", "n/a", "#DIV/0!"])
+def test_an_odd_position_does_not_shift_the_other_joints(tmp_path, cell):
+    text = rows("0", NS, "", NAMES, LEGS, LEGS, "").replace(str(LEGS[4, 0]), cell, 1)
+    text += rows("1", NS, "", NAMES, "", LEGS, "")  # velocities alone
+    if cell == "#DIV/0!":
+        with pytest.raises(LogError, match="line 5"):
+            read(tmp_path, {"a.csv": text})
+    else:
+        legs = read(tmp_path, {"a.csv": text})[0].legs
+        np.testing.assert_array_equal(legs.values[:, 1:], LEGS[:, 1:])
 
 
 def test_messages_that_were_never_stamped_need_their_arrival(tmp_path):

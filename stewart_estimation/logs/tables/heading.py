@@ -45,7 +45,7 @@ class Heading:
     is_tracker: bool = False  # so that its poses are measured ones
     # Quaternions, from the columns that are named roll, pitch and yaw.
     attitude: Callable[[Array], Array] = rotation.from_rpy
-    # Puts a row's cells under their columns. A row that is no sample becomes empty.
+    # Puts a row's cells under their columns. It empties a row that is no sample, and may raise.
     rewrite: Callable[[list[str]], list[str]] | None = None
     ends: Collection[str] = ()  # first cells of rows that start another table
 

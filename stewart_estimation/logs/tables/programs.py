@@ -30,7 +30,7 @@ def _row_of(head: Head, *start: str) -> int | None:
 
 
 def _cell(row: Sequence[str], index: int) -> str:
-    return row[index].strip() if index < len(row) else ""
+    return row[index] if index < len(row) else ""
 
 
 def _exact(cell: str) -> Fraction:
@@ -143,7 +143,7 @@ def _witmotion(head: Head, legs: Sequence[str]) -> Heading | None:
 
     def side_by_side(row: list[str]) -> list[str]:
         cells = _filled(width, row)[1:width]
-        return row[:1] + [c * (d == _cell(row, own)) for d in devices for c in cells]
+        return row[:1] + [c * (d == _cell(row, own).strip()) for d in devices for c in cells]
 
     return Heading(line, columns, "WitMotion", rewrite=side_by_side)
 
@@ -182,6 +182,7 @@ def _intrinsic(order: str, angles: Array) -> Array:
 
 def _motive(head: Head, legs: Sequence[str]) -> Heading | None:
     """Rows of types, names and quantities stand above the axes."""
+    head = head[_row_of(head, "Format Version") or 0 :]
     at = _row_of(head, "Frame", "Time (Seconds)") or _row_of(head, "Frame", "Time")
     if head[0][1][0] != "Format Version" or not at or at < 4:
         return None

@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import takewhile
 
+from stewart_estimation.logs.tables.cells import is_missing
 from stewart_estimation.logs.tables.heading import Column, Heading, Ticks, columns_of
 from stewart_estimation.logs.tables.rows import Head
+from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import POSE_COLUMNS
 
-_FLOAT = re.compile(r"-?(\d+[.,]\d*(e[-+]\d+)?|\d+e[-+]\d+|nan|inf)|", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_MOST_JOINTS = 200
 _NANOSECONDS = Ticks(Fraction(1, 10**9))
 # ROS 2 writes no titles, so the number of fields after the header has to tell the type.
 _TYPES = {
@@ -32,7 +36,7 @@ def rostopic(head: Head, legs: Sequence[str]) -> Heading | None:
         return None
     line, titles = head[at]
     columns = [_ros1_column(column) for column in columns_of(titles, whole_names=titles)]
-    if "field.name0" in titles:
+    if {"field.name0", "field.position0"} <= set(titles):
         first = titles.index("field.name0")
         return _joint_states(Heading(line, columns[:first], "rostopic echo"), head[at + 1 :], legs)
     return Heading(line, columns, "rostopic echo")
@@ -53,21 +57,20 @@ def _is_message(row: Sequence[str]) -> bool:
 
 def ros2_topic(head: Head, legs: Sequence[str]) -> Heading | None:
     at = next((i for i, (_, row) in enumerate(head) if len(row) > 2), None)  # below any warnings
-    if at is None or not _is_message(row := head[at][1]) or (row[2] and _FLOAT.fullmatch(row[2])):
+    if at is None or not _is_message(row := head[at][1]) or _NUMBER.fullmatch(row[2]):
         return None
     stamp = [
         Column(0, "sec", "header.stamp", "sec"),
         Column(1, "nanosec", "header.stamp", "nanosec"),
         Column(2, "frame_id", ""),
     ]
-    heading = Heading(head[at][0] - 1, stamp, "ros2 topic echo")
-    names, positions = _joints(row[3:])
-    is_joint_state = names and len(positions) == len(names) and any(positions)
-    if len(row) - 3 not in _TYPES or len(names) > 1 or set(names) & set(legs):
-        return _joint_states(heading, head[at:], legs) if is_joint_state else None
-    kind, fields = _TYPES[len(row) - 3]
-    fields = fields + [""] * (len(row) - 3 - len(fields))
-    columns = [Column(i, name or f"column {i + 1}", name) for i, name in enumerate(fields, 3)]
+    heading, fields = Heading(head[at][0] - 1, stamp, "ros2 topic echo"), _trimmed(row[3:])
+    names = _names(fields, legs)
+    if len(fields) not in _TYPES or len(names) > 1 or set(names) & set(legs):
+        return _joint_states(heading, head[at:], legs) if 0 < len(names) < len(fields) else None
+    kind, meanings = _TYPES[len(fields)]
+    meanings = meanings + [""] * (len(fields) - len(meanings))
+    columns = [Column(i, name or f"column {i + 1}", name) for i, name in enumerate(meanings, 3)]
     return replace(
         heading,
         columns=stamp + columns,
@@ -76,17 +79,35 @@ def ros2_topic(head: Head, legs: Sequence[str]) -> Heading | None:
     )
 
 
-def _joints(cells: Sequence[str]) -> tuple[list[str], Sequence[str]]:
-    """The names, and then as many positions. A name may be 1, but a position is 1.0."""
-    names = list(takewhile(lambda cell: not _FLOAT.fullmatch(cell), cells))
-    return names, cells[len(names) : 2 * len(names)]
+def _trimmed(cells: Sequence[str]) -> Sequence[str]:
+    return cells[: max((n + 1 for n, cell in enumerate(cells) if cell), default=0)]
+
+
+def _names(cells: Sequence[str], legs: Sequence[str]) -> list[str]:
+    """Those at the start. A leg may be called 1."""
+    is_name = (c in legs or not (is_missing(c) or _NUMBER.fullmatch(c)) for c in cells)
+    return list(cells[: len(list(takewhile(bool, is_name)))])
+
+
+def _positions(cells: Sequence[str], legs: Sequence[str]) -> dict[str, str]:
+    """From the names, positions, velocities and efforts. ROS 2 leaves a cell for an empty list."""
+    names = _names(cells, legs)
+    numbers = _trimmed(cells[len(names) :])
+    if not names or not numbers or (len(numbers) % len(names) and not numbers[0]):
+        return {}
+    if len(numbers) % len(names) and (len(numbers) - 1) / len(names) != 2:
+        raise LogError(f"{len(names)} joints are named, but {len(numbers)} numbers follow")
+    return dict(zip(names, numbers, strict=False))
 
 
 def _joint_states(heading: Heading, head: Head, legs: Sequence[str]) -> Heading:
     """Each row names its own joints, so that publishers and orders may differ from row to row."""
     first = len(heading.columns)
-    seen = (name for _, row in head if _is_message(row) for name in _joints(row[first:])[0])
-    joints = list(dict.fromkeys(seen))[:200]
+    seen: dict[str, str] = {}
+    for _, row in head:
+        with suppress(LogError):  # reading the rows will report it, with its line
+            seen |= _positions(row[first:], legs)
+    joints = list(seen)[:_MOST_JOINTS]
     if set(joints) & set(legs):
         joints += [leg for leg in legs if leg not in joints]
     count = len(joints)
@@ -94,11 +115,14 @@ def _joint_states(heading: Heading, head: Head, legs: Sequence[str]) -> Heading:
     columns += [Column(first + count + n, f"field.position{n}", j) for n, j in enumerate(joints)]
 
     def by_name(row: list[str]) -> list[str]:
-        if len(row) <= first:
-            return []
-        if row[first : first + count] == joints and len(row) >= first + 2 * count:
-            return row[: first + 2 * count]
-        positions = dict(zip(*_joints(row[first:]), strict=False))
-        return row[:first] + joints + [positions.get(joint, "") for joint in joints]
+        usual = row[: first + 2 * count]
+        if (
+            row[first : first + count] == joints
+            and len(usual) == first + 2 * count
+            and usual[first + count]
+        ):
+            return usual
+        positions = _positions([cell.strip() for cell in row[first:]], legs)
+        return row[:first] + joints + [positions.get(j, "") for j in joints] if positions else []
 
     return replace(heading, columns=[*heading.columns, *columns], rewrite=by_name)

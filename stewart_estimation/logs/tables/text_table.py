@@ -21,11 +21,20 @@ class TextTable(Table):
         self._source, self._options, heads = source, options, source.heads()
         self._delimiter, heading = self._of_program(heads) or self._of_header(heads)
         self.heading = vocabulary.understood(heading, origin.label, options)
-        rewrite = heading.rewrite or list
-        self.sample = [(n, rewrite(row)) for n, row in heads[self._delimiter] if n > heading.line]
+        below = [(line, row) for line, row in heads[self._delimiter] if line > heading.line]
+        self.sample = [(line, self._rewritten(row, line, False)) for line, row in below]
+
+    def _rewritten(self, row: list[str], line: int, is_strict: bool) -> list[str]:
+        try:
+            return self.heading.rewrite(row) if self.heading.rewrite else row
+        except LogError as error:
+            if is_strict:
+                raise LogError(f"{self.where} {line}: {error}; correct or remove it") from None
+            return row[:1]
 
     def _of_program(self, heads: dict[str, Head]) -> tuple[str, Heading] | None:
         for delimiter, head in heads.items() if self._options.header else ():
+            head = [(line, [cell.strip() for cell in row]) for line, row in head]
             for program in PROGRAMS if head else ():
                 try:
                     if heading := program(head, self._options.leg_names):
@@ -106,7 +115,7 @@ class TextTable(Table):
         return mark or ","
 
     def blocks(self, times: Sequence[Column], values: Sequence[Column]) -> Iterator[Block]:
-        mark, rewrite = self.decimal_mark([*times, *values]), self.heading.rewrite
+        mark = self.decimal_mark([*times, *values])
         sieve = Sieve(self.heading, self.where, times, values, mark, self._delimiter)
         numeric = [
             *values,
@@ -114,8 +123,10 @@ class TextTable(Table):
         ]
         indices = sorted({column.index for column in numeric} - {ROW})
         for rows in self._source.rows(self._delimiter, self.heading.line):
-            if rewrite:
-                rows = Rows(list(map(rewrite, rows.cells)), rows.lines, rows.unterminated)
+            if self.heading.rewrite:
+                placed = zip(rows.cells, rows.lines.tolist(), strict=True)
+                text = [self._rewritten(row, line, not rows.unterminated) for row, line in placed]
+                rows = Rows(text, rows.lines, rows.unterminated)
             self.share_read = self._source.share_read
             parsed = rows.plain_numbers(indices, mark)
             if len(kept := sieve.samples(rows, parsed)):
