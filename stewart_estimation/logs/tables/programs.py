@@ -216,8 +216,8 @@ def _tum(head: Head, legs: Sequence[str]) -> Heading | None:
     titles = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
     if not body or any(len(row) != 8 or not all(map(starts_as_number, row)) for _, row in body[:9]):
         return None
-    if any(len(row) == 8 and "qw" in "".join(row).replace("_", "") for _, row in head[:9]):
-        return None  # a header, which may give another order
+    if any(len(row) == 8 and re.fullmatch(r"#\s*(t|time.*)", row[0], re.I) for _, row in head):
+        return None  # a header, which may say otherwise
     quaternion = first_numbers(body[0][1][4:], ".")
     if len(quaternion) < 4 or abs(np.linalg.norm(quaternion) - 1) > 0.01:
         return None

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-
 from stewart_estimation.logs import topics, units
 from stewart_estimation.logs.options import POSE_STREAMS, Channel, ReadOptions, owners_of
 from stewart_estimation.logs.tables import cells, vocabulary
@@ -15,7 +13,7 @@ from stewart_estimation.logs.tables.table import Table
 
 STILL = Column(ROW, "", "t", ticks=Ticks(Fraction(1)))  # still poses are put a second apart
 _TIME_WORDS = ("t", "time", "timestamp", "stamp")
-_SAME_CLOCK = 10.0  # two times that start further apart than this, in their own units, are not
+_SAME_CLOCK = 10.0  # s; two times that start further apart are on different clocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +79,8 @@ def _given_time(table: Table, channel: Channel, options: ReadOptions) -> tuple[C
 
 def _with_nanoseconds(table: Table, found: Sequence[Column]) -> tuple[Column, ...]:
     first = found[0]
-    if first.key == "sec":
-        rest = [c for c in table.columns if c.key in ("nanosec", "nsec")]
+    if first.key in ("sec", "secs"):
+        rest = [c for c in table.columns if c.key in ("nanosec", "nsec", "nsecs")]
     else:
         is_seconds = first.unit.casefold().rstrip("s") == "sec"
         rest = [c for c in table.columns if is_seconds and c.name == first.name and _is_ns(c)]
@@ -152,12 +150,11 @@ def _own_times(table: Table, channel: Channel, column: Column) -> list[Column]:
 
 def _start_together(table: Table, own: Column, common: Column, beside: Column) -> bool:
     """A device's time since it was switched on is of no use beside the logger's."""
-    texts = (table.first_cells(time, beside)[:1] for time in (own, common))
-    starts = cells.first_numbers([cell.replace(",", ".") for text in texts for cell in text], ".")
-    starts = (
-        starts * [units.factor(time.unit, "time") or 1.0 for time in (own, common)][: len(starts)]
-    )
-    return len(starts) == 2 and bool(np.ptp(starts) < _SAME_CLOCK)
+    starts: list[float] = []
+    for time in (own, common):
+        first = [cell.replace(",", ".") for cell in table.first_cells(time, beside)[:1]]
+        starts += list(cells.first_numbers(first, ".") * (units.factor(time.unit, "time") or 1.0))
+    return len(starts) == 2 and abs(starts[0] - starts[1]) < _SAME_CLOCK
 
 
 def _no_time(table: Table, options: ReadOptions) -> tuple[Column, ...]:

@@ -13,7 +13,7 @@ from stewart_estimation.model.log import STREAM_COLUMNS
 
 TIME_NAMES = (
     *("time", "timestamp", "timestamps", "stamp", "datetime"),
-    *("elapsed", "elapsedtime", "seconds", "sec", "tout"),
+    *("elapsed", "elapsedtime", "seconds", "sec", "secs", "tout"),
 )
 LEG_WORDS = "legs?|actuators?|struts?|encoders?|joints?|servos?"
 _LEG_STEMS = ("leg", "legs", "leglength", "leglengths", "l")
