@@ -64,13 +64,13 @@ def is_data(row: Sequence[str]) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most cells prove; None if each comma could as well group thousands."""
-    votes, doubtful = {".": 0, ",": 0}, False
+    votes, has_comma = {".": 0, ",": 0}, False
     for cell in (_tidy(cell) for cell in cells if not is_clock(cell)):
         for mark, other in _OTHER_MARK.items():
             if cell.count(mark) == 1 and not _GROUPED[other].fullmatch(cell):
                 votes[mark] += 1
-        doubtful = doubtful or "," in cell
-    if doubtful and not any(votes.values()):
+        has_comma = has_comma or "," in cell
+    if has_comma and not any(votes.values()):
         return None
     return "," if votes[","] > votes["."] else "."
 

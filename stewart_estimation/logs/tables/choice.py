@@ -18,7 +18,7 @@ from stewart_estimation.logs.tables.vocabulary import is_estimate
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
 
-# The pieces in which a stream may be spread over tables, with the name that --topic has for each.
+# The pieces in which a stream may lie in several tables, with the name that --topic has for each.
 _PIECES: dict[str, list[tuple[str, tuple[str, ...]]]] = {
     "legs": [("legs", (leg,)) for leg in STREAM_COLUMNS["legs"]],
     "imu": list(IMU_HALVES.items()),
