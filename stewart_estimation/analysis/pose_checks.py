@@ -21,8 +21,9 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _MEANINGS = {"command": "commanded", "pose": "measured"}
 # s by which the legs may follow a command, or be stamped apart from a tracker
-_LAGS = {"command": np.arange(26) / 50, "pose": np.arange(-10, 11) / 100}
-_LONGEST_SHIFT = 5.0  # s
+_LAGS = {"command": np.arange(26) / 50, "pose": np.arange(-2, 3) / 100}
+_LONGEST_SHIFT, _GROSS_SHIFT = 5.0, 0.1  # s
+_GAIN_OF_A_CURE = 4.0  # times by which it must lower the misfit
 _MOST_POSES, _LEAST_POSES = 400, 6
 _AGREES, _DISAGREES = 0.15, 0.5  # the unexplained share of the motion
 _FAR_IN_SIZES = 0.6  # no error of a tracker's frames puts the poses this far off
@@ -67,7 +68,8 @@ def check_poses(config: Config, recording: Recording, legs: Series, stream: str)
         return [Finding(Level.WARN, f"{stream}_empty", message)]
     geometry, stated = config.geometry, LegCure.none(config)
     if geometry.unit == "rad":
-        legs = Series(legs.stamps_ns, geometry.readings_of(geometry.coordinates_of(legs.values)))
+        unwrapped = geometry.readings_of(geometry.coordinates_of(stated.travel(legs.values)))
+        legs = Series(legs.stamps_ns, unwrapped / config.legs.scale)
     pairs = _paired(config, legs, poses, stream)
     if len(pairs.poses) and (finding := _wrong_unit(pairs, poses, stream)):
         return [finding]
@@ -75,14 +77,15 @@ def check_poses(config: Config, recording: Recording, legs: Series, stream: str)
     misfit, lag = pairs.best(stated, lags)
     noise = 20 * float(config.legs.stddev.max()) + 1e-3 * coordinate_size(geometry)
     moves = _size(_centred(stated.travel(legs.values))) > noise
-    if misfit > _AGREES:
-        limit = min(_AGREES, misfit / 4)
-        if moves and (rewired := list(_rewired(pairs, lags, limit))):
-            return advise([c.mistakes() for c in rewired], f" (judging by the {meaning} poses)")
-        if recording.timed and misfit > _DISAGREES:
-            if finding := _wrong_time(recording, pairs, stream, moves):
-                return [finding]
-            lag = 0.0
+    limit = min(_AGREES, misfit / _GAIN_OF_A_CURE)
+    if moves and misfit > _AGREES and (rewired := list(_rewired(pairs, lags, limit))):
+        return advise([c.mistakes() for c in rewired], f" (judging by the {meaning} poses)")
+    if recording.timed:
+        if misfit > _DISAGREES and (finding := _wrong_pace(recording, pairs, stream, moves)):
+            return [finding]
+        # A machine may well follow its commands late.
+        if moves and stream == "pose" and (finding := _wrong_start(pairs, limit)):
+            return [finding]
     return _apart(pairs, lag) if stream == "pose" and len(pairs.poses) else []
 
 
@@ -162,7 +165,7 @@ def _rewired(pairs: _Pairs, lags: Array, limit: float) -> Iterator[LegCure]:
                 break
 
 
-def _wrong_time(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -> Finding | None:
+def _wrong_pace(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -> Finding | None:
     config, legs, meaning = pairs.config, pairs.legs, _MEANINGS[stream]
     ours, theirs = recording.streams["legs"], recording.streams[stream]
     stated, ratio = LegCure.none(config), theirs.duration / (ours.duration or math.nan)
@@ -175,24 +178,34 @@ def _wrong_time(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -
         stretched = _paired(config, legs, Series(stamps_ns, poses.values), stream)
         agrees = moves and stretched.best(stated, _LAGS[stream])[0] < _AGREES
         if agrees or (stream == "pose" and ratio > _OTHER_SPAN**4):
+            cure = f"give it in s, or leave them out (--topic {stream}=none)"
+            if agrees:  # the streams need not end together, so a round ratio is the likelier
+                cure = f"give it in s, which makes them fit (--unit {stream}.t=1/{_round(ratio):g})"
             message = (
                 f"the {meaning} poses span {theirs.duration:.4g} s, which is {ratio:.3g} times as "
-                f"long as the legs{', and fit them once that is undone' if agrees else ''}; if "
-                "their time is a frame number or in another unit, give it in s, or leave them out "
-                f"(--topic {stream}=none)"
+                f"long as the legs; if their time is a frame number or in another unit, {cure}"
             )
             return Finding(Level.ERROR, f"{stream}_clock", message)
-    longest = min(_LONGEST_SHIFT, (legs.stamps_ns[-1] - legs.stamps_ns[0]) / NS_PER_S / 5)
-    if moves and stream == "pose":  # a machine may well follow its commands late
-        rough = pairs.best(stated, np.arange(-longest, longest + 0.01, 0.04))[1]
-        misfit, lag = pairs.best(stated, rough + np.arange(-20, 21) / 1000)
-        if misfit < _AGREES:
-            message = (
-                f"the measured poses are stamped {abs(lag):.3f} s {'early' if lag > 0 else 'late'}"
-                f"; stamp them from the legs' clock (for a log: --shift pose={lag:.3f})"
-            )
-            return Finding(Level.ERROR, "pose_clock", message)
     return None
+
+
+def _wrong_start(pairs: _Pairs, limit: float) -> Finding | None:
+    stated = LegCure.none(pairs.config)
+    longest = min(_LONGEST_SHIFT, np.ptp(pairs.legs.stamps_ns) / NS_PER_S / 5)
+    rough = pairs.best(stated, np.arange(-longest, longest + 0.01, 0.04))[1]
+    misfit, lag = pairs.best(stated, rough + np.arange(-20, 21) / 1000)
+    if misfit >= limit or abs(lag) <= _LAGS["pose"][-1]:
+        return None
+    message = (
+        f"the measured poses are stamped {abs(lag):.3f} s {'early' if lag > 0 else 'late'}; "
+        f"stamp them from the legs' clock (for a log: --shift pose={lag:.3f})"
+    )
+    return Finding(Level.ERROR if abs(lag) > _GROSS_SHIFT else Level.WARN, "pose_clock", message)
+
+
+def _round(ratio: float) -> float:
+    rounded = float(f"{ratio:.2g}")
+    return rounded if abs(rounded / ratio - 1) < 0.01 else float(f"{ratio:.5g}")
 
 
 def _apart(pairs: _Pairs, lag: float) -> list[Finding]:

@@ -19,6 +19,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time
 _POLL = 200  # samples between two looks at the status
+_HABIT_SHOWS_NS = NS_PER_S // 4
 _MOST_SPANS = 1000  # of one trouble; later ones are joined
 
 
@@ -98,9 +99,16 @@ class Replay:
     def findings(self) -> list[Finding]:
         """After `blocks`: warnings about what the estimator rode through."""
         findings = []
+        has_habit = any(code.endswith(("_stale", "_bursts")) for code in self.troubles)
         for code, trouble in self.troubles.items():
             if code == "imu_lost" and "imu" not in self.recording.streams:
                 continue
+            if (
+                has_habit
+                and code in self._announced
+                and trouble.spans_ns[-1][0] < self.start_ns + _HABIT_SHOWS_NS
+            ):
+                continue  # the first samples passed before the driver's habit had shown
             start = (trouble.spans_ns[0][0] - self.start_ns) / NS_PER_S
             times = "" if trouble.count == 1 else f"{trouble.count} times, "
             when = f"{times}from {max(start, 0):.2f} s, for {trouble.seconds:.3g} s"
@@ -144,7 +152,8 @@ class Replay:
 
     def _poll(self, stamp_ns: int) -> None:
         present = {finding.code: finding for finding in self.estimator.status().findings}
-        for code in (present.keys() | self.troubles.keys()) - self._announced:
+        # An estimator that starts afresh does not announce the end of what it had found.
+        for code in (present.keys() | self.troubles.keys()) - (self._announced & present.keys()):
             finding = present.get(code) or self.troubles[code].finding
             self._mark(stamp_ns, finding, code in present)
 

@@ -12,7 +12,7 @@ from stewart_estimation.cli._common import add_common_arguments, finding_objects
 from stewart_estimation.cli._kernels import use_compiled_kernels
 from stewart_estimation.cli._logs import LEVEL_WORDS, add_log_arguments, open_recording
 from stewart_estimation.cli._progress import Progress
-from stewart_estimation.config.file import keys_that_ros_refuses, load_config
+from stewart_estimation.config.file import load_config, notes_on
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import LogError
@@ -49,13 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
             lines.append(
                 f"{name}: {len(stream)} samples, {stream.duration:.2f} s, {stream.rate:.4g} Hz"
             )
-    if arguments.config and (keys := keys_that_ros_refuses(arguments.config)):
-        message = (
-            f"for ROS's own --params-file, write {', '.join(keys)} as flat lists, "
-            "with a decimal point in every number"
-        )
-        findings.append(Finding(Level.OK, "ros_lists", message))
-    if worst(findings) < Level.ERROR and not config.geometry.tolerance:
+    findings += notes_on(arguments.config) if arguments.config else []
+    if worst(findings) < Level.ERROR and not (
+        config.geometry.tolerance or config.legs.accuracy.any()
+    ):
         message = (
             "geometry.tolerance is unset, so the covariance is relative to the drawing, and leaves "
             "out how far the joints are from it; set it to how well they are known, in m"

@@ -19,7 +19,7 @@ from stewart_estimation.cli._logs import (
     tell_findings,
 )
 from stewart_estimation.cli._progress import Progress
-from stewart_estimation.config.file import load_config
+from stewart_estimation.config.file import load_config, notes_on
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.logs.bag_writer import estimate_bag_writer, is_mcap
@@ -50,6 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         arguments, config, ["legs"], [] if arguments.report else ["truth"]
     ) as recording:
         findings = check_log(config, recording, used)
+        if arguments.config:
+            findings += [note for note in notes_on(arguments.config) if note.code == "unused_key"]
         tell_findings(findings)
         use_compiled_kernels(may_compile=arguments.method == "ukf")
         replay = Replay(config, recording, arguments.method, arguments.smooth)

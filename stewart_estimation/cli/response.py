@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.analysis import response_report as report
-from stewart_estimation.analysis.checks import check_log
+from stewart_estimation.analysis.checks import check_log, untold
 from stewart_estimation.analysis.replay import STREAMS_USED, Replay
 from stewart_estimation.analysis.report_page import save_figure
 from stewart_estimation.analysis.response import AXES, AxisResponse, decibels, frequency_response
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
             measured = Series.join([_poses(config, table) for table in tables])
         command = recording.streams["command"].load()
     responses = frequency_response(command, measured, config.geometry.size)
-    later = replay.findings() + report.response_findings(responses)
+    later = untold(findings, replay.findings()) + report.response_findings(responses)
     tell_findings(later)
     if arguments.report:
         report.response_page(recording.name, responses, findings + later).write(arguments.report)

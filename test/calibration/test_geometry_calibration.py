@@ -145,6 +145,8 @@ def test_a_real_table_calibrates_as_it_was_saved(shared_data, tmp_path):
     frames = ("--tracker-frame", "--target-frame")
     done = stewart("calibrate", "geometry", log, *units, *drawing, *frames, "--out", out)
     assert "leg_1 travels 94" in done.out
+    assert "stewart calibrate geometry" in stewart("check", log, *units, *drawing).out
+    assert "Nothing is wrong" in stewart("check", log, *units, "--config", out).out
 
 
 @pytest.mark.parametrize(("tracker", "target"), [(True, False), (False, True), (True, True)])

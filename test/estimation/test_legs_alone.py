@@ -55,6 +55,8 @@ def score(config, estimates):
 def test_cranks_and_sliders_are_followed_with_an_honest_covariance(method, name):
     config = ROD_MACHINES[name]
     readings = coordinates(config)
+    if config.geometry.leg_type == "crank":
+        readings %= 2 * np.pi
     estimates, estimator = run(method, config, readings)
     error, ratio = score(config, estimates)
     assert len(estimates) == len(TIMES) and estimator.status().findings == []

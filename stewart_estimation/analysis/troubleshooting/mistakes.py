@@ -38,7 +38,7 @@ ROWS = {
         "Set the line that the message gives.",
     ),
     "ros_lists": (
-        "ROS's own `--params-file` would refuse these keys.",
+        "Another package's node would refuse these keys in a `--params-file`.",
         "Write them as flat lists, with a decimal point in every number.",
     ),
     "gravity": (

@@ -77,7 +77,8 @@ def advise(explanations: Sequence[Explanation], caveat: str = "") -> list[Findin
         kinds = dict.fromkeys(" with ".join(_KINDS[m.code][0] for m in e) for e in rivals)
         tests = _tests([tuple(m for m in e if m.is_of_legs) for e in (*simplest, *rivals)])
         caveat += f". Less likely, the data also fit {', or '.join(kinds)}; to be sure, {tests}"
-    told[-1] = (*told[-1][:2], told[-1][2] + caveat)
+    last = len(shared) if len(simplest) > 1 else -1
+    told[last] = (*told[last][:2], told[last][2] + caveat)
     return [Finding(*parts) for parts in told]
 
 

@@ -99,6 +99,7 @@ class InputScreen:
         self._legs: list[float] = []  # at the last glance
         self._last_legs: list[float] = []  # in the last sample, while they are withheld
         self._largest_travel = self._force = 0.0
+        self._scale = float(config.legs.scale.mean())
         self._surprise = _SURPRISE * float(config.legs.stddev.max())
 
     @property
@@ -171,7 +172,9 @@ class InputScreen:
         if "legs" not in self._whole(samples):
             return False
         before, self._last_legs = self._last_legs or self._legs, samples["legs"].tolist()
-        if math.dist(before, self._last_legs) < _LEAP * coordinate_size(self._config.geometry):
+        if math.dist(before, self._last_legs) * self._scale < _LEAP * coordinate_size(
+            self._config.geometry
+        ):
             return False
         return fits_stroke(LegCure.none(self._config), samples["legs"][None], roughly=True)
 
@@ -182,7 +185,7 @@ class InputScreen:
     def _glance(self, stamp_ns: int, estimate: Estimate | None) -> None:
         legs, changed = self._newest("legs"), False
         if legs and self._legs:
-            travel = math.dist(legs, self._legs)
+            travel = math.dist(legs, self._legs) * self._scale
             if travel > max(_GROWTH * self._largest_travel, self._surprise):
                 self._largest_travel, changed = travel, True
         self._legs = legs or self._legs

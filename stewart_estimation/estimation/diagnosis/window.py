@@ -180,7 +180,7 @@ def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
         values[1:-1] = np.where(np.abs(values[1:-1] - middle) > limit, middle, values[1:-1])
         column[known], noise = values, max(noise, stddev)
         step = float(np.median(np.diff(legs.stamps_ns[known]))) * 1e-9
-    return cleaned, max(noise, float(config.legs.stddev.min())), step
+    return cleaned, max(noise, float((config.legs.stddev / config.legs.scale).min())), step
 
 
 def _frozen(readings: Array, noise: float) -> Array:

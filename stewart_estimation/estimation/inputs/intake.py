@@ -33,7 +33,9 @@ class Intake:
             legs += [
                 BurstSpreader("legs", interrupt),
                 self.continuity,
-                StaleReadings("legs", config.legs.stddev.tolist(), each, interrupt),
+                StaleReadings(
+                    "legs", (config.legs.stddev / config.legs.scale).tolist(), each, interrupt
+                ),
             ]
         self._stages = {
             "legs": legs,

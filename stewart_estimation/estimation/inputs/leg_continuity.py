@@ -48,11 +48,13 @@ class LegContinuity(Stage):
     def __init__(self, config: Config, interrupt: Interrupt) -> None:
         self._interrupt = interrupt
         self._geometry = geometry = config.geometry
-        self._size = geometry.size / float(np.mean(geometry.metres_per_unit))
-        self._home = geometry.readings_of(
-            nearest_coordinates(geometry, geometry.home_pose)
-        ).tolist()
-        self._least = _LEAP_IN_STDDEVS * math.hypot(*config.legs.stddev)
+        self._scale = scale = float(
+            config.legs.scale.mean()
+        )  # sizes here are in the readings' unit
+        self._size = geometry.size / float(np.mean(geometry.metres_per_unit)) / scale
+        home = geometry.readings_of(nearest_coordinates(geometry, geometry.home_pose))
+        self._home = (home / config.legs.scale).tolist()
+        self._least = _LEAP_IN_STDDEVS * math.hypot(*config.legs.stddev) / scale
         self._least += _LEAP_IN_SIZES * self._size
         self._last: list[float] = []
         self._before: list[float] = []
@@ -151,7 +153,12 @@ class LegContinuity(Stage):
 
     def _change(self, old: list[float], new: list[float]) -> Array:
         change = np.clip(new, -1e100, 1e100) - np.clip(old, -1e100, 1e100)
-        return (change + np.pi) % (2 * np.pi) - np.pi if self._geometry.unit == "rad" else change
+        half_turn = np.pi / self._scale
+        return (
+            (change + half_turn) % (2 * half_turn) - half_turn
+            if self._geometry.unit == "rad"
+            else change
+        )
 
     def _has_leapt(self, stamp_ns: int, values: list[float]) -> bool:
         if not self._last or values == self._last:
@@ -243,8 +250,8 @@ class LegContinuity(Stage):
             self._step_clock(stamp_ns, round(step_ns - skipped_ns))
             return
         else:
-            unit = self._geometry.unit
-            cause = f"the legs' readings jumped together, by up to {np.abs(jump).max():.3g} {unit}"
+            largest = f"{self._scale * np.abs(jump).max():.3g} {self._geometry.unit}"
+            cause = f"the legs' readings jumped together, by up to {largest}"
         message = f"{cause}, so they are not used; home the machine, then reset the estimator"
         self._jump = _Jump(Finding(Level.ERROR, "legs_lost_zero", message), size, jump)
 
