@@ -37,7 +37,7 @@ def _with_cure(finding: Finding) -> Finding:
 
 def _under_load(finding: Finding) -> Finding:
     """To an estimator, the gaps that shedding leaves look like a sensor's."""
-    if finding.level != Level.WARN:
+    if finding.level != Level.WARN and not finding.code.endswith("_clock"):
         return finding
     return replace(finding, message=f"perhaps only from the overload: {finding.message}")
 

@@ -1,6 +1,7 @@
 """Two simulated cameras that watch the simulated machine."""
 
 from geometry_msgs.msg import PoseStamped
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import CameraInfo, Image
 
 from stewart_estimation.config.sections.vision import SIDES
@@ -10,9 +11,12 @@ from stewart_estimation.nodes._images import image_message, info_message
 from stewart_estimation.nodes._messages import pose_of, stamp_of, stamped
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._topics import TopicWatch
 from stewart_estimation.numerics.arrays import to_ns
 from stewart_estimation.simulation.cameras import SimulatedCameras
 from stewart_estimation.system.extras import require
+
+_USUAL_SKIP, _CLOCK_JUMP = 1, 300  # frames; between these, a skip is from overload
 
 
 class CameraSim(StewartNode):
@@ -34,7 +38,8 @@ class CameraSim(StewartNode):
             for side in SIDES
         ]
         # Only the newest pose waits, so that a slow computer skips frames and does not lag.
-        self.create_subscription(PoseStamped, "sim/pose", self._on_pose, 1)
+        watch = TopicWatch(PoseStamped, self._on_pose, self.load, self.now_ns)
+        self.subscribe(PoseStamped, "sim/pose", watch, QoSProfile(depth=1))
 
     def status(self) -> Status:
         return super().status() + Status(values={"image pairs": self._pairs})
@@ -48,7 +53,9 @@ class CameraSim(StewartNode):
         except StewartError as error:
             self.get_logger().warning(f"sim/pose is ignored: {error}", once=True)
             return
-        self._frame_number = stamp_ns // self._period_ns
+        last, self._frame_number = self._frame_number, stamp_ns // self._period_ns
+        if last is not None and _USUAL_SKIP < self._frame_number - last - 1 < _CLOCK_JUMP:
+            self.load.count_shed(self._frame_number - last - 1)
         self._pairs += 1
         for grey, (frame, info, infos, pictures) in zip(images, self._outputs, strict=True):
             infos.publish(stamped(info, stamp_ns, frame))

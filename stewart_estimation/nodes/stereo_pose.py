@@ -25,6 +25,7 @@ class StereoPoseNode(StewartNode):
 
     def __init__(self) -> None:
         super().__init__("stereo_pose")
+        self.load.may_shed = True  # images are too large to queue
         self.config.vision.require("position", "rpy")
         require("cv2", "vision", "stereo_pose").setNumThreads(1)  # on patches, more only spin
         self._poses = self.output(PoseStamped, "vision/pose")
