@@ -116,11 +116,8 @@ def _joint_states(heading: Heading, head: Head, legs: Sequence[str]) -> Heading:
 
     def by_name(row: list[str]) -> list[str]:
         usual = row[: first + 2 * count]
-        if (
-            row[first : first + count] == joints
-            and len(usual) == first + 2 * count
-            and usual[first + count]
-        ):
+        has_positions = joints and len(usual) == first + 2 * count and usual[first + count]
+        if has_positions and usual[first : first + count] == joints:
             return usual
         positions = _positions([cell.strip() for cell in row[first:]], legs)
         return row[:first] + joints + [positions.get(j, "") for j in joints] if positions else []
