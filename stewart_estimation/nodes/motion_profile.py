@@ -13,7 +13,7 @@ from stewart_estimation.simulation.profiles import make_profile
 class MotionProfile(StewartNode):
     def __init__(self) -> None:
         super().__init__("motion_profile")
-        self._profile = make_profile(self.config.profile, self.config.geometry)
+        self._profile = make_profile(self.config.profile, self.config.geometry, driven=True)
         self._commands = self.output(PoseStamped, "pose/command")
         self._message = PoseStamped()
         self._start_ns = self._last_ns = self.now_ns()

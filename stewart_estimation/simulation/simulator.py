@@ -122,7 +122,8 @@ def simulate(
         config = config.updated({"simulation.seed": seed})
     name = profile or config.profile
     actuators |= name == "response"  # a machine that follows exactly has no response to measure
-    return record(config, make_profile(name, config.geometry), duration, actuators=actuators)
+    commanded = make_profile(name, config.geometry, driven=actuators)
+    return record(config, commanded, duration, actuators=actuators)
 
 
 def record(
