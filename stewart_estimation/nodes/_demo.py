@@ -57,8 +57,9 @@ class _Recorder(Node):
         self.start_ns: int | None = None
         self._all_begun_ns: int | None = None
         leg_row = partial(messages.leg_row, names=config.geometry.leg_names)
+        legs_topic = "legs/command" if config.legs.source == "command" else "legs/state"
         self.topics: dict[str, tuple[type, str, Callable[[Any], Array]]] = {
-            "legs": (JointState, "legs/state", leg_row),
+            "legs": (JointState, legs_topic, leg_row),
             "leg_commands": (JointState, "legs/command", leg_row),
             "imu": (Imu, "imu/data_raw", messages.imu_row),
             "command": (PoseStamped, "pose/command", _pose_row),

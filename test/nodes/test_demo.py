@@ -6,15 +6,26 @@ import sys
 import pytest
 
 from stewart_estimation.nodes._isolation import isolated_domain
+from stewart_estimation.system.resources import resource_path
+
+
+def demo(*arguments):
+    pytest.importorskip("rclpy", reason="the demo needs rclpy")
+    command = [sys.executable, "-m", "stewart_estimation", "demo", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout), done.stderr
+
+
+def test_the_demo_runs_on_cranks_that_report_nothing():
+    path = resource_path("config/desktop_servo_no_feedback.yaml")
+    result, _ = demo("--duration", 3, "--config", path)
+    assert result["samples"] > 400 and result["ukf"]["position"] < 3e-3  # a tenth of the crank
 
 
 def test_the_live_demo_reaches_its_figures():
-    pytest.importorskip("rclpy", reason="the demo needs rclpy")
-    command = [sys.executable, "-m", "stewart_estimation", "demo", "--duration", "16"]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
-    assert done.returncode == 0, done.stderr
-    result = json.loads(done.stdout)
-    assert result["samples"] > 1400 and "of 16 s" in done.stderr
+    result, progress = demo("--duration", 16)
+    assert result["samples"] > 1400 and "of 16 s" in progress
     assert result["ukf"]["position"] < 16e-6
     assert result["ukf"]["velocity"] < result["gn"]["velocity"] / 100
 
