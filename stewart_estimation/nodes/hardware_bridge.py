@@ -77,6 +77,7 @@ class HardwareBridge(StewartNode):
         if self._guard.enabled and self._obstacle:
             message = f"holding: the commands cannot be sent: {self._obstacle}"
             status.findings.append(Finding(Level.WARN, "not_sent", message))
+            self._obstacle = ""  # the next attempt says so again, if it still holds
         return self._backend.status() + status + self._commands.status() + super().status()
 
     def _on_sample(self, stamp_ns: int, stream: str, row: Array, age: float) -> None:
