@@ -29,7 +29,8 @@ _RESULTS = np.concatenate([PLACES[name] for name in ("channel_delays", "turn", "
 _USEFUL = np.repeat([2e-3, np.radians(0.3), 5e-3], [6, 3, 3])
 # With a greater standard deviation than this, the log says nothing of an unknown.
 _OPEN = terms.vector(
-    {"channel_delays": 0.01, "turn": 0.025, "position": 0.025, "imu_scale": 0.01}, others=np.inf
+    {"channel_delays": 0.01, "turn": misfit.OPEN_TURN, "position": 0.025, "imu_scale": 0.01},
+    others=np.inf,
 )
 # An error in the geometry leaks about this much motion into other axes; that is no excitation.
 _CROSSTALK = 0.003

@@ -8,8 +8,9 @@ import numpy as np
 
 from stewart_estimation.calibration import stillness
 from stewart_estimation.calibration.allan import AllanFit, fit_allan
-from stewart_estimation.calibration.streams import SENSORS, mistakes, readings, resolution
+from stewart_estimation.calibration.streams import SENSORS, in_order, mistakes, readings, resolution
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.inputs.intake import tidied
 from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
@@ -50,6 +51,10 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
 
     What the log cannot show is left alone. Raises LogError if the platform never stands still.
     """
+    # Bursts get their stamps spread. Two topics stay apart, as interpolation would hide noise.
+    rows = in_order(log.imu)
+    if rows and np.isfinite(rows.values).all() and not np.diff(rows.stamps_ns).all():
+        log = replace(log, imu=tidied(config, Log(imu=rows)).imu)
     streams = {n: s for n in ("legs", "imu") if (s := readings(getattr(log, n))) is not None}
     if not streams:
         raise LogError("the log has no leg or IMU readings")
@@ -59,6 +64,12 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
     found = mistakes(config, opening.get("legs"), opening.get("imu"))
     if units := [message for code, message in found.items() if code.endswith("_units")]:
         raise LogError("; ".join(units))
+    if config.legs.source == "command":  # commands have no noise
+        streams.pop("legs", None)
+        if not streams:
+            raise LogError("legs.source is command and the log has no IMU, so nothing has noise")
+    elif read := streams.get("legs"):  # a crank may rest where its reading wraps
+        streams["legs"] = Series(read.stamps_ns, config.geometry.coordinates_of(read.values))
     first, last = _still_part(config, streams, start_ns)
     results: dict[str, list[ChannelNoise]] = {"legs": [], "imu": []}
     for stream, series in streams.items():
@@ -71,6 +82,8 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
     except ConfigError as error:
         raise LogError(f"the noise is beyond belief ({error}); check the log's units") from None
     messages = _remarks(legs, imu, last - first)
+    if config.legs.source == "command":
+        del messages["no_stream"]
     if last - first < duration - 1.0:
         messages["still_part"] = (
             f"only the still part from {first:.1f} s to {last:.1f} s was used; the rest of the "

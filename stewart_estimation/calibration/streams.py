@@ -3,7 +3,7 @@
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
+from stewart_estimation.estimation.diagnosis import diagnose
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
 from stewart_estimation.numerics.arrays import Array
@@ -49,7 +49,5 @@ def frozen(times: Array, values: Array) -> Array:
 
 def mistakes(config: Config, legs: Series | None, imu: Series | None) -> dict[str, str]:
     """The errors of set-up that `stewart check` would name, by their codes."""
-    findings = diagnose_legs(config, legs or _NOTHING)
-    usable = legs if all(finding.level < Level.ERROR for finding in findings) else None
-    findings += diagnose_imu(config, usable or _NOTHING, imu or _NOTHING)
+    findings = diagnose(config, legs or _NOTHING, imu or _NOTHING).findings
     return {f.code: f.message for f in findings if f.level == Level.ERROR}

@@ -23,7 +23,7 @@ from stewart_estimation.config.file import load_config
 if TYPE_CHECKING:
     from stewart_estimation.calibration.noise import ChannelNoise, NoiseCalibration
 
-_UNITS = {"l": ("m", ""), "a": ("m/s²/√Hz", "m/s³/√Hz"), "g": ("rad/s/√Hz", "rad/s²/√Hz")}
+_UNITS = {"a": ("m/s²/√Hz", "m/s³/√Hz"), "g": ("rad/s/√Hz", "rad/s²/√Hz")}
 _CAPTION = (
     "Allan deviation (points) and the fitted noise (lines). White noise falls with a slope of "
     "-1/2, and a random walk rises with +1/2."
@@ -59,7 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
         f"Measured the noise of {measured} of {len(channels)} channels, "
         f"in {result.still[1] - result.still[0]:.0f} s at rest."
     )
-    table = [["", "noise before", "noise", "random walk"], *map(_row, channels)]
+    table = [
+        ["", "noise before", "noise", "random walk"],
+        *(_row(c, config.geometry.unit) for c in channels),
+    ]
     outcome = Outcome(
         "Noise calibration", verdict, table, result.findings, result.config, _facts(result)
     )
@@ -75,14 +78,14 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _row(channel: "ChannelNoise") -> list[str]:
-    unit, walk_unit = _UNITS[channel.name[0]]
-    spread = channel.noise_stddev
+def _row(channel: "ChannelNoise", leg_unit: str) -> list[str]:
+    unit, walk_unit = _UNITS.get(channel.name[0], (leg_unit, ""))
+    stddev = channel.noise_stddev
     noise = f"{channel.noise:.2e} " + (
-        f"± {spread / channel.noise:.1%}" if spread else "(not measured)"
+        f"± {stddev / channel.noise:.1%}" if stddev else "(not measured)"
     )
     walk = ""
-    if walk_unit and spread and (allan := channel.allan):
+    if walk_unit and stddev and (allan := channel.allan):
         walk = f"below {allan.walk_limit:.1e} {walk_unit}"
         if allan.walk:
             walk = f"{allan.walk:.2e} {walk_unit} ± {allan.walk_stddev / allan.walk:.0%}"

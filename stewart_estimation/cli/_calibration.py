@@ -1,4 +1,4 @@
-"""What `calibrate imu` and `calibrate noise` share: their outputs, as text, YAML and HTML."""
+"""What `calibrate machine`, `imu` and `noise` share: their outputs, as text, YAML and HTML."""
 
 import argparse
 from collections.abc import Sequence
@@ -42,7 +42,8 @@ def report_page(
     page.verdict(max((f.level for f in outcome.findings), default=Level.OK), outcome.verdict)
     page.findings(outcome.findings)
     page.section("Results")
-    page.table(outcome.table[0], outcome.table[1:])
+    if outcome.table:
+        page.table(outcome.table[0], outcome.table[1:])
     page.figure(figure, caption)
     page.section(f"The new config, {arguments.out}")
     page.code(format_config(outcome.config))

@@ -102,6 +102,12 @@ def flex_regressor(
     return np.linalg.solve(np.swapaxes(jacobian, -1, -2) + _TINY, wrench)
 
 
+def mass_matrix(payload: Array) -> Array:
+    """6 × 6: from the specific force and the angular acceleration to the wrench, at no rate."""
+    moment, inertia = rotation.skew(payload[1:4]), _inertia_map(np.eye(3)) @ payload[4:]
+    return np.block([[payload[0] * np.eye(3), -moment], [moment, inertia]])
+
+
 def resting_loads(geometry: Geometry, payload: Array, pose: Pose, gravity: Array) -> Array:
     """Under the payload's weight alone, for any number of poses."""
     force = -gravity @ pose.matrix

@@ -1,8 +1,7 @@
 """Servos that report nothing: where they are, from what they were sent.
 
-A command is held until the next. It reaches the servo after a delay, and drags the servo's target
-along once it is further from it than the dead band. The servo follows with a first-order lag, and
-travels from home by its gain times what it was asked to.
+A command is held until the next, and reaches the servo after a delay. The servo moves at its error
+beyond the dead band over its time constant. From home, it travels its gain times as far as asked.
 """
 
 import math
@@ -47,7 +46,7 @@ class _Servo:
 
     def _obey(self, stamp_ns: int, value: float) -> None:
         self._place, self._time_ns = self._coasted(stamp_ns), stamp_ns
-        self._target = min(max(self._target, value - self._band), value + self._band)
+        self._target = min(max(self._place, value - self._band), value + self._band)
 
     def _coasted(self, stamp_ns: int) -> float:
         if not self._time_constant:

@@ -187,7 +187,7 @@ def test_a_drifting_delay_and_a_wrong_scale_are_reported_and_bias_nothing(srs):
         ([1, 1, 1, 1, 1, -1], "gyroscope's axes are mirrored"),
         ([1, 1, 1, -1, -1, 1], "do not share their axes"),
         ([1, 1, 1, 0, 1, 1], "gx never changed"),
-        (3 * [1] + 3 * [2], "no rigid mounting"),
+        (3 * [1] + 3 * [2], "gyroscope reads 2 times"),
     ],
 )
 def test_data_that_fits_no_rigid_mounting_is_refused_with_the_cause(config, log, factors, cause):

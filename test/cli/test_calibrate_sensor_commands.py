@@ -75,3 +75,17 @@ def test_no_input_is_overwritten_and_a_refusal_writes_nothing(kind, folder, tmp_
 def test_calibrate_noise_refuses_motion(folder, tmp_path):
     assert "moves" in calibrate("noise", folder, "--out", tmp_path / "n.yaml", log="imu").refusal
     assert list(tmp_path.iterdir()) == []
+
+
+def test_calibrate_machine_says_what_it_found_in_plain_numbers(srs, tmp_path):
+    config = srs.updated({"simulation.as_built.backlash": [0, 0, 1.1e-4, 0, 0, 0]})
+    (tmp_path / "machine.yaml").write_text(format_config(config), "utf-8")
+    words = ["--config", tmp_path / "machine.yaml", "--profile", "multisine", "--duration", 20]
+    assert stewart("simulate", "--out", tmp_path / "machine", *words).status == 0
+    out = ["--out", tmp_path / "new.yaml"]
+    text = calibrate("machine", tmp_path, *out, "--report", tmp_path / "r.html").out
+    assert "Leg 3 has 0.11 mm of backlash" in text and "held-out" in text
+    assert "data:image/png" in (tmp_path / "r.html").read_text("utf-8")
+    found = calibrate("machine", tmp_path, *out, "--json").json["found"]["backlash"]
+    assert_array_equal(found["values"], load_config(tmp_path / "new.yaml").legs.backlash)
+    assert abs(found["values"][2] - 1.1e-4) < 1e-5

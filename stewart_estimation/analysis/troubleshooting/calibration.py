@@ -21,6 +21,26 @@ ROWS = {
         "The IMU seems ahead of the legs, so the legs are late. That went into `legs.delay`.",
         "Nothing.",
     ),
+    "no_improvement": (
+        "The fit did worse than the config on held-out data, so nothing was changed.",
+        "Record again, and keep the machine and its payload as they are throughout.",
+    ),
+    "joints_held": (
+        "The joints seem off their drawing, but `geometry.tolerance` is 0, which holds them.",
+        "Set it, and calibrate again.",
+    ),
+    "sag_in_geometry": (
+        "The geometry was measured under the payload, so the sag at home is not applied twice.",
+        "If it was not, set `legs.accuracy` to 0 and calibrate again.",
+    ),
+    "poses_left_out": (
+        "The measured poses are far from the legs', and were not used.",
+        "Run `stewart calibrate geometry --tracker-frame --target-frame` first.",
+    ),
+    "tracker_frames": (
+        "The measured poses are in slightly other frames, so only their changes were used.",
+        "Run `stewart calibrate geometry --tracker-frame --target-frame`.",
+    ),
     "left_out": (
         "Gaps and sensor faults took part of the log out of the fit.",
         "If little is left, record again.",

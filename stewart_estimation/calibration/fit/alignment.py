@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.calibration.fit.linear import Spectra
+from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.numerics.arrays import Array
 

@@ -11,21 +11,25 @@ from functools import cached_property
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
-from stewart_estimation.calibration.fit.model import Prediction
 from stewart_estimation.calibration.fit.sensitivity import (
     LEG_PARTS,
+    flex_changes,
     imu_changes,
     leg_changes,
     response,
 )
+from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.terms import COUNT, PLACES, TERMS, Part
-from stewart_estimation.calibration.fit.window import ABOVE_NOISE, Window, any_axis
+from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.numerics.arrays import Array
 
 BLOCKS = 20  # stretches of time, whose scatter shows errors that come with the motion
 SPARSE = 7  # the legs' derivatives are kept at every so many times
 # These leave their mark where the platform does not move, and the legs' noise is not part of it.
-_BROADBAND = terms.mask("backlash", "periodic", "second_harmonic", "dead_band", "joints")
+# All the rest share their bins, so that what one of them can mimic of another stays unknown.
+_BROADBAND = terms.mask("backlash", "periodic", "second_harmonic")
+# The joints' derivatives ignore the loads. So must these, or a frame's choice would seem to show.
+_OF_FRAMES = ("turn", "position", "tilt")
 _OF_ONE_CHANNEL = ("channel_delays", "imu_scale")
 
 
@@ -34,59 +38,28 @@ class Jacobian:
     active: Array
     spectra: Array  # (bins, 6, COUNT), of the expected channels
     legs: Array  # (times, 6, COUNT), of the coordinates at every `SPARSE` time
+    at_poses: Array  # the same at the times of measured poses
 
 
-def jacobian(prediction: Prediction, window: Window, active: Array) -> Jacobian:
+def jacobian(compared: Spectra, active: Array, pose_rows: Array) -> Jacobian:
+    """Noise that a derivative shares with the residual biases the fit, so these use `true`."""
+    prediction, window, true = compared.prediction, compared.window, compared.true
+    loaded = prediction.with_loads(true) if active[PLACES["flex"]].any() else prediction
     spectra = np.zeros((len(window.hertz), 6, COUNT), dtype=complex)
     legs = np.zeros((len(window.usable[::SPARSE]), 6, COUNT))
+    at_poses = np.zeros((len(pose_rows), 6, COUNT))
     for term in TERMS.values():
         if term.part in LEG_PARTS:
-            for places, changes in leg_changes(prediction, term, active):
+            source = loaded if term.part is Part.FLEX else prediction
+            for places, changes in leg_changes(source, term, active):
                 spectra[..., places] = window.spectrum(response(prediction, changes))
-                legs[..., places] = changes[::SPARSE]
+                legs[..., places], at_poses[..., places] = changes[::SPARSE], changes[pose_rows]
         elif term.part is not Part.TRACKER and active[PLACES[term.name]].any():
-            spectra[..., PLACES[term.name]] = window.spectrum(imu_changes(prediction, term))
-    return Jacobian(active, spectra, legs)
-
-
-@dataclass(frozen=True, eq=False)
-class Spectra:
-    """A prediction, bin by bin."""
-
-    prediction: Prediction
-    window: Window
-
-    @cached_property
-    def felt(self) -> Array:
-        return self.window.spectrum(self.prediction.felt)
-
-    @cached_property
-    def expected(self) -> Array:
-        return self.felt @ self.prediction.machine.sensitivity.T
-
-    @cached_property
-    def residual(self) -> Array:
-        return self.window.spectrum(self.prediction.measured) - self.expected
-
-    @cached_property
-    def power(self) -> Array:
-        """The residual's usual power in each bin."""
-        return self.window.smoothed_power(self.residual)
-
-    @cached_property
-    def floor(self) -> Array:
-        machine = self.prediction.machine
-        return self.window.motion_floor(machine.config, machine.imu.position)
-
-    @cached_property
-    def moving(self) -> Array:
-        """For each bin and channel, whether the legs show motion on any axis of that sensor."""
-        return any_axis(np.abs(self.felt) ** 2 > self.floor)
-
-    @cached_property
-    def agreed(self) -> Array:
-        """Where the IMU shows that motion too, so that it is no error of the legs."""
-        return self.moving & any_axis(np.abs(self.expected) ** 2 > ABOVE_NOISE * self.power)
+            changes = imu_changes(prediction, term, true)
+            if term.name not in ("filter_shape", *_OF_FRAMES) and prediction.flex.any():
+                changes = changes + response(prediction, flex_changes(prediction, changes))
+            spectra[..., PLACES[term.name]] = window.spectrum(changes)
+    return Jacobian(active, spectra, legs, at_poses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +130,9 @@ def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: f
     sensors = np.linalg.norm(spectra.felt.reshape(-1, 2, 3), axis=2)
     weight = 1 / np.sqrt(spectra.power + (crosstalk * np.repeat(sensors, 3, axis=1)) ** 2)
     moving = spectra.agreed if agreed else spectra.moving
-    used = moving[..., None] | (_BROADBAND & moving.any())
+    if agreed and spectra.window.recording.commands:  # a servo's model has no noise
+        moving = np.broadcast_to(spectra.slow & spectra.agreed.any(), moving.shape)
+    used = moving[..., None] | _BROADBAND & moving.any()
     rows = derivatives.spectra * (used * weight[..., None])
     own = (np.abs(spectra.expected) ** 2 > spectra.floor).any(axis=0)
     for name in _OF_ONE_CHANNEL:  # these need motion in that very channel

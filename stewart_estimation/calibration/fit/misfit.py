@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.calibration.fit import recording, terms
-from stewart_estimation.calibration.fit.linear import Spectra
 from stewart_estimation.calibration.fit.model import Prediction
 from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
@@ -18,9 +18,11 @@ from stewart_estimation.numerics.arrays import Array
 
 CHANNELS = STREAM_COLUMNS["imu"]
 _RIGID = 0.3  # the largest share of the motion that a fit may leave unexplained
+HOPELESS = 0.6  # and that which the errors of the legs might still account for
+OPEN_TURN = 0.025  # rad: with a greater standard deviation, the log says nothing of an angle
 _LARGEST_BIAS = 2.5  # m/s²
 _LARGEST_GAIN_ERROR = 0.2
-_SLOW = 2.5  # Hz; the band that is shown always reaches this far
+_SLOW = 2.5  # Hz, up to which any platform should move as one body
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Comparison:
 
 def compare(before: Prediction, after: Spectra) -> Comparison:
     # Above the motion there is only the differentiated legs' noise, which would hide the rest.
-    window, power = after.window, np.abs(after.felt * after.moving) ** 2
+    window, power = after.window, np.abs(after.felt * after.agreed) ** 2
     below = np.cumsum(power.reshape(-1, 2, 3).sum(axis=2), axis=0)
     band = np.repeat((below < 0.95 * below[-1]) | (window.hertz[:, None] < _SLOW), 3, axis=1)
     spectra = after.residual + after.expected, window.spectrum(before.residual), after.residual
@@ -63,9 +65,11 @@ def _unexplained_shares(fit: Fit) -> dict[str, float]:
     for (name, axes), from_legs in zip(SENSORS.items(), leg_noise.T, strict=True):
         bins = spectra.moving[:, axes.start]
         if window.stands_out(spectra.felt[bins, axes], axes):
+            # A machine that rings is not rigid there, but its slower motion still tells.
+            weights = 1 / (1 + (window.hertz[bins] / _SLOW) ** 4)
             both = spectra.felt, spectra.residual
-            motion, left = (np.sum(np.abs(s[bins, axes]) ** 2) for s in both)
-            noise = np.sum(from_legs[bins] + window.imu_noise(axes))
+            motion, left = (np.sum(weights @ np.abs(s[bins, axes]) ** 2) for s in both)
+            noise = weights @ (from_legs[bins] + window.imu_noise(axes))
             shares[name] = float(np.sqrt(np.maximum(left - 2 * noise, 0.0) / motion))
     return shares
 
@@ -78,9 +82,9 @@ def gains_off(fit: Fit, stddev: Array, tolerance: float) -> str:
     )
 
 
-def require_rigid(fit: Fit, stddev: Array) -> None:
+def require_rigid(fit: Fit, stddev: Array, limit: float = _RIGID) -> None:
     for name, share in _unexplained_shares(fit).items():
-        if not share < _RIGID:
+        if not share < limit:
             raise not_rigid(f"the {name} differs from the legs by {share:.0%} of the motion")
     felt = fit.window.mean(fit.prediction.felt)[:3]
     measured = (fit.window.mean(fit.prediction.measured) / fit.machine.config.imu.scale)[:3]

@@ -20,6 +20,8 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 T = TypeVar("T", Geometry, ImuModel, LegParameters)
+_SLOW = np.sinc(np.arange(-10, 11) / 5) * np.hanning(23)[1:-1]  # a low-pass that is flat to 6 Hz
+_SLOW /= _SLOW.sum()
 
 
 def _changed(kind: type[T], section: T, **changes: Any) -> T:
@@ -102,7 +104,7 @@ class Machine:
             LegParameters,
             legs,
             **{gain: getattr(legs, gain) * (1 + self["leg_scale"])},
-            delay=legs.delay + self["leg_delays"],
+            delay=legs.delay + self["leg_delays"] - self["leg_delays"].mean(),
             periodic_error=legs.periodic_error
             + np.hstack([self["periodic"], self["second_harmonic"]]),
             backlash=legs.backlash + self["backlash"],
@@ -162,11 +164,8 @@ class Prediction:
         """The IMU's channels, with their delays and their low-pass undone."""
         machine, pairs = self.machine, zip(self.recording.imu, self._imu_times, strict=True)
         measured = np.column_stack([channel.at(times) for channel, times in pairs])
-        if machine.droop.any() or machine["filter_shape"].any():
-            slope, (third, fourth) = signals.derivative(measured, STEP), machine["filter_shape"]
-            bend = signals.second_derivative(measured, STEP)
-            measured += machine.imu.time_constant * slope - np.minimum(machine.droop, 0.0) * bend
-            measured -= signals.second_derivative(third * slope + fourth * bend, STEP)
+        if machine.imu.time_constant.any():
+            measured += machine.imu.time_constant * signals.derivative(measured, STEP)
         return measured
 
     @cached_property
@@ -182,14 +181,16 @@ class Prediction:
         pairs = zip(self.recording.imu, self._imu_times, strict=True)
         return np.all([channel.covers(times) for channel, times in pairs], axis=0)
 
-    def with_loads(self) -> "Prediction":
-        """With the loads taken from the IMU, as the fuser will take them.
+    def with_loads(self, channels: Array | None = None) -> "Prediction":
+        """With the loads taken from these channels, or the IMU's, as the fuser will take them.
 
         The legs would give them wrong by the very flex that is sought, and with far more noise.
         """
         machine, motion, position = self.machine, self.motion, self.machine.imu.position
         rows = np.flatnonzero(signals.eroded(self.valid, signals.REACH))
-        felt = np.linalg.solve(machine.sensitivity, self.measured.T).T
+        felt = np.linalg.solve(
+            machine.sensitivity, (self.measured if channels is None else channels).T
+        ).T
         felt -= np.median((felt - self.felt)[rows], axis=0)
         rate, turning = felt[:, 3:], signals.derivative(felt[:, 3:], STEP)
         force = felt[:, :3] - np.cross(turning, position) - np.cross(rate, np.cross(rate, position))
@@ -249,7 +250,18 @@ class Prediction:
     @cached_property
     def expected(self) -> Array:
         """What `measured` should be, but for its bias."""
-        return self.felt @ self.machine.sensitivity.T
+        machine = self.machine
+        expected = self.felt @ machine.sensitivity.T
+        peaking, (third, fourth) = np.minimum(machine.droop, 0.0), machine["filter_shape"]
+        if not (peaking.any() or third or fourth):
+            return expected
+        # What a first-order low-pass cannot do. Its series only holds for slow motion.
+        slow = signals.filtered(expected, _SLOW)
+        bend = signals.second_derivative(slow, STEP)
+        higher = third * signals.derivative(bend, STEP) + fourth * signals.second_derivative(
+            bend, STEP
+        )
+        return expected + peaking * bend + higher
 
     @property
     def residual(self) -> Array:

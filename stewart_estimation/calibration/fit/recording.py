@@ -23,6 +23,7 @@ LONGEST = 600.0  # s of a log that are used
 SHORTEST = 4.0
 _SERVO_RATE = 317.0  # Hz; no multiple of a usual rate of commands, whose ripple would then alias
 _SETTLED = 0.5  # s after which a servo has forgotten where it was before the log
+_SERVO_NOISE = 1e-7  # m or rad; a model has none, but the weights need a floor
 _FEWEST = 40  # samples of a channel
 
 
@@ -145,5 +146,5 @@ def _servos(config: Config, commands: list[tuple[Array, Array]], end: float) -> 
     for leg, (sent, values) in enumerate(commands):
         times = np.arange(min(max(sent[0], 0.0) + _SETTLED, end - 1.0), end, 1 / _SERVO_RATE)
         readings = servo_readings(config.legs, leg, home[leg], sent, values, times)
-        channels.append(smooth_channel(times, readings, config.legs.stddev[leg], has_spikes=False))
+        channels.append(smooth_channel(times, readings, _SERVO_NOISE, has_spikes=False))
     return channels

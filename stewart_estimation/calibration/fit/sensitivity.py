@@ -10,7 +10,10 @@ from stewart_estimation.calibration.fit.model import Machine, Prediction
 from stewart_estimation.calibration.fit.recording import STEP
 from stewart_estimation.calibration.fit.terms import PLACES, Part, Term
 from stewart_estimation.estimation.comparison import signals
+from stewart_estimation.estimation.comparison.leg_history import lagged
 from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model.loads import mass_matrix
+from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 LEG_PARTS = (Part.READINGS, Part.FLEX, Part.JOINTS)
@@ -47,26 +50,45 @@ def leg_changes(prediction: Prediction, term: Term, active: Array) -> Iterator[t
         yield places, change[..., None] * spread_out / nudges[places]
 
 
-def imu_changes(prediction: Prediction, term: Term) -> Array:
-    """(n, 6, values of the term): the derivative of what is expected less what is measured."""
-    expected, places = prediction.expected, PLACES[term.name]
+def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:
+    """(n, 6, values of the term): the derivative of what is expected less what is measured.
+
+    `true` is the best estimate of what a noiseless IMU would read.
+    """
+    places = PLACES[term.name]
     if term.part is Part.IMU:
         nudges = 1e-3 * _NUDGE * terms.priors(prediction.machine.config)
         machines = [_nudged(prediction, place, nudges[place]).machine for place in places]
         felt = (prediction.motion.felt_at(m.imu.position, m.gravity) for m in machines)
         others = [f @ m.sensitivity.T for f, m in zip(felt, machines, strict=True)]
-        return (np.stack(others, axis=-1) - expected[..., None]) / nudges[places]
-    # These act on the measured side, but the IMU's noise must stay out of the derivatives.
+        now = prediction.felt @ prediction.machine.sensitivity.T
+        return (np.stack(others, axis=-1) - now[..., None]) / nudges[places]
     if term.name in ("delay", "channel_delays", "drift"):
-        late = -signals.derivative(expected, STEP)[..., None]
+        late = -signals.derivative(true, STEP)[..., None]
         if term.name == "drift":
             return late * prediction.elapsed[:, None, None]
         return late if term.name == "delay" else late * np.eye(6)
-    bend = signals.second_derivative(expected, STEP)[..., None]
+    bend = signals.second_derivative(true, STEP)[..., None]
     if term.name == "filter_shape":
         higher = signals.derivative(bend, STEP), signals.second_derivative(bend, STEP)
         return np.concatenate(higher, axis=-1)
     return bend if term.name == "droop" else bend * np.repeat([0, 1], 3)[:, None]
+
+
+def flex_changes(prediction: Prediction, changes: Array) -> Array:
+    """The loads come from the IMU, so `imu_changes` move the legs too: by this, (n, 6, k).
+
+    Near a resonance that is as large as the change itself.
+    """
+    machine, motion = prediction.machine, prediction.motion
+    felt = np.linalg.inv(machine.sensitivity) @ changes
+    turning = signals.derivative(felt[:, 3:], STEP)
+    force = felt[:, :3] + rotation.skew(machine.imu.position) @ turning
+    wrench = mass_matrix(machine.flex_numbers) @ np.concatenate([force, turning], axis=1)
+    in_base = (motion.matrices[:, None] @ wrench.reshape(len(wrench), 2, 3, -1)).reshape(felt.shape)
+    flex = machine.flex_shares[:, None] * (np.swapaxes(motion.inverse_jacobians, 1, 2) @ in_base)
+    lag = machine.legs.flex_time_constant
+    return lagged(flex.reshape(len(flex), -1), lag, STEP).reshape(flex.shape)
 
 
 def response(prediction: Prediction, changes: Array) -> Array:

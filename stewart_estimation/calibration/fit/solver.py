@@ -8,20 +8,22 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.linear import (
+    BLOCKS,
     Jacobian,
     NormalEquations,
     Rows,
-    Spectra,
     jacobian,
     weighted,
 )
 from stewart_estimation.calibration.fit.model import Machine, Prediction
+from stewart_estimation.calibration.fit.poses import MeasuredPoses
 from stewart_estimation.calibration.fit.recording import STEP
+from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.numerics.arrays import Array
 
 _FAULT = 5.0  # times the usual residual power
-_ITERATIONS = 12
+_ITERATIONS = 10
 _FAULT_ROUNDS = 5
 # The longest step that is still nearly linear. A delay is so within a part of the motion's period.
 _LONGEST_STEP = terms.vector(
@@ -38,6 +40,7 @@ class Fit:
     prior: Array
     active: Array  # the values that are free
     agreed: bool = False  # see `weighted`
+    poses: MeasuredPoses | None = None
     stale: Jacobian | None = None  # of values that are near enough
 
     @property
@@ -52,15 +55,28 @@ class Fit:
     def jacobian(self) -> Jacobian:
         if self.stale is not None and not (self.active & ~self.stale.active).any():
             return self.stale
-        return jacobian(self.prediction, self.window, self.active)
+        pose_rows = np.zeros(0, dtype=int) if self.poses is None else self.poses.rows
+        return jacobian(self.spectra, self.active, pose_rows)
 
     @cached_property
     def rows(self) -> Rows:
         return weighted(self.spectra, self.jacobian, self.agreed)
 
     @cached_property
+    def _pose_rows(self) -> tuple[Array, Array]:
+        if self.poses is None:
+            return np.zeros((0, 6, terms.COUNT)), np.zeros((0, 6))
+        return self.poses.weighted(self.prediction, self.jacobian.at_poses, self.window.usable)
+
+    @cached_property
     def equations(self) -> NormalEquations:
-        return self.rows.normal_equations(self.machine.values, self.prior)
+        of_imu = self.rows.normal_equations(self.machine.values, self.prior)
+        rows, residual = self._pose_rows[0].reshape(-1, terms.COUNT), self._pose_rows[1].ravel()
+        information, gradient = (
+            of_imu.information + rows.T @ rows,
+            of_imu.gradient + residual @ rows,
+        )
+        return replace(of_imu, information=information, gradient=gradient)
 
     @cached_property
     def scatter(self) -> list[Array]:
@@ -70,7 +86,9 @@ class Fit:
         """
         fade = self.window.fade
         overlap = np.mean(fade**4) / np.mean(fade**2) ** 2  # of neighbouring bins
-        parts = self.rows.gradient_parts()
+        by_pose = np.einsum("ncp,nc->np", *self._pose_rows)
+        of_poses = [block.sum(axis=0) for block in np.array_split(by_pose, BLOCKS)]
+        parts = [np.vstack([part, of_poses]) for part in self.rows.gradient_parts()]
         return [overlap * self.equations.information, *(part.T @ part for part in parts)]
 
     def covariances(self, active: Array) -> list[Array]:
@@ -102,9 +120,9 @@ def bounded_solution(fit: Fit, active: Array, held: Array) -> Array:
     return values
 
 
-def converged(fit: Fit, tolerance: float = 0.05) -> Fit:
+def converged(fit: Fit, tolerance: float = 0.05, steps: int = _ITERATIONS) -> Fit:
     """Until no step is over `tolerance` standard deviations. What is not active stays as it is."""
-    for _ in range(_ITERATIONS):
+    for _ in range(steps):
         values, active = fit.machine.values, fit.active
         step = bounded_solution(fit, active, values) - values
         stddev = np.sqrt(np.diag(fit.equations.covariance(active)))

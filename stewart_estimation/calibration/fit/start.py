@@ -8,10 +8,10 @@ import numpy as np
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.alignment import Alignment
-from stewart_estimation.calibration.fit.linear import Spectra
 from stewart_estimation.calibration.fit.model import Machine, Prediction
 from stewart_estimation.calibration.fit.recording import prepare, shared_part
 from stewart_estimation.calibration.fit.solver import Fit, converged
+from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.calibration.streams import in_order, mistakes, readings
 from stewart_estimation.config.machine import Config

@@ -43,7 +43,7 @@ _TABLE = (
     Term("accelerometer_axes", (3,), Part.IMU),  # xy, xz, yz; the rest is the turn
     Term("gyroscope_axes", (6,), Part.IMU),
     Term("tilt", (2,), Part.IMU),  # of gravity in base_link
-    Term("leg_delays", (6,), Part.READINGS, per_leg=True),
+    Term("leg_delays", (6,), Part.READINGS),  # less their mean, which is the IMU's delay
     Term("leg_scale", (6,), Part.READINGS, per_leg=True),  # about home; of servos, the gain
     Term("pivot", (1,), Part.READINGS, needs="leg_scale"),  # 1 if that acts about a reading of 0
     Term("backlash", (6,), Part.READINGS, per_leg=True),

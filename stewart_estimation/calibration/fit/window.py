@@ -12,7 +12,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.numerics.arrays import Array
 
-ABOVE_NOISE = 15.0  # the ratio of powers above which the legs show motion
+_ABOVE_NOISE = 15.0  # the ratio of powers above which the legs show motion
 _FADE = 0.3  # s over which the comparison fades in and out at a gap
 _BAND = 16  # bins, at least, over which a spectrum's power is averaged
 
@@ -89,7 +89,7 @@ class Window:
 
     def motion_floor(self, config: Config, position: Array) -> Array:
         """For each bin and channel, the power below which what the legs show may be their noise."""
-        return ABOVE_NOISE * np.repeat(self.leg_noise(config, position), 3, axis=1)
+        return _ABOVE_NOISE * np.repeat(self.leg_noise(config, position), 3, axis=1)
 
     def stands_out(self, spectrum: Array, axes: slice) -> bool:
         """Whether these bins of one sensor hold far more than the IMU's own noise."""

@@ -23,20 +23,14 @@ def play(values: Array, reach: float) -> Array:
     return low
 
 
-def _decayed(kept: Array, added: Array) -> Array:
-    """y[k] = kept[k] y[k - 1] + added[k], from y = 0, by the same doubling."""
-    kept, total, shift = kept.copy(), added.copy(), 1
-    while shift < len(total) and kept[shift:].max() > 1e-17:
-        total[shift:] += kept[shift:] * total[:-shift]
-        kept[shift:] = kept[shift:] * kept[:-shift]
-        shift *= 2
-    return total
-
-
 def lagged(values: Array, time_constant: float, step: float) -> Array:
     """Columns on an even grid behind a first-order lag, as `unloaded_coordinates` has it."""
-    kept = np.full((len(values), 1), time_constant / (time_constant + step))
-    return values[0] + _decayed(kept, (1 - kept) * (values - values[0]))
+    kept, shift = time_constant / (time_constant + step), 1
+    total = (1 - kept) * (values - values[0])
+    while shift < len(total) and kept > 1e-17:  # by the same doubling
+        total[shift:] += kept * total[:-shift]
+        kept, shift = kept**2, 2 * shift
+    return values[0] + total
 
 
 def backlash_direction(
@@ -74,12 +68,18 @@ def servo_readings(
     legs: LegParameters, leg: int, home: float, sent: Array, commands: Array, times: Array
 ) -> Array:
     """What a sensor on the servo would read at `times`, for `commands` at the times `sent`."""
-    targets = play(commands, legs.servo_dead_band[leg])
+    lag, band = legs.servo_time_constant[leg], float(legs.servo_dead_band[leg])
+    kept = np.exp(-np.diff(sent, prepend=sent[0]) / lag) if lag else np.zeros(len(sent))
+    place = target = float(commands[0])
+    states = []
+    for share, command in zip(kept.tolist(), commands.tolist(), strict=True):
+        place = target + (place - target) * share
+        error = command - place
+        target = command - band if error > band else command + band if error < -band else place
+        states.append((place, target))
     acted = sent + legs.servo_delay[leg]
     last = np.maximum(np.searchsorted(acted, times + 1e-12) - 1, 0)
-    places = targets[last]
-    if lag := legs.servo_time_constant[leg]:
-        kept = np.exp(-np.diff(sent, prepend=sent[0]) / lag)
-        behind = _decayed(kept, -np.diff(targets, prepend=targets[0]))
-        places = places + behind[last] * np.exp(-np.maximum(times - acted[last], 0.0) / lag)
+    starts, places = np.array(states)[last].T
+    if lag:
+        places = places + (starts - places) * np.exp(-np.maximum(times - acted[last], 0.0) / lag)
     return home + legs.servo_gain[leg] * (places - home)

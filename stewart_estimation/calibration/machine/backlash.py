@@ -1,0 +1,76 @@
+"""Which form the backlash has. The forms differ too much for a fit to slide between them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.calibration.fit import terms
+from stewart_estimation.calibration.fit.linear import real_rows
+from stewart_estimation.calibration.fit.sensitivity import response
+from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.fit.terms import PLACES
+from stewart_estimation.calibration.machine.flex import has_payload, payload_keys
+from stewart_estimation.config.machine import Config
+from stewart_estimation.numerics.arrays import Array
+
+# The transitions that are tried: for travel over the backlash, else over the usual rate or load.
+_TRANSITIONS = {"travel": (0.05, 0.2, 1.5), "rate": (0.003, 0.03, 0.1, 0.3), "load": (0.01, 0.1)}
+_CLEARLY_BETTER = 50.0  # the fall in χ² for which the config's form is given up
+
+
+def leg_noise(fit: Fit) -> Array:
+    """Of one reading."""
+    return np.array([c.noise_density / np.sqrt(c.interval) for c in fit.window.recording.legs])
+
+
+def with_best_form(fit: Fit) -> Fit:
+    """The fit with the form, and its sizes, that leave least unexplained. Yet to converge."""
+    machine, own = fit.machine, PLACES["backlash"]
+    size = machine.legs.backlash
+    size = np.where(np.abs(size) > leg_noise(fit), size, leg_noise(fit))
+
+    def coordinates(config: Config, backlash: Array) -> Array:
+        values = machine.values.copy()
+        values[own] = backlash - config.legs.backlash
+        return fit.prediction.changed(values, config).unloaded
+
+    def rows(changes: Array) -> Array:
+        spectra = fit.window.spectrum(response(fit.prediction, changes))
+        return real_rows(spectra / np.sqrt(fit.spectra.power)[..., None])
+
+    tight = coordinates(machine.config, np.zeros(6))
+    residual = (
+        real_rows(fit.rows.residual) + rows((fit.prediction.unloaded - tight)[..., None])[:, 0]
+    )
+    others = fit.active & ~terms.mask("backlash")
+    covariance, jacobian = fit.equations.covariance(others), real_rows(fit.rows.jacobian)
+    best, trials = -np.inf, [machine.config, *_other_forms(fit, size)]
+    for config in trials:
+        columns = rows(((coordinates(config, size) - tight) / size)[..., None] * np.eye(6))
+        # Only what the other terms cannot mimic tells the forms apart.
+        own_part = columns - jacobian @ (covariance @ (jacobian.T @ columns))
+        pull = own_part.T @ residual
+        sizes = np.linalg.solve(own_part.T @ columns + np.diag(fit.prior[own] ** -2.0), pull)
+        gain = sizes @ pull + _CLEARLY_BETTER * (config is machine.config)
+        if gain > best:
+            best, chosen, values = gain, config, machine.values.copy()
+            values[own] = sizes - config.legs.backlash
+    if chosen is machine.config:
+        return fit
+    return replace(fit, prediction=fit.prediction.changed(values, chosen), stale=None)
+
+
+def _other_forms(fit: Fit, size: Array) -> list[Config]:
+    config, prediction, usable = fit.machine.config, fit.prediction, fit.window.usable
+    payload: dict[str, Any] = {}
+    if not has_payload(config):
+        payload = payload_keys(fit.machine)
+    loads = prediction.changed(fit.machine.values, config.updated(payload)).loads
+    rates = np.gradient(prediction.unloaded, prediction.recording.times, axis=0)
+    usual = {"travel": np.abs(size), "rate": rates[usable].std(), "load": np.abs(loads).mean()}
+    forms = [{"legs.backlash_follows": "travel", "legs.backlash_transition": 0.0}]
+    for follows, shares in _TRANSITIONS.items():
+        form = {"legs.backlash_follows": follows, **(payload if follows == "load" else {})}
+        forms += [form | {"legs.backlash_transition": share * usual[follows]} for share in shares]
+    return [config.updated(form) for form in forms]

@@ -1,0 +1,127 @@
+"""From the fit's values to the config's keys. A term that was not kept changes none."""
+
+from typing import Any
+
+import numpy as np
+
+from stewart_estimation.calibration.fit import misfit, terms
+from stewart_estimation.calibration.fit.model import Machine
+from stewart_estimation.calibration.fit.terms import PLACES
+from stewart_estimation.calibration.machine.flex import payload_keys
+from stewart_estimation.calibration.machine.uncertainty import Uncertainty
+from stewart_estimation.config.machine import Config
+from stewart_estimation.model.loads import payload_numbers, resting_loads
+from stewart_estimation.numerics.arrays import Array
+
+_IMU_KEYS = ("position", "rpy", "scale", "accelerometer_misalignment", "gyroscope_misalignment")
+_LEG_KEYS = ("scale", "periodic_error", "backlash", "servo_time_constant", "servo_gain")
+_DIGITS = 10  # significant ones, which place a joint to a nanometre
+
+
+def applicable(machine: Machine) -> Array:
+    """The values without those that no key holds, and that were only fitted so as not to bias."""
+    values, config = machine.values.copy(), machine.config
+    values[terms.mask("drift", "filter_shape")] = 0.0
+    if not config.geometry.tolerance:
+        values[PLACES["joints"]] = 0.0
+    accelerometer, gyroscope = np.maximum(-machine.droop.reshape(2, 3).max(axis=1), 0.0)
+    values[PLACES["droop"]] += accelerometer
+    values[PLACES["gyroscope_droop"]] += gyroscope - accelerometer
+    return values
+
+
+def has_sag_in_its_geometry(config: Config) -> bool:
+    """`calibrate geometry` leaves an accuracy alone, and its offsets hold the sag of that day."""
+    legs = config.legs
+    return bool(legs.accuracy.any() and not (legs.flex.any() or legs.model_error.any()))
+
+
+def machine_keys(config: Config, machine: Machine, stddev: Array) -> dict[str, Any]:
+    """For `applicable` values. `config` is the user's; `stddev` is of the seven sensors' delays."""
+    imu, legs = machine.imu, machine.legs
+    keys: dict[str, Any] = {"gravity": machine.gravity, **_timing(machine, stddev)}
+    keys |= {f"imu.{name}": getattr(imu, name) for name in _IMU_KEYS}
+    keys |= {f"legs.{name}": getattr(legs, name) for name in _LEG_KEYS}
+    keys["legs.servo_dead_band"] = np.maximum(legs.servo_dead_band, 0.0)
+    if legs.backlash.any():
+        form = ("backlash_follows", "backlash_transition", "payload_centre", "payload_inertia")
+        keys |= {f"legs.{name}": getattr(legs, name) for name in form}
+    offset = machine.geometry.leg_offset + machine.pivot_offset
+    if machine["flex"].any():
+        flex = np.maximum(machine.flex_numbers[0] * machine.flex_shares, 0.0)
+        keys |= {"legs.flex": flex, "legs.flex_time_constant": max(legs.flex_time_constant, 0.0)}
+        keys |= payload_keys(machine)
+        if has_sag_in_its_geometry(config) and not machine["joints"].any():
+            offset = offset + sag(config.updated(keys))
+    keys |= _geometry(config, machine, offset)
+    return keys
+
+
+def sag(config: Config) -> Array:
+    """How far each leg gives at rest, at home."""
+    legs, geometry = config.legs, config.geometry
+    payload = payload_numbers(legs.payload_centre, legs.payload_inertia)
+    return legs.flex * resting_loads(geometry, payload, geometry.home_pose, config.gravity)
+
+
+def _timing(machine: Machine, stddev: Array) -> dict[str, Array]:
+    """Only differences of delay show. The earliest leg keeps its own, unless a sensor is ahead."""
+    config, legs, imu = machine.config, machine.legs, machine.imu_delays
+    if config.legs.source == "command":
+        key, own = "legs.servo_delay", legs.servo_delay
+        shift = max(0.0, -own.min())
+    else:
+        key, own = "legs.delay", legs.delay
+        shift = config.legs.delay.min() - own.min()
+        if machine.values[terms.mask("delay", "channel_delays", "leg_delays", "pose_delay")].any():
+            delays = np.append(imu, machine["pose_delay"]) + shift
+            known = np.append(np.ones(6, dtype=bool), machine["pose_delay"].any())
+            shift += misfit.lead(delays[known], stddev[known])
+    imu = imu + shift
+    imu = np.where(imu == config.imu.group_delay, imu, np.maximum(imu, 0.0))
+    # A filter that runs on samples has less delay than its droop implies, so this may be negative.
+    time_constant = machine.imu.time_constant
+    return {key: own + shift, "imu.delay": imu - time_constant, "imu.time_constant": time_constant}
+
+
+def _geometry(config: Config, machine: Machine, offset: Array) -> dict[str, Array]:
+    old, new = config.geometry, machine.geometry
+    keys = {"base_joints": new.base_joints, "platform_joints": new.platform_joints}
+    keys["leg_offset"] = offset
+    for name in ("leg_min", "leg_max"):  # the end stops are where they were, at the same readings
+        if (limit := getattr(old, name)) is not None:
+            stretch = machine.legs.scale / config.legs.scale - 1
+            keys[name] = limit + (offset - old.leg_offset) + stretch * old.readings_of(limit)
+    return {f"geometry.{name}": value for name, value in keys.items()}
+
+
+def uncertainty_keys(config: Config, machine: Machine, left: Uncertainty) -> dict[str, Any]:
+    """For the machine as fitted, with the terms that no key holds."""
+    keys: dict[str, Any] = {}
+    lasting, geometry = left.lasting, config.geometry
+    if machine["joints"].any() and geometry.tolerance:
+        shrunk = float(np.linalg.norm(left.of_joints) / np.linalg.norm(left.of_drawing))
+        keys["geometry.tolerance"] = geometry.tolerance * min(shrunk, 1.0)
+    elif machine["joints"].any():
+        lasting = np.hypot(lasting, left.joints_moved)
+    if lasting.any():
+        keys["legs.accuracy"] = np.maximum(lasting, config.legs.accuracy)
+    if left.varying.any():
+        keys |= {"legs.model_error": left.varying, "legs.model_error_time": left.correlation_time}
+    return {key: _rounded(value, 3) for key, value in keys.items()}
+
+
+def written(config: Config, keys: dict[str, Any]) -> Config:
+    """With those keys that differ, and no rounding error in the rest."""
+    old, changes = config.to_parameters(), {}
+    for key, value in keys.items():
+        if isinstance(value, str):
+            changes[key] = value
+        elif not np.allclose(np.ravel(value), old[key], rtol=1e-12, atol=1e-15):
+            changes[key] = _rounded(value, _DIGITS)
+    return config.updated(changes)
+
+
+def _rounded(value: Any, digits: int) -> Any:
+    numbers = [float(f"{number:.{digits}g}") for number in np.ravel(value)]
+    return numbers if np.ndim(value) else numbers[0]

@@ -1,0 +1,148 @@
+"""Which terms the data supports.
+
+A term stays if it makes the log far more likely, after paying for its freedom (a Bayes factor, by
+Savage and Dickey's ratio). The weakest goes first, and the rest are judged anew without it. The
+legs' terms move the pose, so they are judged first, while the IMU's are still free to explain the
+same thing: that is what tells a low-pass filter from flex.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stewart_estimation.calibration.fit import terms
+from stewart_estimation.calibration.fit.model import Machine
+from stewart_estimation.calibration.fit.sensitivity import LEG_PARTS
+from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.fit.start import SERVO_TERMS
+from stewart_estimation.calibration.fit.terms import PLACES, TERMS
+from stewart_estimation.calibration.machine.backlash import leg_noise
+from stewart_estimation.calibration.machine.flex import is_physical
+from stewart_estimation.numerics.arrays import Array
+
+_OF_LEGS = [name for name, term in TERMS.items() if term.part in LEG_PARTS]
+_TOLERANCE_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01)
+_SUPPORT = 5.0  # the logarithm of a Bayes factor of 150
+_SIGNIFICANT = 3.5  # standard deviations
+_LEG_BY_LEG = ("backlash", "periodic", "second_harmonic")  # one leg may have these, and one not
+# Known less well than this, a value is no better than a data sheet's or a drawing's.
+_USEFUL = {
+    "delay": 2e-3,
+    "channel_delays": 2e-3,
+    "turn": np.radians(0.3),
+    "position": 5e-3,
+    "imu_scale": 5e-3,
+}
+_FAR_OFF = 5.0  # standard deviations from the config, at which a rough value is still worth having
+# Any other term must also explain more than the motion leaves unexplained. A real IMU has errors
+# that no term models, and every term would soak up a little of them, significantly.
+_ALWAYS_THERE = ("delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2])
+_FRAMES = ("turn", "position", "tilt")  # held, they would drag the joints away from the drawing
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    kept: Array
+    cautious: Array  # the legs' terms that are kept, and all the others: for the uncertainty
+
+
+def with_likeliest_tolerance(fit: Fit) -> Fit:
+    """With the joints' prior as wide as the data suggests, and never wider than was stated.
+
+    The IMU sees some errors of the joints a hundred times better than others. Where the first are
+    small, so are the rest, and whatever else the model lacks must not be put down to them.
+    """
+    equations, active, best = fit.equations, fit.active, -np.inf
+    pull = equations.gradient + equations.information @ np.where(active, equations.values, 0.0)
+    stated = terms.priors(fit.machine.config)
+    for share in _TOLERANCE_SHARES:
+        prior = np.where(terms.mask("joints"), share * stated, fit.prior)
+        covariance = replace(equations, prior=prior).covariance(active)
+        shrunk = (covariance / np.outer(prior, prior))[np.ix_(active, active)]
+        if (likelihood := pull @ covariance @ pull + np.linalg.slogdet(shrunk)[1]) > best:
+            best, chosen = likelihood, prior
+    return replace(fit, prior=chosen, stale=fit.jacobian)
+
+
+def of_legs_supported(fit: Fit) -> Array:
+    """The fit's free values, without the legs' terms that the data does not support."""
+    return _eliminated(fit, fit.active, _OF_LEGS)
+
+
+def select(fit: Fit) -> Selection:
+    active = of_legs_supported(fit)
+    if len(weak := _weak_legs(fit, active)):
+        active[weak] = False
+        active = _eliminated(fit, active, _OF_LEGS)
+    cautious = active.copy()
+    writes_joints = active[PLACES["joints"]].any() and fit.machine.config.geometry.tolerance
+    others = [n for n in TERMS if n not in _OF_LEGS and not (writes_joints and n in _FRAMES)]
+    active = _eliminated(fit, active, others)
+    values, stddev = fit.equations.solution(active), fit.stddev(active)
+    useful = np.maximum(terms.vector(_USEFUL, others=np.inf), np.abs(values) / _FAR_OFF)
+    is_rough = (stddev > useful) & ~terms.mask("delay", "channel_delays")  # they share their mean
+    return Selection(active & ~is_rough, cautious)
+
+
+def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:
+    active = active.copy()
+    while present := [name for name in names if active[PLACES[name]].any()]:
+        values, covariances = fit.equations.solution(active), fit.covariances(active)
+        support = {}
+        for name in present:
+            places = PLACES[name][active[PLACES[name]]]
+            support[name] = _support(fit, values, covariances, places)
+        if "flex" in support and not _flex_is_sound(fit, values, covariances):
+            support["flex"] = -np.inf
+        for name in set(present) - set(_ALWAYS_THERE):
+            places = PLACES[name][active[PLACES[name]]]
+            explained = _squared_distance(values, covariances[:1], places)[0]
+            if explained < fit.spectra.systematic:
+                support[name] = min(support[name], explained / fit.spectra.systematic)
+        weakest = min(support, key=support.__getitem__)
+        if support[weakest] > _SUPPORT:
+            break
+        active &= ~terms.mask(weakest, *(n for n, term in TERMS.items() if term.needs == weakest))
+    return active
+
+
+def _squared_distance(
+    values: Array, covariances: list[Array], places: Array
+) -> tuple[float, Array]:
+    """χ² of these values from zero, and the covariance that it took.
+
+    The sandwich estimates are too rough to invert, so they only scale the plain one.
+    """
+    plain, *sandwiches = (covariance[np.ix_(places, places)] for covariance in covariances)
+    stddev = np.sqrt(np.diag(plain))
+    inverse = np.linalg.inv(plain / np.outer(stddev, stddev)) / np.outer(stddev, stddev)
+    inflation = max([1.0, *(np.sum(inverse * other) / len(places) for other in sandwiches)])
+    return values[places] @ inverse @ values[places] / inflation, inflation * plain
+
+
+def _support(fit: Fit, values: Array, covariances: list[Array], places: Array) -> float:
+    squared, covariance = _squared_distance(values, covariances, places)
+    shrunk = np.linalg.eigvalsh(covariance / np.outer(fit.prior[places], fit.prior[places]))
+    return float(squared + np.log(np.clip(shrunk, 1e-20, 1.0)).sum()) / 2
+
+
+def _flex_is_sound(fit: Fit, values: Array, covariances: list[Array]) -> bool:
+    """The sag is not seen but inferred, so the payload must be a real one, and its mass certain."""
+    machine, mass = Machine(fit.machine.config, values), PLACES["flex"][0]
+    stddev = np.sqrt(max(covariance[mass, mass] for covariance in covariances))
+    return is_physical(machine) and machine.flex_numbers[0] > _SIGNIFICANT * stddev
+
+
+def _weak_legs(fit: Fit, active: Array) -> list[int]:
+    """The places of single legs' values that may as well be zero."""
+    values, covariances = fit.equations.solution(active), fit.covariances(active)
+    weak: list[int] = []
+    for name in _LEG_BY_LEG:
+        for places, noise in zip(PLACES[name].reshape(6, -1), leg_noise(fit), strict=True):
+            if not active[places].all():
+                continue
+            # A little backlash hides a resting leg's noise, and would be found on any machine.
+            is_noise = name == "backlash" and abs(values[places[0]]) < noise
+            if is_noise or _squared_distance(values, covariances, places)[0] < _SIGNIFICANT**2:
+                weak.extend(places)
+    return weak

@@ -1,0 +1,111 @@
+"""What a calibration leaves: the legs' lasting and varying errors, and the joints' tolerance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.calibration.fit import terms
+from stewart_estimation.calibration.fit.linear import SPARSE
+from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+
+_OF_JOINTS = terms.mask("joints")
+# The delays are left out: only their differences are known, and those very well.
+_OF_LEGS = terms.of_parts(terms.Part.READINGS, terms.Part.FLEX)
+_OF_LEGS &= ~terms.mask("leg_delays", "servo_delay")
+# The payload is taken as rigid and the legs as massless. Legs with a fifth of its mass put the sag
+# off by about this share, which no residual shows.
+_SAG_ERROR = 0.03
+_LEAST_SHARE = 0.02  # of the varying corrections, since no model of them is exact
+_SLOWEST = 0.2  # Hz; below this, a residual is the IMU's drift
+_TIMES = np.geomspace(0.01, 1.0, 7)  # s: the correlation times that are tried
+_SIZES = np.geomspace(_LEAST_SHARE, 1.0, 18)  # and the sizes, over that of the corrections
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Standard deviations for each leg, in the coordinate's unit."""
+
+    lasting: Array
+    of_joints: Array  # what the joints' uncertainty does to a leg
+    of_drawing: Array  # the same before the fit
+    joints_moved: Array  # and what their change does
+    varying: Array
+    correlation_time: float
+
+
+def uncertainty(fit: Fit, active: Array, corrections: Array) -> Uncertainty:
+    """If the `active` values were free. `corrections` are the legs' errors that were found."""
+    usable = fit.window.usable
+    derivatives = fit.jacobian.legs[usable[::SPARSE]]
+    moments = np.einsum("tip,tiq->ipq", derivatives, derivatives, optimize=True) / len(derivatives)
+
+    def size(covariance: Array, of: Array) -> Array:
+        return np.sqrt(np.abs(np.sum(moments * (covariance * np.outer(of, of)), axis=(1, 2))))
+
+    covariances, values = fit.covariances(active), fit.machine.values
+    of_legs, of_joints = (
+        np.max([size(c, of) for c in covariances], axis=0) for of in (_OF_LEGS, _OF_JOINTS)
+    )
+    sag = np.sqrt(np.mean(fit.prediction.flex[usable] ** 2))
+    varying, correlation_time = _varying_error(fit, corrections[usable].std(axis=0))
+    return Uncertainty(
+        np.hypot(of_legs, _SAG_ERROR * sag),
+        of_joints,
+        size(np.diag(fit.prior**2), _OF_JOINTS),
+        size(np.outer(values, values), _OF_JOINTS),
+        varying,
+        correlation_time,
+    )
+
+
+def _varying_error(fit: Fit, corrected: Array) -> tuple[Array, float]:
+    """The Gauss-Markov error of each leg that best explains the residual (Whittle's likelihood).
+
+    Likelihood alone would blame the legs for a real IMU's errors. So this error is never larger
+    than what was corrected: legs that showed no flaw are not given one.
+    """
+    window, corrected = fit.window, np.sqrt((corrected**2 + np.mean(corrected**2)) / 2)
+    bins = window.hertz > _SLOWEST
+    omega, to_legs = 2 * np.pi * window.hertz[bins], _to_legs(fit)[bins]
+    errors = (to_legs @ fit.spectra.residual[bins, :, None])[..., 0]
+    power = np.abs(errors) ** 2 / window.noise_gain
+    imu = np.array([channel.noise_density for channel in window.recording.imu]) ** 2
+    white = 0.0 if window.recording.commands else np.minimum(_leg_noise(fit), power.mean(axis=0))
+    noise = np.abs(to_legs) ** 2 @ imu + white
+    costs = np.empty((len(_TIMES), len(_SIZES), 6))
+    for row, time in zip(costs, _TIMES, strict=True):
+        shape = (2 * time / (1 + (omega * time) ** 2))[:, None] * corrected**2
+        total = noise + _SIZES[:, None, None] ** 2 * shape
+        row[:] = np.sum(np.log(total) + power / total, axis=1)
+    best = np.argmin(costs.min(axis=1).sum(axis=1))
+    return _SIZES[costs[best].argmin(axis=0)] * corrected, float(_TIMES[best])
+
+
+def _leg_noise(fit: Fit) -> Array:
+    """The density that the config states, which the estimators allow for already."""
+    intervals = [channel.interval for channel in fit.window.recording.legs]
+    return fit.machine.config.legs.stddev**2 * intervals
+
+
+def _to_legs(fit: Fit) -> Array:
+    """For each bin, the matrix from the IMU's residual to the legs' errors, at a usual pose."""
+    machine, poses, rows = (
+        fit.machine,
+        fit.prediction.motion.poses,
+        np.flatnonzero(fit.window.usable),
+    )
+    away = np.linalg.norm(poses.position[rows] - poses.position[rows].mean(axis=0), axis=1)
+    usual = Pose(poses.position[rows[away.argmin()]], poses.orientation[rows[away.argmin()]])
+    s = 2j * np.pi * fit.window.hertz[:, None, None]
+    # From the IMU's shift and turn, along the axes of platform, to what it feels.
+    felt = np.zeros((len(s), 6, 6), dtype=complex)
+    felt[:, :3, :3], felt[:, 3:, 3:] = s**2 * np.eye(3), s * np.eye(3)
+    felt[:, :3, 3:] = rotation.skew(-machine.gravity @ usual.matrix)
+    to_origin = np.eye(6)
+    to_origin[:3, 3:] = rotation.skew(machine.imu.position)
+    legs = leg_jacobian(machine.geometry, usual) @ np.kron(np.eye(2), usual.matrix) @ to_origin
+    return legs @ np.linalg.inv(machine.sensitivity @ felt)
