@@ -140,6 +140,13 @@ class Pairing:
         is_beyond = not delays[0] < self.delay(agreements) < delays[-1]
         return max(worst, AGREES) if is_beyond and self.is_excited.any() else worst
 
+    def is_within_play(self, agreements: list[Agreement]) -> bool:
+        """Whether the motion is so small that backlash could leave this much unexplained."""
+        return all(
+            a.of_level < AGREES and a.of_motion < AGREES + play / a.signal
+            for a, play in zip(agreements, self.expected.play, strict=True)
+        )
+
     def as_stated(self) -> list[Agreement]:
         return [
             self.agreement(sensor, self.implied[:, channels], channels, np.ones(3))

@@ -8,6 +8,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _LEAST_RUN = 3  # samples
 _COUNTS = 4.5  # a coarse sensor also rests at a peak, but it gets there a count at a time
+_PILE = 8  # and it spends nearly as long at the level beside it
 _SWING = 0.5  # a limit is at least this share of the channel's largest magnitude
 
 
@@ -20,17 +21,18 @@ def clipped(values: Array) -> Array:
     repeats = (steps == 0) & steps.any(axis=1, keepdims=True)
     for channel in np.flatnonzero((repeats[1:] & repeats[:-1]).any(axis=0)):
         column = values[:, channel]
-        if len(levels := np.unique(column)) < 2 * _COUNTS:
+        levels, counts = np.unique(column, return_counts=True)
+        if len(levels) < 2 * _COUNTS:
             continue
-        count = np.diff(levels).min()
-        for limit in levels[[0, -1]]:
-            at_limit = column == limit
+        resolution = np.diff(levels).min()
+        for end, beside in ((0, 1), (-1, -2)):
+            at_limit = column == (limit := levels[end])
             flat = repeats[:, channel] & at_limit[1:]
-            entries = np.abs(steps[at_limit[1:] != at_limit[:-1], channel])
-            # Garbage leaps to its value, and a limit is run into.
-            is_abrupt = len(entries) and _COUNTS * count < np.median(entries) < _SWING * abs(limit)
-            is_far = abs(limit) > _SWING * np.abs(levels).max()
-            if (flat[1:] & flat[:-1]).any() and is_abrupt and is_far:
+            if abs(limit) < _SWING * np.abs(levels).max() or not (flat[1:] & flat[:-1]).any():
+                continue
+            entry = np.median(np.abs(steps[at_limit[1:] != at_limit[:-1], channel]))
+            is_cut_off = entry > _COUNTS * resolution or counts[end] >= _PILE * counts[beside]
+            if is_cut_off and entry < _SWING * abs(limit):  # garbage leaps to its value
                 mask[:, channel] |= at_limit
     return mask
 

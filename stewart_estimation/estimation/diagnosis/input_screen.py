@@ -34,6 +34,9 @@ _CALM_NS = 10 * NS_PER_S
 _GROWTH = 8.0  # motion this much larger may show what was hidden so far
 _SURPRISE = 20.0  # leg noise deviations
 _LEAP = 0.05  # of the machine's size: the driver has changed, and not the pose
+_LEAP_IN_STEPS = 5.0
+_NOISE_IN_STEPS = 10.0  # white noise spans fewer of its own steps than this
+_LIVELY = 0.1  # of the machine's size
 _CONSEQUENCES = {"legs": "no pose is given", "imu": "the legs carry on alone"}
 
 
@@ -51,11 +54,6 @@ def _series(epochs: list[Epoch], name: str) -> Series:
     return Series(stamps_ns, np.array([row[1] for row in rows]).reshape(-1, 6))
 
 
-def _travel(legs: Series) -> float:
-    whole = whole_rows(legs)
-    return float(np.ptp(whole, axis=0).max()) if len(whole) else 0.0
-
-
 class _Verdict:
     """Findings that stand until they are disproved in motion as large as that which showed them.
 
@@ -70,7 +68,7 @@ class _Verdict:
         if self.findings and travel < self._travel / 2:
             return
         if findings:
-            self.findings, self._travel, self._acquittals = findings, travel, 0
+            self.findings, self._travel, self._acquittals = findings, max(travel, self._travel), 0
         elif not self._travel:
             self.findings = []
         elif is_proof:
@@ -98,8 +96,9 @@ class InputScreen:
         self._advised_ns, self._stage = LONG_AGO, 0
         self._legs: list[float] = []  # at the last glance
         self._last_legs: list[float] = []  # in the last sample, while they are withheld
-        self._largest_travel = self._force = 0.0
+        self._largest_travel = self._force = self._last_step = 0.0
         self._scale = float(config.legs.scale.mean())
+        self._size = coordinate_size(config.geometry) / self._scale  # in the readings' unit
         self._surprise = _SURPRISE * float(config.legs.stddev.max())
 
     @property
@@ -135,6 +134,7 @@ class InputScreen:
                 self._diagnose(stamp_ns, stamp_ns - _GLANCE_NS)
         elif self._of_legs.findings and self._are_mended(samples):
             self._of_legs, self._of_both, self._search = _Verdict(), _Verdict(), None
+            self._last_legs, self._last_step = [], 0.0
             self.recent = self.recent[-1:]
             self._older.clear()
             self._alert(stamp_ns)
@@ -172,11 +172,17 @@ class InputScreen:
         if "legs" not in self._whole(samples):
             return False
         before, self._last_legs = self._last_legs or self._legs, samples["legs"].tolist()
-        if math.dist(before, self._last_legs) * self._scale < _LEAP * coordinate_size(
-            self._config.geometry
-        ):
+        step, self._last_step = self._last_step, math.dist(before, self._last_legs)
+        if self._last_step < max(_LEAP * self._size, _LEAP_IN_STEPS * step):
             return False
         return fits_stroke(LegCure.none(self._config), samples["legs"][None], roughly=True)
+
+    def _travel(self, legs: Series) -> float:
+        """In sizes of the machine. It is capped, as in a wrong unit it can be any amount."""
+        if len(whole := whole_rows(legs)) < 2:
+            return 0.0
+        noise = _NOISE_IN_STEPS * np.median(np.abs(np.diff(whole, axis=0)), axis=0)
+        return float(np.clip((np.ptp(whole, axis=0) - noise).max() / self._size, 0.0, _LIVELY))
 
     def _newest(self, name: str) -> list[float]:
         rows = (samples[name].tolist() for _, samples in reversed(self.recent) if name in samples)
@@ -224,15 +230,14 @@ class InputScreen:
                 not self._of_both.findings or stamp_ns > self._advised_ns + _ADVICE_HOLDS_NS
             )
             self._search = diagnosis_in_steps(self._config, legs, imu, may_search)
-            self._searched_travel = _travel(legs)
+            self._searched_travel = self._travel(legs)
             self._go_on_searching(stamp_ns)
 
     def _judge_legs(self, legs: Series, may_advise: bool) -> None:
         readings = whole_rows(legs)
         if len(readings) and (may_advise or fits_stroke(LegCure.none(self._config), readings)):
             errors = _errors(diagnose_legs(self._config, legs))
-            self._of_legs.update(errors, _travel(legs), is_proof=True)
-            self._last_legs = []
+            self._of_legs.update(errors, self._travel(legs), is_proof=True)
             self._decide()
 
     def _go_on_searching(self, stamp_ns: int) -> None:
@@ -252,8 +257,9 @@ class InputScreen:
             findings = [replace(finding, level=Level.ERROR) for finding in findings]
         if diagnosis.is_thorough:
             self._advised_ns = self._diagnosed_ns
-        self._has_agreed |= diagnosis.agrees and diagnosis.in_motion
-        self._of_both.update(findings, self._searched_travel, diagnosis.agrees)
+        is_proof = diagnosis.agrees and diagnosis.in_motion
+        self._has_agreed |= is_proof
+        self._of_both.update(findings, self._searched_travel, is_proof)
         self._decide()
 
     def _decide(self) -> None:

@@ -89,14 +89,15 @@ def diagnosis_in_steps(
     if not may_search or (window.seconds < _BRIEF and misfit < _GROSS):
         return Diagnosis(alone)
 
-    search = _Search(window, roughness * min(_CURED, misfit / _GAIN_OF_A_CURE))
-    yield from search.run(stated)
+    may_be_play = bool(pairing and pairing.is_within_play(agreements))
+    search = _Search(window, pairing, roughness * misfit, 1 if may_be_play else _MOST_MISTAKES)
+    yield from search.run()
     if explanations := search.explanations():
         caveat = "" if in_motion or pairing is None else first_samples.UNTESTED
         return Diagnosis(
             alone, advise(explanations, caveat), is_gross=True, is_thorough=window.seconds >= _LONG
         )
-    if pairing is None:
+    if pairing is None or may_be_play:
         return Diagnosis(alone)
     return _unexplained(pairing, agreements, misfit, alone)
 
@@ -116,22 +117,24 @@ def _readings(series: Series, needed: Callable[..., Array]) -> Series:
 class _Search:
     """Tries each cure of the legs, the simplest first, with every cure of the IMU."""
 
-    def __init__(self, window: Window, limit: float) -> None:
-        self._window, self._limit = window, limit
+    def __init__(self, window: Window, stated: Pairing | None, misfit: float, most: int) -> None:
+        """`misfit` is that of the set-up as `stated`, and `most` the mistakes to allow."""
+        self._window, self._stated, self._misfit, self._most = window, stated, misfit, most
+        self._limit = min(_CURED * _ROUGHNESS[window.config.legs.source], misfit / _GAIN_OF_A_CURE)
         self._is_brief = window.seconds < _BRIEF
         self._found: list[tuple[Explanation, ImuFit]] = []
 
-    def run(self, stated: Expected | None) -> Iterator[None]:
-        if stated:
-            self._keep((yield from self._fit(stated, _MOST_MISTAKES)))
+    def run(self) -> Iterator[None]:
+        if self._stated:
+            self._keep((yield from self._fit(self._stated.expected, self._most)))
         if self._is_brief:
             return
         cures: list[LegCure] = []
         for cures in leg_fit.leg_cures(self._window):  # noqa: B007
             yield
         for cure in cures:
-            least = min((complexity(e) for e in self.explanations()), default=_MOST_MISTAKES)
-            spare = min(least + 1, _MOST_MISTAKES) - complexity(cure.mistakes())
+            least = min((complexity(e) for e in self.explanations()), default=self._most)
+            spare = min(least + 1, self._most) - complexity(cure.mistakes())
             if spare >= 0:
                 self._keep((yield from self._fit_with_legs(cure, spare)))
 
@@ -147,7 +150,8 @@ class _Search:
     def _keep(self, fits: list[ImuFit]) -> None:
         for fit in fits:
             mistakes = fit.pairing.expected.cure.mistakes() + fit.cure.mistakes()
-            if 0 < len(mistakes) <= _MOST_MISTAKES:
+            gain = _GAIN_OF_A_CURE * (1 + len(mistakes)) / 2  # more mistakes fit more by chance
+            if 0 < len(mistakes) <= self._most and gain * fit.misfit < self._misfit:
                 self._found.append((mistakes, fit))
 
     def _fit(self, expected: Expected | None, most: float) -> Generator[None, None, list[ImuFit]]:
@@ -164,7 +168,10 @@ class _Search:
             yield
             expected = window.expected(leg_fit.rescaled(expected))
         yield
-        if expected is None or not Pairing(expected).is_excited.any():
+        if expected is None:
+            return []
+        is_excited, stated = Pairing(expected).is_excited, self._stated
+        if not is_excited.any() or (stated and (stated.is_excited > is_excited).any()):
             return []  # with nothing to feel, any cure would fit
         fits = yield from self._fit(expected, spare)
         if not fits or (cure.scale == 1 and not cure.zero):

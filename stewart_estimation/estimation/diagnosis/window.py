@@ -18,6 +18,8 @@ STEP = 0.02  # s between rows
 _SMOOTHING = 0.08  # s: passes the motion, and stops vibration and the differentiated legs' noise
 # What that leaves of white noise of unit density, and of its first and second derivatives.
 _NOISE_GAINS = np.sqrt(np.array([0.282, 0.141, 0.212]) / _SMOOTHING ** np.array([1, 3, 5]))
+_PLAY, _PLAY_IN_SIZES = 5e-4, 0.006  # m to either side, or of the machine's size if that is less
+_REVERSAL_GAINS = np.array([50.0, 5.0])  # 1/s² and 1/s: what the low-pass makes of such steps
 _LONGEST = 16.0  # s that are compared
 _LEAST_ROWS = 12
 _LEAST_LIVE = 0.2  # of a stream: if still less changes, what repeats is judged too
@@ -93,14 +95,24 @@ class Expected:
         return self.window.streams.low_pass(mounting.T @ self.motion.lever)
 
     @cached_property
+    def _leverage(self) -> Array:
+        """How far the IMU shifts and turns for an error of one unit in every leg."""
+        inverse = np.median(self.motion.inverse_jacobians[self.rows][::10], axis=0)
+        turn, arm = np.linalg.norm(inverse[3:]), np.linalg.norm(self.window.config.imu.position)
+        return np.array([np.linalg.norm(inverse[:3]) + turn * arm, turn])
+
+    @cached_property
     def noise(self) -> Array:
         """The size of the force and of the rate that the legs' noise fakes."""
-        config, motion = self.window.config, self.motion
-        inverse = np.median(motion.inverse_jacobians[self.rows][::10], axis=0)
-        turn = np.linalg.norm(inverse[3:])
-        shift = np.linalg.norm(inverse[:3]) + turn * np.linalg.norm(config.imu.position)
-        noise = self.window.leg_noise * self.cure.scale * config.legs.scale.max()
-        return noise * np.array([shift * _NOISE_GAINS[2], turn * _NOISE_GAINS[1]])
+        noise = self.window.leg_noise * self.cure.scale * self.window.config.legs.scale.max()
+        return noise * self._leverage * _NOISE_GAINS[[2, 1]]
+
+    @property
+    def play(self) -> Array:
+        """The same for the backlash of a loosely built machine."""
+        geometry = self.window.config.geometry
+        play = min(_PLAY, _PLAY_IN_SIZES * geometry.size) / geometry.metres_per_unit.mean()
+        return play * self._leverage * _REVERSAL_GAINS
 
 
 def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
