@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _sensor_faults(config: Config, recording: Recording) -> list[Finding]:
     """What only an estimator can see: a leg that sticks or jumps, or a pose in doubt."""
-    use_compiled_kernels(may_compile=False)
+    use_compiled_kernels(may_compile=False, steps=max(map(len, recording.streams.values())))
     replay = Replay(config, recording, "ukf" if "imu" in recording.streams else "gn")
     try:
         with Progress("checking") as progress:

@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.config:
             findings += [note for note in notes_on(arguments.config) if note.code == "unused_key"]
         tell_findings(findings)
-        use_compiled_kernels(may_compile=arguments.method == "ukf")
+        steps = max(map(len, recording.streams.values()))
+        use_compiled_kernels(may_compile=arguments.method == "ukf", steps=steps)
         replay = Replay(config, recording, arguments.method, arguments.smooth)
         summary = digest.Digest(replay) if arguments.report else None
         with staged(arguments.out) as path:

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         method = arguments.method or ("ukf" if "imu" in recording.streams else "gn")
         findings = check_log(config, recording, [*STREAMS_USED[method], "command"])
         tell_findings(findings)
-        use_compiled_kernels(may_compile=False)
+        use_compiled_kernels(may_compile=False, steps=max(map(len, recording.streams.values())))
         replay = Replay(config, recording, method)
         with Progress("estimating") as progress:
             tables = map(tabulate, replay.blocks(progress.share))

@@ -170,6 +170,23 @@ def test_what_can_be_ridden_out_is_named_and_nothing_else_is_blamed(log, check, 
     assert next(iter(found or check.notes)) == fault.split()[0] and len(found) <= 1
 
 
+def test_an_imu_in_two_halves_is_checked_and_fused(srs, log, check, tmp_path):
+    slow = lively(srs.updated({"simulation.imu_rate": 63.0})).imu
+    halves = [
+        Series(series.stamps_ns, series.values * np.repeat(kept, 3))
+        for series, kept in ((slow, [1, np.nan]), (log.imu, [np.nan, 1]))
+    ]
+    imu = Series.join(halves)
+    apart = replace(log, imu=imu.select(np.argsort(imu.stamps_ns, kind="stable")))
+    assert (
+        "gyro=0.5"
+        in check(mapped(apart, "imu", lambda v: v * [1, 1, 1, 2, 2, 2]))["gyroscope_units"]
+    )
+    assert not check(apart)
+    stewart("estimate", *check.words, "--out", tmp_path / "o.csv")
+    assert np.genfromtxt(tmp_path / "o.csv", delimiter=",", names=True)["vx_sd"][-5] < 3e-4
+
+
 def test_poses_that_count_frames_are_refused_and_the_cure_works(log, check, tmp_path):
     frames = log.legs.stamps_ns[0] + np.arange(len(log.truth)) * 10**9
     message = check(replace(log, pose=Series(frames, log.truth.values[:, :7])))["pose_clock"]

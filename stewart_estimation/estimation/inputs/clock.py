@@ -208,8 +208,8 @@ def _lower_envelope(rows: Array, known_drift: float) -> _Line:
         heights = offsets[:-1] - slope * times[:-1]
         scatter = 1.48 * float(np.median(heights - heights.min()))  # a half-normal's scale
         if abs(slope) < _MAX_DRIFT:
-            doubt = 4 * scatter / span / math.sqrt(len(rows))
-            drift += (slope - drift) * _credence(slope - drift, doubt)
+            slope_stddev = 4 * scatter / span / math.sqrt(len(rows))
+            drift += (slope - drift) * _credence(slope - drift, slope_stddev)
     newest = float(times[-1])
     offset = float((offsets - drift * (times - newest)).min())
     # The envelope rests on the luckiest few of the slots.
@@ -243,19 +243,19 @@ def _through_midpoints(rows: Array, known_drift: float) -> _Line:
     weights = 1 / (excess**2 + np.sort(excess)[(len(rows) - 1) // 3] ** 2 + 1e-12)
     weights /= weights.sum()
     centre, offset = float(weights @ times), float(weights @ offsets)
-    spread, count = float(weights @ (times - centre) ** 2), 1 / float(weights @ weights)
-    if count < 2.5 or spread == 0:
+    time_variance, count = float(weights @ (times - centre) ** 2), 1 / float(weights @ weights)
+    if count < 2.5 or time_variance == 0:
         return _Line(centre, offset, known_drift, float(trips.min()) / math.sqrt(12))
-    slope = float(weights @ ((times - centre) * (offsets - offset))) / spread
+    slope = float(weights @ ((times - centre) * (offsets - offset))) / time_variance
     residuals = offsets - offset - slope * (times - centre)
     error = math.sqrt(float(weights @ residuals**2) / (count - 2))
-    doubt = error / math.sqrt(spread)
-    credence = _credence(slope - known_drift, doubt) if abs(slope) < _MAX_DRIFT else 0.0
-    jitter = stamp_error(error, doubt * math.sqrt(credence), times[-1] - centre)[1]
+    slope_stddev = error / math.sqrt(time_variance)
+    credence = _credence(slope - known_drift, slope_stddev) if abs(slope) < _MAX_DRIFT else 0.0
+    jitter = stamp_error(error, slope_stddev * math.sqrt(credence), times[-1] - centre)[1]
     return _Line(centre, offset, known_drift + (slope - known_drift) * credence, jitter)
 
 
-def _credence(change: float, doubt: float) -> float:
+def _credence(change: float, slope_stddev: float) -> float:
     """How much of a measured change of drift to believe. A large and clear one is believed."""
-    expected = _USUAL_DRIFT**2 + max(0.0, change**2 - 9 * doubt**2)
-    return expected / (expected + doubt**2)
+    expected = _USUAL_DRIFT**2 + max(0.0, change**2 - 9 * slope_stddev**2)
+    return expected / (expected + slope_stddev**2)

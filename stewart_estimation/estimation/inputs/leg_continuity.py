@@ -303,9 +303,9 @@ class LegContinuity(Stage):
         return self._follow(held)
 
     def _step_clock(self, stamp_ns: int, by_ns: int) -> None:
-        # The IMU may have been read once more on the old clock, or already on the new.
+        # Around the step, and where the two clocks overlap, a sample may be on either.
         after_ns = self._seen_ns + round(2 * self._period_ns)
-        self._interrupt(self._seen_ns, max(stamp_ns, after_ns))
+        self._interrupt(min(self._seen_ns, stamp_ns - 1), max(stamp_ns, after_ns))
         message = (
             f"the clock that stamps the legs stepped by {by_ns / 1e6:+.0f} ms, so the estimator "
             "started afresh; have the time service slew the clock, and not step it"
