@@ -19,6 +19,7 @@ from stewart_estimation.nodes._kernels import choose_kernels
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
+from stewart_estimation.numerics.arrays import NS_PER_S
 
 # The diagnosis also serves logs, so it knows nothing of the bridge.
 _BRIDGE_CURES = {
@@ -89,7 +90,11 @@ class EstimatingNode(StewartNode):
 
     def publish(self, estimates: list[Estimate]) -> None:
         for estimate in estimates:
-            self._output.publish(estimate)
+            if not self.load.is_stale(time.monotonic(), estimate.stamp_ns / NS_PER_S):
+                self.publish_one(estimate)
+
+    def publish_one(self, estimate: Estimate) -> None:
+        self._output.publish(estimate)
 
     def _with_rivals(self, findings: list[Finding]) -> list[Finding]:
         """The estimator sees a second source only if it leaps, and cannot name it."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from stewart_estimation.model.status import Finding, Level, Status
 
 LONGEST_WAIT = 0.75  # s; with the sensor's own delay, an output is then under 1 s old
+_OLDEST_OUTPUT = 0.9  # s
 _WAIT_UNDER_LOAD = 0.15  # s; a queue that never drains is no use, so it is kept short
 _CALM = 2.0  # s without shedding that end an overload
 _TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a set
@@ -56,6 +57,7 @@ class LoadShedder:
         self._awake_at = math.inf
         self._paused_at = self._woken_at = self._shed_at = self._set_stamp = -math.inf
         self._admitted = self._shed = self._total_shed = 0
+        self._current = math.inf, 0.0  # the arrival and the stamp of the message in hand
         self._worst_wait = self._worst_pause = 0.0
 
     def note_awake(self, now: float) -> None:
@@ -94,9 +96,19 @@ class LoadShedder:
             self._set_stamp = stamp
         flow.owed = (flow.owed or flow.round_size) - 1
         flow.admitted_at = arrival
+        self._current = (arrival if is_live and self.may_shed else math.inf), stamp
         self._admitted += 1
         self._worst_wait = max(self._worst_wait, wait)
         return True
+
+    def is_stale(self, now: float, stamp: float) -> bool:
+        """Whether an output with this stamp is too old to give, as after one very slow step."""
+        arrival, newest = self._current
+        is_slow = now - arrival > self._longest_wait or self.is_overloaded(now)
+        if is_stale := is_slow and now - arrival + newest - stamp > _OLDEST_OUTPUT:
+            self._shed_at = now
+            self.count_shed(1)
+        return is_stale
 
     def is_overloaded(self, now: float) -> bool:
         return now < self._shed_at + _CALM

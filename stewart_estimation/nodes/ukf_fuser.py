@@ -49,13 +49,12 @@ class UkfFuserNode(EstimatingNode):
             status.findings = [f for f in status.findings if f.code != "imu_lost"]
         return status
 
-    def publish(self, estimates: list[Estimate]) -> None:
-        super().publish(estimates)
-        for estimate in estimates:
-            if self._accelerations.get_subscription_count():
-                self._publish_acceleration(estimate)
-            if self._imus.get_subscription_count():
-                self._publish_imu(estimate)
+    def publish_one(self, estimate: Estimate) -> None:
+        super().publish_one(estimate)
+        if self._accelerations.get_subscription_count():
+            self._publish_acceleration(estimate)
+        if self._imus.get_subscription_count():
+            self._publish_imu(estimate)
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.estimator.reset()

@@ -62,6 +62,13 @@ def test_a_bag_played_fast_is_taken_whole_and_the_lag_is_told(pace, stamp_offset
     assert serve(2e-3, pace=pace, stamp_offset=stamp_offset)[1:] == (0, ["behind"])
 
 
+@pytest.mark.parametrize("is_live", [True, False])
+def test_the_result_of_one_very_slow_step_is_not_given_out_live(is_live):
+    load = LoadShedder()
+    assert load.admits(Flow(), now=10.5, arrival=10.0, stamp=500.0, is_live=is_live)
+    assert not load.is_stale(10.8, 500.0) and load.is_stale(11.2, 500.0) == is_live
+
+
 def test_shedding_can_be_switched_off():
     assert serve(5e-3, may_shed=False)[1:] == (0, ["behind"])
 
