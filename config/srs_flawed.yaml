@@ -58,7 +58,7 @@
         leg_offset: [0.0009, -0.0013, 0.0004, 0.0012, -0.0007, -0.0010]
         # The rest are true values, to hold against what the calibration writes under legs and imu.
         leg_resolution: 5.0e-6
-        leg_delay: [0.004, 0.004, 0.005, 0.004, 0.006, 0.004]
+        leg_delay: [0.0, 0.0, 0.001, 0.0, 0.002, 0.0]  # a delay that all sensors share cannot be seen
         leg_scale: [1.0004, 0.9997, 1.0002, 0.9995, 1.0003, 0.9998]
         backlash: [8.0e-5, 1.0e-4, 1.5e-4, 6.0e-5, 1.2e-4, 9.0e-5]
         # About 20 µm in each turn: sin and cos of the screw's angle, and of twice that angle.

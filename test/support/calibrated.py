@@ -6,7 +6,7 @@ import numpy as np
 
 from stewart_estimation import UkfFuser, leg_lengths
 from stewart_estimation.analysis.scores import errors
-from stewart_estimation.model.estimate import tabulate
+from stewart_estimation.model.estimate import estimate_columns, tabulate
 from stewart_estimation.numerics import rotation
 from support.imu_logs import altered
 
@@ -57,9 +57,10 @@ def judged(config, log, after, estimator=UkfFuser):
     error = errors(table, log.truth)
     error = error.select(error.seconds(error.stamps_ns[0]) > after)
     table = table.select(np.isin(table.stamps_ns, error.stamps_ns))
+    first = estimate_columns(table.values.shape[1]).index("x_sd")
     sizes = [
         np.sqrt(3 * np.mean(v.reshape(-1, 3, 3) ** 2, axis=(0, 2)))
-        for v in (error.values, table.values[:, 25:34])
+        for v in (error.values, table.values[:, first : first + 9])
     ]
     # A shift and a turn of the base's frame, and a shift of the platform's.
     poses = table.poses()
