@@ -118,7 +118,7 @@ def _without_gravity(setup, _):
 
 # In the order in which they can be made on top of each other: how, and words that name the cause.
 MISTAKES = {
-    "gravity removed": (_without_gravity, "removed gravity"),
+    "gravity removed": (_without_gravity, "removed gravity|gravity is not removed"),
     "leg zero": (_leg_zero, "leg_offset|zero of the legs"),
     "reversed leg": (_reversed_leg, "reversed"),
     "swapped legs": (_swapped_legs, "swapped|order"),

@@ -112,6 +112,8 @@ class ImuCure:
             cure = f"set {config_line('imu.delay', imu.delay + lag, 4)}"
         elif lag < 0 and (legs.delay - lag).max() <= _LONGEST_DELAY:
             cure = f"set {config_line('legs.delay', legs.delay - lag, 4)}"
+        if legs.source == "command":
+            cure += ", less any lag of the servos that the config does not have yet"
         side = "later" if lag > 0 else "earlier"
         return Mistake(
             "imu_clock", f"the IMU's stamps are {abs(lag):.2f} s {side} than the legs'", cure

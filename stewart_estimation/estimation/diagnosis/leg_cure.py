@@ -27,7 +27,8 @@ _DRIVE_UNITS = {
     "rad": {f"1/{2**bits} of a turn": _TURN / 2**bits for bits in range(10, 21)},
 }
 # How far a fitted scale may be from a usual one. The IMU's own scale is 1% off or so.
-_NEAR_UNIT, _NEAR_DRIVE_UNIT = 0.03, 0.015
+_NEAR_UNIT = {"sensor": 0.03, "command": 0.25}  # and servos move less than they are told
+_NEAR_DRIVE_UNIT = 0.015
 _FROM_ELSEWHERE = "count from other zeros than geometry.leg_offset says"
 _NOTABLE_ZERO = 0.1  # of the machine's size
 
@@ -105,7 +106,8 @@ class LegCure:
     def with_usual_scale(self) -> "LegCure":
         """The nearest unit that drives report in, if one is near."""
         unit = self.config.geometry.unit
-        for table, near in ((UNITS[unit], _NEAR_UNIT), (_DRIVE_UNITS[unit], _NEAR_DRIVE_UNIT)):
+        near_unit = _NEAR_UNIT[self.config.legs.source]
+        for table, near in ((UNITS[unit], near_unit), (_DRIVE_UNITS[unit], _NEAR_DRIVE_UNIT)):
             scale = min(table.values(), key=lambda usual: abs(math.log(usual / self.scale)))
             if abs(scale / self.scale - 1) < near:
                 return replace(self, scale=scale)

@@ -90,16 +90,18 @@ def diagnosis_in_steps(
         return Diagnosis(alone)
 
     may_be_play = bool(pairing and pairing.is_within_play(agreements))
-    search = _Search(window, pairing, roughness * misfit, 1 if may_be_play else _MOST_MISTAKES)
+    search = _Search(window, pairing, roughness * misfit, 2 if may_be_play else _MOST_MISTAKES)
     yield from search.run()
     if explanations := search.explanations():
         caveat = "" if in_motion or pairing is None else first_samples.UNTESTED
         return Diagnosis(
             alone, advise(explanations, caveat), is_gross=True, is_thorough=window.seconds >= _LONG
         )
-    if pairing is None or may_be_play:
+    if pairing is None or (may_be_play and roughness * misfit < _GROSS):
         return Diagnosis(alone)
-    return _unexplained(pairing, agreements, misfit, alone)
+    diagnosis = _unexplained(pairing, agreements, misfit, alone)
+    diagnosis.is_gross &= not may_be_play
+    return diagnosis
 
 
 def _readings(series: Series, needed: Callable[..., Array]) -> Series:
@@ -233,8 +235,8 @@ def _unexplained(
     message = (
         f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No unit, "
         "sign, mounting, order of the legs or clock offset mends that. The base may be moving, or "
-        "the IMU loose or not on the platform; else check the geometry, each leg's scale and "
-        "sensor, and the pace of the two clocks"
+        "the IMU loose or not on the platform; else check the geometry, each leg's scale, "
+        "backlash and sensor, and the pace of the two clocks"
     )
     finding = Finding(Level.WARN, "imu_disagrees", message)
     return Diagnosis(alone, [finding], is_gross=misfit > _GROSS, is_thorough=True)
