@@ -233,10 +233,10 @@ def _unexplained(
         _difference(s, a) for s, a in enumerate(agreements) if a.misfit > min(_NOTABLE, worst / 2)
     ]
     message = (
-        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No unit, "
-        "sign, mounting, order of the legs or clock offset mends that. The base may be moving, or "
-        "the IMU loose or not on the platform; else check the geometry, each leg's scale, "
-        "backlash and sensor, and the pace of the two clocks"
+        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No cure that "
+        "was tried mends that. The base may be moving, or the IMU loose or not on the platform; "
+        "else check the geometry, backlash, and the pace of the two clocks. Several mistakes at "
+        "once (units, reversed signs, the legs' order, imu.rpy) may need larger motion to be named"
     )
     finding = Finding(Level.WARN, "imu_disagrees", message)
     return Diagnosis(alone, [finding], is_gross=misfit > _GROSS, is_thorough=True)
