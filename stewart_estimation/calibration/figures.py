@@ -20,13 +20,13 @@ _BEFORE, _AFTER = "#d55e00", "#0072b2"
 
 def draw_imu_fit(result: ImuCalibration, figure: "Figure") -> None:
     """What each channel measured, and what the legs leave unexplained before and after."""
-    _draw_comparison(result.comparison, figure.subplots(3, 2, sharex=True))
+    _draw_comparison(result.comparison, figure.subplots(3, 2, sharex=True), with_motion=True)
 
 
 def draw_machine_fit(result: MachineCalibration, figure: "Figure") -> None:
-    """The same, and below it the legs' corrections and the gain on held-out data."""
+    """What is unexplained before and after, the legs' corrections, and the held-out gain."""
     grid, is_angle = figure.subplots(4, 2), result.config.geometry.unit == "rad"
-    _draw_comparison(result.comparison, grid[:3])
+    _draw_comparison(result.comparison, grid[:3], with_motion=False)
     legs, gain = grid[3]
     corrections = np.degrees(result.corrections) if is_angle else 1e3 * result.corrections
     for number, correction in enumerate(corrections.T, 1):
@@ -39,14 +39,14 @@ def draw_machine_fit(result: MachineCalibration, figure: "Figure") -> None:
     gain.set_xlabel("unexplained on held-out data, after over before (%)")
 
 
-def _draw_comparison(comparison: Comparison, grid: Array) -> None:
+def _draw_comparison(comparison: Comparison, grid: Array, with_motion: bool) -> None:
     for column, (sensor, channels) in enumerate(SENSORS.items()):
         for axes, i in zip(grid[:, column], range(6)[channels], strict=True):
             for values, colour, label in (
                 (comparison.measured, "#c5ccd3", "measured, less its mean"),
                 (comparison.residual_before, _BEFORE, "unexplained before"),
                 (comparison.residual_after, _AFTER, "unexplained after"),
-            ):
+            )[0 if with_motion else 1 :]:
                 axes.plot(comparison.times, values[:, i], color=colour, linewidth=0.8, label=label)
             axes.set_ylabel(f"{CHANNELS[i]} ({_UNITS[sensor]})")
         grid[-1, column].set_xlabel("time (s)")

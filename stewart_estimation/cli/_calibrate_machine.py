@@ -28,7 +28,7 @@ _UNITS = {"s": (1e3, "ms"), "m": (1e3, "mm"), "rad": (180 / math.pi, "deg"), "":
 _SENSOR_UNITS = {"accelerometer": "m/s²", "gyroscope": "rad/s"}
 _OF_A_LEG = ("backlash", "periodic error", "sag at home", "delay", "servo lag", "dead band")
 _CAPTION = (
-    "Above: the IMU against the motion of the legs, with the old config and with the new. Below: "
+    "Above: what the IMU read less what the legs say, with the old config and with the new. Below: "
     "what the new config adds to each leg's reading, and the residual on held-out parts of the log."
 )
 

@@ -63,6 +63,11 @@ def test_backlash_in_other_forms(srs, clean_log, form, sign):
     assert not result.config.legs.flex.any()
 
 
+def test_flex_that_the_machine_has_lost_is_taken_out(srs, clean_log):
+    config = srs.updated({f"legs.{key}": value for key, value in FLEX.items()})
+    assert calibrate_machine(config, clean_log).config.legs.flex.max() < FLEX["flex"] / 30
+
+
 def test_a_low_pass_filter_is_not_taken_for_flex(srs):
     config = as_built(srs, imu_time_constant=0.008)
     result = calibrate_machine(config, simulate(config, "multisine", 30))

@@ -7,7 +7,7 @@ import numpy as np
 from stewart_estimation.calibration.fit import misfit, terms
 from stewart_estimation.calibration.fit.model import Machine
 from stewart_estimation.calibration.fit.terms import PLACES
-from stewart_estimation.calibration.machine.flex import payload_keys
+from stewart_estimation.calibration.machine.flex import is_physical, payload_keys
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.loads import payload_numbers, resting_loads
@@ -48,7 +48,7 @@ def machine_keys(config: Config, machine: Machine, stddev: Array) -> dict[str, A
         keys |= {f"legs.{name}": getattr(legs, name) for name in form}
     offset = machine.geometry.leg_offset + machine.pivot_offset
     if machine["flex"].any():
-        flex = np.maximum(machine.flex_numbers[0] * machine.flex_shares, 0.0)
+        flex = np.maximum(machine.flex_numbers[0] * machine.flex_shares, 0.0) * is_physical(machine)
         keys |= {"legs.flex": flex, "legs.flex_time_constant": max(legs.flex_time_constant, 0.0)}
         keys |= payload_keys(machine)
         if has_sag_in_its_geometry(config) and not machine["joints"].any():

@@ -92,7 +92,8 @@ def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:
         for name in present:
             places = PLACES[name][active[PLACES[name]]]
             support[name] = _support(fit, values, covariances, places)
-        if "flex" in support and not _flex_is_sound(fit, values, covariances):
+        is_new = "flex" in support and not fit.machine.config.legs.flex.any()
+        if is_new and not _flex_is_sound(fit, values, covariances):
             support["flex"] = -np.inf
         for name in set(present) - set(_ALWAYS_THERE):
             places = PLACES[name][active[PLACES[name]]]

@@ -1,7 +1,7 @@
 """A calibration in plain numbers: what it found, how sure that is, and what it could not see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,7 @@ def _stddev(covariances: list[Array], combinations: Array) -> Array:
 def not_excited(whole: Fit, kept: Array) -> list[str]:
     """What the log could not show, even with all else held that was not kept."""
     names, geometry = [], whole.machine.geometry
+    whole = replace(whole, prior=terms.priors(whole.machine.config), stale=whole.jacobian)
     derivatives = whole.jacobian.legs[whole.window.usable[::SPARSE]]
     effects = np.sqrt(np.mean(derivatives**2, axis=0)).max(axis=0)
     noticeable = _NOTICEABLE * geometry.size / geometry.metres_per_unit.mean()
