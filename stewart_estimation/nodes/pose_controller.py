@@ -25,14 +25,17 @@ class PoseController(CommandedNode):
         self._refusals: dict[str, Finding] = {}
         self._commands = self.output(PoseStamped, "pose/command")
         self.listen_reliably(PoseStamped, "pose/goal", self._on_goal)
-        self.listen(
+        self._feedback = self.listen(
             PoseStamped, FEEDBACK_TOPICS[self.config.controller.feedback], self._on_feedback
         )
         self.every(_REPEAT_PERIOD, self._repeat_goal)
 
     def status(self) -> Status:
         refusals, self._refusals = self._refusals, {}
-        return super().status() + self._loop.status() + Status(list(refusals.values()))
+        loop = self._loop.status()
+        if self.is_starting and not self._feedback.has_started:
+            loop.findings = [f for f in loop.findings if f.code != "no_feedback"]
+        return super().status() + loop + Status(list(refusals.values()))
 
     def _on_goal(self, message: PoseStamped) -> None:
         if (goal := self._checked(message, "goal")) is not None:
