@@ -51,6 +51,7 @@ class LegParameters:
     servo_time_constant: Array
     servo_gain: Array
     servo_dead_band: Array
+    servo_dead_band_on: str
 
     @property
     def needs_load(self) -> bool:

@@ -1,7 +1,8 @@
 """Servos that report nothing: where they are, from what they were sent.
 
 A command is held until the next, and reaches the servo after a delay. The servo moves at its error
-beyond the dead band over its time constant. From home, it travels its gain times as far as asked.
+beyond the dead band over its time constant. Or the dead band is play in the command, and a plain
+lag follows that. From home, the servo travels its gain times as far as asked.
 """
 
 import math
@@ -27,8 +28,11 @@ def home_readings(geometry: Geometry) -> Array:
 class _Servo:
     """One servo, before its gain."""
 
-    def __init__(self, delay: float, time_constant: float, dead_band: float) -> None:
-        self._delay_ns, self._time_constant, self._band = to_ns(delay), time_constant, dead_band
+    def __init__(self, legs: LegParameters, leg: int) -> None:
+        self._delay_ns = to_ns(legs.servo_delay[leg])
+        self._time_constant = float(legs.servo_time_constant[leg])
+        self._band = float(legs.servo_dead_band[leg])
+        self._band_is_on_error = legs.servo_dead_band_on == "error"
         self._waiting: deque[tuple[int, float]] = deque()
         self._time_ns, self._place, self._target = 0, math.nan, math.nan
 
@@ -46,7 +50,8 @@ class _Servo:
 
     def _obey(self, stamp_ns: int, value: float) -> None:
         self._place, self._time_ns = self._coasted(stamp_ns), stamp_ns
-        self._target = min(max(self._place, value - self._band), value + self._band)
+        settled = self._place if self._band_is_on_error else self._target
+        self._target = min(max(settled, value - self._band), value + self._band)
 
     def _coasted(self, stamp_ns: int) -> float:
         if not self._time_constant:
@@ -64,9 +69,7 @@ class Servos:
         self.reset()
 
     def reset(self) -> None:
-        legs = self._legs
-        rows = np.column_stack([legs.servo_delay, legs.servo_time_constant, legs.servo_dead_band])
-        self._servos = [_Servo(*row) for row in rows.tolist()]
+        self._servos = [_Servo(self._legs, leg) for leg in range(6)]
 
     def command(self, stamp_ns: int, readings: ArrayLike) -> None:
         """Six commands, in the order of their stamps. NaN leaves a servo's last one in force."""

@@ -141,6 +141,16 @@ def test_servos_are_identified_from_the_imu():
     assert legs.model_error.all()
 
 
+def test_a_servos_dead_band_may_be_on_its_command():
+    config = as_built(example("desktop_servo_no_feedback"), servo_dead_band=0)
+    log = simulate(config, "multisine", 20)
+    log = altered(log, "legs", lambda v: v + 0.005 * np.sign(np.diff(v, axis=0, prepend=v[:1])))
+    legs = calibrate_machine(config, log).config.legs
+    assert legs.servo_dead_band_on == "command"
+    assert_allclose(legs.servo_dead_band, 0.005, rtol=0.1)
+    assert_allclose(legs.servo_delay, 0.02, atol=3e-3)
+
+
 def test_cranks_whose_readings_wrap_are_calibrated_like_any_leg():
     config = misplaced(as_built(example("desktop_servo"), backlash=0.005), delay=0.01)
     log, rest = (

@@ -64,9 +64,11 @@ def test_a_whole_log_gets_the_errors_that_a_live_one_does(srs, follows):
         assert_allclose(whole, live[:, i], rtol=0, atol=1e-12)
 
 
-def test_a_whole_log_gets_the_servos_that_a_live_one_does():
+@pytest.mark.parametrize("form", ["error", "command"])
+def test_a_whole_log_gets_the_servos_that_a_live_one_does(form):
     random = np.random.default_rng(0)
     keys = {"delay": 0.023, "time_constant": np.linspace(0, 0.1, 6), "gain": 0.9, "dead_band": 0.05}
+    keys["dead_band_on"] = form
     config = DESKTOP.updated({f"legs.servo_{key}": value for key, value in keys.items()})
     sent_ns, commands = np.cumsum(random.integers(10**6, 10**8, 50)), random.normal(0, 0.1, (50, 6))
     servos, home = Servos(config.geometry, config.legs), home_readings(config.geometry)

@@ -130,9 +130,9 @@ def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: f
     sensors = np.linalg.norm(spectra.felt.reshape(-1, 2, 3), axis=2)
     weight = 1 / np.sqrt(spectra.power + (crosstalk * np.repeat(sensors, 3, axis=1)) ** 2)
     moving = spectra.agreed if agreed else spectra.moving
-    if agreed and spectra.window.recording.commands:  # a servo's model has no noise
-        moving = np.broadcast_to(spectra.slow & spectra.agreed.any(), moving.shape)
     used = moving[..., None] | _BROADBAND & moving.any()
+    if spectra.window.recording.commands:  # a servo's model has no noise, but is only roughly true
+        used = spectra.slow[..., None] & moving.any()
     rows = derivatives.spectra * (used * weight[..., None])
     own = (np.abs(spectra.expected) ** 2 > spectra.floor).any(axis=0)
     for name in _OF_ONE_CHANNEL:  # these need motion in that very channel

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ SERVO_TERMS = ("servo_delay", "servo_lag", "leg_scale", "dead_band")
 # Other mistakes are only believed if the fit fails: a wrong mounting or delay can look like them.
 _CERTAIN = ("leg_units", "leg_offset", "legs_impossible", "accelerometer_units", "gyroscope_units")
 _GROSS = 0.6  # rad from the config's mounting, beyond which that is no starting point
+_CLEARLY_BETTER = 25.0  # the gain in log-likelihood for which the config's form is given up
 _ROUGH = 1.0  # standard deviations to which a start converges
 
 
@@ -81,4 +82,15 @@ def start(config: Config, log: Log, prior: Array) -> Start:
     if config.legs.needs_load:
         prediction = prediction.with_loads()
     fit = converged(Fit(prediction, Window(recording, prediction.valid), prior, active), _ROUGH)
+    if recording.commands:
+        form = "command" if config.legs.servo_dead_band_on == "error" else "error"
+        other = prediction.changed(values, config.updated({"legs.servo_dead_band_on": form}))
+        rival = converged(replace(fit, prediction=other, stale=None), _ROUGH)
+        if _misfit(rival) < _misfit(fit) - _CLEARLY_BETTER:
+            fit = rival
     return Start(fit, alignment, imu, list(suspects.values()))
+
+
+def _misfit(fit: Fit) -> float:
+    """Minus the log-likelihood, where each bin's variance is fitted too."""
+    return float(np.sum(np.log(fit.spectra.power) * fit.spectra.slow))

@@ -136,12 +136,12 @@ def _with_poses(fit: Fit, log: Log, messages: dict[str, str]) -> Fit:
 
 def _with_every_term(fit: Fit) -> Fit:
     config, values = fit.machine.config, fit.machine.values.copy()
-    active = terms.of_parts(Part.IMU, Part.JOINTS) | terms.mask("leg_scale", "drift")
+    active = terms.of_parts(Part.IMU, Part.JOINTS) | terms.mask("leg_scale", "backlash", "drift")
     if config.legs.source == "command":
         # A servo's delay and lag cannot be told from the IMU's, nor its flex from its lag.
         active |= terms.mask(*SERVO_TERMS)
     else:
-        active |= terms.of_parts(Part.TIMING, Part.FLEX) | terms.mask("leg_delays", "backlash")
+        active |= terms.of_parts(Part.TIMING, Part.FLEX) | terms.mask("leg_delays")
         for name in ("periodic", "second_harmonic"):
             active[PLACES[name][config.legs.screw_lead > 0]] = True
         values[PLACES["delay"]] = np.median(values[PLACES["channel_delays"]])
@@ -156,7 +156,7 @@ def _with_every_term(fit: Fit) -> Fit:
     scaling = {name: term.needs for name, term in terms.TERMS.items() if term.needs}
     active &= ~terms.mask(*scaling)
     fit = converged(replace(fit, active=active.copy()), _ROUGH, steps=4)
-    if active[PLACES["backlash"]].any():
+    if config.legs.source == "sensor":
         fit = converged(with_best_form(fit), _ROUGH, steps=2)
     supported = of_legs_supported(fit)
     active |= terms.mask(

@@ -43,6 +43,8 @@ def machine_keys(config: Config, machine: Machine, stddev: Array) -> dict[str, A
     keys |= {f"imu.{name}": getattr(imu, name) for name in _IMU_KEYS}
     keys |= {f"legs.{name}": getattr(legs, name) for name in _LEG_KEYS}
     keys["legs.servo_dead_band"] = np.maximum(legs.servo_dead_band, 0.0)
+    if legs.servo_dead_band.any():
+        keys["legs.servo_dead_band_on"] = legs.servo_dead_band_on
     if legs.backlash.any():
         form = ("backlash_follows", "backlash_transition", "payload_centre", "payload_inertia")
         keys |= {f"legs.{name}": getattr(legs, name) for name in form}

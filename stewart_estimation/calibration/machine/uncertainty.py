@@ -7,6 +7,7 @@ import numpy as np
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.linear import SPARSE
 from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
@@ -21,6 +22,7 @@ _OF_LEGS &= ~terms.mask("leg_delays", "servo_delay")
 _SAG_ERROR = 0.03
 _LEAST_SHARE = 0.02  # of the varying corrections, since no model of them is exact
 _SLOWEST = 0.2  # Hz; below this, a residual is the IMU's drift
+_ABOVE_NOISE = 6.0  # a ratio of powers that noise reaches in one bin of 300,000
 _TIMES = np.geomspace(0.01, 1.0, 7)  # s: the correlation times that are tried
 _SIZES = np.geomspace(_LEAST_SHARE, 1.0, 18)  # and the sizes, over that of the corrections
 
@@ -82,7 +84,29 @@ def _varying_error(fit: Fit, corrected: Array) -> tuple[Array, float]:
         total = noise + _SIZES[:, None, None] ** 2 * shape
         row[:] = np.sum(np.log(total) + power / total, axis=1)
     best = np.argmin(costs.min(axis=1).sum(axis=1))
-    return _SIZES[costs[best].argmin(axis=0)] * corrected, float(_TIMES[best])
+    sizes = _SIZES[costs[best].argmin(axis=0)] * corrected
+    # The many quiet bins outvote an error that is a few slow tones, but the gyroscope shows it.
+    size, time = _error_in_attitude(fit, bins, to_legs)
+    if size > sizes.mean():
+        return np.minimum(np.maximum(sizes, size), corrected), time
+    return sizes, float(_TIMES[best])
+
+
+def _error_in_attitude(fit: Fit, bins: Array, to_legs: Array) -> tuple[float, float]:
+    """The error of every leg that would leave the gyroscope's residual, and how long it lasts."""
+    window, gyroscope = fit.window, SENSORS["gyroscope"]
+    omega, machine = 2 * np.pi * window.hertz[bins], fit.machine
+    noise = (
+        window.imu_noise(gyroscope) + window.leg_noise(machine.config, machine.imu.position)[:, 1]
+    )
+    power = np.sum(np.abs(fit.spectra.residual[:, gyroscope]) ** 2, axis=1)
+    excess = np.where(power > _ABOVE_NOISE * noise, power - noise, 0.0)[bins] / window.noise_gain
+    for_one = np.sum(np.abs(np.linalg.inv(to_legs)[:, gyroscope]) ** 2, axis=(1, 2))
+    variances = 2 * window.hertz[0] * excess / for_one
+    if not variances.any():
+        return 0.0, 0.0
+    time = np.clip(variances.sum() / (variances @ omega), _TIMES[0], _TIMES[-1])
+    return float(np.sqrt(variances.sum())), float(time)
 
 
 def _leg_noise(fit: Fit) -> Array:

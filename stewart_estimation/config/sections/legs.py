@@ -130,6 +130,12 @@ class LegsConfig(Section, LegParameters):
     servo_dead_band: Array = _each(
         0.0, "How far the servo stays behind a slow command.", at_least=0.0, at_most=1.0
     )
+    servo_dead_band_on: str = parameter(
+        str,
+        "error",
+        "What the servo ignores within its dead band: its error, or a change of its command.",
+        choices=("error", "command"),
+    )
     model_error: Array = _each(
         0.0,
         "Standard deviation of the varying error that the keys above leave unexplained.",

@@ -70,6 +70,8 @@ def servo_readings(
     """What a sensor on the servo would read at `times`, for `commands` at the times `sent`."""
     lag, band = legs.servo_time_constant[leg], float(legs.servo_dead_band[leg])
     kept = np.exp(-np.diff(sent, prepend=sent[0]) / lag) if lag else np.zeros(len(sent))
+    if legs.servo_dead_band_on == "command":
+        commands, band = play(commands, band), 0.0
     place = target = float(commands[0])
     states = []
     for share, command in zip(kept.tolist(), commands.tolist(), strict=True):
