@@ -164,13 +164,17 @@ def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> 
     """
     if legs.kind == LINEAR:
         return variance
+    transmission, curvature = strut_slopes(legs, joints, q)
+    return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
+
+
+def strut_slopes(legs: LegModel, joints: Array, q: Array) -> tuple[Array, Array]:
+    """The transmission of a crank or a slider, and the size of its derivative by q."""
     unit, transmission = directions(legs, joints, q)
     if legs.kind == SLIDER:
-        curvature = (1 - transmission**2) / legs.rod_length
-    else:
-        arms = struts(legs, q)[0] - legs.base_joints
-        curvature = (_dot(arms, arms) - transmission**2) / legs.rod_length + _dot(unit, arms)
-    return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
+        return transmission, (1 - transmission**2) / legs.rod_length
+    arms = struts(legs, q)[0] - legs.base_joints
+    return transmission, (_dot(arms, arms) - transmission**2) / legs.rod_length + _dot(unit, arms)
 
 
 def gradients(legs: LegModel, joints: Array) -> Array:
@@ -184,9 +188,3 @@ def gradients(legs: LegModel, joints: Array) -> Array:
 def fixed_lower_joints(legs: LegModel) -> Array | None:
     """As columns, if a coordinate is simply its strut's length; that spares asking for `struts`."""
     return legs.base_joints.T.copy() if legs.kind == LINEAR else None
-
-
-def transmissions(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
-    """Those of `directions`, but never less than noise in q still pushes at a dead centre."""
-    size = np.sqrt(strut_variance(legs, joints, q, variance) / variance)
-    return np.copysign(size, directions(legs, joints, q)[1])

@@ -100,7 +100,12 @@ def test_stamp_jitter_counts_as_leg_noise_in_proportion_to_the_legs_rate(srs):
 
 def test_a_large_machine_with_jitter_starts_at_full_speed():
     config = load_config(resource_path("config/zeng.yaml")).updated(
-        {"legs.time_stddev": 0.006, "simulation.drives.pose_stddev": [0] * 6}
+        {
+            "legs.time_stddev": 0.006,
+            "simulation.drives.pose_stddev": [0] * 6,
+            "imu.accelerometer_noise_density": 7e-5,
+            "imu.gyroscope_noise_density": 1.7e-5,
+        }
     )
     run = fuse(config, simulate(config, "zeng", 6))
     assert run.in_stddevs().max() < 6 and run.rms(4)[0] < 3e-3 and not run.fuser.status().findings

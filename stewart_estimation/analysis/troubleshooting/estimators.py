@@ -18,12 +18,28 @@ ROWS = {
         "Check the IMU's driver and cable.",
     ),
     "leg_fault:{}": (
-        "That leg spiked, froze, jumped or is missing, and is left out.",
+        "That leg spiked, froze, jumped or is missing, and is left out; or that servo has stalled.",
         "Check its sensor. After a jump, home it and reset the fuser.",
     ),
     "leg_noisy:{}": (
         "That leg is far noisier than the others, and counts less.",
         "Check its sensor, or state its noise in `legs.stddev`.",
+    ),
+    "leg_noise": (
+        "A note: the legs are noisier than `legs.stddev`, and the noise that was found is used.",
+        "Nothing, or run `stewart calibrate noise`.",
+    ),
+    "backlash": (
+        "The legs that are named read ahead after each reversal. The fuser corrects for that.",
+        "Run `stewart calibrate machine`, so that every estimator does from the start.",
+    ),
+    "flex": (
+        "The legs give under load, unseen by their sensors. The pose is off by that.",
+        "Run `stewart calibrate machine`.",
+    ),
+    "vibration": (
+        "The accelerometer shakes faster than its rate can follow, which blurs the velocity.",
+        "Raise the IMU's rate, set its low-pass filter below half of that, or mount it on dampers.",
     ),
     "overruled": (
         "The legs contradicted the IMU grossly for a moment.",

@@ -21,8 +21,16 @@ class FuserConfig(Section):
         "Raise the IMU's and the legs' noise above the config's while the innovations call for it. "
         "Turned off, a config that is too hopeful gives a worse pose than the legs alone.",
     )
+    learn_flaws: bool = parameter(
+        bool,
+        True,
+        "If legs and IMU keep disagreeing, estimate the IMU's scales, axes, place and delays, and "
+        "the legs' backlash and flex. It needs fuser.adaptive, and a step then costs more.",
+    )
     track_delay: bool = parameter(
-        bool, False, "Follow the IMU's delays online, starting from imu.delay. It needs motion."
+        bool,
+        False,
+        "Follow the IMU's delays from the start, beginning at imu.delay. It needs motion.",
     )
     angular_acceleration_time_constant: float = parameter(
         float,

@@ -14,13 +14,18 @@ if TYPE_CHECKING:
 
 _MISSING_AFTER = 0.1  # s, or three of the usual intervals if that is longer
 _SHOWN_FOR = 1.5  # s after its end, so that a report once a second misses nothing
-_POOR_FIT = 1e5  # a noise factor beyond which the config, not the sensor, is suspect
+_POOR_FIT = 3e5  # a noise factor beyond which the config, not the sensor, is suspect
 _NOISY = 50.0  # times the variance that the other legs show, for their stated noise
+_UNDERSTATED = 9.0  # the usual leg's noise factor that earns a note
+# Vibration is named if the accelerometer is this many times rougher than its noise, in variance,
+# and if it is felt at all, in m/s².
+_ROUGHER, _FELT = 25.0, 0.05
 _INCONSISTENT = 4.0  # the mean NIS of a leg
 _FAULTS = {
     "spike": "spiked, and that reading is left out; check its cable and shielding",
     "frozen": "is frozen while the platform moves, and is left out; check its sensor and driver",
     "missing": "is missing, so the other legs and the IMU carry on; check its sensor and driver",
+    "stalled": "does not follow its commands; look for a stalled servo, or an obstacle",
     "jump": "jumped by {size}, which is left out; home its sensor, then reset",
 }
 
@@ -28,6 +33,20 @@ _FAULTS = {
 def in_small_units(value: float, unit: str, form: str = ".2g") -> str:
     """A change of a leg's coordinate, in mm or degrees."""
     return f"{1e3 * value:{form}} mm" if unit == "m" else f"{math.degrees(value):{form}}°"
+
+
+def _vibration(horizon: "HorizonFilter") -> list[Finding]:
+    """Tones make the samples rough, but unlike noise they do not make the position drift."""
+    imu = horizon.imu
+    variance, noise = imu.roughness[0], float(horizon.noise.imu[:3].mean()) / imu.period
+    if variance < max(_ROUGHER * noise, _FELT**2) or not horizon.faults.is_settled:
+        return []
+    message = (
+        f"the IMU feels about {math.sqrt(variance):.1g} m/s² of vibration on each axis, too fast "
+        f"for its {1 / imu.period:.0f} Hz, so the velocity is less certain; raise its rate, set "
+        "its low-pass filter below half that rate, or mount it on dampers"
+    )
+    return [Finding(Level.WARN, "vibration", message)]
 
 
 class Health:
@@ -78,7 +97,7 @@ class Health:
         for finding in begun:
             self._ended.pop(finding.code, None)
         self._active = findings
-        is_quiet = horizon and not (findings or horizon.jumps)
+        is_quiet = horizon and not (findings or horizon.jumps or horizon.servos)
         self._quiet_until = self._sample_time + self._patience if is_quiet else -math.inf
         return [(finding, False) for finding in ended] + [(finding, True) for finding in begun]
 
@@ -98,8 +117,11 @@ class Health:
             status.values["gyroscope noise factor"] = imu[1]
             self._fits_poorly = max(imu) > _POOR_FIT / (10 if self._fits_poorly else 1)
             if self._fits_poorly:
-                message = "the IMU fits the legs poorly, and adds little; run stewart calibrate imu"
+                message = (
+                    "the IMU fits the legs poorly, and adds little; try stewart calibrate machine"
+                )
                 status.findings.append(Finding(Level.WARN, "poor_fit", message))
+            status.findings += _vibration(horizon)
         usual = sum(sorted(legs)[2:4]) / 2
         for i, name in enumerate(self._names):
             is_noisy = legs[i] > _NOISY * usual
@@ -111,6 +133,13 @@ class Health:
                 status.findings.append(Finding(Level.WARN, f"leg_noisy:{name}", message))
             status.values[f"{name} noise factor"] = legs[i]
             status.values[f"{name} rejected"] = int(self._rejected[i])
+        if usual > _UNDERSTATED:
+            found = in_small_units(np.sqrt(np.median(noise.legs)), self._config.geometry.unit)
+            message = (
+                f"the legs' noise is about {found}, which is used in place of legs.stddev; "
+                "stewart calibrate noise measures it"
+            )
+            status.findings.append(Finding(Level.OK, "leg_noise", message))
         if noise.mean_nis > _INCONSISTENT and not noise.is_adaptive:
             message = (
                 "the innovations exceed their covariance, so the estimate is worse than it claims; "
@@ -128,6 +157,7 @@ class Health:
             "jump": [leg for leg, jump in horizon.jumps.items() if jump.is_certain],
             "spike": faults.spikes,
             "frozen": faults.frozen,
+            "stalled": horizon.servos.stalled if horizon.servos else (),
             "missing": missing,
         }
         states = {leg: kind for kind, legs in kinds.items() for leg in legs}

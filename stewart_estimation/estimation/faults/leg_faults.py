@@ -49,14 +49,14 @@ class _Run:
 
 
 class LegFaults:
-    def __init__(self, may_stick: bool) -> None:
+    def __init__(self, has_sensors: bool) -> None:
         self.frozen: dict[int, int] = {}  # by leg, the samples since it last disagreed
         # Events, until the health report has taken them: legs that spiked, and a gross miss of all.
         self.spikes: list[int] = []
         self.was_contradicted = False
-        self.has_settled = False
+        self.has_settled = self._has_judged = False
         self.watch = RepeatWatch()
-        self._may_stick, self._plausible = may_stick, 0
+        self._has_sensors, self._plausible = has_sensors, 0
         self._runs: dict[int, _Run] = {}
 
     @property
@@ -65,7 +65,7 @@ class LegFaults:
 
     def see(self, readings: list[float], has_imu: bool) -> None:
         """Before the step: brings `frozen` up to date from the readings alone."""
-        if not self._may_stick:
+        if not self._has_sensors:
             return
         self.watch.see(readings)
         repeats = self.watch.repeats
@@ -94,6 +94,9 @@ class LegFaults:
         stddev = np.sqrt(covariance.diagonal())
         frozen = self._newly_frozen(innovation, covariance, used) if has_imu else _NONE
         held = gate.suspects(innovation, covariance, used & ~frozen, self.is_settled, is_linear)
+        if not self._has_sensors and 0 < held.sum() <= gate.MOST_CULPRITS and has_imu:
+            # A servo's model cannot spike.
+            return Verdict(_NONE, dict.fromkeys(np.flatnonzero(held).tolist(), False))
         verdict = Verdict(held | frozen)
         for leg in np.flatnonzero(used).tolist():
             if held[leg]:
@@ -171,8 +174,11 @@ class LegFaults:
         table = np.array([run.innovations for run in runs.values()])
         # Motion is smooth, so the second difference is noise: six times its variance.
         bends = np.mean(np.diff(table, 2) ** 2)
-        if bends > np.mean(table**2):
-            verdict.noise[list(runs)], self._plausible = bends / 6, 0
+        # In a filter that has never fitted, too low a noise figure is the first suspect.
+        is_first, self._has_judged = not (self.has_settled or self._has_judged), True
+        if bends > np.mean(table**2) or is_first:
+            verdict.noise[list(runs)] = max(bends / 6, is_first * np.mean(table**2) / 100)
+            self._plausible = 0
             return
         verdict.left_out[list(runs)] = False
         rates, rate_stddev = leg_rates()

@@ -103,6 +103,7 @@ class AdaptiveNoise:
         finest = _FINEST * config.geometry.size / config.geometry.metres_per_unit
         self._legs = np.maximum(config.legs.stddev, finest) ** 2
         self._other_levels = np.full(2, _FIRST_WALK_LEVEL)  # the IMU's, or the coasting model's
+        self._outgrown_at = math.log(4)
         self._adapt = accelerated(adapt)
         self._apply()
 
@@ -122,6 +123,18 @@ class AdaptiveNoise:
             levels[IMU] = np.where(imu > 0, _FIRST_WALK_LEVEL, 0.0)
         np.maximum(self.memory.levels, levels, out=self.memory.levels)
         self._apply()
+
+    def has_outgrown_legs(self) -> bool:
+        """Whether a leg's noise has doubled since this last said so. That forgives the IMU."""
+        if (
+            level := float(self.memory.levels[LEGS].max())
+        ) < self._outgrown_at or not self.is_adaptive:
+            return False
+        self._outgrown_at = level + math.log(4)
+        if not self.is_coasting:
+            self.memory.levels[IMU] = _IMU_FLOOR
+            self._apply()
+        return True
 
     def set_coasting(self, is_coasting: bool) -> None:
         if is_coasting != self.is_coasting:

@@ -15,6 +15,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.faults.health import Health
 from stewart_estimation.estimation.faults.stuck import ImuWatch
+from stewart_estimation.estimation.ukf.flaws import Flaws, MisfitWatch
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present
 from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
 from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading
@@ -34,6 +35,7 @@ _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cann
 _LOST_DISTANCE = 3.0  # m, or platform sizes: the position's deviation at which the pose is lost
 _LOST_SAMPLES = 2.5  # periods of the IMU, that its timeout is at least
 _LONGEST_STEP = 0.02  # s that the horizon may wait for legs before it steps without them
+_FEW_LEGS = 3  # in a sample. More are a whole message with holes, and not part of a round.
 _SERVO_INTERVAL = 0.009  # s between two looks at the servos' model
 _ZEROS = np.zeros(25)
 _LOST = Finding(
@@ -77,6 +79,8 @@ class UkfFuser(Estimator):
         self._waiting: list[tuple[float, LegReading | None]] = []  # where the horizon is to stop
         self._rate_parabola, self._published = np.zeros((3, 3)), -math.inf
         self._poses.forget_filter()
+        self._flaws: Flaws | None = None
+        self._misfit: MisfitWatch | None = None
 
     def _status(self) -> Status:
         status = self._health.status(self._time, self._horizon)
@@ -86,6 +90,8 @@ class UkfFuser(Estimator):
             delays = self.config.imu.delay + self._horizon.delay.mean(self._horizon.belief)
             for name, delay in zip(STREAM_COLUMNS["imu"], delays.tolist(), strict=True):
                 status.values[f"{name} delay"] = delay
+        if self._flaws:
+            status.findings += self._flaws.findings()
         return status + self._poses.status() + Status(self._dead_centres.findings)
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:
@@ -104,7 +110,14 @@ class UkfFuser(Estimator):
             self._begin(legs)
         if stamp_ns >= self._poses.due_ns:
             self._poses.update(stamp_ns, self._horizon)
-        estimate = self._advance(self._horizon, stamp_ns, legs) if self._horizon else None
+        if (
+            self._horizon
+            and self._horizon.coasting
+            and not (legs or self._servos or "imu" in samples)
+        ):
+            estimate = None  # nothing is new until the legs' round is complete
+        else:
+            estimate = self._advance(self._horizon, stamp_ns, legs) if self._horizon else None
         for finding, is_active in self._health.review(time, self._horizon, self._start.obstacle):
             if self.on_finding:
                 self.on_finding(stamp_ns, finding, is_active)
@@ -148,12 +161,18 @@ class UkfFuser(Estimator):
                 return None
             readings = np.where(present, readings, np.nan)
         self._health.saw_legs(time, present)
+        is_alone = self._horizon and self._horizon.coasting
+        if is_alone and present is not None and present.sum() <= _FEW_LEGS:
+            return self._legs.gathered(time, readings, present)
         return self._legs.read(time, readings, present)
 
     def _begin(self, legs: LegReading) -> None:
         if horizon := self._start.horizon(legs, self._imu, self._legs):
             self._horizon, horizon.on_unusual = horizon, self._health.note
             self._predictor = OutputPredictor(self.config, horizon, self._imu)
+            fuser = self.config.fuser
+            if fuser.adaptive and fuser.learn_flaws and not self._servos:
+                self._misfit = MisfitWatch(horizon)
 
     def _advance(
         self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
@@ -196,6 +215,10 @@ class UkfFuser(Estimator):
 
     def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
         horizon.advance(time, legs)
+        if self._flaws:
+            self._flaws.follow()
+        elif self._misfit and self._misfit.has_lasted():
+            self._flaws = Flaws(self.config, horizon)
 
     def _present(self, horizon: HorizonFilter) -> Present:
         if horizon.time >= self._time - SAME_TIME and not self._waiting:
@@ -215,7 +238,7 @@ class UkfFuser(Estimator):
             stamp_ns,
             present.belief,
             publisher.imu_now(horizon, self._imu, present),
-            publisher.unseen(horizon, present),
+            publisher.unseen(horizon, present, self._flaws),
             present.innovation if has_legs else None,
             self._rate_parabola,
             interval,

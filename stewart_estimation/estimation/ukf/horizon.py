@@ -18,6 +18,7 @@ from stewart_estimation.estimation.ukf.blocks.imu_bias import ImuBias
 from stewart_estimation.estimation.ukf.blocks.imu_delay import ImuDelay
 from stewart_estimation.estimation.ukf.blocks.leg_jump import LegJump
 from stewart_estimation.estimation.ukf.blocks.leg_model_error import LegModelError
+from stewart_estimation.estimation.ukf.blocks.servo_errors import ServoErrors
 from stewart_estimation.estimation.ukf.blocks.unmeasured_motion import UnmeasuredMotion
 from stewart_estimation.estimation.ukf.filter import Innovation, predict, update
 from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
@@ -59,7 +60,7 @@ class HorizonFilter:
         self.time, self.belief, self._config, self.imu = time, belief, config, imu
         self.stepper = stepper = Stepper(config, imu, legs)
         self.blocks, self.noise = stepper.blocks, stepper.noise
-        self.faults = LegFaults(may_stick=config.legs.source == "sensor")
+        self.faults = LegFaults(has_sensors=config.legs.source == "sensor")
         self.locator = recovery.Locator(config.geometry, stepper.mounting)
         self._believed_at = time
         self.observer: Observer | None = None
@@ -68,16 +69,20 @@ class HorizonFilter:
         # Of the last step: what the IMU read, and the legs' innovations with their deviations.
         self.span: ImuSpan | None = None
         self.innovation: tuple[Array, Array] | None = None
+        self.used: Array | None = None  # of those legs; None for all
         self.miss = 0.0  # m by which the last legs contradicted the prediction, and still do
 
         self.coasting: UnmeasuredMotion | None = None
         self.jumps: dict[int, LegJump] = {}
         self.bias = ImuBias()
         self.include(self.bias)
-        self.delay = ImuDelay(imu) if config.fuser.track_delay else None
-        if self.delay:
-            self.include(self.delay)
-        if config.legs.model_error.any():
+        self.delay: ImuDelay | None = None
+        if config.fuser.track_delay:
+            self.track_delays()
+        self.servos = ServoErrors(config) if config.legs.source == "command" else None
+        if self.servos:
+            self.include(self.servos)
+        elif config.legs.model_error.any():
             self.include(LegModelError(config.legs.model_error, config.legs.model_error_time))
         self._set_walk()
         stepper.linearise_at(self.belief)
@@ -87,7 +92,7 @@ class HorizonFilter:
         if self.coasting and time - self.time > _LONGEST_COAST:
             self._forget_motion(time)
         self.span = span = self.span_over(self.time, time)
-        if self.time == time or not self.parabola[0].any():
+        if self.time == time or not self.parabola.item(2):
             self.parabola[0] = span.readings[0]
         legs = self.stepper.prepare(self.belief, span, reading, self.parabola)
         try:
@@ -98,6 +103,11 @@ class HorizonFilter:
         self.time = time
         if self.delay:
             self.delay.feed_back(self.delay.mean(self.belief))
+        if not self.faults.has_settled and self.noise.has_outgrown_legs():
+            # All that the filter has learnt so far rests on too low a noise.
+            self.widen(recovery.prior_stddevs(self._config.geometry.size) * recovery.BUT_POSE)
+        if self.servos and reading:
+            self.servos.follow(time, self.belief)
 
     def present(self) -> Present:
         assert self.span is not None
@@ -138,6 +148,11 @@ class HorizonFilter:
 
     def exclude(self, block: Block) -> None:
         self.transit(self.blocks.exclude(block, self.belief))
+
+    def track_delays(self) -> None:
+        if not self.delay:
+            self.delay = ImuDelay(self.imu)
+            self.include(self.delay)
 
     def widen(self, stddevs: Array) -> None:
         """Admit further errors of the motion, and of the IMU's biases or what stands for them."""
@@ -183,7 +198,7 @@ class HorizonFilter:
             self._commit(span, self.stepper.propagate(self.belief, span))
             return
         self.faults.see(reading.readings, not self.coasting)
-        used = self.usable(reading)
+        self.used = used = self.usable(reading)
         belief, innovation = self.stepper.step(self.belief, span, legs, used)
         self.innovation, self.miss = (
             (innovation.value, np.sqrt(innovation.covariance.diagonal())),
@@ -191,7 +206,7 @@ class HorizonFilter:
         )
         if (
             used is None
-            and recovery.is_linear(innovation, legs)
+            and self.stepper.is_linear(belief, innovation, legs)
             and self.faults.passes(innovation.nis)
         ):
             self._commit(span, belief, innovation, 6)
@@ -225,7 +240,7 @@ class HorizonFilter:
         present = _ALL if reading.present is None else reading.present
         tried = _ALL if (usable := self.usable(reading)) is None else usable
         value, jacobian = innovation.value, innovation.jacobian
-        is_linear = recovery.is_linear(innovation, legs)
+        is_linear = self.stepper.is_linear(belief, innovation, legs)
         untried = ((jacobian @ belief.covariance) * jacobian).sum(axis=1) + legs.variances
         stddev = np.sqrt(np.where(tried, innovation.covariance.diagonal(), untried))
         self.innovation = np.where(present, value, np.nan), stddev
@@ -241,8 +256,6 @@ class HorizonFilter:
         used = tried & ~verdict.left_out
         if verdict.noise.any():
             self.noise.raise_to(np.zeros(2), verdict.noise)
-            if not faults.has_settled:  # all that it has learnt rests on too low a noise
-                self.widen(recovery.prior_stddevs(self._config.geometry.size) * recovery.BUT_POSE)
         for leg, may_be_backlash in verdict.jumps.items():
             size = self.stepper.offsets(
                 self.stepper.propagate(self.belief, span), legs.coordinates
@@ -257,11 +270,12 @@ class HorizonFilter:
             used &= self._recover(
                 time, legs, used, recovery.largest_miss(innovation, used), wrong_for
             )
-        if self.belief is not before or (used != tried).any():
+        if self.belief is not before or verdict.jumps or (used != tried).any():
             belief, innovation = self.stepper.step(self.belief, span, legs, used)
         self._commit(span, belief, innovation, int(used.sum()))
         if used.all() and self.locator.finding:
             self.locator.review(time, belief, legs.coordinates)
+        self.used = used
         self.on_unusual(present & ~used)
 
     def _rates(self, span: ImuSpan) -> tuple[Array, float]:
@@ -273,6 +287,9 @@ class HorizonFilter:
 
     def _jump(self, leg: int, size: float, stddev: float, may_be_backlash: bool) -> None:
         """One leg's reading has stepped by `size`: away from the truth, or back to it."""
+        if self.servos:
+            self.servos.suspect(leg, self.time, self.belief)
+            return
         if earlier := self.jumps.pop(leg, None):
             size += earlier.mean(self.belief).item()
             self.exclude(earlier)
@@ -300,5 +317,11 @@ class HorizonFilter:
             self._set_walk()
             self.miss = 0.0
         if pose:
-            self.measure(self.locator.anchor(self.belief, pose, legs.variances))
+            self.measure(
+                self.locator.anchor(
+                    self.belief,
+                    pose,
+                    legs.variances + self.stepper.leg_error_variances(self.belief),
+                )
+            )
         return True

@@ -13,12 +13,15 @@ from stewart_estimation.model.loads import leg_loads
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, kernel
 
+_LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
+
 
 class LegReading(NamedTuple):
     time: float  # that it shows
     readings: list[float]  # as they came, with NaN for a missing leg
     coordinates: Array  # corrected for all but the motion; home's for a missing leg
     present: Array | None  # None if all six are
+    lateness: Array | None  # s by which each leg shows an earlier time than that
 
 
 class Legs(NamedTuple):
@@ -42,12 +45,31 @@ class LegInput:
         """`lead` is added to every leg's delay."""
         legs, self._geometry = config.legs, config.geometry
         self.delay = float(legs.delay.mean()) + lead
-        self._lateness, self._jitter = legs.delay - legs.delay.mean(), legs.time_stddev
-        self._are_apart = bool(np.ptp(legs.delay))
+        self._lateness = legs.delay - legs.delay.mean() if np.ptp(legs.delay) else None
+        self._jitter = legs.time_stddev
+        self._round, self._round_stamps = np.full(6, np.nan), np.zeros(6)
         self._errors = leg_errors.leg_error_model(self._geometry, legs) if legs.has_errors else None
         self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
         self._memory, self._loads = leg_errors.new_memory(), np.zeros(6)
-        self.needs_motion = bool(legs.needs_load or self._jitter or self._are_apart)
+        self.needs_motion = bool(legs.needs_load or self._jitter)
+
+    def gathered(self, stamp: float, readings: Array, present: Array) -> LegReading | None:
+        """Joins legs that report apart into one reading, which spares a step for each."""
+        have = np.isfinite(self._round)
+        is_over = (have & present).any() or stamp - self._round_stamps[have].min(
+            initial=stamp
+        ) > _LONGEST_ROUND
+        self._round[present], self._round_stamps[present] = readings[present], stamp
+        have = (have | present) & (self._round_stamps > stamp - 2 * _LONGEST_ROUND)
+        if not (is_over or have.all()):
+            return None
+        reading = self.read(
+            stamp, np.where(have, self._round, np.nan), None if have.all() else have
+        )
+        self._round[:], lateness = np.nan, (stamp - self._round_stamps) * have
+        return reading._replace(
+            lateness=lateness + (0.0 if self._lateness is None else self._lateness)
+        )
 
     def read(self, stamp: float, readings: Array, present: Array | None) -> LegReading:
         """Call it once for each sample, in order."""
@@ -57,7 +79,9 @@ class LegInput:
             coordinates = unloaded(self._errors, self._memory, stamp, coordinates, self._loads)
         if present is not None:
             coordinates = np.where(present, coordinates, self._home)
-        return LegReading(stamp - self.delay, readings.tolist(), coordinates, present)
+        return LegReading(
+            stamp - self.delay, readings.tolist(), coordinates, present, self._lateness
+        )
 
     def corrected(
         self, reading: LegReading, belief: Belief, motion: Motion, factors: Array
@@ -70,9 +94,9 @@ class LegInput:
         if self._errors and self._errors.needs_load:
             self._loads, flex = accelerated(_loads)(self._errors, motion)
             coordinates = coordinates - flex
-        if not (self._are_apart or self._jitter):
+        if reading.lateness is None and not self._jitter:
             return coordinates, 0.0
-        late, rates = self._lateness, motion.leg_rates
+        late, rates = 0.0 if reading.lateness is None else reading.lateness, motion.leg_rates
         gradients = (motion.leg_jacobian[:, :3] ** 2).sum(axis=1)
         rate_variances = 3 * belief.covariance[VELOCITY, VELOCITY].trace() * gradients
         jitter = factors * self._jitter**2 * (rates**2 + rate_variances)  # Zeng, equation 9-3

@@ -2,7 +2,7 @@
 
 Legs and IMU are far more precise than the camera in all but those offsets. So a late pose is
 compared with the estimate of its own time, and the filter needs no rewinding. The offsets become
-states once a few poses agree on them, and cease to be if the poses stop fitting.
+states with the first pose. If the poses stop fitting, they are dropped, and so leave no trace.
 """
 
 import bisect
@@ -25,7 +25,7 @@ from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
-_WITNESSES = 4  # poses that must agree before any is used
+_WITNESSES = 4  # poses that must then agree before any is used again
 _REFUSALS = 10  # in a row, after which the offsets are dropped, and the user is told
 _NOISIEST = 100.0  # times the stated variance
 _ADAPTATION_SPEED = 0.05  # of the logarithm of that factor, for each pose
@@ -133,22 +133,25 @@ class MeasuredPoses:
         return 1
 
     def _try_to_start(self, horizon: HorizonFilter, seen: Array, noise: Array) -> int:
+        if not self._used:
+            self._witnesses.clear()
         self._witnesses.append(seen)
-        if len(self._witnesses) < _WITNESSES:
+        count = len(self._witnesses)
+        if count < _WITNESSES and self._used:
             return 0
         fuser, units = self._config.fuser, 1 / self._config.geometry.metres_per_unit
         mean, prior = np.mean(self._witnesses, axis=0), fuser.leg_offset_stddev * units
-        scatter = np.cov(np.transpose(self._witnesses))
+        scatter = np.cov(np.transpose(self._witnesses)) if count > 1 else 0 * noise
         factor = max(np.linalg.solve(noise, scatter).trace() / 6, 1.0)
         if not (factor < _NOISIEST and np.sum((mean / prior) ** 2) < gate.GATE):
             return 0
         self._block, self._noise_factor = LegOffset(prior, fuser.leg_offset_walk * units), factor
         horizon.include(self._block)
         horizon.measure(
-            measure_errors(horizon.belief, self._block.errors, mean, factor * noise / _WITNESSES)
+            measure_errors(horizon.belief, self._block.errors, mean, factor * noise / count)
         )
         self._admit(horizon, np.abs(mean) + np.sqrt(factor * noise.diagonal()))
-        return _WITNESSES
+        return count
 
     def _admit(self, horizon: HorizonFilter, change: Array) -> None:
         """The readings now stand for another pose, and so for another share of gravity."""

@@ -17,7 +17,7 @@ from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import Quaternion, cross, matrix_of, plus, rotated
 
 _FORGOTTEN = 20.0  # time constants, after which the past says nothing of a slope
-_CLEAR = 4.0  # deviations by which a slope must stand out from its noise
+CLEAR = 4.0  # deviations by which a slope must stand out from its noise
 _LIVELY = 50.0  # rad/s⁴: the rate's third derivative in a lively motion
 
 
@@ -25,9 +25,11 @@ class Motion(NamedTuple):
     # The IMU's readings less their estimated errors, in mid step and at the end.
     mean_reading: Array
     reading: Array
-    slope: Array  # of the readings; 0 where it is mostly noise, which would pass for excitation
+    noise: Array  # the deviation of a reading
+    mean_slope: Array  # 0 where it is mostly noise, which would pass for excitation
+    slope: Array
     imu_rotation: Array  # from imu_link to base_link
-    twist_rate: Array  # imu_link's acceleration and angular acceleration, in base_link
+    acceleration: Array  # of imu_link, in base_link
     position: Array  # of the platform
     orientation: Quaternion
     # These three are of the platform's origin, in platform.
@@ -82,13 +84,16 @@ def motion_at(
     leg_jacobian: Array,
     parabola: Array,
     time_constant: float,
-    slope_variances: tuple[float, float],
+    variances: tuple[float, float, float, float],
 ) -> Motion:
-    """From the state at the step's start. `parabola` follows the readings, and is advanced."""
+    """From the state at the step's start. `parabola` follows the readings, and is advanced.
+
+    `variances` are of each sensor's slope, and then of its readings.
+    """
     duration, errors = imu.duration, model.on_imu.dot(state.parameters - model.origin)
     middle, last = imu.readings[len(imu.readings) // 2] - errors, imu.readings[-1] - errors
     follow(parabola, floats(imu.readings[-1]), duration, time_constant)
-    a, g = slope_variances
+    a, g, c, d = variances
     slope, slope_stddev = parabola[1].copy(), np.sqrt(np.array((a, a, a, g, g, g)))
     middle_force, force, rate, turning = (
         floats(middle)[:3],
@@ -104,12 +109,15 @@ def motion_at(
     spin, spin_up = rotated(to_platform, rate), rotated(to_platform, turning)
     swing = plus(cross(spin_up, arm), cross(spin, cross(spin, arm)))
     orientation = platform_orientation(mounting, state)
+    is_clear = np.abs(slope) > CLEAR * slope_stddev
     return Motion(
         middle,
         last,
-        slope * (np.abs(slope) > _CLEAR * slope_stddev),
+        np.sqrt(np.array((c, c, c, d, d, d))),
+        (slope - 0.5 * duration * parabola[2]) * is_clear,
+        slope,
         matrix_of(state.orientation),
-        np.array(twist_rate),
+        np.array(acceleration),
         np.array(plus(state.position, rotated(orientation, arm), -1.0)),
         orientation,
         np.array(plus(rotated(to_platform, force), swing, -1.0)),

@@ -13,7 +13,7 @@ from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present
 from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
 from stewart_estimation.estimation.ukf.leg_input import LegReading
 from stewart_estimation.estimation.ukf.process import ImuSpan
-from stewart_estimation.estimation.ukf.recovery import is_linear, largest_miss
+from stewart_estimation.estimation.ukf.recovery import largest_miss
 from stewart_estimation.estimation.ukf.state import RATE, Belief
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
@@ -79,7 +79,11 @@ class OutputPredictor:
         if innovation.nis > gate.GATE:
             used = np.ones(6, bool) if used is None else used
             held = gate.suspects(
-                value, covariance, used, horizon.faults.is_settled, is_linear(innovation, legs)
+                value,
+                covariance,
+                used,
+                horizon.faults.is_settled,
+                stepper.is_linear(prior, innovation, legs),
             )
             if not 0 < held.sum() <= gate.MOST_CULPRITS:
                 miss = largest_miss(innovation, used)

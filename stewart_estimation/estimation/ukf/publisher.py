@@ -6,18 +6,19 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import output
+from stewart_estimation.estimation.ukf.flaws import Flaws
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present
 from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
 from stewart_estimation.estimation.ukf.mounting import mounting_of
 from stewart_estimation.estimation.ukf.output import ImuNow
-from stewart_estimation.estimation.ukf.state import MOTION, RATE, Belief, retract
+from stewart_estimation.estimation.ukf.state import MOTION, PARAMETERS, POSE, RATE, Belief, retract
 from stewart_estimation.kinematics.uncertainty import lasting_variance
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated
 
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
-_VIBRATION_ERROR = 0.4
+_VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
 _AT_REST = 5  # repeats of a reading. Its rounding error then lasts, and no averaging removes it.
 _NO_NOISE = np.zeros(3)
@@ -26,7 +27,7 @@ _NO_NOISE = np.zeros(3)
 class Unseen(NamedTuple):
     """Of the nine motion errors: what to add to the belief before it is published."""
 
-    shift: Array | None
+    loading: Array | None  # (6, n): the pose moves by this times the parameters
     covariance: Array
 
 
@@ -48,11 +49,13 @@ class Publisher:
         vibration = (_VIBRATION_ERROR * imu.period) ** 2 * imu.roughness[0]
         return ImuNow(present.reading, model.on_imu, model.origin, variances, vibration)
 
-    def unseen(self, horizon: HorizonFilter, present: Present) -> Unseen | None:
+    def unseen(
+        self, horizon: HorizonFilter, present: Present, flaws: Flaws | None
+    ) -> Unseen | None:
         repeats = horizon.faults.watch.repeats
-        if not (self._has_lasting_errors or repeats or present.miss):
+        if not (self._has_lasting_errors or repeats or present.miss or flaws):
             return None
-        legs = np.zeros(6)
+        legs = flaws.flex_variances.copy() if flaws else np.zeros(6)
         if at_rest := [leg for leg, run in repeats.items() if run.count > _AT_REST]:
             legs[at_rest] += horizon.noise.legs[at_rest]
         jacobian = horizon.stepper.leg_jacobian
@@ -60,7 +63,7 @@ class Publisher:
         if present.miss:
             scales = np.repeat([1.0, 1 / self._config.geometry.size, 1 / _MISS_TIME], 3)
             covariance += np.diag((_MISS_MARGIN * present.miss * scales) ** 2)
-        return Unseen(None, covariance)
+        return Unseen(flaws.loading() if flaws else None, covariance)
 
     def estimate(
         self,
@@ -75,9 +78,13 @@ class Publisher:
         """`parabola` follows the rate, and was last advanced `interval` ago."""
         if unseen:
             state, covariance = belief.state, belief.covariance.copy()
+            if (loading := unseen.loading) is not None:
+                error = np.zeros(len(covariance))
+                error[POSE] = loading[:, PARAMETERS].dot(state.parameters)
+                state = retract(state, error)
+                covariance[POSE] += loading.dot(covariance)
+                covariance[:, POSE] += covariance.dot(loading.T)
             covariance[MOTION, MOTION] += unseen.covariance
-            if unseen.shift is not None:
-                state = retract(state, np.append(unseen.shift, np.zeros(len(state.parameters))))
             belief = Belief(state, covariance)
         values, covariance = self._platform_estimate(
             belief, imu, self._mounting, parabola, interval, self._time_constant

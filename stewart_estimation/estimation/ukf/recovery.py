@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf.filter import Innovation
-from stewart_estimation.estimation.ukf.leg_input import Legs
 from stewart_estimation.estimation.ukf.measurements import Measurement, measure_errors
 from stewart_estimation.estimation.ukf.mounting import Mounting, placed, platform_pose
 from stewart_estimation.estimation.ukf.process import Transition
@@ -59,11 +58,6 @@ def at_rest(belief: Belief, size: float) -> Transition:
     jacobian, variances = np.eye(len(belief.covariance)), np.zeros(len(belief.covariance))
     jacobian[VELOCITY], variances[:9] = 0.0, prior_stddevs(size)[:9] ** 2
     return Transition(belief.state._replace(velocity=_ZERO), jacobian, np.diag(variances))
-
-
-def is_linear(innovation: Innovation, legs: Legs) -> bool:
-    """Whether the sigma points found the linearisation's error to be below the legs' noise."""
-    return innovation.noise.item(0) < 2 * legs.variances.item(0)
 
 
 def largest_miss(innovation: Innovation, legs: Array) -> float:

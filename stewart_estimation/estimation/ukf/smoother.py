@@ -152,7 +152,7 @@ class UkfSmoother(UkfFuser):
                 time,
                 imu._replace(on_imu=imu.on_imu.copy(), origin=imu.origin.copy()),
                 not horizon.coasting,
-                self._publisher.unseen(horizon, present),
+                self._publisher.unseen(horizon, present, self._flaws),
                 np.array(present.innovation or np.full((2, 6), np.nan)),
             )
 

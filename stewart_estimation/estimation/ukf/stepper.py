@@ -13,7 +13,7 @@ from stewart_estimation.estimation.ukf.measurements import LEFT_OUT, LegSample
 from stewart_estimation.estimation.ukf.motion import Motion, motion_at, slope_time, slope_variance
 from stewart_estimation.estimation.ukf.mounting import joints_in_imu, mounting_of
 from stewart_estimation.estimation.ukf.process import ImuSpan
-from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.state import PARAMETERS, Belief
 from stewart_estimation.model import legs as leg_model
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated
@@ -31,7 +31,7 @@ class Stepper:
         self.leg_jacobian = np.zeros((6, 6))  # by the pose, at the last update
         self._imu, self._legs = imu, legs
         self._stated_noise = (config.imu.noise_density.reshape(2, 3).max(axis=1) ** 2).tolist()
-        self._slope_time = slope_time(float(config.imu.gyroscope_noise_density.max()))
+        self.slope_time = slope_time(float(config.imu.gyroscope_noise_density.max()))
         self._step, self._propagate = accelerated(kalman.step), accelerated(kalman.propagate)
         self._motion_at = accelerated(motion_at)
 
@@ -43,14 +43,15 @@ class Stepper:
         It advances `parabola`; see `follow`.
         """
         variances = self.noise.legs
-        if not (self.blocks.varying or self._legs.needs_motion):
+        are_apart = reading and reading.lateness is not None
+        if not (self.blocks.varying or self._legs.needs_motion or are_apart):
             return reading and Legs(reading.coordinates, variances)
         motion = self.motion(belief, span, parabola)
-        variances = self.blocks.refresh(belief, motion, variances)
+        errors, of_blocks = self.blocks.refresh(belief, motion)
         if not reading:
             return None
         coordinates, more = self._legs.corrected(reading, belief, motion, self.noise.factors[LEGS])
-        return Legs(coordinates, variances + more)
+        return Legs(coordinates - errors, variances + of_blocks + more)
 
     def struts(self, belief: Belief, coordinates: Array, variances: Array) -> LegSample:
         """The struts that these coordinates stand for. Unlike the coordinates themselves, their
@@ -59,10 +60,13 @@ class Stepper:
             return LegSample(self._fixed, coordinates, _ONES, variances)
         errors, legs = self.blocks.model.on_legs.dot(belief.state.parameters), self._leg_model
         lower, lengths = leg_model.struts(legs, coordinates - errors)
-        pushes = leg_model.transmissions(
-            legs, self._joints_at(belief), coordinates - errors, variances
+        pushes, bends = leg_model.strut_slopes(legs, self._joints_at(belief), coordinates - errors)
+        # To second order, so that no strut counts as exact at its dead centre.
+        bent = 0.75 * (bends * (variances + self.leg_error_variances(belief))) ** 2
+        pushes = np.copysign(np.sqrt(pushes**2 + 0.75 * bends**2 * variances), pushes)
+        return LegSample(
+            lower.T.copy(), lengths + pushes * errors, pushes, variances + bent / pushes**2
         )
-        return LegSample(lower.T.copy(), lengths + pushes * errors, pushes, variances)
 
     def offsets(self, belief: Belief, coordinates: Array) -> Array:
         """How far each coordinate is from the belief's, however far that is."""
@@ -82,19 +86,40 @@ class Stepper:
         return belief.state.position + matrix_of(belief.state.orientation).dot(self.joints).T
 
     def motion(self, belief: Belief, span: ImuSpan, parabola: Array) -> Motion:
-        imu, time_constant = self._imu, self._slope_time
-        gain, (force, rate) = slope_variance(imu.period, time_constant), imu.roughness
-        least_force, least_rate = (density / imu.period for density in self._stated_noise)
+        model, jacobian, variances = self.blocks.model, self.leg_jacobian, self.imu_variances()
         return self._motion_at(
-            belief.state,
-            span,
-            self.blocks.model,
-            self.mounting,
-            self.leg_jacobian,
-            parabola,
-            time_constant,
-            (gain * max(force, least_force), gain * max(rate, least_rate)),
+            belief.state, span, model, self.mounting, jacobian, parabola, self.slope_time, variances
         )
+
+    def imu_variances(self) -> tuple[float, float, float, float]:
+        """Of the noise in each sensor's slope, and then in its readings.
+
+        The roughness holds vibration too, and the adapted noise holds errors of the model too.
+        """
+        period, (force, rate), factors = self._imu.period, self._imu.roughness, self.noise.factors
+        gain = slope_variance(period, self.slope_time)
+        stated_force, stated_rate = self._stated_noise[0] / period, self._stated_noise[1] / period
+        return (
+            gain * max(force, stated_force),
+            gain * max(rate, stated_rate),
+            min(force, stated_force * factors.item(0)),
+            min(rate, stated_rate * factors.item(1)),
+        )
+
+    def stated_slope_variance(self) -> float:
+        """Of the angular acceleration, by the config's noise."""
+        period = self._imu.period
+        return slope_variance(period, self.slope_time) * self._stated_noise[1] / period
+
+    def leg_error_variances(self, belief: Belief) -> Array:
+        """Of what the blocks add to each leg's reading."""
+        on_legs = self.blocks.model.on_legs
+        return (on_legs.dot(belief.covariance[PARAMETERS, PARAMETERS]) * on_legs).sum(axis=1)
+
+    def is_linear(self, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
+        """Whether the sigma points found the linearisation's error to be below the legs' own."""
+        excess = innovation.noise.item(0) - 2 * legs.variances.item(0)
+        return excess < 0 or excess < self.leg_error_variances(belief).item(0)
 
     def propagate(self, belief: Belief, span: ImuSpan) -> Belief:
         return self._propagate(belief, span, self.blocks.model, self.mounting.gravity)

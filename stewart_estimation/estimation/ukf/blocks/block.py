@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from stewart_estimation.estimation.ukf.motion import Motion
 
 
+# What a block adds to the legs' readings beyond B θ, and to the variances of their noise.
+LegTerms = tuple[Array | float, Array | float]
+
+
 class ParameterModel(NamedTuple):
     """For the m parameters of one block, or of all."""
 
@@ -40,8 +44,8 @@ class Block:
             getattr(self.model, name)[:] = value
         self.entries = slice(0, 0)  # of the parameters; `Blocks` sets it
 
-    def refresh(self, belief: Belief, motion: "Motion") -> Array | None:
-        """Before a step, write into `self.model`. May give variances to add to the legs' noise."""
+    def refresh(self, belief: Belief, motion: "Motion") -> LegTerms | None:
+        """Before a step, write into `self.model`."""
         return None
 
     def mean(self, belief: Belief) -> Array:

@@ -12,7 +12,7 @@ from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import Belief
 from stewart_estimation.numerics.arrays import Array
 
-_PRIOR = 0.01  # s
+_PRIOR = 0.02  # s
 _WALK = 3e-4  # s/√s; follows a clock that is some hundred ppm off
 _RANGE = (-0.1, 0.2)  # s; that of imu.delay
 _DIAGONAL = np.diag_indices(6)
@@ -26,7 +26,7 @@ class ImuDelay(Block):
         self._buffer, self._stated = buffer, buffer.delays
 
     def refresh(self, belief: Belief, motion: Motion) -> None:
-        self.model.on_imu[_DIAGONAL] = -motion.slope
+        self.model.on_imu[_DIAGONAL] = -motion.mean_slope
 
     def feed_back(self, mean: Array) -> None:
         self._buffer.set_delays(np.minimum(np.maximum(self._stated + mean, _RANGE[0]), _RANGE[1]))

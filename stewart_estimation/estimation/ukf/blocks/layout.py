@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.blocks.block import Block, ParameterModel
+from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms, ParameterModel
 from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.process import Transition
 from stewart_estimation.estimation.ukf.state import Belief
@@ -36,12 +36,14 @@ class Blocks:
         noise = np.zeros((len(jacobian), len(jacobian)))
         return Transition(belief.state._replace(parameters=parameters), jacobian, noise)
 
-    def refresh(self, belief: Belief, motion: Motion, leg_variances: Array) -> Array:
-        """Bring the model up to this motion. Gives the legs' variances, with the blocks' share."""
+    def refresh(self, belief: Belief, motion: Motion) -> LegTerms:
+        """Bring the model up to this motion."""
+        errors: Array | float = 0.0
+        variances: Array | float = 0.0
         for block in self.varying:
-            if (more := block.refresh(belief, motion)) is not None:
-                leg_variances = leg_variances + more
-        return leg_variances
+            if terms := block.refresh(belief, motion):
+                errors, variances = errors + terms[0], variances + terms[1]
+        return errors, variances
 
     def set_imu(self, is_present: bool) -> None:
         """While the IMU is away, its errors act on nothing."""

@@ -11,5 +11,5 @@ class LegModelError(Block):
         super().__init__(stddev, on_legs=np.eye(6), decay_rate=1 / correlation_time)
         self.resize(stddev**2)
 
-    def resize(self, variances: Array) -> None:
+    def resize(self, variances: Array | float) -> None:
         self.model.walk[:] = 2 * self.model.decay_rate * variances

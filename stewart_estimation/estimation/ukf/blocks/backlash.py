@@ -1,0 +1,34 @@
+"""Each leg's backlash. Its signature: the reading leads the leg by half of it, either way."""
+
+import numpy as np
+
+from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms
+from stewart_estimation.estimation.ukf.motion import Motion
+from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.numerics.arrays import Array
+
+_PRIOR = 5e-5  # m, of half the backlash
+_CROSSING_TIME = 0.015  # s around a reversal, in which the side is unknown
+_CREEP = 5e-4  # m/s, below which it is unknown too
+_DIAGONAL = np.diag_indices(6)
+
+
+class Backlash(Block):
+    varies = True
+
+    def __init__(self, metres_per_unit: Array) -> None:
+        super().__init__(_PRIOR / metres_per_unit)
+        self._creep = _CREEP / metres_per_unit
+
+    def refresh(self, belief: Belief, motion: Motion) -> LegTerms:
+        square = self.mean(belief) ** 2 + belief.covariance.diagonal()[self.errors]
+        acceleration = np.abs(motion.leg_accelerations)
+        # The rate that a leg has when it has surely crossed, whichever way its backlash works.
+        crossed = (
+            np.sqrt(4 * np.sqrt(square) * acceleration)
+            + _CROSSING_TIME * acceleration
+            + self._creep
+        )
+        side = np.minimum(np.maximum(motion.leg_rates / crossed, -1.0), 1.0)
+        self.model.on_legs[_DIAGONAL] = side
+        return 0.0, 2 * square * (1 - side * side)

@@ -1,0 +1,129 @@
+"""Machines that differ from their config, with no key set: the fuser is honest, and says why."""
+
+import numpy as np
+import pytest
+
+from stewart_estimation import GaussNewtonEstimator, load_config, simulate
+from stewart_estimation.system.resources import resource_path
+from support.imu_logs import log_of_tones
+from support.scoring import fuse, score
+
+BUILT = "simulation.as_built."
+# The flaw, the velocity error to stay under, and the finding with a size that it must give.
+FLAWS = {
+    "scale": ({"imu_scale": [0.99, 1.01, 1.01, 1.01, 0.99, 1.01]}, 1.5e-4, None),
+    "backlash": ({"backlash": 1e-4}, 6e-4, "backlash of 0."),
+    "screw": ({"screw_lead": 0.01, "periodic_error": [0, 2e-5, 0, 0] * 6}, 4e-4, None),
+    "flex": ({"flex": 2.7e-4, "payload_centre": [0.2, 0.3, 0.7]}, 2e-3, "legs flex"),
+    "low-pass": ({"imu_time_constant": 0.008}, 3e-4, None),
+    "vibration": (
+        {"vibration": [47, 0.6, 0.3, 0.7, 83, 0.3, 0.7, 0.6, 121, 0.7, 0.6, 0.3]},
+        2.8e-3,
+        "vibration",
+    ),
+}
+
+
+def lengths(values):
+    """The RMS lengths of position, attitude and velocity."""
+    return np.sqrt(np.mean(np.sum(values.reshape(-1, 3, 3) ** 2, axis=2), axis=0))
+
+
+def errors_and_stddevs(run, start):
+    rows = run.error.seconds() >= start
+    stddevs = run.table.values[np.isin(run.table.stamps_ns, run.error.stamps_ns), 25:34]
+    return run.error.values[rows], stddevs[rows]
+
+
+@pytest.mark.parametrize("name", FLAWS)
+def test_a_flawed_machine_gets_an_honest_estimate(srs, name):
+    flaw, velocity, finding = FLAWS[name]
+    rate = {"simulation.imu_rate": 200 if name == "vibration" else 100}
+    config = srs.updated({**rate, **{BUILT + key: value for key, value in flaw.items()}})
+    log = simulate(config, "multisine", 20, seed=7)
+    run = fuse(config, log)
+    errors, stddevs = errors_and_stddevs(run, 12)
+    ratios = (lengths(errors - errors.mean(axis=0)) / lengths(stddevs))[[0, 2]]
+    assert ((ratios > 1 / 6) & (ratios < 3)).all()
+    assert lengths(errors)[0] < 1.2 * score(GaussNewtonEstimator(config), log, 12)["position"]
+    assert lengths(errors)[2] < velocity and not run.events
+    messages = [finding.message for finding in run.fuser.status().findings]
+    assert len(messages) == bool(finding) and all(finding in message for message in messages)
+
+
+def test_the_backlash_that_is_named_has_its_true_size(srs):
+    config = srs.updated({BUILT + "backlash": [0, 0, 4e-4, 0, 0, 0]})
+    run = fuse(config, simulate(config, "multisine", 14))
+    (finding,) = run.fuser.status().findings
+    assert "backlash of 0.4 mm in leg_3;" in finding.message and not run.events
+
+
+@pytest.mark.parametrize(("stated", "true"), [(1e-5, 8e-5), (1e-9, 1e-5)])
+def test_too_low_a_noise_costs_only_a_note(srs, stated, true):
+    right = srs.updated({"legs.stddev": true})
+    log = simulate(right, "multisine", 12)
+    run = fuse(srs.updated({"legs.stddev": stated}), log)
+    assert (run.rms(6) < 1.15 * fuse(right, log).rms(6)).all() and not run.events
+    assert [(f.code, f.level) for f in run.fuser.status().findings] == [("leg_noise", 0)]
+
+
+def test_a_stated_tolerance_is_in_the_covariance(srs):
+    random, ratios = np.random.default_rng(0), []
+    for _ in range(8):
+        sizes = {"base_joints": 18, "platform_joints": 18, "leg_offset": 6}
+        built = {BUILT + key: random.normal(0, 1e-3, size) for key, size in sizes.items()}
+        config = srs.updated({"geometry.tolerance": 1e-3, **built})
+        errors, stddevs = errors_and_stddevs(fuse(config, simulate(config, "multisine", 0.5)), 0.3)
+        ratios.append(lengths(errors)[0] / lengths(stddevs)[0])
+    assert np.sqrt(np.mean(np.square(ratios))) == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "told",
+    [
+        {"legs.delay": 0.01},
+        {"imu.delay": -0.01, "simulation.imu.delay": 0.0, BUILT + "leg_delay": 0.01},
+        {"legs.delay": [0.008, 0.012, 0.01, 0.007, 0.011, 0.013]},
+    ],
+    ids=["legs.delay", "negative imu.delay", "one for each leg"],
+)
+def test_late_legs_are_compensated(srs, told):
+    config = srs.updated(told)
+    run = fuse(config, simulate(config, "multisine", 10))
+    position, _, velocity = run.rms(6)
+    assert position < 15e-6 and velocity < 2e-4 and run.in_stddevs(1).max() < 5
+
+
+def test_encoders_and_a_hobby_imu_beat_the_cranks_alone():
+    config = load_config(resource_path("config/desktop_servo.yaml"))
+    sizes, random = [0.08] * 3 + [0.04] * 3, np.random.default_rng(0)
+    tones = [
+        (axis, sizes[axis] / 2, hertz * (1 - 0.03 * axis), random.uniform(0, 6))
+        for axis in range(6)
+        for hertz in (0.3, 1.0, 2.0)
+    ]
+    log = log_of_tones(config, tones, 12)
+    run, alone = fuse(config, log), score(GaussNewtonEstimator(config), log, 5)
+    gains = np.array([alone[name] for name in ("position", "attitude", "velocity")]) / run.rms(5)
+    assert (gains > [1.3, 3.5, 2.3]).all() and run.in_stddevs(1).max() < 5
+
+
+@pytest.mark.parametrize("leg", [2, 4])
+def test_a_stalled_servo_is_named_and_the_imu_stands_in(leg):
+    config = load_config(resource_path("config/desktop_servo_no_feedback.yaml"))
+    names = ("servo_delay", "servo_time_constant", "servo_gain", "servo_dead_band")
+    known = {f"legs.{name}": getattr(config.simulation.as_built, name) for name in names}
+    config = config.updated(
+        {**known, "legs.model_error": 1e-3, "simulation.faults.servo_stalls": [leg, 7, 9]}
+    )
+    run = fuse(config, simulate(config, "multisine", 12))
+    assert run.codes == {f"leg_fault:leg_{leg}"} and "stalled" in run.events[0][2]
+    assert run.rms(7, 9)[0] < 2e-3 and not run.fuser.status().findings[1:]
+
+
+def test_with_no_imu_legs_that_report_apart_take_one_step_a_round(srs):
+    log = simulate(srs.updated({"simulation.leg_rate": 600}), "multisine", 6)
+    log.legs.values[np.arange(len(log.legs))[:, None] % 6 != np.arange(6)] = np.nan
+    run = fuse(srs, type(log)(legs=log.legs, truth=log.truth))
+    assert len(run.table) < 620 and run.codes == {"imu_lost"}
+    assert (run.rms(1) < [45e-6, 28e-6, 2.5e-3]).all() and run.in_stddevs(1).max() < 6
