@@ -27,6 +27,12 @@
       stddev: 1.0e-5      # the paper gives none
       time_stddev: 0.003  # it tries 0.006, 0.003 and 0.001
 
+    # The simulator has an IMU all the same, and a launch runs the fuser on it. The tracking error
+    # below shakes the platform too fast for that IMU to follow, so it counts as the IMU's noise.
+    imu:
+      accelerometer_noise_density: 0.1
+      gyroscope_noise_density: 0.01
+
     ebdk:
       # 0.0005 of each axis's amplitude.
       pose_stddev: [1.25e-3, 1.25e-3, 5.0e-4, 2.513e-4, 2.513e-4, 2.513e-4]
