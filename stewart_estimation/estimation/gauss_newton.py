@@ -18,7 +18,7 @@ from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
-from stewart_estimation.numerics.small_algebra import (
+from stewart_estimation.numerics.rotation import (
     matrix_entries,
     quaternion_product,
     rotated,

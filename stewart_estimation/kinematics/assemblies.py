@@ -34,7 +34,7 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array, ArrayLike
-from stewart_estimation.numerics.small_algebra import rotated
+from stewart_estimation.numerics.rotation import rotated
 
 ARCHITECTURALLY_SINGULAR = (
     "the design is architecturally singular: the legs hold the platform at no pose, so it can "

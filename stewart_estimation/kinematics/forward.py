@@ -14,7 +14,7 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 from stewart_estimation.numerics.compiler import accelerated
-from stewart_estimation.numerics.small_algebra import rotated
+from stewart_estimation.numerics.rotation import rotated
 
 # At a singular root, Newton's error is the root of its residual, so it stops about this far away.
 SINGULAR_BELOW = 1e-5

@@ -11,14 +11,14 @@ import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import compiled_as, floats, kernel
-from stewart_estimation.numerics.small_algebra import (
+from stewart_estimation.numerics.rotation import (
     Vector,
-    eliminate,
     matrix_entries,
     quaternion_of,
     quaternion_product,
     rotated,
 )
+from stewart_estimation.numerics.small_algebra import eliminate
 
 Row = tuple[float, ...]  # a pose as x, y, z, qx, qy, qz, qw
 

@@ -11,7 +11,7 @@ from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.legs import CRANK, KINDS, LINEAR, LegModel
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike, frozen
-from stewart_estimation.numerics.small_algebra import Vector
+from stewart_estimation.numerics.rotation import Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

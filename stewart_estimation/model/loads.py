@@ -17,7 +17,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.small_algebra import Vector, cross, matrix_of
+from stewart_estimation.numerics.rotation import Vector, cross, matrix_of
 
 _ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of the inertia's six numbers
 _NUDGE = 1e-7  # of the machine's size, for the legs' gradients

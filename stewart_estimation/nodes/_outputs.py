@@ -7,7 +7,7 @@ from nav_msgs.msg import Odometry
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.nodes._messages import pose_message, set_vector, stamped
 from stewart_estimation.nodes._node import StewartNode
-from stewart_estimation.numerics.small_algebra import cross, matrix_entries
+from stewart_estimation.numerics.rotation import cross, matrix_entries
 
 
 class EstimateOutput:

@@ -13,7 +13,7 @@ from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
-from stewart_estimation.numerics.small_algebra import quaternion_product, rotated
+from stewart_estimation.numerics.rotation import quaternion_product, rotated
 
 
 class UkfFuserNode(EstimatingNode):

@@ -5,17 +5,7 @@ from typing import Any
 
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
-from stewart_estimation.numerics.rotation import (  # noqa: F401
-    Quaternion,
-    Vector,
-    cross,
-    matrix_entries,
-    matrix_of,
-    quaternion_of,
-    quaternion_product,
-    rotated,
-    rotation_vector_of,
-)
+from stewart_estimation.numerics.rotation import Vector
 
 
 @kernel

@@ -125,8 +125,8 @@ class VisionConfig(Section):
         if not self.has_frames:
             return measured
         values = measured.values.copy()
-        rows = (np.abs(values[:, :7]) < _FARTHEST).all(axis=1)
-        rows[rows] = np.linalg.norm(values[rows, 3:7], axis=1) > 0.5
+        rows = np.flatnonzero((np.abs(values[:, :7]) < _FARTHEST).all(axis=1))
+        rows = rows[np.linalg.norm(values[rows, 3:7], axis=1) > 0.5]
         poses = self.platform_pose(measured.select(rows).poses())
         values[rows, :7] = np.hstack([poses.position, poses.orientation])
         return Series(measured.stamps_ns, values)

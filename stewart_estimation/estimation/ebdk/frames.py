@@ -4,7 +4,7 @@ import numpy as np
 
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.small_algebra import (
+from stewart_estimation.numerics.rotation import (
     matrix_of,
     quaternion_of,
     quaternion_product,

@@ -21,7 +21,7 @@ from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
-from stewart_estimation.numerics.small_algebra import matrix_of
+from stewart_estimation.numerics.rotation import matrix_of
 
 _USUAL_TRACKING_ERROR = 2e-4  # of the platform's size
 _MAX_ITERATIONS = 8
