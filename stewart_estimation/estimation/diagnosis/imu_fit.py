@@ -32,7 +32,8 @@ from stewart_estimation.numerics.arrays import Array
 
 _LEAST_TURN = 0.1  # rad; less is for calibration
 _LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # likewise
-_NEAR_FACTOR, _NEAR_FACTOR_AT_REST = 0.06, 0.2  # a bias spoils the size of gravity
+_NEAR_FACTOR = {"sensor": 0.06, "command": 0.3}  # servos move less than they are told
+_NEAR_FACTOR_AT_REST = 0.2  # a bias spoils the size of gravity
 _EXACT = 0.02  # a misfit that no further mistake is needed for
 # What each sensor's sign is taken to be in a fit of the mounting; 0 leaves that sensor out.
 _SIGNS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (0, 1))
@@ -228,12 +229,13 @@ def _factors(
         if sensor == GYROSCOPE and level > 5 * size(theirs):  # only its bias shows the unit
             yield channels, np.full(3, UNITS[GYROSCOPE]["deg/s"])
         return
-    least = _LEAST_FACTOR[pairing.expected.window.config.legs.source]
+    source = pairing.expected.window.config.legs.source
+    least = _LEAST_FACTOR[source]
 
     def rounded(ratio: float) -> float:
         if 1 / least < ratio < least:
             return 1.0
-        return usual_factor(sensor, ratio, _NEAR_FACTOR) or float(f"{ratio:.4g}")
+        return usual_factor(sensor, ratio, _NEAR_FACTOR[source]) or float(f"{ratio:.4g}")
 
     match = ours.T @ theirs
     sizes, true_sizes = (np.linalg.norm(v, axis=0) + 1e-300 for v in (theirs, ours))

@@ -27,6 +27,7 @@ from stewart_estimation.numerics.arrays import Array
 # Misfits. Commands stand for the motion only roughly, so for them each is that much larger.
 _CURED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
 _ROUGHNESS = {"sensor": 1.0, "command": 1.6}
+_INCURABLE = {"sensor": 0.0, "command": 0.15}  # what servos leave until they are calibrated
 _GAIN_OF_A_CURE = 3.0  # times by which it must lower the misfit
 _BRIEF, _LONG = 1.8, 4.0  # s of usable rows: to try every cure, and to say that none fits
 _MOST_MISTAKES = 4
@@ -122,7 +123,9 @@ class _Search:
     def __init__(self, window: Window, stated: Pairing | None, misfit: float, most: int) -> None:
         """`misfit` is that of the set-up as `stated`, and `most` the mistakes to allow."""
         self._window, self._stated, self._misfit, self._most = window, stated, misfit, most
-        self._limit = min(_CURED * _ROUGHNESS[window.config.legs.source], misfit / _GAIN_OF_A_CURE)
+        source = window.config.legs.source
+        self._incurable = min(_INCURABLE[source], misfit / _GAIN_OF_A_CURE)
+        self._limit = min(_CURED * _ROUGHNESS[source], self._after(_GAIN_OF_A_CURE))
         self._is_brief = window.seconds < _BRIEF
         self._found: list[tuple[Explanation, ImuFit]] = []
 
@@ -149,11 +152,15 @@ class _Search:
                 kept.append((mistakes, fit))
         return [mistakes for mistakes, _ in kept]
 
+    def _after(self, gain: float) -> float:
+        """The misfit that is left by a cure which is this good."""
+        return self._incurable + (self._misfit - self._incurable) / gain
+
     def _keep(self, fits: list[ImuFit]) -> None:
         for fit in fits:
             mistakes = fit.pairing.expected.cure.mistakes() + fit.cure.mistakes()
             gain = _GAIN_OF_A_CURE * (1 + len(mistakes)) / 2  # more mistakes fit more by chance
-            if 0 < len(mistakes) <= self._most and gain * fit.misfit < self._misfit:
+            if 0 < len(mistakes) <= self._most and fit.misfit < self._after(gain):
                 self._found.append((mistakes, fit))
 
     def _fit(self, expected: Expected | None, most: float) -> Generator[None, None, list[ImuFit]]:
