@@ -68,6 +68,11 @@ class Rig:
         self.odometry = ros.collect(Odometry, f"{namespace}/odom")
         self.publishers = ros.sensor_publishers(BEST_EFFORT, namespace)
 
+    def reset(self):
+        assert self.ros.call(Trigger, f"{self.name}/reset").success
+        self.ros.settle()
+        self.odometry.clear()
+
     def send(self, messages):
         for count, (stream, message) in enumerate(messages, 1):
             self.publishers[stream].publish(message)
@@ -101,9 +106,7 @@ def running(tmp_path_factory, srs):
 
 @pytest.fixture
 def rig(running):
-    assert running.ros.call(Trigger, "ukf_fuser/reset").success
-    running.ros.settle()
-    running.odometry.clear()
+    running.reset()
     return running
 
 
@@ -216,7 +219,12 @@ def test_a_wrong_imu_is_named_and_never_believed(rig, motion, log, factors, caus
     stated = np.sqrt([message.pose.covariance[::7] for message in rig.odometry])
     assert len(wrong) > 180 and wrong[-50:].max() < 1e-4
     assert (wrong < 1e-4 + 5 * stated).all()
-    assert all(stamp_of(message) < START_NS + 13.5 * S for message in cleaned)
+
+    # A right IMU is passed on. Topics keep their order, so all of the wrong one has come by then.
+    rig.reset()
+    rig.estimates(as_messages(motion[400:600]), 15 * S)
+    rig.ros.wait_for(lambda: cleaned and stamp_of(cleaned[-1]) > START_NS + 14 * S, "a right IMU")
+    assert not [m for m in cleaned if 13.5 * S <= stamp_of(m) - START_NS <= 14 * S]
 
 
 def test_legs_in_mm_give_no_pose(rig, second):

@@ -66,23 +66,29 @@ def test_a_stray_disc_opposite_a_hidden_marker_does_not_turn_the_pose_half_round
     assert "from home" in reason(draw(config, POSE, markers=seen), config)
 
 
-@settings(max_examples=150)
-@given(
-    marker=st.integers(0, 2),
-    angle=st.floats(0, 6.3),
-    radius=st.floats(1, 70),
-    overlap=st.floats(-6, 12) | st.floats(-100, 100),
-    level=st.sampled_from([0, 20, 90, 220, 255]),
-)
-def test_no_spot_or_shadow_gives_a_wrong_pose(marker, angle, radius, overlap, level):
-    offset = (33 + radius - overlap) * np.array([np.cos(angle), np.sin(angle)])
-    try:
-        measured = StereoTracker(ZUO).measure(
-            *spotted(LEFT_CENTRES[marker] + offset, radius, level)
-        )
-    except VisionError:
-        return
-    assert (mm_and_degrees(measured.pose, POSE) < (0.15, 0.03)).all()
+def test_no_spot_or_shadow_gives_a_wrong_pose():
+    accepted = []
+
+    @settings(max_examples=150)
+    @given(
+        marker=st.integers(0, 2),
+        angle=st.floats(0, 6.3),
+        radius=st.floats(1, 70),
+        overlap=st.floats(-6, 12) | st.floats(-100, 100),
+        level=st.sampled_from([0, 20, 90, 220, 255]),
+    )
+    def is_refused_or_right(marker, angle, radius, overlap, level):
+        offset = (33 + radius - overlap) * np.array([np.cos(angle), np.sin(angle)])
+        images = spotted(LEFT_CENTRES[marker] + offset, radius, level)
+        try:
+            measured = StereoTracker(ZUO).measure(*images)
+        except VisionError:
+            return
+        assert (mm_and_degrees(measured.pose, POSE) < (0.15, 0.03)).all()
+        accepted.append(measured)
+
+    is_refused_or_right()
+    assert len(accepted) > 50  # a tracker that refused every image would be of no use
 
 
 @pytest.mark.parametrize("shift", [0.01, 0.03, 0.3])
