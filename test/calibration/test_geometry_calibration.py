@@ -87,6 +87,19 @@ def test_one_legs_scale_is_found_and_the_limits_allow_the_same_readings():
     assert not again.scale_changes.any() and again.rms_errors()["before"]["position"] < 70e-6
 
 
+def test_a_periodic_error_that_the_config_knows_is_taken_out_before_the_fit():
+    built, lead, size = off_its_drawing(SRS), 0.02, 2e-4
+    log = table(built)
+    true = log.legs.values.copy()
+    for _ in range(6):  # solves true = reading + error(reading)
+        log.legs.values[:] = true - size * np.sin(2 * np.pi * log.legs.values / lead)
+    known = SRS.updated({"legs.screw_lead": lead, "legs.periodic_error": [size, 0, 0, 0] * 6})
+    told, untold = (calibrate_geometry(config, log) for config in (known, SRS))
+    assert told.rms_errors()["after"]["position"] < 70e-6
+    assert untold.rms_errors()["after"]["position"] > size
+    np.testing.assert_array_equal(told.config.legs.periodic_error, known.legs.periodic_error)
+
+
 def rms_distances(config, log):
     """From the legs' poses to the measured ones, and as the estimates state it."""
     errors, variances = [], []
