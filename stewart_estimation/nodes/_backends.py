@@ -15,7 +15,7 @@ from stewart_estimation.hardware.protocol import LineProtocol
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.errors import ConfigError, StewartError
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._controller import ControllerWatch
+from stewart_estimation.nodes._controller_query import ControllerWatch
 from stewart_estimation.nodes._inputs import LegReader
 from stewart_estimation.nodes._messages import imu_row, stamp_of
 from stewart_estimation.nodes._node import StewartNode

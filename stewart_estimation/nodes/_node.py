@@ -13,8 +13,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes import STARTED_AT
-from stewart_estimation.nodes._load import LONGEST_WAIT, LoadShedder
 from stewart_estimation.nodes._parameters import declare_config, parameter_file_status
+from stewart_estimation.nodes._shedding import LONGEST_WAIT, LoadShedder
 from stewart_estimation.nodes._topics import TopicWatch
 
 # A best-effort subscriber matches every publisher, and a reliable publisher every subscriber.

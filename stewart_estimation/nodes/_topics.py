@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._load import Flow, LoadShedder
+from stewart_estimation.nodes._shedding import Flow, LoadShedder
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 SILENCE = 2.0  # s without a message before a warning

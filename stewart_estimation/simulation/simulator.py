@@ -12,8 +12,8 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.pose import Motion, MotionSource
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
+from stewart_estimation.simulation.drive_network import Bus, SynchronisedDrives
 from stewart_estimation.simulation.driven import DrivenMachine, leg_commands
-from stewart_estimation.simulation.drives import Bus, SynchronisedDrives
 from stewart_estimation.simulation.measured_poses import measured_poses
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.sensors import ImuSensor

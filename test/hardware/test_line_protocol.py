@@ -12,7 +12,7 @@ from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.links import LineSplitter
 from stewart_estimation.hardware.protocol import LineProtocol
 from stewart_estimation.model.estimate import tabulate
-from stewart_estimation.simulation.drives import Drive
+from stewart_estimation.simulation.drive_network import Drive
 from stewart_estimation.simulation.profiles import make_profile
 from support.devices import worked_config
 

@@ -14,7 +14,7 @@ from stewart_estimation import LogError, read_log
 from stewart_estimation.logs.csv_log import rounded_rows, write_log
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.reading import open_log
-from stewart_estimation.logs.tables.csv_text import LONGEST_LINE
+from stewart_estimation.logs.tables.delimited import LONGEST_LINE
 from stewart_estimation.model.log import Log, Series
 
 LEGS = [f"leg_{n}" for n in range(1, 7)]
@@ -304,7 +304,7 @@ def test_a_refusal_names_the_file_the_line_and_the_cause(read, message):
 
 @pytest.mark.parametrize("form", ["title", "blank rows", "extra columns", "no last line end"])
 def test_where_the_chunks_of_a_file_end_does_not_matter(read, monkeypatch, form):
-    monkeypatch.setattr("stewart_estimation.logs.tables.csv_text._CHUNK", 7)
+    monkeypatch.setattr("stewart_estimation.logs.tables.delimited._CHUNK", 7)
     assert_is_the_clean_log(read(FORMS[form]))
     assert_is_the_clean_log(read(FORMS[form].replace(table()[20][1], f'"{table()[20][1]}"')))
     with pytest.raises(LogError, match="line 25, column 'leg_1'"):

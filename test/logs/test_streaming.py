@@ -13,7 +13,7 @@ from stewart_estimation.logs import stream
 from stewart_estimation.logs.csv_log import estimate_writer
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.reading import open_log
-from stewart_estimation.logs.tables import csv_text
+from stewart_estimation.logs.tables import delimited
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Status
 
@@ -53,7 +53,7 @@ def peak_memory(config, folder, rows):
 def test_reading_checking_and_writing_a_longer_log_takes_no_more_memory(srs, tmp_path, monkeypatch):
     monkeypatch.setitem(METHODS, "gn", AtHome)
     monkeypatch.setattr(stream, "_IN_MEMORY", 1000)
-    monkeypatch.setattr(csv_text, "_CHUNK", 8192)
-    monkeypatch.setattr(csv_text, "_BLOCK_CELLS", 7000)
+    monkeypatch.setattr(delimited, "_CHUNK", 8192)
+    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 7000)
     short, long = (peak_memory(srs, tmp_path, rows) for rows in (6_000, 24_000))
     assert long - short < 18_000 * 8  # a row is 56 bytes

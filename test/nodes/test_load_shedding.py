@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from stewart_estimation import simulate
-from stewart_estimation.nodes._load import Flow, LoadShedder
+from stewart_estimation.nodes._shedding import Flow, LoadShedder
 
 TOPICS = {"legs": 500, "imu": 500, "camera": 5}  # Hz
 

@@ -30,8 +30,8 @@ def test_the_papers_machine_makes_equation_11():
     assert_allclose(pose.position, sines[:, :3] * (2.5, 2.5, 1) + (0, 0, 3), atol=1e-12)
     assert_allclose(pose.rpy, sines[:, 3:] * 0.16 * np.pi, atol=1e-12)
     true = log.truth.poses()
-    stray = true.position - pose.position, rotation.difference(true.orientation, pose.orientation)
-    assert_allclose(np.hstack(stray).std(axis=0), ZENG.ebdk.pose_stddev, rtol=0.15)
+    error = true.position - pose.position, rotation.difference(true.orientation, pose.orientation)
+    assert_allclose(np.hstack(error).std(axis=0), ZENG.ebdk.pose_stddev, rtol=0.15)
 
 
 def test_the_papers_motion_shrinks_to_fit_another_machine():
@@ -39,7 +39,7 @@ def test_the_papers_motion_shrinks_to_fit_another_machine():
     assert 2.08 < log.legs.values.min() < 2.6 < 2.8 < log.legs.values.max() < 3.33
 
 
-def test_a_straying_platform_has_the_derivatives_of_its_pose():
+def test_a_platform_with_tracking_error_has_the_derivatives_of_its_pose():
     source = with_tracking_error(ZENG, make_profile("zeng", ZENG.geometry))
     before, now, after = (source.at(np.array([-0.013, 0.507, 3.0]) + h) for h in (-1e-6, 0, 1e-6))
     turn = rotation.difference(after.pose.orientation, before.pose.orientation)

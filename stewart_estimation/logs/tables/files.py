@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.tables import matlab, workbook
-from stewart_estimation.logs.tables.csv_text import TextFile
+from stewart_estimation.logs.tables.delimited import TextFile
 from stewart_estimation.logs.tables.table import Origin, Table
 from stewart_estimation.logs.tables.text_table import TextTable
 from stewart_estimation.logs.tables.time_columns import is_untimed
