@@ -21,11 +21,15 @@ import numpy as np  # noqa: E402
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
+from stewart_estimation.config.file import format_config  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
 from stewart_estimation.numerics import compiler  # noqa: E402
 from stewart_estimation.numerics.arrays import Array  # noqa: E402
+from stewart_estimation.system.resources import resource_path  # noqa: E402
 
-ROUNDS = 7
+ROUNDS = 3
+SHORT, LONG = 45, 245  # s; both are long enough for numba to be used
+PAPERS_DELAYS = [0.047, 0.047, 0.047, 0.011, 0.011, 0.011]
 
 
 def rotation_matrix(q: Array) -> Array:
@@ -98,33 +102,53 @@ def command_time(*words: object) -> float:
     return used() - start
 
 
-def estimate_sample(folder: Path) -> float:
-    """A simulated log of 2100 s against one of 100 s, for each pair of samples."""
-    short, long = (command_time("estimate", folder / n, "--out", folder / "out.csv") for n in "ab")
-    return (long - short) / 200_000
+def estimate_sample(folder: Path, config: se.Config, *flags: str) -> Callable[[], float]:
+    """Times a long simulated log against a short one, for each further estimate."""
+    folder.mkdir()
+    (file := folder / "config.yaml").write_text(format_config(config), encoding="utf-8")
+    for name, duration in (("short", SHORT), ("long", LONG)):
+        command_time("simulate", "--config", file, "--out", folder / name, "--duration", duration)
+
+    def measure() -> float:
+        short, long = (
+            command_time(
+                "estimate", folder / name, "--config", file, "--out", folder / "out.csv", *flags
+            )
+            for name in ("short", "long")
+        )
+        return (long - short) / ((LONG - SHORT) * config.simulation.imu_rate)
+
+    return measure
 
 
 def main() -> None:
-    config = se.load_config()
+    config, calibrated = (
+        se.load_config(),
+        se.load_config(resource_path("config/srs_calibrated.yaml")),
+    )
+    late = config.updated({"imu.delay": PAPERS_DELAYS})
     log = se.simulate(config, "mp1", 200.0)
     with tempfile.TemporaryDirectory() as name:
-        rows: dict[str, tuple[Callable[[], float], int]] = {
-            "fuser step, NumPy": (lambda: fuser_step(config, log, False), 10)
-        }
-        if compiler.is_enabled():
-            rows["fuser step, compiled"] = lambda: fuser_step(config, log, True), 75
-            if "--steps-only" not in sys.argv:
-                for file, duration in (("a", 100), ("b", 2100)):
-                    command_time("simulate", "--out", Path(name) / file, "--duration", duration)
-                rows["stewart estimate, a further sample"] = lambda: estimate_sample(Path(name)), 35
+        rows: dict[str, tuple[Callable[[], float], int]] = {}
+        if compiler.is_available():
+            command_time("compile")
+            commands = {
+                "estimate, calibrated machine": (8, calibrated),
+                "estimate, IMU 11 to 47 ms late": (12, late),
+                "estimate, default config": (30, config),
+                "estimate --smooth": (10, config, "--smooth"),
+            }
+            for label, (floor, *how) in {} if "--steps-only" in sys.argv else commands.items():
+                rows[label] = estimate_sample(Path(name, label), *how), floor
+            rows["fuser step, compiled"] = lambda: fuser_step(config, log, True), 50
+        rows["fuser step, NumPy"] = lambda: fuser_step(config, log, False), 8
         print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}{'floor':>8}")
         for label, (measure, floor) in rows.items():
-            measure()  # compiles, or loads the cache
             # Peer and product take turns, so that both meet the same noise.
             pairs = np.array([(measure(), peer_step(config, log)) for _ in range(ROUNDS)])
             ours, theirs = 1e6 * np.median(pairs, axis=0)
             ratio = np.median(pairs[:, 1] / pairs[:, 0])
-            print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}")
+            print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}", flush=True)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ class Estimate:
         self.stamp_ns = stamp_ns
         self.covariance = covariance
         self._values = values  # MOTION_COLUMNS, then BIAS_COLUMNS if there are any
-        self._innovation = innovation  # first rows: the innovations and their standard deviations
+        self._innovation = innovation  # first rows: the innovations and their variances
 
     @property
     def pose(self) -> Pose:
@@ -82,7 +82,7 @@ class Estimate:
 
     @property
     def innovation_stddev(self) -> Array | None:
-        return None if self._innovation is None else self._innovation[1]
+        return None if self._innovation is None else np.sqrt(self._innovation[1])
 
     def __repr__(self) -> str:
         return f"Estimate(stamp_ns={self.stamp_ns}, position={self.position.tolist()}, ...)"

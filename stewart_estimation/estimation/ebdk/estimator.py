@@ -141,7 +141,7 @@ class EbdkEstimator(Estimator):
         shown = in_coordinates(
             geometry, pose_of_row(tuple(tracker.pose)), struts.coordinates, shown
         )
-        np.abs(shown[1], out=shown[1])
+        shown[1] **= 2
         estimate = tracker.estimate(prediction, shown)
         if ages.max() > 3 * self._period and tracker.uncertainty(estimate) > _LOST * size:
             return self._start_after_jump(stamp_ns, verdict.rejected)

@@ -97,7 +97,7 @@ class Health:
         for finding in begun:
             self._ended.pop(finding.code, None)
         self._active = findings
-        is_quiet = horizon and not (findings or horizon.jumps or horizon.servos)
+        is_quiet = horizon and not (findings or horizon.response.jumps or horizon.servos)
         self._quiet_until = self._sample_time + self._patience if is_quiet else -math.inf
         return [(finding, False) for finding in ended] + [(finding, True) for finding in begun]
 
@@ -150,11 +150,11 @@ class Health:
 
     def _findings(self, time: float, horizon: "HorizonFilter") -> list[Finding]:
         faults, unit = horizon.faults, self._config.geometry.unit
-        findings = [horizon.locator.finding] if horizon.locator.finding else []
+        findings = [horizon.response.locator.finding] if horizon.response.locator.finding else []
         seen = [self._seen] * 6 if isinstance(self._seen, float) else self._seen.tolist()
         missing = [leg for leg in range(6) if time - seen[leg] > self._patience]
         kinds = {
-            "jump": [leg for leg, jump in horizon.jumps.items() if jump.is_certain],
+            "jump": [leg for leg, jump in horizon.response.jumps.items() if jump.is_certain],
             "spike": faults.spikes,
             "frozen": faults.frozen,
             "stalled": horizon.servos.stalled if horizon.servos else (),
@@ -167,7 +167,7 @@ class Health:
             findings.append(Finding(Level.ERROR, "legs_lost", message))
             states = {}
         for leg, kind in sorted(states.items()):
-            name, jump = self._names[leg], horizon.jumps.get(leg)
+            name, jump = self._names[leg], horizon.response.jumps.get(leg)
             text = _FAULTS[kind].format(size=in_small_units(jump.size if jump else 0, unit, "+.3g"))
             findings.append(Finding(Level.WARN, f"leg_fault:{name}", f"{name} {text}"))
         # At the start, the legs may simply have come first.

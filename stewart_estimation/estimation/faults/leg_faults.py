@@ -119,12 +119,12 @@ class LegFaults:
             self._classify(verdict, has_imu, leg_rates)
         return verdict
 
-    def review_frozen(self, innovation: Array, stddev: Array, noise: Array) -> None:
+    def review_frozen(self, innovation: Array, variances: Array, noise: Array) -> None:
         """A machine that has stopped dead is no fault: the prediction then stays at the reading."""
         for leg, calm in list(self.frozen.items()):
-            run = self.watch.repeats[leg]
-            is_sharp = stddev[leg] < gate.SMALLEST_JUMP * noise[leg] + run.last_change
-            agrees = is_sharp and abs(innovation[leg]) < _AGREES * stddev[leg] and not run.had_noise
+            run, stddev = self.watch.repeats[leg], variances[leg] ** 0.5
+            is_sharp = stddev < gate.SMALLEST_JUMP * noise[leg] ** 0.5 + run.last_change
+            agrees = is_sharp and abs(innovation[leg]) < _AGREES * stddev and not run.had_noise
             self.frozen[leg] = calm + 1 if agrees else 0
             if self.frozen[leg] > _THAWS_AFTER:
                 del self.frozen[leg]

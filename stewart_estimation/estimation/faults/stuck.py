@@ -3,6 +3,7 @@ sensors contradict it. A coarse sensor at rest does neither.
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -71,11 +72,11 @@ class ImuWatch:
         self._last: list[float] = []
         self._changes, self._was_fine, self._is_hung = 0, False, False
 
-    def is_hung(self, row: list[float], is_contradicted: bool) -> bool:
+    def is_hung(self, row: list[float], is_contradicted: Callable[[], bool]) -> bool:
         if row != self._last:
             self._last, self._changes, self._is_hung = row, self._changes + 1, False
             return False
         if self._changes:
             self._was_fine, self._changes = self._changes > _HISTORY, 0
-        self._is_hung |= self._was_fine and is_contradicted
+        self._is_hung |= self._was_fine and is_contradicted()
         return self._is_hung

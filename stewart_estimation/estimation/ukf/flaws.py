@@ -11,7 +11,6 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.faults.health import in_small_units
-from stewart_estimation.estimation.ukf.adaptation import IMU
 from stewart_estimation.estimation.ukf.blocks.backlash import Backlash
 from stewart_estimation.estimation.ukf.blocks.flex import PAYLOAD, Flex
 from stewart_estimation.estimation.ukf.blocks.imu_axes import ImuAxes
@@ -47,10 +46,14 @@ class MisfitWatch:
     def _is_unexplained(self) -> bool:
         """Whether a sensor needs far more noise than is stated, and its samples do not show it."""
         noise, imu = self._horizon.noise, self._horizon.imu
-        variances = noise.imu.reshape(2, 3).mean(axis=1) / imu.period
-        roughness = np.array(imu.roughness)
-        is_noise = (variances < _MISFIT * roughness) & (roughness < _MISFIT * variances)
-        return bool(np.any((noise.factors[IMU] > _MISFIT) & ~is_noise))
+        for sensor, roughness in enumerate(imu.roughness):
+            variance = noise.imu.item(3 * sensor) / imu.period
+            if (
+                noise.factors.item(sensor) > _MISFIT
+                and not variance / _MISFIT < roughness < variance * _MISFIT
+            ):
+                return True
+        return False
 
 
 class Flaws:
@@ -72,8 +75,8 @@ class Flaws:
             horizon.include(block)
         horizon.include(self.ripple)
         horizon.track_delays()
-        for leg in [leg for leg, jump in horizon.jumps.items() if not jump.is_certain]:
-            horizon.exclude(horizon.jumps.pop(leg))
+        for leg in [leg for leg, jump in horizon.response.jumps.items() if not jump.is_certain]:
+            horizon.exclude(horizon.response.jumps.pop(leg))
         # So far the pose has taken up the sag, and the accelerometer's bias its tilt.
         gravity = float(np.linalg.norm(config.gravity))
         shift = gravity * float(self.flex.stddev[0])
@@ -87,10 +90,10 @@ class Flaws:
         self.flex.follow(horizon.span.duration, horizon.stepper.stated_slope_variance())
         if not horizon.innovation:
             return
-        innovation, stddev = horizon.innovation
+        innovation, variances = horizon.innovation
         if horizon.used is not None:
             innovation = np.where(horizon.used, innovation, 0.0)
-        self.ripple.follow(horizon.time - self._time, innovation / stddev)
+        self.ripple.follow(horizon.time - self._time, innovation / np.sqrt(variances))
         self._time = horizon.time
         if horizon.time >= self._look_at:
             self._look_at = horizon.time + _LOOK_EVERY

@@ -8,49 +8,83 @@ import math
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
 from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 _LOOK_BACK = 0.4  # s that a forecast draws on
 _FEATURES = 12
 _TRAINING_ROWS = 500
-_REFIT_INTERVAL = 0.5  # s
+_REFIT_INTERVALS, _REFITS_IN_HISTORY = (0.5, 2.0), 10  # s; a short history soon doubles
 # How fast a channel is taken to change where there is no predictor, in m/s³ and rad/s².
-_UNKNOWN_SLOPE = np.repeat([10.0, 2.0], 3)
+_UNKNOWN_SLOPE = (10.0, 2.0)
+
+
+@kernel
+def _noise(
+    variances: Array, surprise: Array, delays: Array, beyond: float, period: float, duration: float
+) -> tuple[Array, float, Array]:
+    densities, of_rate, unresolved, last = np.empty(6), np.empty(3), 0.0, len(variances) - 1
+    table, factors, each_delay = floats(variances), floats(surprise), floats(delays)
+    for channel in range(6):
+        ahead = max(beyond + each_delay[channel], 0.0)
+        below = min(int(ahead / period), last)
+        lower, upper = table[below][channel], table[min(below + 1, last)][channel]
+        variance = factors[channel] * (lower + (upper - lower) * (ahead / period - below) ** 2)
+        variance += (_UNKNOWN_SLOPE[channel // 3] * max(ahead - last * period, 0.0)) ** 2
+        # The error grows through the forecast, so its mean is less than its last value.
+        lasting = min(ahead, duration)
+        density = variance * (lasting * (1 - 0.4 * lasting / (ahead + SAME_TIME))) ** 2 / duration
+        if channel < 3:  # of an error in force, only a share has the time to move the position
+            share = (0.5 * lasting / duration) ** 2
+            densities[channel], unresolved = share * density, max(unresolved, (1 - share) * density)
+        else:
+            densities[channel], of_rate[channel - 3] = density, variance
+    return densities, unresolved, of_rate
 
 
 class Forecaster:
     def __init__(self, noise_density: Array) -> None:
-        self._noise_density = noise_density
-        self._fitted_at = -np.inf
+        self._noise_density, self._noise = noise_density, accelerated(_noise)
+        self._fitted_at = self._refit_at = self._forecast_at = -math.inf
         self._weights: Array | None = None  # channel, steps ahead, samples back
         self._variances = np.zeros((1, 6))  # steps ahead from 0, channel
-        self._surprise = np.ones(6)
-        self._period = 1.0
+        self._rows, self._surprise, self._period = np.zeros((1, 6)), np.ones(6), 1.0
 
     def forecast(self, samples: ImuBuffer, span: float) -> Array:
         """Rows that cover `span` seconds after the newest sample."""
-        is_cut = samples.times[0] > self._fitted_at  # by a gap: the predictor's past is gone
-        if is_cut or samples.newest >= self._fitted_at + _REFIT_INTERVAL:
-            self._fit(samples, math.ceil(max(samples.greatest_delay, 0.0) / samples.period) + 2)
+        if samples.newest != self._forecast_at:
+            self._renew(samples)
         steps = max(math.ceil(span / samples.period - 1e-6), 1)
-        if self._weights is None:
-            return np.tile(samples.values[samples.count - 1], (steps, 1))
-        past = _evenly_spaced(samples, self._weights.shape[2] + 1).T[:, :, None]
-        # The newest sample tests the predictor, in case the motion has changed since the fit.
-        error = past[:, -1, 0] - (self._weights[:, :1] @ past[:, :-1])[:, 0, 0]
-        self._surprise = np.maximum(1.0, error**2 / (3 * self._variances[1]))
-        rows = (self._weights[:, :steps] @ past[:, 1:])[:, :, 0].T
-        return rows[np.minimum(np.arange(steps), len(rows) - 1)]
+        if steps > len(self._rows):
+            return self._rows[np.minimum(np.arange(steps), len(self._rows) - 1)]
+        return self._rows[:steps]
 
-    def variance(self, ahead: Array) -> Array:
-        """Of each channel's forecast, that many seconds after the newest sample."""
-        steps, last = np.maximum(ahead, 0.0) / self._period, len(self._variances) - 1
-        below = np.minimum(steps.astype(int), last)
-        lower, upper = (self._variances[np.minimum(below + k, last), np.arange(6)] for k in (0, 1))
-        fitted = lower + (upper - lower) * (steps - below) ** 2
-        unfitted = _UNKNOWN_SLOPE * np.maximum(steps - last, 0.0) * self._period
-        return fitted * self._surprise + unfitted**2
+    def noise(self, samples: ImuBuffer, start: float, end: float) -> tuple[Array, float, Array]:
+        """What the forecast adds to a step: an `ImuSpan`'s noises, and its last rate's variance."""
+        beyond = end - samples.newest
+        return self._noise(
+            self._variances, self._surprise, samples.delays, beyond, self._period, end - start
+        )
+
+    def _renew(self, samples: ImuBuffer) -> None:
+        is_cut = samples.times.item(0) > self._fitted_at  # by a gap: the predictor's past is gone
+        if is_cut or samples.newest >= self._refit_at:
+            self._fit(samples, math.ceil(max(samples.greatest_delay, 0.0) / samples.period) + 2)
+            youth = (samples.newest - samples.times.item(0)) / _REFITS_IN_HISTORY
+            self._refit_at = samples.newest + min(
+                max(youth, _REFIT_INTERVALS[0]), _REFIT_INTERVALS[1]
+            )
+        self._forecast_at = samples.newest
+        if self._weights is None:
+            self._rows = samples.values[samples.count - 1 : samples.count].copy()
+            return
+        # Forecasts from the newest sample, and from the one before. The newest then tests the
+        # predictor, in case the motion has changed since the fit.
+        past = _evenly_spaced(samples, self._weights.shape[2] + 1).T[:, :, None]
+        error = past[:, -1, 0] - (self._weights[:, :1] @ past[:, :-1]).ravel()
+        self._surprise = np.maximum(1.0, error * error / (3 * self._variances[1]))
+        self._rows = (self._weights @ past[:, 1:])[:, :, 0].T.copy()
 
     def _fit(self, samples: ImuBuffer, horizon: int) -> None:
         self._fitted_at, self._period = samples.newest, samples.period
@@ -86,7 +120,7 @@ def _evenly_spaced(samples: ImuBuffer, length: int) -> Array:
     """The last `length` readings, with lost ones filled in."""
     rows = slice(max(samples.count - length, 0), samples.count)
     times, values = samples.times[rows], samples.values[rows]
-    if len(times) == length and times[-1] - times[0] < (length - 0.3) * samples.period:
+    if len(times) == length and times.item(-1) - times.item(0) < (length - 0.3) * samples.period:
         return values
     places = np.append(0, np.cumsum(np.maximum(np.floor(np.diff(times) / samples.period + 0.3), 1)))
     wanted = places[-1] - np.arange(length)[::-1]

@@ -57,18 +57,13 @@ class UkfFuser(Estimator):
 
     def _restart(self) -> None:
         config = self.config
-        lead = max(
-            0.0, -float(config.imu.group_delay.min())
-        )  # no sensor is early: the legs are late
-        self._imu, self._legs = (
-            ImuBuffer(config.imu, config.imu.delay + lead),
-            LegInput(config, lead),
-        )
+        # No sensor is early, so an IMU that seems so shows that the legs are late.
+        lead = max(0.0, -float(config.imu.group_delay.min()))
+        self._imu = ImuBuffer(config.imu, config.imu.delay + lead)
+        self._legs, has_servos = LegInput(config, lead), config.legs.source == "command"
+        self._servos = Servos(config.geometry, config.legs) if has_servos else None
         self._imu_watch, self._health = ImuWatch(), Health(config)
         self._poses, self._dead_centres = MeasuredPoses(config), DeadCentreWatch(config.geometry)
-        self._servos = (
-            Servos(config.geometry, config.legs) if config.legs.source == "command" else None
-        )
         self._origin_ns: int | None = None
         self._time = self._servos_read = -math.inf
         self._drop_filter(None)
@@ -110,14 +105,10 @@ class UkfFuser(Estimator):
             self._begin(legs)
         if stamp_ns >= self._poses.due_ns:
             self._poses.update(stamp_ns, self._horizon)
-        if (
-            self._horizon
-            and self._horizon.coasting
-            and not (legs or self._servos or "imu" in samples)
-        ):
-            estimate = None  # nothing is new until the legs' round is complete
-        else:
-            estimate = self._advance(self._horizon, stamp_ns, legs) if self._horizon else None
+        estimate, horizon = None, self._horizon
+        # With no IMU, nothing is new until a round of the legs is complete.
+        if horizon and (legs or self._servos or "imu" in samples or not horizon.coasting):
+            estimate = self._advance(horizon, stamp_ns, legs)
         for finding, is_active in self._health.review(time, self._horizon, self._start.obstacle):
             if self.on_finding:
                 self.on_finding(stamp_ns, finding, is_active)
@@ -127,9 +118,9 @@ class UkfFuser(Estimator):
         row, horizon = reading.tolist(), self._horizon
         if not 0.0 < math.hypot(*row) < _LARGEST_READING:  # an unplugged IMU reads all zeros
             return
-        if self._imu_watch.is_hung(row, bool(horizon and horizon.contradicts_imu)):
+        if self._imu_watch.is_hung(row, horizon.contradicts_imu if horizon else bool):
             return
-        if self._imu.count > 1 and self._is_imu_lost(time):
+        if self._is_imu_lost(time) and self._imu.count > 1:
             self._lose_imu()
         self._imu.append(time, reading)
 
@@ -168,7 +159,7 @@ class UkfFuser(Estimator):
 
     def _begin(self, legs: LegReading) -> None:
         if horizon := self._start.horizon(legs, self._imu, self._legs):
-            self._horizon, horizon.on_unusual = horizon, self._health.note
+            self._horizon, horizon.response.on_handled = horizon, self._health.note
             self._predictor = OutputPredictor(self.config, horizon, self._imu)
             fuser = self.config.fuser
             if fuser.adaptive and fuser.learn_flaws and not self._servos:
@@ -185,10 +176,8 @@ class UkfFuser(Estimator):
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             estimate = None
         # The product is NaN if any value is not finite.
-        if not (
-            estimate
-            and estimate.covariance.item(0) + estimate._values.dot(_ZEROS) < self._lost_variance
-        ):
+        variance = estimate.covariance.item(0) + estimate._values.dot(_ZEROS) if estimate else 0.0
+        if estimate is None or not variance < self._lost_variance:
             self._drop_filter(_LOST)
             return None
         self._poses.remember(estimate, horizon)
@@ -229,11 +218,8 @@ class UkfFuser(Estimator):
     def _publish(
         self, horizon: HorizonFilter, stamp_ns: int, present: Present, has_legs: bool
     ) -> Estimate:
-        publisher, interval, self._published = (
-            self._publisher,
-            self._time - self._published,
-            self._time,
-        )
+        publisher, interval = self._publisher, self._time - self._published
+        self._published = self._time
         return publisher.estimate(
             stamp_ns,
             present.belief,

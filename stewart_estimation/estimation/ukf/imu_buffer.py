@@ -141,7 +141,7 @@ class ImuBuffer:
 
     def extend(self, forecast: Array) -> int:
         """Put these rows after the newest sample, for now. Gives the count with them."""
-        rows = np.ascontiguousarray(forecast[:_ROOM])
+        rows = forecast[:_ROOM]
         self._store_forecast(self.times, self._table, self.count, rows, self.period)
         return self.count + len(rows)
 

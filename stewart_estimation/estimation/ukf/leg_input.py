@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.kinematics.inverse import nearest_coordinates
 from stewart_estimation.model import leg_errors
 from stewart_estimation.model.loads import leg_loads
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, kernel
+from stewart_estimation.numerics.rotation import Quaternion, Vector
 
+_OF_POSITION = np.repeat([1.0, 0.0], 3)
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
 
 
@@ -32,11 +34,16 @@ class Legs(NamedTuple):
 
 
 @kernel
-def _loads(model: leg_errors.LegErrorModel, motion: Motion) -> tuple[Array, Array]:
-    pose = motion.position, np.array(motion.orientation)
-    loads = leg_loads(
-        model.loads, *pose, motion.specific_force, motion.rate, motion.angular_acceleration
-    )
+def _loads(
+    model: leg_errors.LegErrorModel,
+    position: Vector,
+    orientation: Quaternion,
+    force: Vector,
+    rate: Vector,
+    turning: Vector,
+) -> tuple[Array, Array]:
+    pose = np.array(position), np.array(orientation)
+    loads = leg_loads(model.loads, *pose, np.array(force), np.array(rate), np.array(turning))
     return loads, leg_errors.flex_of(model, loads)
 
 
@@ -92,13 +99,23 @@ class LegInput:
         """
         coordinates = reading.coordinates
         if self._errors and self._errors.needs_load:
-            self._loads, flex = accelerated(_loads)(self._errors, motion)
+            self._loads, flex = accelerated(_loads)(
+                self._errors,
+                motion.position,
+                motion.orientation,
+                motion.specific_force,
+                motion.rate,
+                motion.angular_acceleration,
+            )
             coordinates = coordinates - flex
         if reading.lateness is None and not self._jitter:
             return coordinates, 0.0
         late, rates = 0.0 if reading.lateness is None else reading.lateness, motion.leg_rates
-        gradients = (motion.leg_jacobian[:, :3] ** 2).sum(axis=1)
-        rate_variances = 3 * belief.covariance[VELOCITY, VELOCITY].trace() * gradients
-        jitter = factors * self._jitter**2 * (rates**2 + rate_variances)  # Zeng, equation 9-3
+        # Three times the velocity's own variance, which leaves room for that of the turning.
+        variance = 3 * sum(belief.covariance.diagonal()[VELOCITY].tolist())
+        rate_variances = variance * (motion.leg_jacobian**2).dot(_OF_POSITION)
         coordinates = coordinates + late * (rates - 0.5 * late * motion.leg_accelerations)
-        return coordinates, jitter + late**2 * rate_variances
+        variances = late * late * rate_variances
+        if self._jitter:  # Zeng, equation 9-3
+            variances = variances + factors * self._jitter**2 * (rates**2 + rate_variances)
+        return coordinates, variances

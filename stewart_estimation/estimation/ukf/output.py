@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.motion import follow
 from stewart_estimation.estimation.ukf.mounting import Mounting, platform_orientation
 from stewart_estimation.estimation.ukf.state import (
     PARAMETERS,
@@ -13,6 +12,7 @@ from stewart_estimation.estimation.ukf.state import (
     RATE,
     Belief,
 )
+from stewart_estimation.estimation.ukf.step_motion import follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import cross, matrix_entries, plus, rotated

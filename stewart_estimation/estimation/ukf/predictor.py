@@ -14,30 +14,14 @@ from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
 from stewart_estimation.estimation.ukf.leg_input import LegReading
 from stewart_estimation.estimation.ukf.process import ImuSpan
 from stewart_estimation.estimation.ukf.recovery import largest_miss
-from stewart_estimation.estimation.ukf.state import RATE, Belief
+from stewart_estimation.estimation.ukf.state import Belief
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated, floats, kernel
-
-
-@kernel
-def forecast_noise(variances: Array, ahead: Array, duration: float) -> tuple[Array, float]:
-    """Noise for an `ImuSpan` whose channels end `ahead` of their samples with such errors."""
-    densities, unresolved = np.empty(6), 0.0
-    for channel, (variance, beyond) in enumerate(zip(floats(variances), floats(ahead))):  # noqa: B905
-        # The error grows through the forecast, so its mean is less than its last value.
-        lasting = min(beyond, duration)
-        density = variance * (lasting * (1 - 0.4 * lasting / (beyond + SAME_TIME))) ** 2 / duration
-        # Of an error in force, only a share has the time to move the position.
-        share = (0.5 * lasting / duration) ** 2 if channel < 3 else 1.0
-        densities[channel], unresolved = share * density, max(unresolved, (1 - share) * density)
-    return densities, unresolved
 
 
 class OutputPredictor:
     def __init__(self, config: Config, horizon: HorizonFilter, imu: ImuBuffer) -> None:
         self._horizon, self._imu = horizon, imu
         self._forecaster = Forecaster(config.imu.noise_density)
-        self._forecast_noise = accelerated(forecast_noise)
 
     def present(self, time: float, newest: LegReading | None) -> Present:
         """`newest` are legs that the horizon has not reached."""
@@ -53,19 +37,18 @@ class OutputPredictor:
             start = newest.time
         if start < time - SAME_TIME or not newest:
             span, variances = self._span(start, time, count)
-            stepper.prepare(belief, span, None, parabola)
+            if stepper.blocks.varying:
+                stepper.prepare(belief, span, None, parabola)
             belief = stepper.propagate(belief, span)
         return Present(belief, span.readings[-1], variances, innovation, miss)
 
-    def _span(self, start: float, end: float, count: int) -> tuple[ImuSpan, Array | float]:
+    def _span(self, start: float, end: float, count: int) -> tuple[ImuSpan, Array | None]:
         imu = self._imu
         if not count or end <= start:
-            return self._horizon.span_over(start, end), 0.0
-        ahead = np.maximum(imu.delays + (end - imu.newest), 0.0)
-        variances = self._forecaster.variance(ahead)
-        more, unresolved = self._forecast_noise(variances, ahead, end - start)
+            return self._horizon.span_over(start, end), None
+        more, unresolved, of_rate = self._forecaster.noise(imu, start, end)
         span = imu.span(start, end, self._horizon.noise.imu + more, count)
-        return span._replace(unresolved=span.unresolved + unresolved), variances[RATE]
+        return ImuSpan(*span[:3], span.unresolved + unresolved), of_rate
 
     def _update(
         self, prior: Belief, span: ImuSpan, reading: LegReading, parabola: Array
@@ -91,4 +74,4 @@ class OutputPredictor:
                 belief = stepper.step(prior, span, legs, used & ~held)[0]
         if reading.present is not None:
             value = np.where(reading.present, value, np.nan)
-        return belief, (value, np.sqrt(covariance.diagonal())), miss
+        return belief, (value, covariance.diagonal()), miss

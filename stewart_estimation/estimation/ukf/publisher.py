@@ -44,9 +44,12 @@ class Publisher:
         model = horizon.blocks.model
         if horizon.coasting:
             return ImuNow(present.reading, model.on_imu, model.origin, _NO_NOISE, 0.0)
+        leaps, vibration = (
+            present.rate_variances,
+            (_VIBRATION_ERROR * imu.period) ** 2 * imu.roughness[0],
+        )
         variances = horizon.noise.imu[RATE] * (imu.noise_gain / imu.period)
-        variances += present.rate_variances
-        vibration = (_VIBRATION_ERROR * imu.period) ** 2 * imu.roughness[0]
+        variances = variances if leaps is None else variances + leaps
         return ImuNow(present.reading, model.on_imu, model.origin, variances, vibration)
 
     def unseen(

@@ -53,5 +53,5 @@ class Start:
         stddev += speed * (age / 6 + config.legs.time_stddev + np.ptp(config.legs.delay))
         belief = recovery.first_belief(mounting, geometry.size, location.pose, max(stddev, 1e-9))
         horizon, self.obstacle = HorizonFilter(config, imu, legs, time, belief), None
-        horizon.locator.warn(time, location.warning)
+        horizon.response.locator.warn(time, location.warning)
         return horizon

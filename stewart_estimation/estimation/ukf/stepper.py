@@ -10,10 +10,15 @@ from stewart_estimation.estimation.ukf.filter import Innovation
 from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
 from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading, Legs
 from stewart_estimation.estimation.ukf.measurements import LEFT_OUT, LegSample
-from stewart_estimation.estimation.ukf.motion import Motion, motion_at, slope_time, slope_variance
 from stewart_estimation.estimation.ukf.mounting import joints_in_imu, mounting_of
 from stewart_estimation.estimation.ukf.process import ImuSpan
-from stewart_estimation.estimation.ukf.state import PARAMETERS, Belief
+from stewart_estimation.estimation.ukf.state import PARAMETERS, POSE, Belief
+from stewart_estimation.estimation.ukf.step_motion import (
+    Motion,
+    motion_at,
+    slope_time,
+    slope_variance,
+)
 from stewart_estimation.model import legs as leg_model
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated
@@ -28,12 +33,17 @@ class Stepper:
         self._leg_model = config.geometry.legs
         self._fixed = leg_model.fixed_lower_joints(self._leg_model)
         self.blocks, self.noise = Blocks(), AdaptiveNoise(config)
-        self.leg_jacobian = np.zeros((6, 6))  # by the pose, at the last update
+        self.jacobian = np.zeros((6, 6))  # H of the last update
         self._imu, self._legs = imu, legs
         self._stated_noise = (config.imu.noise_density.reshape(2, 3).max(axis=1) ** 2).tolist()
         self.slope_time = slope_time(float(config.imu.gyroscope_noise_density.max()))
         self._step, self._propagate = accelerated(kalman.step), accelerated(kalman.propagate)
         self._motion_at = accelerated(motion_at)
+
+    @property
+    def leg_jacobian(self) -> Array:
+        """The legs' derivative by the pose of imu_link, at the last update."""
+        return self.jacobian[:, POSE].copy()
 
     def prepare(
         self, belief: Belief, span: ImuSpan, reading: LegReading | None, parabola: Array
@@ -78,9 +88,7 @@ class Stepper:
         """Find `leg_jacobian` without an update."""
         joints = self._joints_at(belief)
         gradients = leg_model.gradients(self._leg_model, joints)
-        self.leg_jacobian = np.hstack(
-            [gradients, np.cross(joints - belief.state.position, gradients)]
-        )
+        self.jacobian = np.hstack([gradients, np.cross(joints - belief.state.position, gradients)])
 
     def _joints_at(self, belief: Belief) -> Array:
         return belief.state.position + matrix_of(belief.state.orientation).dot(self.joints).T

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.numerics.arrays import Array
 
 _PRIOR = 5e-5  # m, of half the backlash

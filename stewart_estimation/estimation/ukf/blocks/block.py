@@ -14,7 +14,7 @@ from stewart_estimation.estimation.ukf.state import Belief
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 if TYPE_CHECKING:
-    from stewart_estimation.estimation.ukf.motion import Motion
+    from stewart_estimation.estimation.ukf.step_motion import Motion
 
 
 # What a block adds to the legs' readings beyond B θ, and to the variances of their noise.

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms
-from stewart_estimation.estimation.ukf.motion import Motion, follow
 from stewart_estimation.estimation.ukf.state import FORCE, RATE, Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion, follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.small_algebra import put_skew
@@ -93,7 +93,7 @@ class Flex(Block):
 
     def _regressor(self, motion: Motion, reading: Array, slope: Array) -> Array:
         rotation, force = motion.imu_rotation, reading[FORCE]
-        acceleration = motion.acceleration + rotation.dot(force - motion.mean_reading[FORCE])
+        acceleration = rotation.dot(force - motion.mean_reading[FORCE]) + motion.acceleration
         return accelerated(regressor)(
             motion.leg_jacobian, rotation, force, acceleration, slope[RATE], self._scales
         )

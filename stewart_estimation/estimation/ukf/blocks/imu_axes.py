@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block
-from stewart_estimation.estimation.ukf.motion import CLEAR, Motion
 from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.step_motion import CLEAR, Motion
 from stewart_estimation.numerics.arrays import Array
 
 _PRIOR = 0.015  # of each entry of E: a consumer IMU, mounted by eye

@@ -1,4 +1,4 @@
-"""The accelerometer's and the gyroscope's biases (Miletović, equation 15). The first block."""
+"""The accelerometer's and the gyroscope's biases (Miletović, equation 14). The first block."""
 
 import numpy as np
 

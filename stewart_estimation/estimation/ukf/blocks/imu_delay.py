@@ -8,8 +8,8 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block
 from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.numerics.arrays import Array
 
 _PRIOR = 0.02  # s

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import FORCE, RATE, Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.numerics.rotation import skew_of
 
 _PRIOR = 0.015  # m: a tape measure, and where the chip sits in its case

@@ -3,9 +3,9 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms, ParameterModel
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.process import Transition
 from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.numerics.arrays import Array
 
 

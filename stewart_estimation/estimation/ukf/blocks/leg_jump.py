@@ -3,8 +3,8 @@
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block
-from stewart_estimation.estimation.ukf.motion import Motion
 from stewart_estimation.estimation.ukf.state import Belief
+from stewart_estimation.estimation.ukf.step_motion import Motion
 
 _REVERSED = 30  # steps backwards, by which backlash would have undone the jump
 

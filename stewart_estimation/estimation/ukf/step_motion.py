@@ -14,7 +14,7 @@ from stewart_estimation.estimation.ukf.process import ImuSpan
 from stewart_estimation.estimation.ukf.state import State
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.rotation import Quaternion, cross, matrix_of, plus, rotated
+from stewart_estimation.numerics.rotation import Quaternion, Vector, cross, matrix_of, plus, rotated
 
 _FORGOTTEN = 20.0  # time constants, after which the past says nothing of a slope
 CLEAR = 4.0  # deviations by which a slope must stand out from its noise
@@ -29,13 +29,13 @@ class Motion(NamedTuple):
     mean_slope: Array  # 0 where it is mostly noise, which would pass for excitation
     slope: Array
     imu_rotation: Array  # from imu_link to base_link
-    acceleration: Array  # of imu_link, in base_link
-    position: Array  # of the platform
+    acceleration: Vector  # of imu_link, in base_link
+    position: Vector  # of the platform
     orientation: Quaternion
     # These three are of the platform's origin, in platform.
-    specific_force: Array
-    rate: Array
-    angular_acceleration: Array
+    specific_force: Vector
+    rate: Vector
+    angular_acceleration: Vector
     leg_jacobian: Array  # by the position and attitude of imu_link
     leg_rates: Array
     leg_accelerations: Array
@@ -117,12 +117,12 @@ def motion_at(
         (slope - 0.5 * duration * parabola[2]) * is_clear,
         slope,
         matrix_of(state.orientation),
-        np.array(acceleration),
-        np.array(plus(state.position, rotated(orientation, arm), -1.0)),
+        acceleration,
+        plus(state.position, rotated(orientation, arm), -1.0),
         orientation,
-        np.array(plus(rotated(to_platform, force), swing, -1.0)),
-        np.array(spin),
-        np.array(spin_up),
+        plus(rotated(to_platform, force), swing, -1.0),
+        spin,
+        spin_up,
         leg_jacobian,
         leg_jacobian.dot(np.array(twist)),
         leg_jacobian.dot(np.array(twist_rate)),
