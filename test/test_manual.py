@@ -4,11 +4,13 @@ from pathlib import Path
 
 import pytest
 
+from stewart_estimation import load_config
 from stewart_estimation.config.reference import format_reference
 from support.command_line import stewart
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LINK = r'(?:\]\(|<img src=")(?!http)([^)#"]*)#?([^)"]*)[)"]'
 
 
 def blocks(page, language):
@@ -23,12 +25,20 @@ def test_the_parameter_reference_is_the_schemas():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+    for target, anchor in re.findall(LINK, page.read_text("utf-8")):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page_and_every_image_is_shown():
+    texts = [page.read_text("utf-8") for page in PAGES]
+    table = texts[0].partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in table] == []
+    images = [image.name for image in (ROOT / "docs" / "images").iterdir()]
+    assert [name for name in images if not any(f"images/{name}" in text for text in texts)] == []
 
 
 def test_the_python_example_runs():
@@ -37,11 +47,25 @@ def test_the_python_example_runs():
     assert names["estimates"][-1].position[2] == pytest.approx(2.38877, abs=1e-4)
 
 
-def test_the_guide_leads_from_a_tape_measure_to_an_estimate(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("example", "key", "truth"),
+    [(0, "legs.backlash", 2e-4), (1, "legs.servo_time_constant", 0.06)],
+    ids=["linear", "cranks"],
+)
+def test_the_guide_leads_from_a_tape_measure_to_a_calibrated_estimate(
+    example, key, truth, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    Path("machine.yaml").write_text(blocks("your_machine.md", "yaml")[0], encoding="utf-8")
+    *machines, flaws = blocks("your_machine.md", "yaml")
+    Path("machine.yaml").write_text(machines[example] + flaws, encoding="utf-8")
     for line in "".join(blocks("your_machine.md", "bash")).splitlines():
-        shorter = ["--duration", 20] if " simulate " in line else []
+        shorter = ["--duration", 15] if " simulate " in line else []
         result = stewart(*shlex.split(line)[1:], *shorter)
-        assert result.status == 0, (line, result.out, result.err)
-    assert len(Path("estimate.csv").read_text().splitlines()) == 2002
+        if " check moving " in line:  # it may warn of the flaws
+            assert "error:" not in result.out + result.err
+            assert "stewart calibrate machine" in result.out
+        else:
+            assert result.status == 0, (line, result.out, result.err)
+    found = load_config("calibrated.yaml").to_parameters()[key]
+    assert found == pytest.approx([truth] * 6, rel=0.1)
+    assert len(Path("estimate.csv").read_text().splitlines()) == 1502
