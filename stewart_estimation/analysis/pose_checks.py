@@ -131,6 +131,7 @@ def _wrong_unit(pairs: _Pairs, raw: Series, stream: str) -> Finding | None:
         values = np.hstack([raw.values[:, :3] * scale + origin, raw.values[:, 3:]])
         return _distance(_paired(config, pairs.legs, Series(raw.stamps_ns, values), stream), 0.0)
 
+    cures: dict[str, tuple[float, Array | float]]
     cures = {f"give them in m (--unit {stream}={u})": (s, 0.0) for u, s in UNITS["m"].items()}
     cures["give the platform's pose in base_link, not its offset from home"] = 1.0, home.position
     left = {cure: distance_with(*change) for cure, change in cures.items()}

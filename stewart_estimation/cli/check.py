@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _sensor_faults(config: Config, recording: Recording) -> list[Finding]:
-    """What only an estimator can see: a leg that sticks or jumps, or a pose in doubt."""
+    """What only an estimator can see: a leg that sticks or jumps, or an ambiguous pose."""
     use_compiled_kernels(may_compile=False, steps=max(map(len, recording.streams.values())))
     replay = Replay(config, recording, "ukf" if "imu" in recording.streams else "gn")
     try:

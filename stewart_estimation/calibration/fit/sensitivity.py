@@ -46,8 +46,8 @@ def leg_changes(prediction: Prediction, term: Term, active: Array) -> Iterator[t
                 g.readings_of(nearest_coordinates(g, prediction.motion.poses)) for g in geometries
             )
             change = before - after
-        spread_out = np.eye(6) if term.per_leg else np.ones((6, 1))
-        yield places, change[..., None] * spread_out / nudges[places]
+        to_legs = np.eye(6) if term.per_leg else np.ones((6, 1))
+        yield places, change[..., None] * to_legs / nudges[places]
 
 
 def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:

@@ -37,7 +37,7 @@ class Mistake:
     cure: str
     level: Level = Level.ERROR
     count: int = 1  # of slips that it takes
-    is_vague: bool = False  # it would fit much, so a definite mistake that fits goes first
+    is_catch_all: bool = False  # it would fit much, so a definite mistake that fits goes first
 
     @property
     def is_of_legs(self) -> bool:
@@ -49,7 +49,7 @@ Explanation = tuple[Mistake, ...]
 
 
 def complexity(mistakes: Explanation) -> float:
-    return sum(mistake.count + 0.5 * mistake.is_vague for mistake in mistakes)
+    return sum(mistake.count + 0.5 * mistake.is_catch_all for mistake in mistakes)
 
 
 def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:
@@ -83,13 +83,13 @@ def advise(explanations: Sequence[Explanation], caveat: str = "") -> list[Findin
 
 
 def _adds_nothing(rival: Explanation, simple: Explanation) -> bool:
-    of_legs = {m for m in rival if m.is_of_legs and not m.is_vague}
-    has_all = all(m in rival or (m.code == "leg_offset" and _is_vague(rival)) for m in simple)
-    return has_all or (of_legs == {m for m in simple if m.is_of_legs} and not _is_vague(rival))
+    of_legs = {m for m in rival if m.is_of_legs and not m.is_catch_all}
+    has_all = all(m in rival or (m.code == "leg_offset" and _has_catch_all(rival)) for m in simple)
+    return has_all or (of_legs == {m for m in simple if m.is_of_legs} and not _has_catch_all(rival))
 
 
-def _is_vague(explanation: Explanation) -> bool:
-    return any(mistake.is_vague for mistake in explanation)
+def _has_catch_all(explanation: Explanation) -> bool:
+    return any(mistake.is_catch_all for mistake in explanation)
 
 
 def _choice(options: list[Explanation]) -> list[tuple[Level, str, str]]:

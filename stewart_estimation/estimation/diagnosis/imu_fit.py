@@ -107,7 +107,7 @@ def _pairings(expected: Expected, order: Array, is_brief: bool) -> Iterator[Pair
     yield stated
     if is_brief or not stated.is_excited.any():
         return
-    sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited)]
+    sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited).tolist()]
     pairs = [(expected.values[:, c], window.measured[:, order[c]]) for c in sensors]
     tried: list[int] = []
     for lag in (best_lag(pairs, expected.rows, is_free) for is_free in (False, True)):
@@ -126,7 +126,7 @@ def _turns(pairing: Pairing, order: Array, is_plain: bool) -> list[Array | None]
     if pairing.is_excited.any():
         # Wahba's problem, at each delay: on a circle, a delay would pass for a turn.
         matches = np.zeros((2, len(pairing.delayed), 3, 3))
-        for sensor in np.flatnonzero(pairing.is_excited):
+        for sensor in np.flatnonzero(pairing.is_excited).tolist():
             channels = channels_of(sensor)
             ours, theirs = pairing.implied[:, channels], pairing.delayed[:, :, order[channels]]
             ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)

@@ -158,7 +158,7 @@ class LegCure:
         sizes = ", ".join(f"{n} by {by:+.2g} {geometry.unit}" for n, by in self._moved_zeros())
         cause += f" (if this motion is centred on home, it is off for {sizes})"
         cure = f"measure each leg's {kind}, and set geometry.leg_offset to that less its reading"
-        return Mistake("leg_offset", cause, cure, is_vague=True)
+        return Mistake("leg_offset", cause, cure, is_catch_all=True)
 
     def _moved_zeros(self) -> list[tuple[str, float]]:
         geometry = self.config.geometry

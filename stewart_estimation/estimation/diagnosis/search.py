@@ -214,7 +214,7 @@ def _same(first: ImuFit, second: ImuFit) -> bool:
         change = np.abs(change)
     forces = [getattr(fit.cure.force_mistake, "code", "") for fit in (first, second)]
     return bool(
-        np.allclose(*wirings, atol=0.03)
+        np.allclose(wirings[0], wirings[1], atol=0.03)
         and (legs[0].is_centred or np.allclose(legs[0].offset, legs[1].offset))
         and np.abs(change - np.eye(6)).max() < _CURED
         and abs(first.cure.lag - second.cure.lag) < 0.05
