@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stewart_estimation import GaussNewtonEstimator, load_config, simulate
+from stewart_estimation import GaussNewtonEstimator, load_config, read_log, simulate
 from stewart_estimation.system.resources import resource_path
 from support.imu_logs import log_of_tones
 from support.scoring import fuse, score
@@ -127,3 +127,19 @@ def test_with_no_imu_legs_that_report_apart_take_one_step_a_round(srs):
     run = fuse(srs, type(log)(legs=log.legs, truth=log.truth))
     assert len(run.table) < 620 and run.codes == {"imu_lost"}
     assert (run.rms(1) < [45e-6, 28e-6, 2.5e-3]).all() and run.in_stddevs(1).max() < 6
+
+
+def test_a_real_imus_errors_are_not_blamed_on_the_legs(shared_data):
+    config, log = (
+        load_config(shared_data / "real_imu" / "at_rest.yaml"),
+        read_log(shared_data / "real_imu"),
+    )
+    log = type(log)(
+        **{
+            n: s.select((s.stamps_ns > 7e9) & (s.stamps_ns < 20e9))
+            for n, s in log.streams().items()
+        }
+    )
+    run = fuse(config, log)
+    assert max(run.rms(second, second + 1)[0] for second in range(12, 20)) < 0.35e-3  # legs: 0.39
+    assert not run.fuser.status().findings

@@ -63,7 +63,7 @@ class Flaws:
         geometry, self._horizon, self._time = config.geometry, horizon, horizon.time
         self.backlash = Backlash(geometry.metres_per_unit)
         self.flex = Flex(geometry.size, geometry.metres_per_unit, horizon.stepper.slope_time)
-        self.ripple = Ripple(horizon.noise.legs)
+        self.ripple = Ripple(horizon.noise.legs, geometry.metres_per_unit)
         self.sag, self.flex_variances = np.zeros(6), np.zeros(6)
         self._has_backlash = np.zeros(6, bool)
         self._loads: deque[Array] = deque(maxlen=_LOOKS)
@@ -93,7 +93,7 @@ class Flaws:
         innovation, variances = horizon.innovation
         if horizon.used is not None:
             innovation = np.where(horizon.used, innovation, 0.0)
-        self.ripple.follow(horizon.time - self._time, innovation / np.sqrt(variances))
+        self.ripple.follow(horizon.time - self._time, innovation, variances, horizon.noise.legs)
         self._time = horizon.time
         if horizon.time >= self._look_at:
             self._look_at = horizon.time + _LOOK_EVERY
