@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.config.sections.as_built import BELIEVED
+from stewart_estimation.config.sections.as_built import BELIEVED, USUAL_SERVO_LAG
 from stewart_estimation.config.sections.simulated_faults import SimulatedImuConfig
 from stewart_estimation.config.sections.simulation import SimulationConfig
 from stewart_estimation.model.errors import ConfigError
@@ -26,7 +26,12 @@ _BELIEVED = {
 def true_value(config: Config, name: str) -> Array:
     """That of `simulation.as_built`, or else the one that the estimators are told."""
     value = getattr(config.simulation.as_built, name)
-    return attrgetter(BELIEVED[name])(config) if value is None else value
+    if value is not None:
+        return value
+    believed = attrgetter(BELIEVED[name])(config)
+    if name == "servo_time_constant":
+        return np.where(believed > 0, believed, USUAL_SERVO_LAG)
+    return believed
 
 
 def built_geometry(config: Config) -> Geometry:
@@ -60,7 +65,8 @@ def same_machine(calibrated: Config, original: Config) -> Config:
     for true, believed in _BELIEVED.items():
         before, after = (attrgetter(believed)(config) for config in (original, calibrated))
         if attrgetter(true)(original) is None and not np.array_equal(before, after):
-            changes[true] = before
+            name = true.removeprefix("simulation.as_built.")
+            changes[true] = true_value(original, name) if name in BELIEVED else before
     kept = calibrated.updated(changes)
     home = _home(built)
     if np.abs(_home(built_geometry(kept)) - home).max() > 1e-12:

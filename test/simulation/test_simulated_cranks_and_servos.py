@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import leg_lengths, simulate
 from stewart_estimation.kinematics.inverse import pose_margin
+from stewart_estimation.simulation.as_built import same_machine
 from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
 from stewart_estimation.simulation.servos import SimulatedServos
@@ -56,6 +57,17 @@ def test_a_servo_answers_a_step_with_its_delay_lag_gain_and_dead_band():
     expected = (0.2 * true.servo_gain - true.servo_dead_band) * (1 - settling)
     assert_allclose(servos.read(times)[0], expected, atol=6e-4)
     assert_array_equal(servos.read(np.array([0.0, 0.1]))[0], 0)
+
+
+def test_a_servo_whose_lag_is_not_given_has_a_usual_one_also_after_a_calibration():
+    config = CRANKS.updated({"legs.source": "command", "simulation.as_built.servo_delay": 0.0})
+    calibrated = same_machine(config.updated({"legs.servo_time_constant": 0.05}), config)
+    times = np.arange(0.12, 0.3, 0.01)
+    expected = np.outer(0.1 * (1 - np.exp(-(times - 0.1) / 0.02)), np.ones(6))
+    for machine in config, calibrated:
+        servos = SimulatedServos(machine, np.zeros(6))
+        servos.command(0.1, np.full(6, 0.1))
+        assert_allclose(servos.read(times)[0], expected, atol=3e-3)
 
 
 def test_without_feedback_the_log_holds_what_was_sent_and_no_reading_is_made():

@@ -34,6 +34,8 @@ BELIEVED = {
     "tracker_in_base": "vision.tracker_in_base",
     "target_in_platform": "vision.target_in_platform",
 }
+# s. No servo is without lag, and one would jump at each command, which no IMU could follow.
+USUAL_SERVO_LAG = 0.02
 _SECTIONS = {"legs.": LegsConfig, "imu.": ImuConfig, "vision.": VisionConfig}
 _DECLARED = dict(pair for key, cls in _SECTIONS.items() for pair in declared_parameters(cls, key))
 
@@ -83,7 +85,11 @@ class AsBuiltConfig(Section):
     payload_centre: Array | None = _true("payload_centre")
     payload_inertia: Array | None = _true("payload_inertia")
     servo_delay: Array | None = _true("servo_delay")
-    servo_time_constant: Array | None = _true("servo_time_constant")
+    servo_time_constant: Array | None = _true(
+        "servo_time_constant",
+        description="The true legs.servo_time_constant. Unset, the config's value is the true one, "
+        f"or {USUAL_SERVO_LAG} s where that is 0.",
+    )
     servo_gain: Array | None = _true("servo_gain")
     servo_dead_band: Array | None = _true("servo_dead_band")
     imu_scale: Array | None = _true("imu_scale")
