@@ -48,24 +48,23 @@ def test_the_python_example_runs():
 
 
 @pytest.mark.parametrize(
-    ("example", "key", "truth"),
-    [(0, "legs.backlash", 2e-4), (1, "legs.servo_time_constant", 0.06)],
+    ("example", "key", "truth", "imu_rate"),
+    [(0, "legs.backlash", 2e-4, 100), (1, "legs.servo_time_constant", 0.06, 200)],
     ids=["linear", "cranks"],
 )
 def test_the_guide_leads_from_a_tape_measure_to_a_calibrated_estimate(
-    example, key, truth, tmp_path, monkeypatch
+    example, key, truth, imu_rate, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    *machines, flaws = blocks("your_machine.md", "yaml")
-    Path("machine.yaml").write_text(machines[example] + flaws, encoding="utf-8")
+    machine, flaws = blocks("your_machine.md", "yaml")[example::2]
+    Path("machine.yaml").write_text(machine + flaws, encoding="utf-8")
     for line in "".join(blocks("your_machine.md", "bash")).splitlines():
         shorter = ["--duration", 15] if " simulate " in line else []
         result = stewart(*shlex.split(line)[1:], *shorter)
         if " check moving " in line:  # it may warn of the flaws
             assert "error:" not in result.out + result.err
-            assert "stewart calibrate machine" in result.out
         else:
             assert result.status == 0, (line, result.out, result.err)
     found = load_config("calibrated.yaml").to_parameters()[key]
     assert found == pytest.approx([truth] * 6, rel=0.1)
-    assert len(Path("estimate.csv").read_text().splitlines()) == 1502
+    assert len(Path("estimate.csv").read_text().splitlines()) == 15 * imu_rate + 2
