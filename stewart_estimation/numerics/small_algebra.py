@@ -1,18 +1,10 @@
 """Kernels on small matrices."""
 
 import math
-from typing import Any
 
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
 from stewart_estimation.numerics.rotation import Vector
-
-
-@kernel
-def put_block(matrix: Array, row: int, column: int, entries: Any, factor: float) -> None:
-    """Write a 3 × 3 block, given row by row. Quicker than a slice, with or without numba."""
-    for i in range(9):
-        matrix[row + i // 3, column + i % 3] = factor * entries[i]
 
 
 @kernel

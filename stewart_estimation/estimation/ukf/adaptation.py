@@ -47,8 +47,9 @@ class Memory(NamedTuple):
 
 @kernel
 def _moved(level: float, statistic: float, speed: float, floor: float) -> float:
-    level += speed * (min(statistic, _LARGEST_STATISTIC) - (1.0 if level > 0.0 else 1.0 + _PULL))
-    return floor if level < floor else min(level, _CEILING)
+    excess = (statistic if statistic < _LARGEST_STATISTIC else _LARGEST_STATISTIC) - 1.0
+    level += speed * (excess if level > 0.0 else excess - _PULL)
+    return floor if level < floor else _CEILING if level > _CEILING else level
 
 
 @kernel

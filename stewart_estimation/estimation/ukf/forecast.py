@@ -18,19 +18,21 @@ _TRAINING_ROWS = 500
 _REFIT_INTERVALS, _REFITS_IN_HISTORY = (0.5, 2.0), 10  # s; a short history soon doubles
 # How fast a channel is taken to change where there is no predictor, in m/s³ and rad/s².
 _UNKNOWN_SLOPE = (10.0, 2.0)
+_NO_MISS = np.zeros(6)
 
 
 @kernel
 def _noise(
-    variances: Array, surprise: Array, delays: Array, beyond: float, period: float, duration: float
+    variances: Array, miss: Array, delays: Array, beyond: float, period: float, duration: float
 ) -> tuple[Array, float, Array]:
     densities, of_rate, unresolved, last = np.empty(6), np.empty(3), 0.0, len(variances) - 1
-    table, factors, each_delay = floats(variances), floats(surprise), floats(delays)
+    table, misses, each_delay = floats(variances), floats(miss), floats(delays)
     for channel in range(6):
         ahead = max(beyond + each_delay[channel], 0.0)
         below = min(int(ahead / period), last)
         lower, upper = table[below][channel], table[min(below + 1, last)][channel]
-        variance = factors[channel] * (lower + (upper - lower) * (ahead / period - below) ** 2)
+        surprise = misses[channel] ** 2 / (3 * table[1][channel]) if last else 0.0
+        variance = max(surprise, 1.0) * (lower + (upper - lower) * (ahead / period - below) ** 2)
         variance += (_UNKNOWN_SLOPE[channel // 3] * max(ahead - last * period, 0.0)) ** 2
         # The error grows through the forecast, so its mean is less than its last value.
         lasting = min(ahead, duration)
@@ -49,7 +51,7 @@ class Forecaster:
         self._fitted_at = self._refit_at = self._forecast_at = -math.inf
         self._weights: Array | None = None  # channel, steps ahead, samples back
         self._variances = np.zeros((1, 6))  # steps ahead from 0, channel
-        self._rows, self._surprise, self._period = np.zeros((1, 6)), np.ones(6), 1.0
+        self._rows, self._miss, self._period = np.zeros((1, 6)), _NO_MISS, 1.0
 
     def forecast(self, samples: ImuBuffer, span: float) -> Array:
         """Rows that cover `span` seconds after the newest sample."""
@@ -64,7 +66,7 @@ class Forecaster:
         """What the forecast adds to a step: an `ImuSpan`'s noises, and its last rate's variance."""
         beyond = end - samples.newest
         return self._noise(
-            self._variances, self._surprise, samples.delays, beyond, self._period, end - start
+            self._variances, self._miss, samples.delays, beyond, self._period, end - start
         )
 
     def _renew(self, samples: ImuBuffer) -> None:
@@ -75,16 +77,16 @@ class Forecaster:
             self._refit_at = samples.newest + min(
                 max(youth, _REFIT_INTERVALS[0]), _REFIT_INTERVALS[1]
             )
+        newest = samples.values[samples.count - 1]
+        # The newest sample tests the last forecast, in case the motion has changed since the fit.
+        is_next = samples.newest - self._forecast_at < 1.5 * samples.period
+        self._miss = newest - self._rows[0] if is_next and self._weights is not None else _NO_MISS
         self._forecast_at = samples.newest
         if self._weights is None:
-            self._rows = samples.values[samples.count - 1 : samples.count].copy()
-            return
-        # Forecasts from the newest sample, and from the one before. The newest then tests the
-        # predictor, in case the motion has changed since the fit.
-        past = _evenly_spaced(samples, self._weights.shape[2] + 1).T[:, :, None]
-        error = past[:, -1, 0] - (self._weights[:, :1] @ past[:, :-1]).ravel()
-        self._surprise = np.maximum(1.0, error * error / (3 * self._variances[1]))
-        self._rows = (self._weights @ past[:, 1:])[:, :, 0].T.copy()
+            self._rows = newest[None].copy()
+        else:
+            past = _evenly_spaced(samples, self._weights.shape[2]).T[:, :, None]
+            self._rows = (self._weights @ past)[:, :, 0].T.copy()
 
     def _fit(self, samples: ImuBuffer, horizon: int) -> None:
         self._fitted_at, self._period = samples.newest, samples.period

@@ -34,11 +34,12 @@ def store(
 
     Gives each sensor's roughness, which for white noise is a channel's variance.
     """
-    over_one, over_two, over_three = (
-        _per_span(times, row, 1, time, period),
-        _per_span(times, row, 2, time, period),
-        _per_span(times, row, 3, time, period),
-    )
+    # One over the time back to each of the last three samples, or 0 where there is none.
+    spans, least = [0.0, 0.0, 0.0], _CLOSEST * period
+    for back in range(1, min(row, 3) + 1):
+        span = time - float(times[row - back])
+        spans[back - 1] = 1 / (span if span > back * least else back * least)
+    over_one, over_two, over_three = spans
     times[row], values, before = time, floats(reading), floats(table[row - 1])
     of_force = of_rate = 0.0
     for channel in range(6):
@@ -51,13 +52,6 @@ def store(
         of_force, of_rate = of_force + (channel < 3) * third**2, of_rate + (channel > 2) * third**2
     scale = 0.6 * period**6  # (3! h³)² / 20, over three channels
     return scale * of_force, scale * of_rate
-
-
-@kernel
-def _per_span(times: Array, row: int, back: int, time: float, period: float) -> float:
-    return (
-        1 / max(time - float(times[row - back]), _CLOSEST * back * period) if row >= back else 0.0
-    )
 
 
 @kernel
@@ -82,14 +76,15 @@ def interpolate(
     """
     stamps, rows, readings = floats(times), floats(table), np.empty((count, 6))
     each_delay, each_time_constant = floats(delays), floats(time_constants)
+    step, newest = duration / (count - 1), len(stamps) - 1
     for channel in range(6):
-        row, lag = 0, each_time_constant[channel]
+        row, lag, first = 0, each_time_constant[channel], start + each_delay[channel]
         for k in range(count):
-            time = start + each_delay[channel] + duration * k / (count - 1)
-            while stamps[row] < time - SAME_TIME and row < len(stamps) - 1:
+            time = first + k * step
+            while row < newest and stamps[row] < time - SAME_TIME:
                 row += 1
             cell, to_next = rows[row][channel], time - stamps[row]
-            secant = cell[1] + (time - stamps[max(row - 1, 0)]) * cell[2]
+            secant = cell[1] + (time - stamps[row - 1 if row else 0]) * cell[2]
             readings[k, channel] = cell[0] + to_next * secant + lag * (secant + to_next * cell[2])
     return readings
 
@@ -126,10 +121,12 @@ class ImuBuffer:
         row, margin = self.count, _GAP_MARGIN if time - self.newest > _GAP * self.period else 0.0
         roughness = self._store(self.times, self._table, row, time, reading, self.period)
         if row >= 3:
-            for sensor, (now, usual) in enumerate(zip(roughness, self.roughness, strict=True)):
+            for sensor in (0, 1):
+                now, usual = roughness[sensor], self.roughness[sensor]
                 if now > _LEAP * usual and row > 10:
                     margin, now = _LEAP_MARGIN, min(now, _LEAP * usual + 1e-12)
-                self.roughness[sensor] += (now - usual) / min(row - 2, _ROUGHNESS_SAMPLES)
+                samples = _ROUGHNESS_SAMPLES if row > _ROUGHNESS_SAMPLES else row - 2
+                self.roughness[sensor] = usual + (now - usual) / samples
         self._margins[row], self.count, self.newest = margin, row + 1, time
         if margin:
             self._rough_until = time

@@ -6,17 +6,20 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf.mounting import Mounting, platform_orientation
 from stewart_estimation.estimation.ukf.state import (
-    PARAMETERS,
     POSE,
     POSITION,
     RATE,
+    VELOCITY,
     Belief,
 )
 from stewart_estimation.estimation.ukf.step_motion import follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.rotation import cross, matrix_entries, plus, rotated
-from stewart_estimation.numerics.small_algebra import put_block, put_skew
+from stewart_estimation.numerics.rotation import cross, matrix_of, plus, rotated, skew_of
+from stewart_estimation.numerics.small_algebra import put_skew
+
+# An estimate's covariance has the motion's nine rows, then these, and then the biases'.
+_ANGULAR_VELOCITY, _OF_MOTION = slice(9, 12), np.eye(18, 9)
 
 
 class ImuNow(NamedTuple):
@@ -61,16 +64,14 @@ def platform_estimate(
     values = np.concatenate((np.array(motion), state.parameters[:6]))
 
     # How an error in the gyroscope's reading shows in the velocity and the angular velocity.
-    by_rate, r = np.zeros((18, 3)), matrix_entries(state.orientation)
-    for axis in range(3):
-        column = cross(arm, (r[axis], r[axis + 3], r[axis + 6]))
-        by_rate[6, axis], by_rate[7, axis], by_rate[8, axis] = column
-    put_block(by_rate, 9, 0, matrix_entries(mounting.imu_orientation), 1.0)
+    by_rate = np.zeros((18, 3))
+    by_rate[VELOCITY] = skew_of(arm).dot(matrix_of(state.orientation))
+    by_rate[_ANGULAR_VELOCITY] = matrix_of(mounting.imu_orientation)
 
-    jacobian = np.zeros((18, len(belief.covariance)))
-    jacobian[:, PARAMETERS] = -by_rate.dot(imu.on_imu[RATE])
-    for i in range(15):  # the motion and the biases, which the angular velocity comes between
-        jacobian[i if i < 9 else i + 3, i] = 1.0
+    by_parameters = by_rate.dot(-imu.on_imu[RATE])
+    jacobian = np.concatenate((_OF_MOTION, by_parameters), axis=1)
+    for bias in range(6):
+        jacobian[12 + bias, 9 + bias] = 1.0
     put_skew(jacobian, 0, 3, arm, 1.0)
     put_skew(jacobian, 6, 3, swing, 1.0)
     covariance = jacobian.dot(belief.covariance).dot(jacobian.T)

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
-from stewart_estimation.estimation.ukf.state import MOTION, PARAMETERS, Belief, State
+from stewart_estimation.estimation.ukf.state import (
+    ATTITUDE,
+    FORCE,
+    MOTION,
+    PARAMETERS,
+    POSITION,
+    RATE,
+    VELOCITY,
+    Belief,
+    State,
+)
 from stewart_estimation.estimation.ukf.unscented import mean_turned
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
@@ -14,15 +24,15 @@ from stewart_estimation.numerics.rotation import (
     Quaternion,
     Vector,
     cross,
-    matrix_entries,
+    matrix_of,
     plus,
     quaternion_of,
     quaternion_product,
     rotated,
 )
-from stewart_estimation.numerics.small_algebra import put_block, put_skew
+from stewart_estimation.numerics.small_algebra import put_skew
 
-_P, _R, _V, _FORCE, _RATE = 0, 3, 6, 0, 3  # where the errors' and the readings' blocks start
+_P, _R, _V = POSITION.start, ATTITUDE.start, VELOCITY.start
 
 
 class ImuSpan(NamedTuple):
@@ -83,10 +93,9 @@ def strapdown(belief: Belief, imu: ImuSpan, model: ParameterModel, gravity: Vect
     velocity = plus(plus(state.velocity, gravity, h), mean_turned(belief.covariance, speed))
 
     # G: how fast an error of the readings, constant over the step, moves the motion's errors.
-    by_reading, rotation = np.zeros((size, 6)), matrix_entries(state.orientation)
-    put_block(by_reading, _P, _FORCE, rotation, -0.5 * h)
-    put_block(by_reading, _R, _RATE, rotation, -1.0)
-    put_block(by_reading, _V, _FORCE, rotation, -1.0)
+    by_reading, against = np.zeros((size, 6)), -matrix_of(state.orientation)
+    by_reading[POSITION, FORCE] = 0.5 * h * against
+    by_reading[ATTITUDE, RATE] = by_reading[VELOCITY, FORCE] = against
     noise = (by_reading * (h * imu.noise)).dot(by_reading.T)
 
     jacobian, parameters = np.eye(size), state.parameters.copy()
