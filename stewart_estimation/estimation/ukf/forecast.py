@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
+from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
@@ -22,32 +22,24 @@ _NO_MISS = np.zeros(6)
 
 
 @kernel
-def _noise(
-    variances: Array, miss: Array, delays: Array, beyond: float, period: float, duration: float
-) -> tuple[Array, float, Array]:
-    densities, of_rate, unresolved, last = np.empty(6), np.empty(3), 0.0, len(variances) - 1
-    table, misses, each_delay = floats(variances), floats(miss), floats(delays)
+def _variances_at(table: Array, miss: Array, delays: Array, beyond: float, period: float) -> Array:
+    result, last = np.empty(6), len(table) - 1
+    rows, misses, each_delay = floats(table), floats(miss), floats(delays)
     for channel in range(6):
-        ahead = max(beyond + each_delay[channel], 0.0)
-        below = min(int(ahead / period), last)
-        lower, upper = table[below][channel], table[min(below + 1, last)][channel]
-        surprise = misses[channel] ** 2 / (3 * table[1][channel]) if last else 0.0
-        variance = max(surprise, 1.0) * (lower + (upper - lower) * (ahead / period - below) ** 2)
-        variance += (_UNKNOWN_SLOPE[channel // 3] * max(ahead - last * period, 0.0)) ** 2
-        # The error grows through the forecast, so its mean is less than its last value.
-        lasting = min(ahead, duration)
-        density = variance * (lasting * (1 - 0.4 * lasting / (ahead + SAME_TIME))) ** 2 / duration
-        if channel < 3:  # of an error in force, only a share has the time to move the position
-            share = (0.5 * lasting / duration) ** 2
-            densities[channel], unresolved = share * density, max(unresolved, (1 - share) * density)
-        else:
-            densities[channel], of_rate[channel - 3] = density, variance
-    return densities, unresolved, of_rate
+        steps = max(beyond + each_delay[channel], 0.0) / period
+        below = min(int(steps), last)
+        lower, upper = rows[below][channel], rows[min(below + 1, last)][channel]
+        surprise = misses[channel] ** 2 / (3 * rows[1][channel]) if last else 0.0
+        unfitted = _UNKNOWN_SLOPE[channel // 3] * max(steps - last, 0.0) * period
+        result[channel] = (
+            max(surprise, 1.0) * (lower + (upper - lower) * (steps - below) ** 2) + unfitted**2
+        )
+    return result
 
 
 class Forecaster:
     def __init__(self, noise_density: Array) -> None:
-        self._noise_density, self._noise = noise_density, accelerated(_noise)
+        self._noise_density, self._variances_at = noise_density, accelerated(_variances_at)
         self._fitted_at = self._refit_at = self._forecast_at = -math.inf
         self._weights: Array | None = None  # channel, steps ahead, samples back
         self._variances = np.zeros((1, 6))  # steps ahead from 0, channel
@@ -62,12 +54,10 @@ class Forecaster:
             return self._rows[np.minimum(np.arange(steps), len(self._rows) - 1)]
         return self._rows[:steps]
 
-    def noise(self, samples: ImuBuffer, start: float, end: float) -> tuple[Array, float, Array]:
-        """What the forecast adds to a step: an `ImuSpan`'s noises, and its last rate's variance."""
-        beyond = end - samples.newest
-        return self._noise(
-            self._variances, self._miss, samples.delays, beyond, self._period, end - start
-        )
+    def variances(self, samples: ImuBuffer, time: float) -> Array:
+        """Of each channel's error at this time; 0 where it has been measured."""
+        beyond = time - samples.newest
+        return self._variances_at(self._variances, self._miss, samples.delays, beyond, self._period)
 
     def _renew(self, samples: ImuBuffer) -> None:
         is_cut = samples.times.item(0) > self._fitted_at  # by a gap: the predictor's past is gone

@@ -212,15 +212,14 @@ class UkfFuser(Estimator):
     def _present(self, horizon: HorizonFilter) -> Present:
         if horizon.time >= self._time - SAME_TIME and not self._waiting:
             return horizon.present()
-        newest = next((legs for _, legs in reversed(self._waiting) if legs), None)
-        return self._predictor.present(self._time, newest)
+        return self._predictor.present(self._time, [legs for _, legs in self._waiting if legs])
 
     def _publish(
         self, horizon: HorizonFilter, stamp_ns: int, present: Present, has_legs: bool
     ) -> Estimate:
         publisher, interval = self._publisher, self._time - self._published
         self._published = self._time
-        return publisher.estimate(
+        estimate = publisher.estimate(
             stamp_ns,
             present.belief,
             publisher.imu_now(horizon, self._imu, present),
@@ -229,3 +228,6 @@ class UkfFuser(Estimator):
             self._rate_parabola,
             interval,
         )
+        if present.belief is not horizon.belief:  # the predictor's biases hold its forecast's error
+            publisher.restore_biases(estimate, horizon.belief)
+        return estimate

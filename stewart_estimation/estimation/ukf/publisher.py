@@ -93,3 +93,10 @@ class Publisher:
             belief, imu, self._mounting, parabola, interval, self._time_constant
         )
         return Estimate(stamp_ns, values, covariance, innovation)
+
+    @staticmethod
+    def restore_biases(estimate: Estimate, belief: Belief) -> None:
+        covariance = estimate.covariance
+        covariance[12:], covariance[:, 12:] = 0.0, 0.0
+        estimate._values[19:] = belief.state.parameters[:6]
+        covariance[12:, 12:] = belief.covariance[9:15, 9:15]
