@@ -143,3 +143,10 @@ def test_a_real_imus_errors_are_not_blamed_on_the_legs(shared_data):
     run = fuse(config, log)
     assert max(run.rms(second, second + 1)[0] for second in range(12, 20)) < 0.35e-3  # legs: 0.39
     assert not run.fuser.status().findings
+
+
+def test_a_calibrated_machine_has_no_faults_at_the_start_at_reversals_or_without_its_imu():
+    config = load_config(resource_path("config/srs_calibrated.yaml"))
+    config = config.updated({"simulation.faults.imu_dropouts": [9, 10]})
+    run = fuse(config, simulate(config, "multisine", 11))
+    assert run.codes == {"imu_lost"} and run.lengths(9, 10)[:, 2].max() < 0.02

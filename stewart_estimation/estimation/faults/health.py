@@ -39,7 +39,12 @@ def _vibration(horizon: "HorizonFilter") -> list[Finding]:
     """Tones make the samples rough, but unlike noise they do not make the position drift."""
     imu = horizon.imu
     variance, noise = imu.roughness[0], float(horizon.noise.imu[:3].mean()) / imu.period
-    if variance < max(_ROUGHER * noise, _FELT**2) or not horizon.faults.is_settled:
+    # Servos that are sent steps shake a little by design.
+    if (
+        horizon.servos
+        or variance < max(_ROUGHER * noise, _FELT**2)
+        or not horizon.faults.is_settled
+    ):
         return []
     message = (
         f"the IMU feels about {math.sqrt(variance):.1g} m/s² of vibration on each axis, too fast "

@@ -62,7 +62,7 @@ class HorizonFilter:
         self.response = FaultResponse(config.geometry, self)
         self.believed_at = self._end = time  # when legs were last used; where the step ends
         self.observer: Observer | None = None
-        self.parabola = np.zeros((3, 6))
+        self.parabola = np.zeros((4, 6))  # see `motion_at`
         # Of the last step: what the IMU read, and the legs' innovations with their variances.
         self.span: ImuSpan | None = None
         self.innovation: tuple[Array, Array] | None = None
@@ -89,8 +89,12 @@ class HorizonFilter:
             self._forget_motion(time)
         self._end = time
         self.span = span = self.span_over(self.time, time)
-        if self.time == time or not self.parabola.item(2):
-            self.parabola[0] = span.readings[0]
+        if not self.parabola.item(2):  # it is new
+            model, parameters = self.blocks.model, self.belief.state.parameters
+            self.parabola[0], self.parabola[3] = (
+                span.readings[0],
+                model.on_imu @ (parameters - model.origin),
+            )
         legs = self.stepper.prepare(self.belief, span, reading, self.parabola)
         try:
             self._take(span, reading, legs)
@@ -169,7 +173,7 @@ class HorizonFilter:
         if self.coasting:
             self.exclude(self.coasting)
         self.blocks.set_imu(is_present=block is None)
-        self.coasting, self.parabola = block, np.zeros((3, 6))
+        self.coasting, self.parabola = block, np.zeros((4, 6))
         if block:
             self.include(block)
         self.noise.set_coasting(block is not None)

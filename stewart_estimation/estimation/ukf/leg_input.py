@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ukf.blocks.backlash import sides
 from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.kinematics.inverse import nearest_coordinates
@@ -58,7 +59,9 @@ class LegInput:
         self._errors = leg_errors.leg_error_model(self._geometry, legs) if legs.has_errors else None
         self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
         self._memory, self._loads = leg_errors.new_memory(), np.zeros(6)
-        self.needs_motion = bool(legs.needs_load or self._jitter)
+        reverses = legs.backlash.any() and legs.backlash_follows != "load"
+        self._backlash_square = (legs.backlash / 2) ** 2 if reverses else None
+        self.needs_motion = bool(legs.needs_load or self._jitter or reverses)
 
     def gathered(self, stamp: float, readings: Array, present: Array) -> LegReading | None:
         """Joins legs that report apart into one reading, which spares a step for each."""
@@ -108,14 +111,17 @@ class LegInput:
                 motion.angular_acceleration,
             )
             coordinates = coordinates - flex
+        variances: Array | float = 0.0
+        if self._backlash_square is not None:  # its correction may come a few samples off
+            variances = sides(motion, self._backlash_square, self._geometry.metres_per_unit)[1]
         if reading.lateness is None and not self._jitter:
-            return coordinates, 0.0
+            return coordinates, variances
         late, rates = 0.0 if reading.lateness is None else reading.lateness, motion.leg_rates
         # Three times the velocity's own variance, which leaves room for that of the turning.
         variance = 3 * sum(belief.covariance.diagonal()[VELOCITY].tolist())
         rate_variances = variance * (motion.leg_jacobian**2).dot(_OF_POSITION)
         coordinates = coordinates + late * (rates - 0.5 * late * motion.leg_accelerations)
-        variances = late * late * rate_variances
+        variances = variances + late * late * rate_variances
         if self._jitter:  # Zeng, equation 9-3
             variances = variances + factors * self._jitter**2 * (rates**2 + rate_variances)
         return coordinates, variances

@@ -18,6 +18,7 @@ from stewart_estimation.numerics.rotation import Quaternion, Vector, cross, matr
 
 _FORGOTTEN = 20.0  # time constants, after which the past says nothing of a slope
 CLEAR = 4.0  # deviations by which a slope must stand out from its noise
+_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 _LIVELY = 50.0  # rad/s⁴: the rate's third derivative in a lively motion
 
 
@@ -86,7 +87,8 @@ def motion_at(
     time_constant: float,
     variances: tuple[float, float, float, float],
 ) -> Motion:
-    """From the state at the step's start. `parabola` follows the readings, and is advanced.
+    """From the state at the step's start. `parabola` follows the readings, and is advanced;
+    its fourth row follows their estimated errors.
 
     `variances` are of each sensor's slope, and then of its readings.
     """
@@ -95,12 +97,13 @@ def motion_at(
     follow(parabola, floats(imu.readings[-1]), duration, time_constant)
     a, g, c, d = variances
     slope, slope_stddev = parabola[1].copy(), np.sqrt(np.array((a, a, a, g, g, g)))
-    middle_force, force, rate, turning = (
-        floats(middle)[:3],
-        floats(last)[:3],
-        floats(last)[3:],
-        floats(slope)[3:],
-    )
+    # The legs' flex follows this force, and the estimated errors follow the legs. Only a slow copy
+    # of the errors keeps that loop from ringing.
+    share = min(duration / _LOOP_TIME, 1.0)
+    for channel in range(3):
+        parabola[3, channel] += share * (errors[channel] - parabola[3, channel])
+    force = floats(imu.readings[-1] - parabola[3])[:3]
+    middle_force, rate, turning = floats(middle)[:3], floats(last)[3:], floats(slope)[3:]
     acceleration = plus(rotated(state.orientation, middle_force), mounting.gravity)
     twist = plus(state.velocity, acceleration, duration) + rotated(state.orientation, rate)
     twist_rate = acceleration + rotated(state.orientation, turning)

@@ -13,22 +13,28 @@ _CREEP = 5e-4  # m/s, below which it is unknown too
 _DIAGONAL = np.diag_indices(6)
 
 
+def sides(motion: Motion, square: Array, metres_per_unit: Array) -> tuple[Array, Array]:
+    """On which side of its backlash each leg is, from -1 to 1, and the variance of not knowing.
+
+    `square` is that of half the backlash.
+    """
+    acceleration = np.abs(motion.leg_accelerations)
+    # The rate that a leg has when it has surely crossed, whichever way its backlash works.
+    crossed = np.sqrt(4 * np.sqrt(square) * acceleration) + _CROSSING_TIME * acceleration
+    side = np.minimum(
+        np.maximum(motion.leg_rates / (crossed + _CREEP / metres_per_unit), -1.0), 1.0
+    )
+    return side, 2 * square * (1 - side * side)
+
+
 class Backlash(Block):
     varies = True
 
     def __init__(self, metres_per_unit: Array) -> None:
         super().__init__(_PRIOR / metres_per_unit)
-        self._creep = _CREEP / metres_per_unit
+        self._metres_per_unit = metres_per_unit
 
     def refresh(self, belief: Belief, motion: Motion) -> LegTerms:
         square = self.mean(belief) ** 2 + belief.covariance.diagonal()[self.errors]
-        acceleration = np.abs(motion.leg_accelerations)
-        # The rate that a leg has when it has surely crossed, whichever way its backlash works.
-        crossed = (
-            np.sqrt(4 * np.sqrt(square) * acceleration)
-            + _CROSSING_TIME * acceleration
-            + self._creep
-        )
-        side = np.minimum(np.maximum(motion.leg_rates / crossed, -1.0), 1.0)
-        self.model.on_legs[_DIAGONAL] = side
-        return 0.0, 2 * square * (1 - side * side)
+        self.model.on_legs[_DIAGONAL], variances = sides(motion, square, self._metres_per_unit)
+        return 0.0, variances
