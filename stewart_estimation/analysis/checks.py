@@ -109,7 +109,8 @@ def _compare(
             replace(f, level=Level.ERROR) if f.code == "imu_disagrees" else f
             for f in diagnosis.compared
         ]
-    findings = replace(diagnosis, of_stroke=of_legs).findings + _imu_timing(recording, diagnosis)
+    findings = replace(diagnosis, of_stroke=of_legs).findings
+    findings += _imu_timing(config, recording, diagnosis)
     for name in ("pose", "command"):
         is_moot = any(f.code.startswith("leg") and f.level == Level.ERROR for f in findings)
         if name in recording.streams and len(legs) and not is_moot:
@@ -129,7 +130,7 @@ def _diagnose(config: Config, recording: Recording, middle_ns: int) -> tuple[Ser
     return legs, diagnose(config, legs, log.imu) if log.imu else Diagnosis([])
 
 
-def _imu_timing(recording: Recording, diagnosis: Diagnosis) -> list[Finding]:
+def _imu_timing(config: Config, recording: Recording, diagnosis: Diagnosis) -> list[Finding]:
     legs, imu = recording.streams["legs"], recording.streams.get("imu")
     if (
         imu
@@ -144,10 +145,13 @@ def _imu_timing(recording: Recording, diagnosis: Diagnosis) -> list[Finding]:
         return [Finding(Level.ERROR, "imu_clock", message)]
     if abs(diagnosis.delay) < _NOTABLE_DELAY:
         return []
+    subject, command = "the IMU is", "imu"
+    if config.legs.source == "command":  # a servo lags far more than an IMU does
+        subject, command = "the servos follow their commands", "machine"
     message = (
-        f"the IMU is about {1e3 * abs(diagnosis.delay):.0f} ms "
+        f"{subject} about {1e3 * abs(diagnosis.delay):.0f} ms "
         f"{'later' if diagnosis.delay > 0 else 'earlier'} than the config says; stewart calibrate "
-        "imu measures that, and the estimate will be better for it"
+        f"{command} measures that, and the estimate will be better for it"
     )
     return [Finding(Level.OK, "imu_late", message)]
 

@@ -9,12 +9,16 @@ import pytest
 import yaml
 
 from stewart_estimation import Pose, simulate
+from stewart_estimation.analysis.checks import check_log
 from stewart_estimation.config.file import format_config
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.logs.csv_log import write_log
+from stewart_estimation.logs.options import ReadOptions
+from stewart_estimation.logs.reading import open_log
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.simulation.profiles import PROFILES
 from support.command_line import stewart
+from support.desktop import SERVOS
 from support.machines import MACHINES
 
 
@@ -133,6 +137,13 @@ def test_a_late_and_slightly_crooked_imu_is_left_to_calibration(srs, tmp_path):
         if f["code"] == "imu_late"
     ]
     assert re.search(r"about [34]\d ms .* stewart calibrate imu", note["message"])
+
+
+def test_the_lag_of_servos_that_report_nothing_is_not_laid_on_the_imu(tmp_path):
+    write_log(tmp_path / "log", simulate(SERVOS, "excite", 12.0))
+    with open_log(tmp_path / "log", ReadOptions.of(SERVOS)) as recording:
+        (note,) = [f for f in check_log(SERVOS, recording) if f.code == "imu_late"]
+    assert re.search(r"servos .* about \d+ ms later .* stewart calibrate machine", note.message)
 
 
 def test_two_mistakes_at_once_are_refused_though_neither_can_be_named(clean, tmp_path):

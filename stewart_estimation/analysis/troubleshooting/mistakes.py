@@ -95,7 +95,8 @@ ROWS = {
         "Set the line that the message gives, then calibrate.",
     ),
     "imu_late": (
-        "The IMU is some tens of ms later or earlier than the config says.",
+        "The IMU is some tens of ms later or earlier than the config says, or servos that report "
+        "nothing are.",
         "Calibrate; the estimate will be better for it.",
     ),
     "imu_disagrees": (

@@ -223,6 +223,11 @@ def remarks(old: Config, fit: Fit, left: Uncertainty, unseen: list[str]) -> dict
             f"the motion did not excite {', '.join(unseen)}; record one to three minutes "
             "along and about all axes and over most of the stroke, as the profile excite does"
         )
+        if old.legs.source == "command":
+            messages["not_excited"] += (
+                ". If you did, the IMU may alias the steps of the servos' commands: sample it at "
+                "four times their rate"
+            )
     size = np.sqrt(np.mean((left.joints_moved * geometry.metres_per_unit) ** 2))
     if size > _NOTICEABLE * geometry.size and not geometry.tolerance:
         messages["joints_held"] = (
