@@ -7,13 +7,15 @@ from stewart_estimation.kinematics.forward import row_of
 from stewart_estimation.kinematics.newton import gauss_newton
 from stewart_estimation.kinematics.study import advance
 from stewart_estimation.model import legs
-from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated, is_cached
 from support.machines import MACHINES, ROD_MACHINES, pose_near_home
 
 
 @pytest.fixture
 def compiled(monkeypatch):
     pytest.importorskip("numba", reason="the compiled kernels need the fast extra")
+    if not is_cached():
+        pytest.skip("compiling is slow; run stewart compile first, as .ci/run does")
     monkeypatch.setenv("STEWART_NUMBA", "1")
     monkeypatch.setattr("stewart_estimation.numerics.compiler._allowed", True)
 
