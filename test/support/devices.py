@@ -60,7 +60,13 @@ class CabledDevice(LineDevice):
 def device_command(config_path, *words):
     """`stewart device`, as a user starts it; on leaving, press Ctrl-C and require a clean end."""
     command = [sys.executable, "-m", "stewart_estimation", "device", "--config", config_path]
-    process = subprocess.Popen([*command, *words], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*command, *words],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A background job inherits an ignored Ctrl-C, and would miss one while it starts.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
         yield process
     finally:
