@@ -22,6 +22,7 @@ from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
 _MISFIT, _MISFIT_TIME = 4.0, 2.5  # a factor on the IMU's noise variance, for this many seconds
+_DELAYS_TIME = 10.0  # s more, in which delays that are already tracked may mend it
 _FORGETTING = 3e-3  # of a parameter's prior, each √s; it mends what was learnt too early
 _LOOK_EVERY, _LOOKS = 0.13, 150  # s, and how many of those the sizes are taken over
 # A flaw is named if it is this many of its own deviations, and this many times what is unexplained.
@@ -32,6 +33,7 @@ _CURE = "record a minute of motion, and run stewart calibrate machine"
 class MisfitWatch:
     def __init__(self, horizon: HorizonFilter) -> None:
         self._horizon, self._time, self._lasted = horizon, horizon.time, 0.0
+        self._patience = _MISFIT_TIME + (_DELAYS_TIME if horizon.delay else 0.0)
 
     def has_lasted(self) -> bool:
         """Call it after each step."""
@@ -41,7 +43,7 @@ class MisfitWatch:
             self._lasted += interval
         elif self._lasted > 0:
             self._lasted -= interval / 4
-        return self._lasted > _MISFIT_TIME
+        return self._lasted > self._patience
 
     def _is_unexplained(self) -> bool:
         """Whether a sensor needs far more noise than is stated, and its samples do not show it."""
