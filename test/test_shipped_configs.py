@@ -6,7 +6,8 @@ from stewart_estimation import UkfFuser, load_config, simulate
 from stewart_estimation.estimation.methods import leg_estimator
 from stewart_estimation.system.resources import resource_path
 
-FAULTY_BY_DESIGN = {"srs_faults", "srs_flawed"}
+# srs_calibrated is the machine of srs_flawed. Driven, its legs knock at each reversal.
+FAULTY_BY_DESIGN = {"srs_faults", "srs_flawed", "srs_calibrated"}
 NAMES = sorted({path.stem for path in resource_path("config").glob("*.yaml")} - FAULTY_BY_DESIGN)
 DURATION = 8.0  # s, past the profiles' fade-in
 

@@ -150,3 +150,21 @@ def test_a_calibrated_machine_has_no_faults_at_the_start_at_reversals_or_without
     config = config.updated({"simulation.faults.imu_dropouts": [9, 10]})
     run = fuse(config, simulate(config, "multisine", 11))
     assert run.codes == {"imu_lost"} and run.lengths(9, 10)[:, 2].max() < 0.02
+
+
+@pytest.mark.parametrize("is_driven", [False, True])
+def test_the_shipped_calibration_is_honest_and_is_quiet_unless_the_legs_knock(is_driven):
+    config = load_config(resource_path("config/srs_calibrated.yaml"))
+    run = fuse(config, simulate(config, duration=8, actuators=is_driven))
+    errors, stddevs = errors_and_stddevs(run, 4)
+    assert (lengths(errors) < 3 * lengths(stddevs)).all()
+    assert is_driven or not (run.events or run.fuser.status().findings)
+
+
+def test_a_payload_that_changes_after_the_calibration_shows_in_the_covariance(srs):
+    load = {"payload_centre": [0.2, 0.3, 0.7], "flex": 2.7e-4}
+    known = {f"legs.{key}": value for key, value in load.items()} | {"legs.model_error": 7e-6}
+    built = {BUILT + key: value for key, value in (load | {"flex": 5.4e-4}).items()}
+    config = srs.updated(known | built)
+    errors, stddevs = errors_and_stddevs(fuse(config, simulate(config, "multisine", 20)), 12)
+    assert (lengths(errors - errors.mean(axis=0)) < 3 * lengths(stddevs)).all()

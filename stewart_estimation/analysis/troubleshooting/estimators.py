@@ -47,7 +47,7 @@ ROWS = {
     ),
     "poor_fit": (
         "The IMU fits the legs so poorly that it adds little.",
-        "Run `stewart check` on a recording, then calibrate.",
+        "Run `stewart check` on a recording, then calibrate. If that is done, look for knocks.",
     ),
     "inconsistent": (
         "The innovations exceed their covariance.",

@@ -123,7 +123,8 @@ class Health:
             self._fits_poorly = max(imu) > _POOR_FIT / (10 if self._fits_poorly else 1)
             if self._fits_poorly:
                 message = (
-                    "the IMU fits the legs poorly, and adds little; try stewart calibrate machine"
+                    "the IMU fits the legs poorly, and adds little; try stewart calibrate machine, "
+                    "or if that is done, look for knocks, as of legs that cross their backlash"
                 )
                 status.findings.append(Finding(Level.WARN, "poor_fit", message))
             status.findings += _vibration(horizon)

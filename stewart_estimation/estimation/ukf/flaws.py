@@ -22,6 +22,9 @@ from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
 _MISFIT, _MISFIT_TIME = 4.0, 2.5  # a factor on the IMU's noise variance, for this many seconds
+# What a calibration leaves, as legs.model_error, raises that noise up to a hundredfold in brisk
+# motion, and learning does not mend it. A changed payload raises it further.
+_MISFIT_IF_CALIBRATED = 300.0
 _DELAYS_TIME = 10.0  # s more, in which delays that are already tracked may mend it
 _FORGETTING = 3e-3  # of a parameter's prior, each √s; it mends what was learnt too early
 _LOOK_EVERY, _LOOKS = 0.13, 150  # s, and how many of those the sizes are taken over
@@ -31,8 +34,9 @@ _CURE = "record a minute of motion, and run stewart calibrate machine"
 
 
 class MisfitWatch:
-    def __init__(self, horizon: HorizonFilter) -> None:
+    def __init__(self, config: Config, horizon: HorizonFilter) -> None:
         self._horizon, self._time, self._lasted = horizon, horizon.time, 0.0
+        self._least = _MISFIT_IF_CALIBRATED if config.legs.model_error.any() else _MISFIT
         self._patience = _MISFIT_TIME + (_DELAYS_TIME if horizon.delay else 0.0)
 
     def has_lasted(self) -> bool:
@@ -51,7 +55,7 @@ class MisfitWatch:
         for sensor, roughness in enumerate(imu.roughness):
             variance = noise.imu.item(3 * sensor) / imu.period
             if (
-                noise.factors.item(sensor) > _MISFIT
+                noise.factors.item(sensor) > self._least
                 and not variance / _MISFIT < roughness < variance * _MISFIT
             ):
                 return True

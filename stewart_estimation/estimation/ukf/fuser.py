@@ -163,7 +163,7 @@ class UkfFuser(Estimator):
             self._predictor = OutputPredictor(self.config, horizon, self._imu)
             fuser = self.config.fuser
             if fuser.adaptive and fuser.learn_flaws and not self._servos:
-                self._misfit = MisfitWatch(horizon)
+                self._misfit = MisfitWatch(self.config, horizon)
 
     def _advance(
         self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
