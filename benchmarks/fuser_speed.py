@@ -28,7 +28,7 @@ from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.system.resources import resource_path  # noqa: E402
 
 ROUNDS = 3
-SHORT, LONG = 45, 245  # s; both are long enough for numba to be used
+SHORT, LONG = 45, 125  # s; both are long enough for numba to be used
 PAPERS_DELAYS = [0.047, 0.047, 0.047, 0.011, 0.011, 0.011]
 
 
