@@ -53,16 +53,19 @@ def _four_digits() -> Array:
 def _characters(negative: Array, whole: Array, fraction: Array) -> Array:
     """Each row's numbers as bytes, with a comma after each; zero bytes are padding."""
     places = len(str(whole.max()))
-    text = np.empty((*whole.shape, places + _DECIMALS + 3), np.uint8)
-    text[..., 0] = negative * np.uint8(ord("-"))
+    layout = [("head", np.uint8, (places + 2,)), ("decimals", np.uint32, (3,)), ("end", np.uint8)]
+    text = np.empty(whole.shape, layout)
+    head = text["head"]
+    head[..., 0] = negative * np.uint8(ord("-"))
     for place in range(places):
-        digit = whole // 10**place if places > 1 else whole
-        text[..., places - place] = np.where((digit > 0) | (place == 0), ord("0") + digit % 10, 0)
-    text[..., places + 1], text[..., -1] = ord("."), ord(",")
+        rest = whole // 10
+        digit = ord("0") + whole - 10 * rest
+        head[..., places - place], whole = digit * (whole > 0) if place else digit, rest
+    head[..., -1], text["end"] = ord("."), ord(",")
     high, middle = fraction // 10**8, fraction // 10**4
-    groups = np.stack([high, middle - high * 10**4, fraction - middle * 10**4], axis=-1)
-    text[..., places + 2 : -1] = _four_digits()[groups].view(np.uint8)
-    return text.reshape(len(text), -1)
+    for index, group in enumerate((high, middle - high * 10**4, fraction - middle * 10**4)):
+        text["decimals"][..., index] = _four_digits().take(group)
+    return text.view(np.uint8)
 
 
 def write_table(path: Path, columns: Sequence[str], series: Series) -> None:

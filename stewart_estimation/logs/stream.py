@@ -196,6 +196,7 @@ class Stream:
 def spans(streams: Sequence[Stream]) -> Iterator[tuple[int, int]]:
     """From start to end, in spans that hold a few thousand rows of each."""
     ends = sorted({latest + 1 for stream in streams for _, latest, _, _ in stream._blocks})
+    ends = ends[:: -len(streams) or -1][::-1]  # or blocks that end close together leave slivers
     return zip([ALL_TIME[0], *ends], ends, strict=False)
 
 

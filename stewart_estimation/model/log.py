@@ -1,6 +1,5 @@
 """A recording in memory."""
 
-import heapq
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import repeat
@@ -68,9 +67,12 @@ class Log:
 
     def samples(self) -> Iterator[Sample]:
         """What an estimator may see, so never the truth, merged by stamp."""
-        inputs = [
-            zip(series.stamps_ns.tolist(), repeat(name), series.values)
-            for name, series in self.streams().items()
-            if name != "truth"
-        ]
-        return heapq.merge(*inputs, key=lambda sample: sample[0])
+        inputs = {name: series for name, series in self.streams().items() if name != "truth"}
+        if not inputs:
+            return iter(())
+        rows = [zip(s.stamps_ns.tolist(), repeat(name), s.values) for name, s in inputs.items()]
+        # By the latest stamp so far, so that each stream keeps its order if its clock steps back.
+        keys = [np.maximum.accumulate(series.stamps_ns) for series in inputs.values()]
+        owners = np.repeat(range(len(keys)), list(map(len, keys)))
+        turns = owners[np.argsort(np.concatenate(keys), kind="stable")]
+        return map(next, map(rows.__getitem__, turns.tolist()))

@@ -200,3 +200,35 @@ def test_cranks_that_wrap_have_not_leapt():
     legs = lively(config).legs
     intake, wrapped = Intake(config), Series(legs.stamps_ns, legs.values % (2 * np.pi))
     assert len(intake.tidy(Log(wrapped)).legs) == len(legs) and not intake.findings()
+
+
+FAULTS = {
+    "none": lambda t, y: (t, y),
+    "a leap": lambda t, y: (t, y + 0.5 * (np.arange(len(t)) == 0)[:, None]),
+    "a new zero": lambda t, y: (t, y - y[0]),
+    "a step of the clock": lambda t, y: (t + 30_000_000, y),
+    "bursts": lambda t, y: (t[np.arange(len(t)) | 3], y),
+    "copies": lambda t, y: (t, y[np.arange(len(t)) & ~1]),
+    "holes": lambda t, y: (t, np.where(np.arange(len(t))[:, None] % 9 == range(6), np.nan, y)),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("stream", ["legs", "imu"])
+@pytest.mark.parametrize("first", [1000, 1148])  # at the start of a piece, and inside one
+def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream, first):
+    clean = getattr(simulate(machine, "multisine", 20.0), stream)
+    faulty = Series(*FAULTS[fault](clean.stamps_ns[first:2000], clean.values[first:2000]))
+    series = Series.join([clean.select(slice(first)), faulty])
+    live, rows = Intake(machine), []
+    for stamp_ns, _, values in Log(**{stream: series}).samples():
+        ready = live.add(stamp_ns, stream, values)
+        rows += [(stamp_ns, values)] if ready is None else ready
+    stamps_ns, values = zip(*sorted(rows + live.flush(stream), key=lambda r: r[0]), strict=True)
+
+    intake = Intake(machine)
+    pieces = [Log(**{stream: series.select(slice(n, n + 500))}) for n in range(0, 2000, 500)]
+    tidy = Series.join([getattr(piece, stream) for piece in intake.tidy_pieces(pieces)])
+    np.testing.assert_array_equal(tidy.stamps_ns, stamps_ns)
+    np.testing.assert_array_equal(tidy.values, values)
+    assert intake.findings() == live.findings()

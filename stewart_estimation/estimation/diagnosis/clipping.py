@@ -12,10 +12,14 @@ _PILE = 8  # and it spends nearly as long at the level beside it
 _SWING = 0.5  # a limit is at least this share of the channel's largest magnitude
 
 
+def _has_repeats(values: Array) -> bool:
+    return bool(np.count_nonzero(values[1:] == values[:-1]))
+
+
 def clipped(values: Array) -> Array:
     """Which readings of (n, 6) sit on a flat extreme, while the other channels go on."""
     mask = np.zeros(values.shape, dtype=bool)
-    if len(values) <= _LEAST_RUN:
+    if len(values) <= _LEAST_RUN or not _has_repeats(values):
         return mask
     steps = values[1:] - values[:-1]
     repeats = (steps == 0) & steps.any(axis=1, keepdims=True)
@@ -44,6 +48,8 @@ class Clipping:
         self._limits: dict[int, float] = {}
 
     def add(self, values: Array) -> None:
+        if not (self._limits or _has_repeats(values)):
+            return
         values = values[np.isfinite(values).all(axis=1)]
         for channel, limit in list(self._limits.items()):
             if np.sum(np.abs(values[:, channel]) > 1.5 * limit) >= _LEAST_RUN:

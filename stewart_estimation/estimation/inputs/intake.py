@@ -65,7 +65,7 @@ class Intake:
         """`tidy`, for a recording that comes in parts."""
         for piece in pieces:
             yield self.tidy(piece, is_last=False)
-        yield Log(**{stream: _series(self.flush(stream)) for stream in self._stages})
+        yield Log(**{name: _in_order(_series(self.flush(name))) for name in self._stages})
 
     def tidy(self, log: Log, is_last: bool = True) -> Log:
         """With the legs and the IMU as an estimator gets them, in the order of their stamps."""
@@ -73,16 +73,19 @@ class Intake:
         for stream, stages in self._stages.items():
             if (series := getattr(log, stream)) is None:
                 continue
-            rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
             self.interruption = None
             for stage in stages:
-                rows = _through(stage, rows) + (stage.flush() if is_last else [])
-            if rows:
-                self._first_ns = min(self._first_ns, rows[0][0])
+                if not (len(series) and stage.skim(series)):
+                    rows = zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
+                    series = _series(_through(stage, rows))
+                if is_last and (held := stage.flush()):
+                    series = Series.join([series, _series(held)])
+            if len(series):
+                self._first_ns = min(self._first_ns, int(series.stamps_ns[0]))
             # A habit shows only after its first samples have passed, and those are wrong.
             if (cut := self.interruption) and cut[0] - self._first_ns < _OPENING_NS:
-                rows = [row for row in rows if row[0] > cut[0]]
-            changed[stream] = _series(rows)
+                series = series.select(series.stamps_ns > cut[0])
+            changed[stream] = _in_order(series)
         return replace(log, **changed)
 
     def _interrupt(self, end_ns: int, start_ns: int) -> None:
@@ -95,12 +98,15 @@ def tidied(config: Config, log: Log) -> Log:
 
 
 def _series(rows: list[Row]) -> Series:
-    rows = sorted(rows, key=lambda row: row[0])
     stamps_ns = np.array([row[0] for row in rows], np.int64)
     return Series(stamps_ns, np.reshape([row[1] for row in rows], (-1, 6)))
 
 
-def _through(stage: Stage, rows: list[Row]) -> list[Row]:
+def _in_order(series: Series) -> Series:
+    return series.select(np.argsort(series.stamps_ns, kind="stable"))
+
+
+def _through(stage: Stage, rows: Iterable[Row]) -> list[Row]:
     passed = []
     for row in rows:
         ready = stage.add(*row)

@@ -18,6 +18,7 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
 from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -27,6 +28,7 @@ _LEAP_IN_STEPS = 3.0  # times the recent travel between two rows
 _IMPOSSIBLE_IN_SIZES = 0.25  # so large a leap is left out even if it comes alone
 _WITNESSES = 3  # rows
 _SETTLED = 10  # rows of steady motion, before which nothing is concluded
+_REMEMBERED = 200  # rows; older ones have no weight left in the running averages
 _LONGEST_STEP_NS = NS_PER_S // 10  # in more, a machine can get anywhere
 _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
@@ -84,6 +86,27 @@ class LegContinuity(Stage):
                 self._advance(stamp_ns, values, travel, error_ns)
                 return None
         return self._with_care(stamp_ns, values)
+
+    def skim(self, series: Series) -> bool:
+        if not self._steady or self._held or self._jump:
+            return False
+        stamps_ns, values = np.append(self._last_ns, series.stamps_ns), series.values
+        with np.errstate(over="ignore", invalid="ignore"):
+            travels = np.linalg.norm(np.diff(values, axis=0, prepend=[self._last]), axis=1)
+        # The peak is never under the last travel, and the period never outside the steps.
+        allowed = self._least + _LEAP_IN_STEPS * np.append(self._travel, travels[:-1])
+        if (
+            not ((travels > 0) & (travels < allowed)).all()
+            or np.ptp(np.append(np.diff(stamps_ns), self._period_ns)) >= _LEAST_CLOCK_STEP_NS
+            or (values == self._leap).all(axis=1).any()
+        ):
+            return False
+        first = max(len(series) - _REMEMBERED, 0)
+        self._last_ns = int(stamps_ns[first])
+        recent = (part[first:].tolist() for part in (series.stamps_ns, values, travels))
+        for stamp_ns, row, travel in zip(*recent, strict=True):
+            self._advance(stamp_ns, row, travel, stamp_ns - self._last_ns - self._period_ns)
+        return True
 
     def flush(self) -> list[Row]:
         if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding
 
 # A stamp in ns, and six values. Plain lists, because arrays are slow at this size.
@@ -15,6 +16,10 @@ class Stage(ABC):
     @abstractmethod
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
         """The rows that are ready now. None, the usual answer, stands for this row as it is."""
+
+    @abstractmethod
+    def skim(self, series: Series) -> bool:
+        """Take these rows at once if `add` is sure to leave each as it is; else take none."""
 
     def flush(self) -> list[Row]:
         """The rows that are still held back."""

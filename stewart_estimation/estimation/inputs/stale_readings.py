@@ -12,6 +12,7 @@ from operator import eq
 import numpy as np
 
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
@@ -92,6 +93,12 @@ class StaleReadings(Stage):
         self._step_ns = stamp_ns - last_ns
         self._watch(stamp_ns, values)
         return self._without_copies(stamp_ns, values) if self._is_habit else None
+
+    def skim(self, series: Series) -> bool:
+        if self._channels or (series.values == np.vstack([self._last, series.values[:-1]])).any():
+            return False
+        self._last_ns, self._last = int(series.stamps_ns[-1]), series.values[-1].tolist()
+        return True
 
     def findings(self) -> list[Finding]:
         if self._stale < _CERTAIN:
