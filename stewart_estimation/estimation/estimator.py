@@ -159,6 +159,8 @@ class Estimator(ABC):
         elif "legs" in samples:
             gatherer.clear()
         screen.recent.append((stamp_ns, judged))
+        if not screen.needs(stamp_ns, judged):
+            return self._process(stamp_ns, samples)
         admitted = screen.admit(stamp_ns, judged)
         usable = samples if admitted is judged else {name: samples[name] for name in admitted}
         estimate = self._process(stamp_ns, usable) if usable else None

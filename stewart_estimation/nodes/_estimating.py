@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
@@ -19,6 +20,7 @@ from stewart_estimation.nodes._kernels import choose_kernels
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
+from stewart_estimation.nodes._wire import joints_in
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 # The diagnosis also serves logs, so it knows nothing of the bridge.
@@ -62,10 +64,10 @@ class EstimatingNode(StewartNode):
             self._listen_to_commands()
         else:
             self._legs_topic = "legs/state"
-            self.listen(JointState, "legs/state", self._on_legs, steady=True)
+            self.listen(JointState, "legs/state", self._on_legs, steady=True, raw=True)
 
     def status(self) -> Status:
-        stroke = stroke_status(self.config.geometry, self._legs.latest)
+        stroke = stroke_status(self.config.geometry, np.array(self._legs.latest))
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
         own = self.estimator.status()
         findings = list(map(_with_cure, own.findings))
@@ -115,27 +117,28 @@ class EstimatingNode(StewartNode):
     def _listen_to_commands(self) -> None:
         """A bridge slows and refuses commands, so where there is one, only what it sent counts."""
 
-        def on_command(message: JointState) -> None:
+        def on_command(stamp_ns: int, data: bytes) -> None:
             if self._legs_topic == "legs/command":
-                self._on_legs(message)
+                self._on_legs(stamp_ns, data)
 
         def look_for_bridge() -> None:
             if not sent.required and (sent.has_started or self.count_publishers(sent_topic)):
                 self._legs_topic, commands.required, sent.required = "legs/sent", False, True
                 self.estimator.reset()
 
-        def on_sent(message: JointState) -> None:
+        def on_sent(stamp_ns: int, data: bytes) -> None:
             look_for_bridge()
-            self._on_legs(message)
+            self._on_legs(stamp_ns, data)
 
-        commands = self.listen(JointState, "legs/command", on_command)
-        sent = self.listen(JointState, "legs/sent", on_sent, required=False, steady=True)
+        commands = self.listen(JointState, "legs/command", on_command, raw=True)
+        sent = self.listen(JointState, "legs/sent", on_sent, required=False, steady=True, raw=True)
         sent_topic = self.resolve_topic_name("legs/sent")
         self.every(0.1, look_for_bridge)
 
-    def _on_legs(self, message: JointState) -> None:
-        if (readings := self._legs.read(message)) is not None:
+    def _on_legs(self, stamp_ns: int, data: bytes) -> None:
+        names, positions = joints_in(data)
+        if readings := self._legs.pick(names, positions):
             watch = self._watches[self._legs_topic][1]
-            watch.flow.round_size = -(-6 // len(message.name))
+            watch.flow.round_size = -(-6 // len(names))
             self._rivals.see(readings, watch.sequence_number)
-            self.publish(self.estimator.add_legs(stamp_of(message), readings))
+            self.publish(self.estimator.add_legs(stamp_ns, readings))

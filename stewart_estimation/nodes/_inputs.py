@@ -11,7 +11,6 @@ from sensor_msgs.msg import JointState
 from stewart_estimation.kinematics.inverse import stroke_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._messages import leg_row
 from stewart_estimation.nodes._topics import SILENCE
 from stewart_estimation.numerics.arrays import Array
 
@@ -24,23 +23,28 @@ class LegReader:
     def __init__(self, names: Sequence[str], parameter: str = "geometry.leg_names") -> None:
         self._names, self._parameter = list(names), parameter
         self._others: dict[str, None] = {}  # the names seen since the legs last were, in order
-        self._heard_at, self._first_part_at = -math.inf, math.inf
-        self.latest = np.full(6, np.nan)  # each leg's newest position
+        self._heard_at, self._first_at = -math.inf, math.inf
+        self._legs = {name: leg for leg, name in enumerate(names)}
+        self.latest = [math.nan] * 6  # each leg's newest position
 
     def read(self, message: JointState) -> Array | None:
+        row = self.pick(message.name, message.position)
+        return None if row is None else np.array(row)
+
+    def pick(self, names: Sequence[str], positions: Sequence[float]) -> list[float] | None:
         """The positions, NaN for the legs that the message lacks; None if it has none of them."""
-        row = leg_row(message, self._names)
-        if math.isfinite(sum(row.tolist())):
-            self.latest, self._heard_at = row, time.monotonic()
-            return row
-        present = np.isfinite(row)
-        if not present.any():
+        row, has_any = [math.nan] * 6, False
+        for name, position in zip(names, positions, strict=False):
+            if (leg := self._legs.get(name)) is not None and math.isfinite(position):
+                row[leg] = self.latest[leg] = position
+                has_any = True
+        if not has_any:
             if len(self._others) < 50:
-                self._others.update(dict.fromkeys(message.name or ["(no names)"]))
+                self._others.update(dict.fromkeys(names or ["(no names)"]))
             return None
-        self.latest, self._heard_at = np.where(present, row, self.latest), time.monotonic()
-        self._first_part_at = min(self._first_part_at, self._heard_at)
-        return np.where(present, row, np.nan)
+        self._heard_at = time.monotonic()
+        self._first_at = min(self._first_at, self._heard_at)
+        return row
 
     def status(self) -> Status:
         seen, expected = ", ".join(self._others), ", ".join(self._names)
@@ -56,7 +60,7 @@ class LegReader:
             )
             return Status([Finding(Level.ERROR, "leg_names", message)])
         absent = [self._names[leg] for leg in np.flatnonzero(np.isnan(self.latest))]
-        if absent and time.monotonic() - self._first_part_at > SILENCE:
+        if absent and time.monotonic() - self._first_at > SILENCE:
             message = (
                 f"no position has arrived for {', '.join(absent)}; check the driver, and the "
                 f"spelling in {self._parameter}"
@@ -76,9 +80,9 @@ class RivalWatch:
         self._numbers = [0] * 6
         self._returns: deque[float] = deque([-math.inf] * _RIVAL_RETURNS, _RIVAL_RETURNS)
 
-    def see(self, readings: Array, number: int | None) -> None:
+    def see(self, readings: list[float], number: int | None) -> None:
         if number is not None:
-            leg = int(np.isfinite(readings).argmax())
+            leg = list(map(math.isfinite, readings)).index(True)
             if number <= self._numbers[leg]:
                 self._returns.append(time.monotonic())
             self._numbers[leg] = number

@@ -59,13 +59,17 @@ class StewartNode(Node):
         self,
         message_type: type,
         topic: str,
-        callback: Callable[[Any], None],
+        callback: Callable[..., None],
         *,
         required: bool = True,
         steady: bool = False,
+        raw: bool = False,
     ) -> TopicWatch:
-        """Subscribe. Warns if a `required` topic never starts, or if a `steady` one stops."""
-        watch = TopicWatch(message_type, callback, self.load, self.now_ns)
+        """Subscribe. Warns if a `required` topic never starts, or if a `steady` one stops.
+
+        The callback gets the message, or with `raw` its stamp in ns and its bytes.
+        """
+        watch = TopicWatch(message_type, callback, self.load, self.now_ns, raw)
         watch.required, watch.steady = required, steady
         self._watches[topic] = self.subscribe(message_type, topic, watch, self.QOS), watch
         return watch

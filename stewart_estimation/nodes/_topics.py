@@ -1,7 +1,6 @@
 """A message's way from a subscription to its callback, and what a topic's diagnostics say."""
 
 import math
-import struct
 import time
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
@@ -11,27 +10,30 @@ from rclpy.serialization import deserialize_message
 
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._shedding import Flow, LoadShedder
+from stewart_estimation.nodes._wire import native, stamp_in
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 SILENCE = 2.0  # s without a message before a warning
 _LATE = 1.0  # s
 _OTHER_CLOCK = 3600.0  # s; a stamp this old is not late, but a recording's or a device's own
-_STAMPS = struct.Struct(">4xiI"), struct.Struct("<4xiI")  # in CDR, by the byte order's flag
 
 
 class TopicWatch:
     """Sheds and counts a topic's messages, and gives those without a stamp their time of arrival.
 
-    It takes them as bytes, so that one that is shed costs next to nothing.
+    It takes them as bytes, so that one that is shed costs next to nothing. The callback gets
+    the message, or with `raw` its stamp in ns and its bytes.
     """
 
     def __init__(
         self,
         message_type: Any,
-        callback: Callable[[Any], None],
+        callback: Callable[..., None],
         load: LoadShedder,
         now_ns: Callable[[], int],
+        raw: bool = False,
     ) -> None:
+        self._is_raw = raw
         self._type, self._callback, self._load, self._now_ns = message_type, callback, load, now_ns
         self._has_header = next(iter(message_type.get_fields_and_field_types()), "") == "header"
         self.flow = Flow()
@@ -54,24 +56,26 @@ class TopicWatch:
         sent_at = now - (wall_ns - sent_ns) / NS_PER_S
         received_at = now - (wall_ns - (times.get("received_timestamp") or wall_ns)) / NS_PER_S
         self.arrived_at = arrival = self._load.arrival(now, sent_at, received_at)
-        seconds, nanoseconds = (
-            _STAMPS[data[1] & 1].unpack_from(data) if self._has_header else (0, 0)
-        )
-        stamp_ns = seconds * NS_PER_S + nanoseconds
+        data = native(data, self._type)
+        stamp_ns = stamp_in(data) if self._has_header else 0
         is_live = not stamp_ns or self.flow.is_live(sent_at, (sent_ns - stamp_ns) / NS_PER_S)
         self._count += 1
         if not self._load.admits(
             self.flow, now, arrival, (stamp_ns or sent_ns) / NS_PER_S, is_live
         ):
             return
-        message = deserialize_message(data, self._type)
-        if self._has_header and not stamp_ns:
+        if is_unstamped := self._has_header and not stamp_ns:
             stamp_ns = self._now_ns()
             if abs(stamp_ns - wall_ns) < NS_PER_S:  # else time is simulated
                 stamp_ns = wall_ns - round((now - arrival) * NS_PER_S)
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, NS_PER_S)
             self._unstamped += 1
         self._stamp_ns, self.sequence_number = stamp_ns, times.get("publication_sequence_number")
+        if self._is_raw:
+            self._callback(stamp_ns, data)
+            return
+        message = deserialize_message(data, self._type)
+        if is_unstamped:
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, NS_PER_S)
         self._callback(message)
 
     def close_period(self) -> None:

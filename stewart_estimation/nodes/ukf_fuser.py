@@ -13,6 +13,7 @@ from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._wire import imu_in
 from stewart_estimation.numerics.rotation import quaternion_product, rotated
 
 
@@ -23,13 +24,11 @@ class UkfFuserNode(EstimatingNode):
         self._imus, self._imu = self.output(Imu, "imu/data"), Imu()
         self._accelerations, self._acceleration = self.output(AccelStamped, "accel"), AccelStamped()
         self.create_service(Trigger, "~/reset", self._on_reset)
-        self._whole = self.listen(Imu, "imu/data_raw", self._on_imu, steady=True)
+        listen = partial(self.listen, Imu, steady=True, raw=True)
+        self._whole = listen("imu/data_raw", self._on_imu)
         self._halves = [
-            self.listen(Imu, topic, partial(self._on_imu, **lacks), required=False, steady=True)
-            for topic, lacks in (
-                ("imu/accelerometer", {"has_rate": False}),
-                ("imu/gyroscope", {"has_force": False}),
-            )
+            listen("imu/accelerometer", self._on_accelerometer, required=False),
+            listen("imu/gyroscope", self._on_gyroscope, required=False),
         ]
         self.listen_to_poses("vision/pose", self.estimator.add_pose)
 
@@ -61,12 +60,14 @@ class UkfFuserNode(EstimatingNode):
         response.success, response.message = True, "The filter restarts at the next leg sample."
         return response
 
-    def _on_imu(self, message: Imu, has_force: bool = True, has_rate: bool = True) -> None:
-        row = messages.imu_row(message)
-        # A covariance of -1 marks a part that the sensor lacks.
-        force = row[:3] if has_force and message.linear_acceleration_covariance[0] != -1 else None
-        rate = row[3:] if has_rate and message.angular_velocity_covariance[0] != -1 else None
-        self.publish(self.estimator.add_imu(messages.stamp_of(message), force, rate))
+    def _on_imu(self, stamp_ns: int, data: bytes) -> None:
+        self.publish(self.estimator.add_imu(stamp_ns, *imu_in(data)))
+
+    def _on_accelerometer(self, stamp_ns: int, data: bytes) -> None:
+        self.publish(self.estimator.add_imu(stamp_ns, imu_in(data)[0], None))
+
+    def _on_gyroscope(self, stamp_ns: int, data: bytes) -> None:
+        self.publish(self.estimator.add_imu(stamp_ns, None, imu_in(data)[1]))
 
     def _publish_acceleration(self, estimate: Estimate) -> None:
         message = messages.stamped(self._acceleration, estimate.stamp_ns, self.platform_frame)

@@ -125,6 +125,11 @@ class InputScreen:
         self.recent = []
         self._older.clear()
 
+    def needs(self, stamp_ns: int, samples: dict[str, Array]) -> bool:
+        """Whether `admit` and `review` have work, which from `due_ns` on they only may have."""
+        is_watching = self.withheld or self._search or not self._unseen.isdisjoint(samples)
+        return bool(is_watching) or stamp_ns >= self._glance_ns
+
     def admit(self, stamp_ns: int, samples: dict[str, Array]) -> dict[str, Array]:
         """The samples that may be used. `recent` must already hold them."""
         if self._unseen and (new := self._unseen.intersection(self._whole(samples))):

@@ -85,7 +85,8 @@ class LegContinuity(Stage):
             ):
                 self._advance(stamp_ns, values, travel, error_ns)
                 return None
-        return self._with_care(stamp_ns, values)
+        ready = self._with_care(stamp_ns, values)
+        return None if ready == [(stamp_ns, values)] else ready
 
     def skim(self, series: Series) -> bool:
         if not self._steady or self._held or self._jump:

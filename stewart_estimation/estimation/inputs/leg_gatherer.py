@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stewart_estimation.estimation.inputs.sequencer import ALL_LEGS, legs_in
+from stewart_estimation.estimation.inputs.sequencer import ALL_LEGS
 from stewart_estimation.numerics.arrays import Array
 
 _SAME_TIME_NS = 1_000_000  # before a leg's rate is known, readings this close count as together
@@ -21,9 +21,10 @@ class LegGatherer:
 
     def add(self, stamp_ns: int, readings: Array) -> int | None:
         """If this completes a round of six, the latest time that all of them have reached."""
-        legs = legs_in(readings)
+        legs = 0
         for leg, reading in enumerate(readings.tolist()):
-            if legs >> leg & 1:
+            if math.isfinite(reading):
+                legs |= 1 << leg
                 step_ns = stamp_ns - self._stamps[leg]
                 self._rates[leg] = (reading - self._readings[leg]) / (step_ns or math.nan)
                 self._stamps[leg], self._readings[leg] = stamp_ns, reading
@@ -31,8 +32,10 @@ class LegGatherer:
             self._began_ns = stamp_ns
         # A row that repeats most legs is a whole message with holes, and not part of a round.
         self._fresh = legs if (legs & self._fresh).bit_count() > 3 else legs | self._fresh
-        oldest_ns = min(self._stamps)
-        if self._fresh != ALL_LEGS or stamp_ns - oldest_ns > self._max_age_ns:
+        if (
+            self._fresh != ALL_LEGS
+            or stamp_ns - (oldest_ns := min(self._stamps)) > self._max_age_ns
+        ):
             return None
         self._fresh = 0
         if stamp_ns - oldest_ns > _SAME_TIME_NS and math.isnan(sum(self._rates)):

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 # A stamp in ns, and each stream's sample at that stamp.
 Epoch = tuple[int, dict[str, Array]]
 
-ALL_LEGS = 0b111111
+_BITS = tuple(1 << leg for leg in range(6))
+ALL_LEGS = sum(_BITS)
 LONG_AGO = -(2**63)
 
 
 def legs_in(readings: Array) -> int:
     """One bit for each leg that has a reading."""
-    return sum(1 << leg for leg, value in enumerate(readings.tolist()) if math.isfinite(value))
+    return sum(compress(_BITS, map(math.isfinite, readings.tolist())))
 
 
 class Source:
@@ -51,7 +53,7 @@ class Sequencer:
         self._max_wait_ns, self._legs_wait_ns = max_wait_ns, legs_wait_ns
         self._others = {name: Source(start_ns, max_wait_ns) for name in streams if name != "legs"}
         # By the legs that each sends. Until they show otherwise, the six may all report apart.
-        self._legs = {1 << leg: Source(start_ns, legs_wait_ns) for leg in range(6)}
+        self._legs = {leg: Source(start_ns, legs_wait_ns) for leg in _BITS}
         self._sources = [*self._others.values(), *self._legs.values()]
         self._pending: dict[int, dict[str, Array]] = {}
         self._stamps: list[int] = []

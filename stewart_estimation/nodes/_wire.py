@@ -1,0 +1,74 @@
+"""The numbers of the busiest messages, read from and written to their serialised form.
+
+rclpy builds a Python object for every part of a message, which takes as long as a compiled filter
+step. In CDR, the fields follow a four-byte opening in order, each aligned to its own size.
+"""
+
+import struct
+import sys
+from typing import Any
+
+from rclpy.serialization import deserialize_message, serialize_message
+
+from stewart_estimation.numerics.arrays import NS_PER_S
+
+_NATIVE = int(sys.byteorder == "little")  # the opening's second byte
+_OPENING, _FRAME = 4, 12  # where the stamp and the frame_id begin
+_STAMP, _COUNT = struct.Struct("=iI"), struct.Struct("=I")
+_IMU = struct.Struct("=104x4d64x4d")  # rate and force, each with its covariance's first entry
+
+Vector = list[float]
+
+
+def native(data: bytes, message_type: type) -> bytes:
+    """In this host's encoding, which the functions below need."""
+    return (
+        data if data[1] == _NATIVE else serialize_message(deserialize_message(data, message_type))
+    )
+
+
+def stamp_in(data: bytes) -> int:
+    seconds, nanoseconds = _STAMP.unpack_from(data, _OPENING)
+    return int(seconds * NS_PER_S + nanoseconds)
+
+
+def joints_in(data: bytes) -> tuple[list[str], tuple[float, ...]]:
+    """A JointState's names and positions."""
+    at, names = _after_string(data, _FRAME), []
+    (count,), at = _COUNT.unpack_from(data, at), at + 4
+    for _ in range(count):
+        (size,) = _COUNT.unpack_from(data, at)  # with the closing zero
+        names.append(data[at + 4 : at + 3 + size].decode(errors="replace"))
+        at += (size + 7) & -4
+    (count,) = _COUNT.unpack_from(data, at)
+    return names, struct.unpack_from(f"={count}d", data, _next_double(at + 4))
+
+
+def imu_in(data: bytes) -> tuple[Vector | None, Vector | None]:
+    """An Imu's force and rate. None for a part that the sensor lacks, by its covariance of -1."""
+    values = list(_IMU.unpack_from(data, _next_double(_after_string(data, _FRAME))))
+    return None if values[7] == -1 else values[4:7], None if values[3] == -1 else values[:3]
+
+
+class Packer:
+    """For messages like `example`: a header, any further frames' names, and then only float64s."""
+
+    def __init__(self, example: Any, frames: int = 1) -> None:
+        data, at = serialize_message(example), _FRAME
+        for _ in range(frames):
+            at = _after_string(data, at)
+        self._opening, self._frames = data[:_OPENING], data[_FRAME : _next_double(at)]
+
+    def pack(self, stamp_ns: int, *numbers: bytes) -> bytes:
+        """`numbers` are the bytes of float64s, in the order of the message's fields."""
+        stamp = _STAMP.pack(*divmod(stamp_ns, NS_PER_S))
+        return b"".join((self._opening, stamp, self._frames, *numbers))
+
+
+def _after_string(data: bytes, at: int) -> int:
+    return int(at + ((_COUNT.unpack_from(data, at)[0] + 7) & -4))
+
+
+def _next_double(at: int) -> int:
+    """For a multiple of four. Alignment is counted from the end of the opening."""
+    return at | _OPENING
