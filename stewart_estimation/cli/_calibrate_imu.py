@@ -6,18 +6,16 @@ excite is named, and keeps the config's value.
 
 import argparse
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stewart_estimation.analysis.report_page import new_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
+    calibrated,
     deliver,
-    report_page,
+    report_file,
 )
-from stewart_estimation.cli._logs import load_log, protect_inputs
-from stewart_estimation.cli._progress import Progress
-from stewart_estimation.config.file import load_config
 
 if TYPE_CHECKING:
     from stewart_estimation.calibration.imu import ImuCalibration
@@ -38,11 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.figures import draw_imu_fit
     from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 
-    config = load_config(arguments.config)
-    protect_inputs(arguments, arguments.out, arguments.report)
-    log = load_log(arguments, config, needs=("legs", "imu"))
-    with Progress("calibrating") as progress, progress.ticking():
-        result = calibrate_imu(config, log)
+    config, result = calibrated(arguments, calibrate_imu, needs=("legs", "imu"))
     table = _table(UNKNOWNS, result)
     angles = (
         " ".join(f"{math.degrees(a):.2f}" for a in c.imu.rpy) for c in (config, result.config)
@@ -51,11 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
     outcome = Outcome(
         "IMU calibration", _verdict(result), table, result.findings, result.config, _facts(result)
     )
-    files = {}
-    if arguments.report:
-        draw_imu_fit(result, figure := new_figure(height=6.5))
-        files[arguments.report] = report_page(arguments, outcome, figure, _CAPTION).html().encode()
-    deliver(arguments, outcome, files)
+    draw = partial(draw_imu_fit, result)
+    deliver(arguments, outcome, report_file(arguments, outcome, draw, 6.5, _CAPTION))
     return 0
 
 

@@ -7,18 +7,16 @@ look for a periodic error. Only what the data supports is changed.
 
 import argparse
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from stewart_estimation.analysis.report_page import new_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
+    calibrated,
     deliver,
-    report_page,
+    report_file,
 )
-from stewart_estimation.cli._logs import load_log, protect_inputs
-from stewart_estimation.cli._progress import Progress
-from stewart_estimation.config.file import load_config
 
 if TYPE_CHECKING:
     from stewart_estimation.calibration.machine.calibrate import MachineCalibration
@@ -42,20 +40,13 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.figures import draw_machine_fit
     from stewart_estimation.calibration.machine.calibrate import calibrate_machine
 
-    config = load_config(arguments.config)
-    protect_inputs(arguments, arguments.out, arguments.report)
-    log = load_log(arguments, config, needs=("legs", "imu"))
-    with Progress("calibrating") as progress, progress.ticking():
-        result = calibrate_machine(config, log)
+    _, result = calibrated(arguments, calibrate_machine, needs=("legs", "imu"))
     table, facts = _table(result.found), _facts(result)
     outcome = Outcome(
         "Machine calibration", _verdict(result), table, result.findings, result.config, facts
     )
-    files = {}
-    if arguments.report:
-        draw_machine_fit(result, figure := new_figure(height=9.5))
-        files[arguments.report] = report_page(arguments, outcome, figure, _CAPTION).html().encode()
-    deliver(arguments, outcome, files)
+    draw = partial(draw_machine_fit, result)
+    deliver(arguments, outcome, report_file(arguments, outcome, draw, 9.5, _CAPTION))
     return 0
 
 

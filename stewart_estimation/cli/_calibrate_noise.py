@@ -6,6 +6,7 @@ only the longest still part is used.
 
 import argparse
 import io
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,17 +14,16 @@ from stewart_estimation.analysis.report_page import new_figure, save_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
+    calibrated,
     deliver,
-    report_page,
+    report_file,
 )
-from stewart_estimation.cli._logs import load_log, protect_inputs
-from stewart_estimation.cli._progress import Progress
-from stewart_estimation.config.file import load_config
 
 if TYPE_CHECKING:
     from stewart_estimation.calibration.noise import ChannelNoise, NoiseCalibration
 
 _UNITS = {"a": ("m/s²/√Hz", "m/s³/√Hz"), "g": ("rad/s/√Hz", "rad/s²/√Hz")}
+_HEIGHT = 4.0
 _CAPTION = (
     "Allan deviation (points) and the fitted noise (lines). White noise falls with a slope of "
     "-1/2, and a random walk rises with +1/2."
@@ -48,11 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.figures import draw_allan
     from stewart_estimation.calibration.noise import calibrate_noise
 
-    config = load_config(arguments.config)
-    protect_inputs(arguments, arguments.out, arguments.report, arguments.plot)
-    log = load_log(arguments, config)
-    with Progress("calibrating") as progress, progress.ticking():
-        result = calibrate_noise(config, log)
+    config, result = calibrated(arguments, calibrate_noise, further_output=arguments.plot)
     channels = result.legs + result.imu
     measured = sum(channel.noise_stddev is not None for channel in channels)
     verdict = (
@@ -66,14 +62,11 @@ def run(arguments: argparse.Namespace) -> int:
     outcome = Outcome(
         "Noise calibration", verdict, table, result.findings, result.config, _facts(result)
     )
-    files = {}
-    if arguments.plot or arguments.report:
-        draw_allan(result, figure := new_figure(height=4.0))
+    files = report_file(arguments, outcome, partial(draw_allan, result), _HEIGHT, _CAPTION)
     if arguments.plot:
+        draw_allan(result, figure := new_figure(height=_HEIGHT))
         save_figure(figure, image := io.BytesIO(), Path(arguments.plot).suffix[1:].lower())
         files[arguments.plot] = image.getvalue()
-    if arguments.report:
-        files[arguments.report] = report_page(arguments, outcome, figure, _CAPTION).html().encode()
     deliver(arguments, outcome, files)
     return 0
 

@@ -1,21 +1,25 @@
-"""What `calibrate machine`, `imu` and `noise` share: their outputs, as text, YAML and HTML."""
+"""What `calibrate machine`, `imu` and `noise` share: loading, and the text, YAML and HTML."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from stewart_estimation.analysis.report_page import ReportPage
+from stewart_estimation.analysis.report_page import ReportPage, new_figure
 from stewart_estimation.cli._common import add_common_arguments, print_result
-from stewart_estimation.cli._logs import add_log_arguments, tell_findings
-from stewart_estimation.config.file import format_config
+from stewart_estimation.cli._logs import add_log_arguments, load_log, protect_inputs, tell_findings
+from stewart_estimation.cli._progress import Progress
+from stewart_estimation.config.file import format_config, load_config
 from stewart_estimation.config.machine import Config
+from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.system.files import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,31 @@ def add_calibration_arguments(parser: argparse.ArgumentParser) -> None:
     add_common_arguments(parser)
 
 
-def report_page(
-    arguments: argparse.Namespace, outcome: Outcome, figure: "Figure", caption: str
-) -> ReportPage:
+def calibrated(
+    arguments: argparse.Namespace,
+    calibrate: Callable[[Config, Log], _Result],
+    needs: Sequence[str] = (),
+    further_output: str | None = None,
+) -> tuple[Config, _Result]:
+    """The config as it was, and what `calibrate` makes of it and the log."""
+    config = load_config(arguments.config)
+    protect_inputs(arguments, arguments.out, arguments.report, further_output)
+    log = load_log(arguments, config, needs)
+    with Progress("calibrating") as progress, progress.ticking():
+        return config, calibrate(config, log)
+
+
+def report_file(
+    arguments: argparse.Namespace,
+    outcome: Outcome,
+    draw: Callable[["Figure"], None],
+    height: float,
+    caption: str,
+) -> dict[str, bytes]:
+    """For `deliver`; empty if no report is asked for."""
+    if not arguments.report:
+        return {}
+    draw(figure := new_figure(height=height))
     page = ReportPage(outcome.title, f"log: {arguments.log}")
     page.verdict(max((f.level for f in outcome.findings), default=Level.OK), outcome.verdict)
     page.findings(outcome.findings)
@@ -47,7 +73,7 @@ def report_page(
     page.figure(figure, caption)
     page.section(f"The new config, {arguments.out}")
     page.code(format_config(outcome.config))
-    return page
+    return {arguments.report: page.html().encode()}
 
 
 def deliver(arguments: argparse.Namespace, outcome: Outcome, others: dict[str, bytes]) -> None:
