@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Replay:
         """Every estimate. Raises LogError at the end if they are not worth keeping."""
         passes = 2 if self.smooth else 1
         samples = self._samples(lambda share: on_progress(share / passes))
-        estimates = self.estimator.run(chain.from_iterable(samples))
+        estimates = self.estimator._run_in_blocks(samples)
         while block := list(islice(estimates, _BLOCK)):
             self.count += len(block)
             if self.smooth:

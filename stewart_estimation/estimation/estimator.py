@@ -4,6 +4,7 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Status
 from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
+_LARGEST_BLOCK = 400  # samples
 _ABSENT = np.full(3, np.nan)
 
 
@@ -68,15 +70,14 @@ class Estimator(ABC):
         return self._estimates(held + self._timeline.flush())
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
-        """Every estimate of a recording."""
-        for stamp_ns, stream, values in log.samples() if isinstance(log, Log) else log:
-            if stream not in self._STREAMS:
-                self._take_unordered(stamp_ns, stream, values)
-            elif (rows := self._intake.add(stamp_ns, stream, values)) is not None:
-                yield from self._estimates(self._ordered(stream, rows))
-            elif epochs := self._timeline.add(stamp_ns, stream, values):
-                yield from self._estimates(epochs)
-        yield from self.flush()
+        """Every estimate of a recording.
+
+        A `Log` goes through in blocks, so `status` may be ahead of the estimate in hand, though
+        never by more than the time since it was last called.
+        """
+        if isinstance(log, Log):
+            return self._run_in_blocks(self._growing_blocks(log.samples()))
+        return self._run_in_blocks([sample] for sample in log)
 
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
@@ -87,6 +88,7 @@ class Estimator(ABC):
 
     def status(self) -> Status:
         """What is wrong now, and the figures that `/diagnostics` shows."""
+        self._unwatched = 0
         # Readings that have lost their zero can look like any mistake of set-up.
         findings = [] if self._intake.continuity.has_lost_zero else self._screen.findings
         return Status(findings + self._intake.findings()) + self._timeline.status() + self._status()
@@ -100,6 +102,29 @@ class Estimator(ABC):
         """The streams that are diagnosed wrong and left out; `status` says why."""
         lost = {"legs"} if self._intake.continuity.has_lost_zero else set()
         return frozenset(self._screen.withheld | lost)
+
+    def _growing_blocks(self, samples: Iterator[Sample]) -> Iterator[list[Sample]]:
+        self._unwatched = 0
+        while block := list(islice(samples, min(1 + self._unwatched // 2, _LARGEST_BLOCK))):
+            self._unwatched += len(block)
+            yield block
+
+    def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
+        """The size of the blocks changes no estimate."""
+        for block in blocks:
+            epochs: list[Epoch] = []
+            for stamp_ns, stream, values in block:
+                if stream not in self._STREAMS:
+                    self._take_unordered(stamp_ns, stream, values)
+                elif (rows := self._intake.add(stamp_ns, stream, values)) is None:
+                    epochs += self._timeline.add(stamp_ns, stream, values)
+                else:
+                    epochs += self._ordered(stream, rows)
+                    if self._intake.interruption:  # there is room for one
+                        yield from self._estimates(epochs)
+                        epochs = []
+            yield from self._estimates(epochs)
+        yield from self.flush()
 
     def _begin_history(self) -> None:
         self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart)
@@ -121,28 +146,42 @@ class Estimator(ABC):
         return [epoch for stamp_ns, row in rows for epoch in add(stamp_ns, stream, np.array(row))]
 
     def _estimates(self, epochs: list[Epoch]) -> list[Estimate]:
-        estimates, intake = [], self._intake
+        estimates: list[Estimate] = []
+        usual: list[Epoch] = []  # go to the method together
         for epoch in epochs:
-            stamp_ns, samples = epoch
-            if not samples:  # time jumped back
-                intake.interruption = None
-                self._begin_history()
+            if (
+                epoch[0] < self._screen.due_ns
+                and epoch[1]
+                and not (self._intake.interruption or self._timeline.has_split_legs)
+            ):
+                usual.append(epoch)
                 continue
-            if intake.interruption and stamp_ns > intake.interruption[0]:
-                if stamp_ns < intake.interruption[1]:
-                    continue
-                intake.interruption = None
-                self._screen.forget_samples()
-                self._gatherer.clear()
-                self._restart()
-            if stamp_ns < self._screen.due_ns and not self._timeline.has_split_legs:
-                self._screen.recent.append(epoch)
-                estimate = self._process(stamp_ns, samples)
-            else:
-                estimate = self._process_with_care(stamp_ns, samples)
-            if estimate is not None:
+            if usual:
+                self._screen.recent += usual
+                estimates, usual = estimates + self._process_all(usual), []
+            if self._goes_on(*epoch) and (estimate := self._process_with_care(*epoch)):
                 estimates.append(estimate)
-        return estimates
+        self._screen.recent += usual
+        return estimates + self._process_all(usual) if usual else estimates
+
+    def _goes_on(self, stamp_ns: int, samples: dict[str, Array]) -> bool:
+        """Starts afresh after a break in the inputs. Gives whether these samples are to be used."""
+        intake = self._intake
+        if not samples:  # time jumped back
+            intake.interruption = None
+            self._begin_history()
+            return False
+        if intake.interruption and stamp_ns > intake.interruption[0]:
+            if stamp_ns < intake.interruption[1]:
+                return False
+            intake.interruption = None
+            self._screen.forget_samples()
+            self._gatherer.clear()
+            self._restart()
+        return True
+
+    def _process_all(self, epochs: list[Epoch]) -> list[Estimate]:
+        return [estimate for epoch in epochs if (estimate := self._process(*epoch))]
 
     def _process_with_care(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
         screen, gatherer, judged = self._screen, self._gatherer, samples

@@ -30,8 +30,8 @@ def warm_up() -> None:
         config = load_config().updated(_EVERYTHING)
         geometry, at_rest = config.geometry, np.append(-config.gravity, np.zeros(3))
         lengths = leg_lengths(geometry, geometry.home_pose)
-        samples = [(k * 10**7, "imu", at_rest) for k in range(12)]
-        samples += [(k * 10**7, "legs", lengths + 1e-7 * k) for k in range(0, 12, 2)]
+        samples = [(k * 10**7, "imu", at_rest) for k in range(40)]
+        samples += [(k * 10**7, "legs", lengths + 1e-7 * k) for k in range(0, 40, 2)]
         samples.sort(key=lambda sample: sample[0])
         estimators = [UkfFuser(config), GaussNewtonEstimator(config)]
         if is_new:  # no node needs the smoother, which is slow to import

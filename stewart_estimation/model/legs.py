@@ -49,6 +49,7 @@ def assembled(legs: LegModel, joints: Array, preferred: Array) -> LegModel:
     return legs._replace(branch=np.where(is_plus, 1.0, -1.0), middle=np.where(is_plus, plus, minus))
 
 
+@kernel
 def _dot(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=-1)
 
@@ -119,16 +120,38 @@ def reach_margin(legs: LegModel, joints: Array) -> Array:
     return np.minimum(legs.rod_length - nearest, farthest - legs.rod_length)
 
 
+@kernel
+def is_its_strut(legs: LegModel) -> bool:
+    """Whether a coordinate is simply the length of a strut from the base joint."""
+    return legs.kind == LINEAR
+
+
+@kernel
+def lower_joints(legs: LegModel, q: Array) -> Array:
+    """Of the rods of cranks or sliders, (..., 6, 3)."""
+    along = q[..., np.newaxis]
+    if legs.kind == SLIDER:
+        return legs.base_joints + along * legs.axes
+    return legs.base_joints + np.cos(along) * legs.cranks + np.sin(along) * legs.quarter_cranks
+
+
 def struts(legs: LegModel, q: Array) -> tuple[Array, Array]:
     """The lower joints, (..., 6, 3), and the struts' lengths, (..., 6)."""
     if legs.kind == LINEAR:
         return np.broadcast_to(legs.base_joints, (*q.shape, 3)), q
-    along = q[..., None]
+    return lower_joints(legs, q), np.broadcast_to(legs.rod_length, q.shape)
+
+
+@kernel
+def _unit(strut: Array) -> Array:
+    return strut / np.maximum(np.sqrt(_dot(strut, strut)), 1e-300)[..., np.newaxis]
+
+
+@kernel
+def _transmission(legs: LegModel, unit: Array, q: Array) -> Array:
     if legs.kind == SLIDER:
-        lower = legs.base_joints + along * legs.axes
-    else:
-        lower = legs.base_joints + np.cos(along) * legs.cranks + np.sin(along) * legs.quarter_cranks
-    return lower, np.broadcast_to(legs.rod_length, q.shape)
+        return _dot(unit, legs.axes)
+    return np.cos(q) * _dot(unit, legs.quarter_cranks) - np.sin(q) * _dot(unit, legs.cranks)
 
 
 def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[Array, Array]:
@@ -138,14 +161,8 @@ def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[A
     known, as a leg may have been driven through a dead centre and onto its other branch.
     """
     q = coordinates(legs, joints) if q is None else q
-    strut = joints - struts(legs, q)[0]
-    unit = strut / np.maximum(np.linalg.norm(strut, axis=-1, keepdims=True), 1e-300)
-    if legs.kind == LINEAR:
-        return unit, np.ones_like(q)
-    if legs.kind == SLIDER:
-        return unit, _dot(unit, legs.axes)
-    along = q[..., None]
-    return unit, _dot(unit, np.cos(along) * legs.quarter_cranks - np.sin(along) * legs.cranks)
+    unit = _unit(joints - struts(legs, q)[0])
+    return unit, np.ones_like(q) if legs.kind == LINEAR else _transmission(legs, unit, q)
 
 
 def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
@@ -168,12 +185,14 @@ def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> 
     return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
 
 
+@kernel
 def strut_slopes(legs: LegModel, joints: Array, q: Array) -> tuple[Array, Array]:
     """The transmission of a crank or a slider, and the size of its derivative by q."""
-    unit, transmission = directions(legs, joints, q)
+    lower = lower_joints(legs, q)
+    unit, arms = _unit(joints - lower), lower - legs.base_joints
+    transmission = _transmission(legs, unit, q)
     if legs.kind == SLIDER:
         return transmission, (1 - transmission**2) / legs.rod_length
-    arms = struts(legs, q)[0] - legs.base_joints
     return transmission, (_dot(arms, arms) - transmission**2) / legs.rod_length + _dot(unit, arms)
 
 
@@ -183,8 +202,3 @@ def gradients(legs: LegModel, joints: Array) -> Array:
     if legs.kind == LINEAR:
         return unit
     return unit * (-legs.branch / np.maximum(np.abs(transmission), 1e-12))[..., None]
-
-
-def fixed_lower_joints(legs: LegModel) -> Array | None:
-    """As columns, if a coordinate is simply its strut's length; that spares asking for `struts`."""
-    return legs.base_joints.T.copy() if legs.kind == LINEAR else None

@@ -18,6 +18,7 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import Vector, cross, matrix_of
+from stewart_estimation.numerics.small_algebra import solve
 
 _ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of the inertia's six numbers
 _NUDGE = 1e-7  # of the machine's size, for the legs' gradients
@@ -78,12 +79,7 @@ def leg_loads(
     for k in range(3):
         wrench[k] = f[k] + swing[k] + whirl[k]
         wrench[k + 3] = lever[k] + spin_up[k] + gyroscopic[k]
-    if not np.isfinite(jacobian.sum() + wrench.sum()):
-        return np.full(6, np.nan)
-    try:
-        return np.linalg.solve(jacobian.T, wrench)
-    except Exception:  # a singular pose; numba can catch nothing narrower
-        return np.full(6, np.nan)
+    return solve(jacobian.T, wrench.reshape(6, 1))[:, 0].copy()
 
 
 def flex_regressor(

@@ -1,9 +1,13 @@
 """Kernels on small matrices."""
 
+import functools
 import math
+from typing import Any
+
+import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.compiler import compiled_as, kernel
 from stewart_estimation.numerics.rotation import Vector
 
 
@@ -42,3 +46,58 @@ def eliminate(system: Array) -> None:
             factor = system[i, k]
             for j in range(size, width):
                 system[i, j] -= factor * system[k, j]
+
+
+def _solve_by_loops(matrix: Array, right: Array) -> Array:
+    size, width = right.shape
+    system = np.empty((size, size + width))
+    for i in range(size):
+        for j in range(size + width):
+            system[i, j] = matrix[i, j] if j < size else right[i, j - size]
+    eliminate(system)
+    return system[:, size:].copy()
+
+
+@compiled_as(_solve_by_loops)
+def solve(matrix: Array, right: Array) -> Array:
+    """A⁻¹ B for two matrices; NaN if A is singular."""
+    *_, solution, failure = _lapack().dgesv(matrix, right)
+    return solution * math.nan if failure else solution
+
+
+def _cholesky_by_loops(matrix: Array) -> Array:
+    root = np.zeros(matrix.shape)
+    for i in range(len(root)):
+        for j in range(i, len(root)):
+            rest = matrix[j, i]
+            for k in range(i):
+                rest -= root[k, i] * root[k, j]
+            root[i, j] = rest / root[i, i] if j > i else math.sqrt(rest) if rest > 0 else math.nan
+    return root
+
+
+@compiled_as(_cholesky_by_loops)
+def cholesky(matrix: Array) -> Array:
+    """The upper U with Uᵀ U = A; it holds NaN if A is not positive definite."""
+    lower, failure = _lapack().dpotrf(matrix, True)
+    return lower.T * math.nan if failure else lower.T
+
+
+def _diagonal_by_loops(matrix: Array) -> Array:
+    entries = np.empty(len(matrix))
+    for i in range(len(matrix)):
+        entries[i] = matrix[i, i]
+    return entries
+
+
+@compiled_as(_diagonal_by_loops)
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal().copy()
+
+
+@functools.cache
+def _lapack() -> Any:
+    """At these sizes it takes a third of `np.linalg`'s time. It is slow to import."""
+    from scipy.linalg import lapack
+
+    return lapack

@@ -38,7 +38,7 @@ def in_small_units(value: float, unit: str, form: str = ".2g") -> str:
 def _vibration(horizon: "HorizonFilter") -> list[Finding]:
     """Tones make the samples rough, but unlike noise they do not make the position drift."""
     imu = horizon.imu
-    variance, noise = imu.roughness[0], float(horizon.noise.imu[:3].mean()) / imu.period
+    variance, noise = imu.roughness[0], float(horizon.noise.now.imu[:3].mean()) / imu.period
     # Servos that are sent steps shake a little by design.
     if (
         horizon.servos
@@ -62,7 +62,8 @@ class Health:
         self._rejected, self._samples = np.zeros(6, int), 0
         self._seen: Array | float = math.inf  # when each leg was last read
         self._sample_time, self._patience = -math.inf, 1.0
-        self._quiet_until = -math.inf  # nothing can be found before, if all goes on as usual
+        self.is_quiet = False  # whether nothing can be found while all goes on as usual
+        self.legs_due = -math.inf  # when a leg will be missing, if no more come
         self._leg_states, self._fits_poorly = ["ok"] * 6, False
 
     def saw_legs(self, time: float, present: Array | None) -> None:
@@ -76,14 +77,15 @@ class Health:
             self._patience = max(_MISSING_AFTER, longer, 0.98 * self._patience)
         self._samples += 1
         if present is None:
-            self._seen = time
+            self._seen, self.legs_due = time, time + self._patience
         else:
             self._seen = np.where(present, time, np.minimum(self._seen, time))
+            self.legs_due = -math.inf
 
     def note(self, rejected: Array) -> None:
         """A step was not the usual one, and left these legs out."""
         self._rejected += rejected
-        self._quiet_until = -math.inf
+        self.is_quiet = False
 
     def review(
         self, time: float, horizon: "HorizonFilter | None", obstacle: Finding | None
@@ -92,7 +94,7 @@ class Health:
 
         `obstacle` is why there is no `horizon`.
         """
-        if time <= self._quiet_until and horizon and not horizon.coasting:
+        if self.is_quiet and time <= self.legs_due and horizon and not horizon.coasting:
             return []
         present = self._findings(time, horizon) if horizon else [obstacle] if obstacle else []
         findings = {finding.code: finding for finding in present}
@@ -102,8 +104,8 @@ class Health:
         for finding in begun:
             self._ended.pop(finding.code, None)
         self._active = findings
-        is_quiet = horizon and not (findings or horizon.response.jumps or horizon.servos)
-        self._quiet_until = self._sample_time + self._patience if is_quiet else -math.inf
+        needs_watching = not horizon or horizon.response.jumps or horizon.servos
+        self.is_quiet = not (findings or needs_watching)
         return [(finding, False) for finding in ended] + [(finding, True) for finding in begun]
 
     def status(self, time: float, horizon: "HorizonFilter | None") -> Status:
@@ -114,9 +116,9 @@ class Health:
         return status + self._noise_status(horizon) if horizon else status
 
     def _noise_status(self, horizon: "HorizonFilter") -> Status:
-        noise = horizon.noise
+        noise = horizon.noise.now
         imu, legs = noise.factors[:2].tolist(), noise.factors[2:].tolist()
-        status = Status(values={"innovation ratio": noise.mean_nis})
+        status = Status(values={"innovation ratio": noise.mean_nis.item()})
         if not horizon.coasting:
             status.values["accelerometer noise factor"] = imu[0]
             status.values["gyroscope noise factor"] = imu[1]
@@ -146,7 +148,7 @@ class Health:
                 "stewart calibrate noise measures it"
             )
             status.findings.append(Finding(Level.OK, "leg_noise", message))
-        if noise.mean_nis > _INCONSISTENT and not noise.is_adaptive:
+        if noise.mean_nis.item() > _INCONSISTENT and not noise.is_adaptive:
             message = (
                 "the innovations exceed their covariance, so the estimate is worse than it claims; "
                 "raise the noise in the config, or set fuser.adaptive to true"

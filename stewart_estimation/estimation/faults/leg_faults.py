@@ -63,6 +63,11 @@ class LegFaults:
     def is_settled(self) -> bool:
         return self._plausible >= _SETTLED
 
+    @property
+    def is_calm(self) -> bool:
+        """Whether it has settled, and no leg is under suspicion."""
+        return self._plausible >= _SETTLED and not (self._runs or self.frozen or self.watch.repeats)
+
     def see(self, readings: list[float], has_imu: bool) -> None:
         """Before the step: brings `frozen` up to date from the readings alone."""
         if not self._has_sensors:

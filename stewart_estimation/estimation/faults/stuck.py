@@ -58,6 +58,10 @@ class RepeatWatch:
                     self.repeats.pop(channel, None)
         self._rows.append(row)
 
+    def see_changing(self, rows: list[list[float]]) -> None:
+        """Rows that are known to repeat nothing."""
+        self._rows.extend(rows)
+
     def _of(self, channel: int) -> Repeats:
         if channel not in self.repeats:
             new = Repeats([row[channel] for row in self._rows], self._resolutions[channel])

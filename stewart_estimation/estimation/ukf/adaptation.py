@@ -31,18 +31,29 @@ _FADING = 0.85  # of the corrections' running mean
 _FRESH = math.sqrt(1 - _FADING**2)  # keeps that mean at unit variance for white noise
 _SLOW_SHARE = 0.6  # the running mean's share in an IMU statistic
 
-_DRIFT_TIME = (
-    10.0  # s. An IMU that is worse than stated also drifts: by its excess, over this time.
-)
+_DRIFT_TIME = 10.0  # s. An IMU that is worse than stated also drifts, by its excess in this time.
 _LEAST_WALK = 1e-3  # without an IMU, in m/s³/√Hz and rad/s²/√Hz
 _FIRST_WALK_LEVEL = 16.0  # 3 m/s³/√Hz: lively, until the legs show otherwise
 _FINEST = 1e-9  # of the machine's size; rounding errors rule below that
 
 
-class Memory(NamedTuple):
+class Noise(NamedTuple):
+    """What is in force, what the config states, and the adaptation's memory. Arrays change."""
+
+    factors: Array
+    imu: Array  # as an `ImuSpan` takes it
+    walk: Array  # of the biases, or while coasting of the unmeasured motion
+    legs: Array  # variances
+    stated_imu: Array
+    stated_walk: Array
+    stated_legs: Array
+    loudest: tuple[float, float]  # of `stated_imu`, for each sensor
+    is_adaptive: bool
+    is_coasting: bool
     levels: Array
     mean_corrections: Array  # of the pose, in standard deviations
     innovations: Array  # (6, 3): each leg's last three, the newest first
+    mean_nis: Array  # one number, for each leg
 
 
 @kernel
@@ -53,13 +64,10 @@ def _moved(level: float, statistic: float, speed: float, floor: float) -> float:
 
 
 @kernel
-def adapt(memory: Memory, innovation: Innovation) -> float:
-    """Move the levels, in place, by one update. Gives the highest."""
-    levels, means, past = (
-        floats(memory.levels),
-        floats(memory.mean_corrections),
-        floats(memory.innovations),
-    )
+def adapt(noise: Noise, innovation: Innovation) -> bool:
+    """Move the levels by one update. Gives whether that has changed the noise."""
+    levels, means = floats(noise.levels), floats(noise.mean_corrections)
+    past, was_raised = floats(noise.innovations), max(levels) > 0.0
     values, covariance = floats(innovation.value), floats(innovation.covariance)
     used, roughness = 0, 0.0
     for leg in range(6):
@@ -84,75 +92,85 @@ def adapt(memory: Memory, innovation: Innovation) -> float:
             means[i] = _FADING * means[i] + _FRESH * now
             statistic += (_SLOW_SHARE * means[i] ** 2 + (1 - _SLOW_SHARE) * now**2) / 3
         levels[sensor] = _moved(levels[sensor], statistic, _IMU_SPEED, _IMU_FLOOR)
-    memory.levels[:], memory.mean_corrections[:], memory.innovations[:] = levels, means, past
-    return max(levels)
+    noise.levels[:], noise.mean_corrections[:], noise.innovations[:] = levels, means, past
+    noise.mean_nis[0] += 0.02 * (min(innovation.nis / used, 1e4) - noise.mean_nis[0])
+    if not (was_raised or max(levels) > 0.0):
+        return False
+    _apply(noise)
+    return True
+
+
+@kernel
+def _apply(noise: Noise) -> None:
+    levels, factors = floats(noise.levels), noise.factors
+    for i in range(8):
+        factors[i] = math.exp(levels[i]) if noise.is_adaptive and levels[i] > 0.0 else 1.0
+    of, legs = floats(factors), floats(noise.stated_legs)
+    white, walk = floats(noise.stated_imu), floats(noise.stated_walk)
+    for i in range(6):
+        noise.legs[i] = legs[i] * of[2 + i]
+        if noise.is_coasting:
+            noise.walk[i] = _LEAST_WALK**2 * math.exp(max(levels[i // 3], 0.0))
+        else:
+            noise.imu[i] = white[i] * of[i // 3]
+            noise.walk[i] = walk[i] + white[i] * (of[i // 3] - 1) / _DRIFT_TIME**2
 
 
 class AdaptiveNoise:
-    """The noise in force: `imu` as an `ImuSpan` takes it, the `walk`, and the `legs`' variances.
-
-    The walk is the biases', or while `is_coasting` that of the unmeasured motion.
-    """
+    """Holds the noise `now`, and changes it when something happens."""
 
     def __init__(self, config: Config) -> None:
-        self.is_adaptive, self.is_coasting = config.fuser.adaptive, False
-        self.memory = Memory(
-            np.repeat([_IMU_FLOOR, _LEG_FLOOR], [2, 6]), np.zeros(6), np.zeros((6, 3))
-        )
-        self.mean_nis = 1.0  # for each leg
-        self._white, self._walk = config.imu.noise_density**2, config.imu.random_walk**2
+        white = config.imu.noise_density**2
         finest = _FINEST * config.geometry.size / config.geometry.metres_per_unit
-        self._legs = np.maximum(config.legs.stddev, finest) ** 2
+        self.now = Noise(
+            factors=np.ones(8),
+            imu=np.zeros(6),
+            walk=np.zeros(6),
+            legs=np.zeros(6),
+            stated_imu=white,
+            stated_walk=config.imu.random_walk**2,
+            stated_legs=np.maximum(config.legs.stddev, finest) ** 2,
+            loudest=(float(white[:3].max()), float(white[3:].max())),
+            is_adaptive=bool(config.fuser.adaptive),
+            is_coasting=False,
+            levels=np.repeat([_IMU_FLOOR, _LEG_FLOOR], [2, 6]),
+            mean_corrections=np.zeros(6),
+            innovations=np.zeros((6, 3)),
+            mean_nis=np.ones(1),
+        )
         self._other_levels = np.full(2, _FIRST_WALK_LEVEL)  # the IMU's, or the coasting model's
         self._outgrown_at = math.log(4)
         self._adapt = accelerated(adapt)
-        self._apply()
+        _apply(self.now)
 
-    def follow(self, innovation: Innovation, used: int) -> bool:
-        """Adapt to an update with that many legs. Gives whether the noise has changed."""
-        self.mean_nis += 0.02 * (min(innovation.nis / used, 1e4) - self.mean_nis)
-        if self._adapt(self.memory, innovation) <= 0.0 and not self.is_raised:
-            return False
-        self._apply()
-        return True
+    def follow(self, innovation: Innovation) -> bool:
+        """Gives whether the noise has changed."""
+        return self._adapt(self.now, innovation)
 
     def raise_to(self, imu: Array, legs: Array) -> None:
         """At least these squared densities of the two sensors, and variances of the legs."""
-        factors = np.append(imu / self._white[::3], legs / self._legs)
+        now = self.now
+        factors = np.append(imu / now.stated_imu[::3], legs / now.stated_legs)
         levels = np.minimum(np.log(np.maximum(factors, 1e-9)), _CEILING)
-        if self.is_coasting:
+        if now.is_coasting:
             levels[IMU] = np.where(imu > 0, _FIRST_WALK_LEVEL, 0.0)
-        np.maximum(self.memory.levels, levels, out=self.memory.levels)
-        self._apply()
+        np.maximum(now.levels, levels, out=now.levels)
+        _apply(now)
 
     def has_outgrown_legs(self) -> bool:
         """Whether a leg's noise has doubled since this last said so. That forgives the IMU."""
-        if (
-            level := float(self.memory.levels[LEGS].max())
-        ) < self._outgrown_at or not self.is_adaptive:
+        now, level = self.now, float(self.now.levels[LEGS].max())
+        if level < self._outgrown_at or not now.is_adaptive:
             return False
         self._outgrown_at = level + math.log(4)
-        if not self.is_coasting:
-            self.memory.levels[IMU] = _IMU_FLOOR
-            self._apply()
+        if not now.is_coasting:
+            now.levels[IMU] = _IMU_FLOOR
+            _apply(now)
         return True
 
     def set_coasting(self, is_coasting: bool) -> None:
-        if is_coasting != self.is_coasting:
-            levels = self.memory.levels[IMU].copy()
-            self.memory.levels[IMU] = _FIRST_WALK_LEVEL if is_coasting else self._other_levels
-            self._other_levels, self.is_coasting = levels, is_coasting
-            self._apply()
-
-    def _apply(self) -> None:
-        factors = np.exp(np.maximum(self.memory.levels, 0.0))
-        of_channels = factors[IMU].repeat(3)
-        if not self.is_adaptive:
-            factors[:] = 1.0
-        self.factors, self.is_raised = factors, max(self.memory.levels.tolist()) > 0.0
-        self.legs = self._legs * factors[LEGS]
-        if self.is_coasting:
-            self.walk = _LEAST_WALK**2 * of_channels
-            return
-        self.imu = self._white * of_channels if self.is_adaptive else self._white
-        self.walk = self._walk + (self.imu - self._white) / _DRIFT_TIME**2
+        if is_coasting != self.now.is_coasting:
+            levels = self.now.levels[IMU].copy()
+            self.now.levels[IMU] = _FIRST_WALK_LEVEL if is_coasting else self._other_levels
+            self._other_levels, self.now = levels, self.now._replace(is_coasting=is_coasting)
+            _apply(self.now)

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfiltfilt
 
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.imu_samples import ImuChannels
 from stewart_estimation.estimation.ukf.state import RATE
 from stewart_estimation.numerics.arrays import Array
 
@@ -55,7 +55,7 @@ def _with_gaps_filled(table: Array) -> Array:
 
 
 class SmoothGyroscope:
-    def __init__(self, samples: array.array, corrections: Array, imu: ImuBuffer) -> None:
+    def __init__(self, samples: array.array, corrections: Array, imu: ImuChannels) -> None:
         """Both tables have time, x, y, z. `corrections` are what the legs say of the noise."""
         table = np.frombuffer(samples).reshape(-1, 4) if samples else np.empty((0, 4))
         if len(table) > 3:

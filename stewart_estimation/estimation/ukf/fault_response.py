@@ -12,6 +12,7 @@ from stewart_estimation.estimation.ukf.filter import Innovation
 from stewart_estimation.estimation.ukf.leg_input import LegReading, Legs
 from stewart_estimation.estimation.ukf.process import ImuSpan
 from stewart_estimation.estimation.ukf.state import POSITION, VELOCITY, Belief
+from stewart_estimation.estimation.ukf.stepper import leg_error_variances
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.numerics.arrays import Array
 
@@ -66,7 +67,7 @@ class FaultResponse:
             wrong_for = (time - horizon.believed_at) * verdict.prediction_is_wrong
             horizon.commit(span, stepper.propagate(horizon.belief, span))
             used &= self._recover(legs, used, recovery.largest_miss(innovation, used), wrong_for)
-            span = horizon.span_over(time, time)
+            span = horizon.span_over(time, time, horizon.imu)
 
         if horizon.belief is not before or verdict.jumps or (used != tried).any():
             belief, innovation = stepper.step(horizon.belief, span, legs, used)
@@ -79,7 +80,7 @@ class FaultResponse:
     def _leg_rates(self, span: ImuSpan) -> tuple[Array, float]:
         """As predicted, and about their standard deviation."""
         horizon = self._horizon
-        motion = horizon.stepper.motion(horizon.belief, span, horizon.parabola.copy())
+        motion = horizon.stepper.motion(horizon.belief, span, horizon.imu, horizon.parabola.copy())
         gradient = np.linalg.norm(motion.leg_jacobian[:, POSITION], axis=1).max()
         variance = horizon.belief.covariance[VELOCITY, VELOCITY].trace()
         return motion.leg_rates, gradient * variance**0.5
@@ -103,7 +104,7 @@ class FaultResponse:
         horizon, pose = self._horizon, None
         if used.all():
             errors = horizon.blocks.model.on_legs.dot(horizon.belief.state.parameters)
-            imu = horizon.span.readings[-1] if horizon.span and not horizon.coasting else None
+            imu = None if horizon.coasting else horizon.span.readings[-1]
             pose = self.locator.find(horizon.time, horizon.belief, legs.coordinates - errors, imu)
             if pose is None:
                 horizon.miss = miss
@@ -116,6 +117,6 @@ class FaultResponse:
             horizon.set_walk()
             horizon.miss = 0.0
         if pose:
-            variances = legs.variances + horizon.stepper.leg_error_variances(horizon.belief)
+            variances = legs.variances + leg_error_variances(horizon.blocks.model, horizon.belief)
             horizon.measure(self.locator.anchor(horizon.belief, pose, variances))
         return True

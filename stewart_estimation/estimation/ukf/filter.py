@@ -15,6 +15,7 @@ from stewart_estimation.estimation.ukf.state import Belief, retract
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
 from stewart_estimation.numerics.rotation import Vector
+from stewart_estimation.numerics.small_algebra import solve
 
 
 class Innovation(NamedTuple):
@@ -45,7 +46,7 @@ def update(belief: Belief, measurement: Measurement) -> tuple[Belief, Innovation
     innovation, jacobian, noise = measurement
     cross_covariance = belief.covariance.dot(jacobian.T)
     innovation_covariance = jacobian.dot(cross_covariance) + noise
-    information = np.linalg.inv(innovation_covariance)
+    information = solve(innovation_covariance, np.eye(len(noise)))
     gain = cross_covariance.dot(information)
     kept = np.eye(len(gain)) - gain.dot(jacobian)
     covariance = kept.dot(belief.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)

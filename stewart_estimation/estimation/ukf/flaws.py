@@ -18,48 +18,15 @@ from stewart_estimation.estimation.ukf.blocks.imu_place import ImuPlace
 from stewart_estimation.estimation.ukf.blocks.ripple import Ripple
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter
 from stewart_estimation.estimation.ukf.mounting import reading_at_rest
+from stewart_estimation.estimation.ukf.step_motion import slope_variance
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
-_MISFIT, _MISFIT_TIME = 4.0, 2.5  # a factor on the IMU's noise variance, for this many seconds
-# What a calibration leaves, as legs.model_error, raises that noise up to a hundredfold in brisk
-# motion, and learning does not mend it. A changed payload raises it further.
-_MISFIT_IF_CALIBRATED = 300.0
-_DELAYS_TIME = 10.0  # s more, in which delays that are already tracked may mend it
 _FORGETTING = 3e-3  # of a parameter's prior, each √s; it mends what was learnt too early
 _LOOK_EVERY, _LOOKS = 0.13, 150  # s, and how many of those the sizes are taken over
 # A flaw is named if it is this many of its own deviations, and this many times what is unexplained.
 _SIGNIFICANT, _DOMINANT = 6.0, 2.0
 _CURE = "record a minute of motion, and run stewart calibrate machine"
-
-
-class MisfitWatch:
-    def __init__(self, config: Config, horizon: HorizonFilter) -> None:
-        self._horizon, self._time, self._lasted = horizon, horizon.time, 0.0
-        self._least = _MISFIT_IF_CALIBRATED if config.legs.model_error.any() else _MISFIT
-        self._patience = _MISFIT_TIME + (_DELAYS_TIME if horizon.delay else 0.0)
-
-    def has_lasted(self) -> bool:
-        """Call it after each step."""
-        horizon, noise = self._horizon, self._horizon.noise
-        interval, self._time = horizon.time - self._time, horizon.time
-        if noise.is_raised and not horizon.coasting and self._is_unexplained():
-            self._lasted += interval
-        elif self._lasted > 0:
-            self._lasted -= interval / 4
-        return self._lasted > self._patience
-
-    def _is_unexplained(self) -> bool:
-        """Whether a sensor needs far more noise than is stated, and its samples do not show it."""
-        noise, imu = self._horizon.noise, self._horizon.imu
-        for sensor, roughness in enumerate(imu.roughness):
-            variance = noise.imu.item(3 * sensor) / imu.period
-            if (
-                noise.factors.item(sensor) > self._least
-                and not variance / _MISFIT < roughness < variance * _MISFIT
-            ):
-                return True
-        return False
 
 
 class Flaws:
@@ -68,8 +35,9 @@ class Flaws:
     def __init__(self, config: Config, horizon: HorizonFilter) -> None:
         geometry, self._horizon, self._time = config.geometry, horizon, horizon.time
         self.backlash = Backlash(geometry.metres_per_unit)
-        self.flex = Flex(geometry.size, geometry.metres_per_unit, horizon.stepper.slope_time)
-        self.ripple = Ripple(horizon.noise.legs, geometry.metres_per_unit)
+        self._slope_time = horizon.stepper.machine.slope_time
+        self.flex = Flex(geometry.size, geometry.metres_per_unit, self._slope_time)
+        self.ripple = Ripple(horizon.noise.now.legs, geometry.metres_per_unit)
         self.sag, self.flex_variances = np.zeros(6), np.zeros(6)
         self._has_backlash = np.zeros(6, bool)
         self._loads: deque[Array] = deque(maxlen=_LOOKS)
@@ -91,15 +59,17 @@ class Flaws:
 
     def follow(self) -> None:
         horizon = self._horizon
-        if horizon.coasting or not horizon.span:
+        if horizon.coasting:
             return
-        self.flex.follow(horizon.span.duration, horizon.stepper.stated_slope_variance())
+        period = horizon.imu.period
+        gain = slope_variance(period, self._slope_time)
+        self.flex.follow(horizon.span.duration, gain * horizon.noise.now.loudest[1] / period)
         if not horizon.innovation:
             return
         innovation, variances = horizon.innovation
         if horizon.used is not None:
             innovation = np.where(horizon.used, innovation, 0.0)
-        self.ripple.follow(horizon.time - self._time, innovation, variances, horizon.noise.legs)
+        self.ripple.follow(horizon.time - self._time, innovation, variances, horizon.noise.now.legs)
         self._time = horizon.time
         if horizon.time >= self._look_at:
             self._look_at = horizon.time + _LOOK_EVERY

@@ -1,13 +1,14 @@
 """The estimator that users run: it starts the filter, feeds it, and reports on it.
 
-A sample's way: `_process` puts it in the IMU's buffer or the legs' queue. `_catch_up` steps the
-delayed-horizon filter as far as both have come. The output predictor covers any time that is left,
-and the publisher makes the estimate.
+A sample's way: `_process_all` puts it in the IMU's buffer or among the legs' readings. `_catch_up`
+steps the delayed-horizon filter as far as both have come. The output predictor covers any time that
+is left, and the publisher makes the estimate. While all is as usual, `steady.run` does those three.
 """
 
 import bisect
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,17 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.faults.health import Health
 from stewart_estimation.estimation.faults.stuck import ImuWatch
-from stewart_estimation.estimation.ukf.flaws import Flaws, MisfitWatch
-from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present
-from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME, ImuBuffer
+from stewart_estimation.estimation.inputs.sequencer import Epoch
+from stewart_estimation.estimation.ukf import steady
+from stewart_estimation.estimation.ukf.flaws import Flaws
+from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present, has_lagged, reach_of
+from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading
 from stewart_estimation.estimation.ukf.measured_poses import MeasuredPoses
+from stewart_estimation.estimation.ukf.misfit import follow_misfit, has_lasted, misfit_watch
 from stewart_estimation.estimation.ukf.predictor import OutputPredictor
-from stewart_estimation.estimation.ukf.publisher import Publisher
+from stewart_estimation.estimation.ukf.publisher import Publisher, is_lost, restore_biases
 from stewart_estimation.estimation.ukf.start import Start
 from stewart_estimation.kinematics.dead_centres import DeadCentreWatch
 from stewart_estimation.model.estimate import Estimate
@@ -30,17 +35,23 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.servo import Servos
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.compiler import accelerated
 
 _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
-_LOST_DISTANCE = 3.0  # m, or platform sizes: the position's deviation at which the pose is lost
 _LOST_SAMPLES = 2.5  # periods of the IMU, that its timeout is at least
-_LONGEST_STEP = 0.02  # s that the horizon may wait for legs before it steps without them
 _FEW_LEGS = 3  # in a sample. More are a whole message with holes, and not part of a round.
 _SERVO_INTERVAL = 0.009  # s between two looks at the servos' model
-_ZEROS = np.zeros(25)
 _LOST = Finding(
     Level.ERROR, "lost", "the pose is lost; it is found again once all six legs give readings"
 )
+
+
+class _Stamp(NamedTuple):
+    """One whose samples have been taken in."""
+
+    stamp_ns: int
+    time: float  # s since the first
+    legs: LegReading | None
 
 
 class UkfFuser(Estimator):
@@ -51,8 +62,7 @@ class UkfFuser(Estimator):
     def __init__(self, config: Config, start: Pose | None = None) -> None:
         """`start` is a guess of the first pose, however rough; the default is home."""
         self.on_finding: Callable[[int, Finding, bool], None] | None = None
-        self._guess, self._publisher = start, Publisher(config)
-        self._lost_variance = (_LOST_DISTANCE * max(1.0, config.geometry.size)) ** 2
+        self._guess, self._run_steadily = start, accelerated(steady.run)
         super().__init__(config)
 
     def _restart(self) -> None:
@@ -66,18 +76,22 @@ class UkfFuser(Estimator):
         self._poses, self._dead_centres = MeasuredPoses(config), DeadCentreWatch(config.geometry)
         self._origin_ns: int | None = None
         self._time = self._servos_read = -math.inf
+        self._pending: list[_Stamp] = []  # usual ones, that have yet to get their estimates
+        self._waiting: list[LegReading] = []  # for the horizon to reach them
+        self._ready: list[Estimate] = []
         self._drop_filter(None)
 
     def _drop_filter(self, reason: Finding | None) -> None:
         self._horizon: HorizonFilter | None = None
         self._start = Start(self.config, self._guess, reason)
-        self._waiting: list[tuple[float, LegReading | None]] = []  # where the horizon is to stop
-        self._rate_parabola, self._published = np.zeros((3, 3)), -math.inf
+        self._publisher, self._published = Publisher(self.config), -math.inf
         self._poses.forget_filter()
         self._flaws: Flaws | None = None
-        self._misfit: MisfitWatch | None = None
+        self._misfit = misfit_watch(self.config)
 
     def _status(self) -> Status:
+        if self._horizon:
+            self._horizon.imu = self._imu.until(self._time)
         status = self._health.status(self._time, self._horizon)
         explained = {f"{stream}_lost" for stream in self.withheld}  # by a finding of their own
         status.findings = [finding for finding in status.findings if finding.code not in explained]
@@ -94,35 +108,54 @@ class UkfFuser(Estimator):
             self._poses.add(stamp_ns, values)
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
+        return next(iter(self._process_all([(stamp_ns, samples)])), None)
+
+    def _process_all(self, epochs: list[Epoch]) -> list[Estimate]:
+        """The filter falls behind usual samples, and catches up before anything looks at it."""
         if self._origin_ns is None:
-            self._origin_ns = stamp_ns
-        self._time = time = (stamp_ns - self._origin_ns) / NS_PER_S
-        if "imu" in samples:
-            self._take_imu(time, samples["imu"])
-        readings = self._servo_readings(stamp_ns, samples) if self._servos else samples.get("legs")
-        legs = None if readings is None else self._take_legs(time, readings)
-        if legs and not self._horizon:
-            self._begin(legs)
-        if stamp_ns >= self._poses.due_ns:
-            self._poses.update(stamp_ns, self._horizon)
-        estimate, horizon = None, self._horizon
-        # With no IMU, nothing is new until a round of the legs is complete.
-        if horizon and (legs or self._servos or "imu" in samples or not horizon.coasting):
-            estimate = self._advance(horizon, stamp_ns, legs)
-        for finding, is_active in self._health.review(time, self._horizon, self._start.obstacle):
-            if self.on_finding:
-                self.on_finding(stamp_ns, finding, is_active)
-        return estimate
+            self._origin_ns = epochs[0][0]
+        for stamp_ns, samples in epochs:
+            time = (stamp_ns - self._origin_ns) / NS_PER_S
+            if "imu" in samples:
+                self._take_imu(time, samples["imu"])
+            readings = samples.get("legs")
+            if self._servos:
+                readings = self._servo_readings(stamp_ns, time, readings)
+            legs = None if readings is None else self._take_legs(time, readings)
+            if legs:
+                self._waiting.append(legs)
+            if (
+                (legs.is_usual if legs else "imu" in samples)
+                and time <= self._health.legs_due
+                and time - self._imu.newest <= self.config.fuser.imu_timeout
+                and stamp_ns < self._poses.due_ns
+                and self._horizon
+                and not self._horizon.coasting
+            ):
+                self._pending.append(_Stamp(stamp_ns, time, legs))
+            else:
+                self._work_off()
+                self._work_on(_Stamp(stamp_ns, time, legs), "imu" in samples or bool(self._servos))
+        self._work_off()
+        ready, self._ready = self._ready, []
+        return ready
 
     def _take_imu(self, time: float, reading: Array) -> None:
-        row, horizon = reading.tolist(), self._horizon
+        row, imu = reading.tolist(), self._imu
         if not 0.0 < math.hypot(*row) < _LARGEST_READING:  # an unplugged IMU reads all zeros
             return
-        if self._imu_watch.is_hung(row, horizon.contradicts_imu if horizon else bool):
+        if self._imu_watch.is_hung(row, self._contradicts_imu):
             return
-        if self._is_imu_lost(time) and self._imu.count > 1:
+        if imu.is_full:
+            self._work_off()
+        if self._is_imu_lost(time) and imu.count > 1:
+            self._work_off()
             self._lose_imu()
-        self._imu.append(time, reading)
+        imu.append(time, reading)
+
+    def _contradicts_imu(self) -> bool:
+        self._work_off()
+        return bool(self._horizon and self._horizon.contradicts_imu())
 
     def _is_imu_lost(self, time: float) -> bool:
         silence = time - self._imu.newest
@@ -135,84 +168,161 @@ class UkfFuser(Estimator):
             self._horizon.start_coasting()
         self._imu.clear()
 
-    def _servo_readings(self, stamp_ns: int, samples: dict[str, Array]) -> Array | None:
+    def _servo_readings(self, stamp_ns: int, time: float, commands: Array | None) -> Array | None:
         assert self._servos is not None
-        if "legs" in samples:
-            self._servos.command(stamp_ns, samples["legs"])
-        if self._time < self._servos_read + _SERVO_INTERVAL:
+        if commands is not None:
+            self._servos.command(stamp_ns, commands)
+        if time < self._servos_read + _SERVO_INTERVAL:
             return None
-        self._servos_read = self._time
+        self._servos_read = time
         return self._servos.readings(stamp_ns)
 
     def _take_legs(self, time: float, readings: Array) -> LegReading | None:
-        present = None
-        if not math.hypot(*readings.tolist()) < _LARGEST_READING:
-            present = np.abs(np.nan_to_num(readings, nan=np.inf)) < _LARGEST_READING
+        present, row = None, readings.tolist()
+        if not math.hypot(*row) < _LARGEST_READING:
+            row = [value if abs(value) < _LARGEST_READING else math.nan for value in row]
+            present = np.isfinite(readings := np.array(row))
             if not present.any():
                 return None
-            readings = np.where(present, readings, np.nan)
+        if self._legs.follows_loads:
+            self._work_off()
         self._health.saw_legs(time, present)
         is_alone = self._horizon and self._horizon.coasting
         if is_alone and present is not None and present.sum() <= _FEW_LEGS:
             return self._legs.gathered(time, readings, present)
-        return self._legs.read(time, readings, present)
+        return self._legs.read(time, readings, row, present)
+
+    def _work_off(self) -> None:
+        pending = self._pending
+        while pending:
+            horizon = self._horizon
+            if horizon and horizon.is_steady and self._health.is_quiet:
+                del pending[: self._work_on_usual(horizon, pending)]
+            if pending:
+                self._work_on(pending.pop(0), True)
+
+    def _work_on_usual(self, horizon: HorizonFilter, stamps: list[_Stamp]) -> int:
+        """Gives how many of them got their estimate."""
+        readings = self._arrived(stamps[-1].time)
+        if not all(legs.is_usual for legs in readings):
+            return 0
+        stepper, imu = horizon.stepper, self._imu
+        parts = steady.Parts(
+            stepper.machine,
+            stepper.corrections,
+            horizon.blocks.model,
+            horizon.noise.now,
+            self._misfit,
+            self._predictor.forecaster,
+            self._publisher.publishing,
+        )
+        inputs = steady.Inputs(
+            np.array([stamp.time for stamp in stamps]),
+            self._published,
+            imu.history,
+            imu.count,
+            imu.channels,
+            np.array([legs.time for legs in readings]),
+            np.array([legs.coordinates for legs in readings]).reshape(-1, 6),
+        )
+        try:
+            snapshot, taken, count, outputs = self._run_steadily(parts, horizon.snapshot(), inputs)
+        except (ArithmeticError, ValueError):
+            self._drop_filter(_LOST)
+            return 0
+        horizon.resume(snapshot, readings[:taken])
+        del self._waiting[:taken]
+        if done := stamps[:count]:
+            self._time = self._published = done[-1].time
+            rows = zip(done, outputs.values, outputs.covariances, outputs.innovations, strict=False)
+            estimates = [
+                Estimate(stamp_ns, values, covariance, innovation if legs else None)
+                for (stamp_ns, _, legs), values, covariance, innovation in rows
+            ]
+            self._give(horizon, estimates, outputs.parameters)
+        return count
+
+    def _work_on(self, stamp: _Stamp, is_news: bool) -> None:
+        """With no IMU, nothing but a whole round of the legs `is_news`."""
+        stamp_ns, self._time, legs = stamp
+        if legs and not self._horizon:
+            self._begin(legs)
+        if stamp_ns >= self._poses.due_ns:
+            self._poses.update(stamp_ns, self._horizon)
+        horizon = self._horizon
+        if horizon and (legs or is_news or not horizon.coasting):
+            if estimate := self._advance(horizon, stamp_ns, legs):
+                self._give(horizon, [estimate], horizon.belief.state.parameters[None])
+            else:
+                self._drop_filter(_LOST)
+        if not self._horizon:
+            del self._waiting[: len(self._arrived(self._time))]
+        changes = self._health.review(self._time, self._horizon, self._start.obstacle)
+        for finding, is_active in changes:
+            if self.on_finding:
+                self.on_finding(stamp_ns, finding, is_active)
+
+    def _give(self, horizon: HorizonFilter, estimates: list[Estimate], parameters: Array) -> None:
+        self._ready += estimates
+        self._poses.remember(estimates, parameters)
+        for estimate in estimates:
+            self._dead_centres.see(estimate)
+        if not self._flaws and has_lasted(self._misfit):
+            self._flaws = Flaws(self.config, horizon)
 
     def _begin(self, legs: LegReading) -> None:
-        if horizon := self._start.horizon(legs, self._imu, self._legs):
+        if horizon := self._start.horizon(legs, self._imu.until(self._time), self._legs):
             self._horizon, horizon.response.on_handled = horizon, self._health.note
-            self._predictor = OutputPredictor(self.config, horizon, self._imu)
-            fuser = self.config.fuser
-            if fuser.adaptive and fuser.learn_flaws and not self._servos:
-                self._misfit = MisfitWatch(self.config, horizon)
+            self._predictor = OutputPredictor(self.config, horizon)
 
     def _advance(
         self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
     ) -> Estimate | None:
-        if legs:
-            self._stop_at(legs.time, legs)
+        """None if the pose is lost."""
         try:
             self._catch_up(horizon)
             estimate = self._publish(horizon, stamp_ns, self._present(horizon), bool(legs))
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
-            estimate = None
-        # The product is NaN if any value is not finite.
-        variance = estimate.covariance.item(0) + estimate._values.dot(_ZEROS) if estimate else 0.0
-        if estimate is None or not variance < self._lost_variance:
-            self._drop_filter(_LOST)
             return None
-        self._poses.remember(estimate, horizon)
-        self._dead_centres.see(estimate)
-        return estimate
+        has_lost = is_lost(self._publisher.publishing, estimate._values, estimate.covariance)
+        return None if has_lost else estimate
 
-    def _stop_at(self, time: float, legs: LegReading | None) -> None:
-        bisect.insort(self._waiting, (time, legs), key=lambda stop: stop[0])
+    def _arrived(self, time: float) -> list[LegReading]:
+        """Those of the waiting legs that had come by this time."""
+        latest = time - self._legs.delay
+        return self._waiting[: bisect.bisect(self._waiting, latest, key=lambda legs: legs.time)]
 
     def _catch_up(self, horizon: HorizonFilter) -> None:
-        imu, time = self._imu, self._time
-        if not imu.count or self._is_imu_lost(time):
+        time, reach = self._time, self._time - self._legs.delay
+        horizon.imu = imu = self._imu.until(time)
+        if not len(imu.times) or self._is_imu_lost(time):
             if not horizon.coasting:
                 self._lose_imu()
-        elif horizon.coasting and imu.times[0] - imu.least_delay <= horizon.time < imu.newest:
-            horizon.stop_coasting()
-        reach = time - self._legs.delay
-        if not horizon.coasting and reach > (known := imu.newest - imu.greatest_delay) + imu.reach:
-            reach = known
-        while self._waiting and self._waiting[0][0] <= reach + SAME_TIME:
-            self._step(horizon, *self._waiting.pop(0))
-        if horizon.time < reach - (SAME_TIME if reach == time else _LONGEST_STEP):
+        elif horizon.coasting:
+            earliest = imu.times[0] - imu.channels.delays.min()
+            if earliest <= horizon.time < imu.times[-1]:
+                horizon.stop_coasting()
+        if not horizon.coasting:
+            reach = reach_of(imu, reach)
+        for legs in self._arrived(time):
+            if legs.time <= reach + SAME_TIME:
+                self._step(horizon, legs.time, self._waiting.pop(0))
+        if has_lagged(horizon.time, reach, time):
             self._step(horizon, reach, None)
 
     def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
+        start = horizon.time
         horizon.advance(time, legs)
         if self._flaws:
             self._flaws.follow()
-        elif self._misfit and self._misfit.has_lasted():
-            self._flaws = Flaws(self.config, horizon)
+        else:
+            follow_misfit(self._misfit, horizon.noise.now, horizon.imu, time - start)
 
     def _present(self, horizon: HorizonFilter) -> Present:
-        if horizon.time >= self._time - SAME_TIME and not self._waiting:
+        waiting = self._arrived(self._time)
+        if horizon.time >= self._time - SAME_TIME and not waiting:
             return horizon.present()
-        return self._predictor.present(self._time, [legs for _, legs in self._waiting if legs])
+        return self._predictor.present(self._time, waiting)
 
     def _publish(
         self, horizon: HorizonFilter, stamp_ns: int, present: Present, has_legs: bool
@@ -222,12 +332,12 @@ class UkfFuser(Estimator):
         estimate = publisher.estimate(
             stamp_ns,
             present.belief,
-            publisher.imu_now(horizon, self._imu, present),
+            publisher.imu_now(horizon, present),
             publisher.unseen(horizon, present, self._flaws),
             present.innovation if has_legs else None,
-            self._rate_parabola,
+            publisher.publishing.parabola,
             interval,
         )
-        if present.belief is not horizon.belief:  # the predictor's biases hold its forecast's error
-            publisher.restore_biases(estimate, horizon.belief)
+        if present.belief is not horizon.belief:
+            restore_biases(estimate._values, estimate.covariance, horizon.belief)
         return estimate

@@ -1,19 +1,22 @@
 """From the legs' readings to what the filter measures: their calibration, delays and jitter."""
 
+import math
+from operator import eq
 from typing import NamedTuple
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ukf.adaptation import LEGS, Noise
 from stewart_estimation.estimation.ukf.blocks.backlash import sides
 from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.kinematics.inverse import nearest_coordinates
 from stewart_estimation.model import leg_errors
+from stewart_estimation.model.leg_errors import LegErrorModel, flex_of
 from stewart_estimation.model.loads import leg_loads
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated, kernel
-from stewart_estimation.numerics.rotation import Quaternion, Vector
+from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 _OF_POSITION = np.repeat([1.0, 0.0], 3)
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
@@ -24,7 +27,8 @@ class LegReading(NamedTuple):
     readings: list[float]  # as they came, with NaN for a missing leg
     coordinates: Array  # corrected for all but the motion; home's for a missing leg
     present: Array | None  # None if all six are
-    lateness: Array | None  # s by which each leg shows an earlier time than that
+    lateness: Array | None  # s by which each leg came earlier, if they came apart
+    is_usual: bool  # all six came at once, and none repeats its last reading
 
 
 class Legs(NamedTuple):
@@ -34,94 +38,103 @@ class Legs(NamedTuple):
     variances: Array
 
 
+class LegCorrections(NamedTuple):
+    """Those that depend on the motion."""
+
+    needs_motion: bool  # whether there are any
+    delay: float  # the legs' mean
+    lateness: Array  # each leg's delay beyond that
+    jitter: float
+    reverses: bool  # whether the backlash is crossed as a leg reverses
+    backlash_square: Array  # of half of it
+    metres_per_unit: Array
+    errors: LegErrorModel
+    loads: Array  # at the last correction
+
+
 @kernel
-def _loads(
-    model: leg_errors.LegErrorModel,
-    position: Vector,
-    orientation: Quaternion,
-    force: Vector,
-    rate: Vector,
-    turning: Vector,
-) -> tuple[Array, Array]:
-    pose = np.array(position), np.array(orientation)
-    loads = leg_loads(model.loads, *pose, np.array(force), np.array(rate), np.array(turning))
-    return loads, leg_errors.flex_of(model, loads)
+def corrected(
+    corrections: LegCorrections,
+    noise: Noise,
+    coordinates: Array,
+    lateness: Array,
+    belief: Belief,
+    motion: Motion,
+) -> Legs:
+    """`lateness` is the time by which each coordinate is older than the motion."""
+    errors, variances, rates = corrections.errors, noise.legs, motion.leg_rates
+    if errors.needs_load:
+        corrections.loads[:] = leg_loads(
+            errors.loads,
+            np.array(motion.position),
+            np.array(motion.orientation),
+            np.array(motion.specific_force),
+            np.array(motion.rate),
+            np.array(motion.angular_acceleration),
+        )
+        coordinates = coordinates - flex_of(errors, corrections.loads)
+    if corrections.reverses:  # the correction may come a few samples off
+        square, units = corrections.backlash_square, corrections.metres_per_unit
+        variances = variances + sides(motion, square, units)[1]
+    # Three times the velocity's own variance, which leaves room for that of the turning.
+    x, y, z = floats(belief.covariance[VELOCITY, VELOCITY])
+    rate_variances = 3 * (x[0] + y[1] + z[2]) * (motion.leg_jacobian**2).dot(_OF_POSITION)
+    variances = variances + lateness * lateness * rate_variances
+    if corrections.jitter:  # Zeng, equation 9-3
+        variances += noise.factors[LEGS] * corrections.jitter**2 * (rates**2 + rate_variances)
+    travel = lateness * (rates - 0.5 * lateness * motion.leg_accelerations)
+    return Legs(coordinates + travel, variances)
 
 
 class LegInput:
     def __init__(self, config: Config, lead: float) -> None:
         """`lead` is added to every leg's delay."""
         legs, self._geometry = config.legs, config.geometry
+        reverses = bool(legs.backlash.any() and legs.backlash_follows != "load")
+        are_mistimed = legs.time_stddev or np.ptp(legs.delay)
         self.delay = float(legs.delay.mean()) + lead
-        self._lateness = legs.delay - legs.delay.mean() if np.ptp(legs.delay) else None
-        self._jitter = legs.time_stddev
+        self.corrections = LegCorrections(
+            needs_motion=bool(legs.needs_load or reverses or are_mistimed),
+            delay=self.delay,
+            lateness=legs.delay - legs.delay.mean(),
+            jitter=float(legs.time_stddev),
+            reverses=reverses,
+            backlash_square=(legs.backlash / 2) ** 2,
+            metres_per_unit=np.array(self._geometry.metres_per_unit),
+            errors=leg_errors.leg_error_model(self._geometry, legs),
+            loads=np.zeros(6),
+        )
+        # Whether a reading cannot be taken before the filter has found the loads of the last.
+        self.follows_loads = legs.needs_load and bool(
+            legs.flex_time_constant or legs.backlash_follows == "load"
+        )
         self._round, self._round_stamps = np.full(6, np.nan), np.zeros(6)
-        self._errors = leg_errors.leg_error_model(self._geometry, legs) if legs.has_errors else None
         self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
-        self._memory, self._loads = leg_errors.new_memory(), np.zeros(6)
-        reverses = legs.backlash.any() and legs.backlash_follows != "load"
-        self._backlash_square = (legs.backlash / 2) ** 2 if reverses else None
-        self.needs_motion = bool(legs.needs_load or self._jitter or reverses)
+        self._memory, self._last = leg_errors.new_memory(), [math.nan] * 6
+        self._unloaded = accelerated(leg_errors.unloaded_coordinates) if legs.has_errors else None
 
     def gathered(self, stamp: float, readings: Array, present: Array) -> LegReading | None:
         """Joins legs that report apart into one reading, which spares a step for each."""
         have = np.isfinite(self._round)
-        is_over = (have & present).any() or stamp - self._round_stamps[have].min(
-            initial=stamp
-        ) > _LONGEST_ROUND
+        began = self._round_stamps[have].min(initial=stamp)
+        is_over = (have & present).any() or stamp - began > _LONGEST_ROUND
         self._round[present], self._round_stamps[present] = readings[present], stamp
         have = (have | present) & (self._round_stamps > stamp - 2 * _LONGEST_ROUND)
         if not (is_over or have.all()):
             return None
-        reading = self.read(
-            stamp, np.where(have, self._round, np.nan), None if have.all() else have
-        )
-        self._round[:], lateness = np.nan, (stamp - self._round_stamps) * have
-        return reading._replace(
-            lateness=lateness + (0.0 if self._lateness is None else self._lateness)
-        )
+        joined, self._round[:] = np.where(have, self._round, np.nan), np.nan
+        reading = self.read(stamp, joined, joined.tolist(), None if have.all() else have)
+        return reading._replace(lateness=(stamp - self._round_stamps) * have, is_usual=False)
 
-    def read(self, stamp: float, readings: Array, present: Array | None) -> LegReading:
-        """Call it once for each sample, in order."""
+    def read(
+        self, stamp: float, readings: Array, row: list[float], present: Array | None
+    ) -> LegReading:
+        """Call it once for each sample, in order. `row` is the readings as a list."""
         coordinates = self._geometry.coordinates_of(readings)
-        if self._errors:
-            unloaded = accelerated(leg_errors.unloaded_coordinates)
-            coordinates = unloaded(self._errors, self._memory, stamp, coordinates, self._loads)
+        if self._unloaded:
+            errors, loads = self.corrections.errors, self.corrections.loads
+            coordinates = self._unloaded(errors, self._memory, stamp, coordinates, loads)
         if present is not None:
             coordinates = np.where(present, coordinates, self._home)
-        return LegReading(
-            stamp - self.delay, readings.tolist(), coordinates, present, self._lateness
-        )
-
-    def corrected(
-        self, reading: LegReading, belief: Belief, motion: Motion, factors: Array
-    ) -> tuple[Array, Array | float]:
-        """The coordinates with what depends on the motion, and the variances that this adds.
-
-        `factors` are the adaptation's, on each leg's noise.
-        """
-        coordinates = reading.coordinates
-        if self._errors and self._errors.needs_load:
-            self._loads, flex = accelerated(_loads)(
-                self._errors,
-                motion.position,
-                motion.orientation,
-                motion.specific_force,
-                motion.rate,
-                motion.angular_acceleration,
-            )
-            coordinates = coordinates - flex
-        variances: Array | float = 0.0
-        if self._backlash_square is not None:  # its correction may come a few samples off
-            variances = sides(motion, self._backlash_square, self._geometry.metres_per_unit)[1]
-        if reading.lateness is None and not self._jitter:
-            return coordinates, variances
-        late, rates = 0.0 if reading.lateness is None else reading.lateness, motion.leg_rates
-        # Three times the velocity's own variance, which leaves room for that of the turning.
-        variance = 3 * sum(belief.covariance.diagonal()[VELOCITY].tolist())
-        rate_variances = variance * (motion.leg_jacobian**2).dot(_OF_POSITION)
-        coordinates = coordinates + late * (rates - 0.5 * late * motion.leg_accelerations)
-        variances = variances + late * late * rate_variances
-        if self._jitter:  # Zeng, equation 9-3
-            variances = variances + factors * self._jitter**2 * (rates**2 + rate_variances)
-        return coordinates, variances
+        is_usual, self._last = present is None and not any(map(eq, row, self._last)), row
+        return LegReading(stamp - self.delay, row, coordinates, present, None, is_usual)

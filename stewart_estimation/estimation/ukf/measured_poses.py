@@ -56,12 +56,15 @@ class MeasuredPoses:
         heapq.heappush(self._waiting, (stamp_ns, tuple(row.tolist())))
         self.due_ns = self._waiting[0][0] + self._latency_ns
 
-    def remember(self, estimate: Estimate, horizon: HorizonFilter) -> None:
+    def remember(self, estimates: list[Estimate], parameters: Array) -> None:
+        """With the horizon's parameters at each estimate, a row each."""
+        history, offsets = self._history, [_NO_OFFSETS] * len(estimates)
         if self._block:
-            self._offsets = self._block.mean(horizon.belief)
-        history = self._history
-        history.append((estimate, self._offsets))
-        while history[0][0].stamp_ns < estimate.stamp_ns - self._latency_ns - _LATEST_NS:
+            offsets = list(parameters[: len(estimates), self._block.entries])
+            self._offsets = offsets[-1]
+        history.extend(zip(estimates, offsets, strict=True))
+        oldest_ns = estimates[-1].stamp_ns - self._latency_ns - _LATEST_NS
+        while history[0][0].stamp_ns < oldest_ns:
             history.popleft()
 
     def update(self, now_ns: int, horizon: HorizonFilter | None) -> None:

@@ -32,7 +32,7 @@ def mounting_of(config: Config) -> Mounting:
 def joints_in_imu(config: Config) -> Array:
     """The platform joints in imu_link, a column each."""
     imu = config.imu.pose_in_platform
-    return imu.matrix.T @ (config.geometry.platform_joints - imu.position).T
+    return np.ascontiguousarray(imu.matrix.T @ (config.geometry.platform_joints - imu.position).T)
 
 
 @kernel

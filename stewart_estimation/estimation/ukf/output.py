@@ -5,13 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.mounting import Mounting, platform_orientation
-from stewart_estimation.estimation.ukf.state import (
-    POSE,
-    POSITION,
-    RATE,
-    VELOCITY,
-    Belief,
-)
+from stewart_estimation.estimation.ukf.state import RATE, VELOCITY, Belief
 from stewart_estimation.estimation.ukf.step_motion import follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
@@ -20,6 +14,7 @@ from stewart_estimation.numerics.small_algebra import put_skew
 
 # An estimate's covariance has the motion's nine rows, then these, and then the biases'.
 _ANGULAR_VELOCITY, _OF_MOTION = slice(9, 12), np.eye(18, 9)
+BIAS_ROWS, BIAS_VALUES = slice(12, 18), slice(19, 25)
 
 
 class ImuNow(NamedTuple):
@@ -79,12 +74,3 @@ def platform_estimate(
     for axis in range(6, 9):
         covariance[axis, axis] += imu.vibration_variance
     return values, covariance
-
-
-@kernel
-def with_leg_errors(covariance: Array, leg_jacobian: Array, struts: Array, legs: Array) -> Array:
-    """With the pose's share of lasting errors, of these variances along `struts` and in `legs`."""
-    gradients = (leg_jacobian[:, POSITION] ** 2).sum(axis=1)
-    inverse, widened = np.linalg.inv(leg_jacobian), covariance.copy()
-    widened[POSE, POSE] += (inverse * (struts * gradients + legs)).dot(inverse.T)
-    return widened

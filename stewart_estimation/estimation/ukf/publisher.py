@@ -1,27 +1,54 @@
 """Turns the filter's belief into an `Estimate`, with the errors that the filter cannot see."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.ukf import output
+from stewart_estimation.estimation.ukf.adaptation import Noise
+from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
+from stewart_estimation.estimation.ukf.blocks.imu_bias import BIASES
 from stewart_estimation.estimation.ukf.flaws import Flaws
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
 from stewart_estimation.estimation.ukf.mounting import mounting_of
-from stewart_estimation.estimation.ukf.output import ImuNow
-from stewart_estimation.estimation.ukf.state import MOTION, PARAMETERS, POSE, RATE, Belief, retract
+from stewart_estimation.estimation.ukf.output import (
+    BIAS_ROWS,
+    BIAS_VALUES,
+    ImuNow,
+    platform_estimate,
+)
+from stewart_estimation.estimation.ukf.process import ImuSpan
+from stewart_estimation.estimation.ukf.state import (
+    MOTION,
+    PARAMETERS,
+    POSE,
+    POSITION,
+    RATE,
+    Belief,
+    retract,
+)
 from stewart_estimation.kinematics.uncertainty import lasting_variance
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated, floats, kernel
+from stewart_estimation.numerics.small_algebra import solve
 
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
 _VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
 _AT_REST = 5  # repeats of a reading. Its rounding error then lasts, and no averaging removes it.
-_NO_NOISE = np.zeros(3)
+_LOST_DISTANCE = 3.0  # m, or platform sizes: the position's deviation at which the pose is lost
+_IDENTITY = np.eye(6)
+
+
+class Publishing(NamedTuple):
+    parabola: Array  # follows the rate, for the angular acceleration
+    time_constant: float  # of that parabola
+    strut_variances: Array  # of the errors that last
+    has_lasting_errors: bool
+    lost_variance: float
 
 
 class Unseen(NamedTuple):
@@ -31,40 +58,80 @@ class Unseen(NamedTuple):
     covariance: Array
 
 
+@kernel
+def imu_now(model: ParameterModel, noise: Noise, imu: ImuSamples, span: ImuSpan) -> ImuNow:
+    """At the end of this span."""
+    if noise.is_coasting:
+        return ImuNow(span.readings[-1], model.on_imu, model.origin, np.zeros(3), 0.0)
+    # Undoing a low-pass raises any noise that came after it.
+    steps = max(floats(imu.channels.time_constants)[3:]) / imu.period
+    variances = noise.imu[RATE] * (((1 + 1.5 * steps) ** 2 + 4.25 * steps**2) / imu.period)
+    if span.unresolved:
+        variances += span.noise[RATE] / imu.period
+    vibration = (_VIBRATION_ERROR * imu.period) ** 2 * imu.roughness[0]
+    return ImuNow(span.readings[-1], model.on_imu, model.origin, variances, vibration)
+
+
+@kernel
+def leg_error_covariance(leg_jacobian: Array, struts: Array, legs: Array) -> Array:
+    """Of the motion, from lasting errors of these variances along `struts` and in `legs`."""
+    gradients = (leg_jacobian[:, POSITION] ** 2).sum(axis=1)
+    inverse, covariance = solve(leg_jacobian, _IDENTITY), np.zeros((9, 9))
+    covariance[POSE, POSE] = (inverse * (struts * gradients + legs)).dot(inverse.T)
+    return covariance
+
+
+@kernel
+def with_motion_errors(belief: Belief, covariance: Array) -> Belief:
+    widened = belief.covariance.copy()
+    widened[MOTION, MOTION] += covariance
+    return Belief(belief.state, widened)
+
+
+@kernel
+def restore_biases(values: Array, covariance: Array, horizon: Belief) -> None:
+    """The predictor's biases hold its forecast's error, so an estimate gets the horizon's."""
+    covariance[BIAS_ROWS], covariance[:, BIAS_ROWS] = 0.0, 0.0
+    covariance[BIAS_ROWS, BIAS_ROWS] = horizon.covariance[BIASES, BIASES]
+    values[BIAS_VALUES] = horizon.state.parameters[:6]
+
+
+@kernel
+def is_lost(publishing: Publishing, values: Array, covariance: Array) -> bool:
+    return not (covariance[0, 0] < publishing.lost_variance and math.isfinite(sum(floats(values))))
+
+
 class Publisher:
     def __init__(self, config: Config) -> None:
-        self._config, self._mounting = config, mounting_of(config)
-        self._time_constant = config.fuser.angular_acceleration_time_constant
-        self._strut_variances = lasting_variance(config.geometry, config.legs)
-        self._has_lasting_errors = bool(self._strut_variances.any())
-        self._platform_estimate = accelerated(output.platform_estimate)
-        self._with_leg_errors = accelerated(output.with_leg_errors)
-
-    def imu_now(self, horizon: HorizonFilter, imu: ImuBuffer, present: Present) -> ImuNow:
-        model = horizon.blocks.model
-        if horizon.coasting:
-            return ImuNow(present.reading, model.on_imu, model.origin, _NO_NOISE, 0.0)
-        leaps, vibration = (
-            present.rate_variances,
-            (_VIBRATION_ERROR * imu.period) ** 2 * imu.roughness[0],
+        self._size, self._mounting = config.geometry.size, mounting_of(config)
+        struts = np.array(lasting_variance(config.geometry, config.legs))
+        self.publishing = Publishing(
+            np.zeros((3, 3)),
+            float(config.fuser.angular_acceleration_time_constant),
+            struts,
+            bool(struts.any()),
+            (_LOST_DISTANCE * max(1.0, float(self._size))) ** 2,
         )
-        variances = horizon.noise.imu[RATE] * (imu.noise_gain / imu.period)
-        variances = variances if leaps is None else variances + leaps
-        return ImuNow(present.reading, model.on_imu, model.origin, variances, vibration)
+        self._platform_estimate = accelerated(platform_estimate)
+        self._leg_error_covariance = accelerated(leg_error_covariance)
+
+    def imu_now(self, horizon: HorizonFilter, present: Present) -> ImuNow:
+        return imu_now(horizon.blocks.model, horizon.noise.now, horizon.imu, present.span)
 
     def unseen(
         self, horizon: HorizonFilter, present: Present, flaws: Flaws | None
     ) -> Unseen | None:
-        repeats = horizon.faults.watch.repeats
-        if not (self._has_lasting_errors or repeats or present.miss or flaws):
+        repeats, publishing = horizon.faults.watch.repeats, self.publishing
+        at_rest = [leg for leg, run in repeats.items() if run.count > _AT_REST]
+        if not (publishing.has_lasting_errors or at_rest or present.miss or flaws):
             return None
         legs = flaws.flex_variances.copy() if flaws else np.zeros(6)
-        if at_rest := [leg for leg, run in repeats.items() if run.count > _AT_REST]:
-            legs[at_rest] += horizon.noise.legs[at_rest]
+        if at_rest:
+            legs[at_rest] += horizon.noise.now.legs[at_rest]
         jacobian = horizon.stepper.leg_jacobian
-        covariance = self._with_leg_errors(np.zeros((9, 9)), jacobian, self._strut_variances, legs)
+        covariance = self._leg_error_covariance(jacobian, publishing.strut_variances, legs)
         if present.miss:
-            scales = np.repeat([1.0, 1 / self._config.geometry.size, 1 / _MISS_TIME], 3)
+            scales = np.repeat([1.0, 1 / self._size, 1 / _MISS_TIME], 3)
             covariance += np.diag((_MISS_MARGIN * present.miss * scales) ** 2)
         return Unseen(flaws.loading() if flaws else None, covariance)
 
@@ -74,29 +141,20 @@ class Publisher:
         belief: Belief,
         imu: ImuNow,
         unseen: Unseen | None,
-        innovation: tuple[Array, Array] | None,
+        innovation: Array | tuple[Array, Array] | None,
         parabola: Array,
         interval: float,
     ) -> Estimate:
         """`parabola` follows the rate, and was last advanced `interval` ago."""
+        if unseen and (loading := unseen.loading) is not None:
+            error, covariance = np.zeros(len(belief.covariance)), belief.covariance.copy()
+            error[POSE] = loading[:, PARAMETERS].dot(belief.state.parameters)
+            covariance[POSE] += loading.dot(covariance)
+            covariance[:, POSE] += covariance.dot(loading.T)
+            belief = Belief(retract(belief.state, error), covariance)
         if unseen:
-            state, covariance = belief.state, belief.covariance.copy()
-            if (loading := unseen.loading) is not None:
-                error = np.zeros(len(covariance))
-                error[POSE] = loading[:, PARAMETERS].dot(state.parameters)
-                state = retract(state, error)
-                covariance[POSE] += loading.dot(covariance)
-                covariance[:, POSE] += covariance.dot(loading.T)
-            covariance[MOTION, MOTION] += unseen.covariance
-            belief = Belief(state, covariance)
+            belief = with_motion_errors(belief, unseen.covariance)
         values, covariance = self._platform_estimate(
-            belief, imu, self._mounting, parabola, interval, self._time_constant
+            belief, imu, self._mounting, parabola, interval, self.publishing.time_constant
         )
         return Estimate(stamp_ns, values, covariance, innovation)
-
-    @staticmethod
-    def restore_biases(estimate: Estimate, belief: Belief) -> None:
-        covariance = estimate.covariance
-        covariance[12:], covariance[:, 12:] = 0.0, 0.0
-        estimate._values[19:] = belief.state.parameters[:6]
-        covariance[12:, 12:] = belief.covariance[9:15, 9:15]

@@ -11,6 +11,7 @@ from stewart_estimation.estimation.ukf.state import ATTITUDE, Belief, State, dif
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
 from stewart_estimation.numerics.rotation import Vector, matrix_of
+from stewart_estimation.numerics.small_algebra import diagonal, solve
 
 
 class Link(NamedTuple):
@@ -27,9 +28,10 @@ class Link(NamedTuple):
 def link_of(belief: Belief, transition: Transition) -> Link:
     jacobian, noise = transition.jacobian, transition.noise
     prior = predict(belief, transition).covariance
-    scale = 1.0 / np.sqrt(np.diag(prior) + 1e-300)  # its entries span twenty orders of magnitude
+    scale = 1.0 / np.sqrt(diagonal(prior) + 1e-300)  # its entries span twenty orders of magnitude
     scales = np.outer(scale, scale)
-    information = np.linalg.inv(prior * scales + 1e-14 * np.eye(len(prior))) * scales
+    identity = np.eye(len(prior))
+    information = solve(prior * scales + 1e-14 * identity, identity) * scales
     gain = belief.covariance.dot(jacobian.T).dot(information)
     kept = np.eye(len(gain)) - gain.dot(jacobian)
     residual = kept.dot(belief.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)

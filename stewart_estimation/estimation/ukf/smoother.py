@@ -16,7 +16,7 @@ from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter
-from stewart_estimation.estimation.ukf.imu_buffer import SAME_TIME
+from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.leg_input import LegReading
 from stewart_estimation.estimation.ukf.output import ImuNow
 from stewart_estimation.estimation.ukf.process import ImuSpan, Transition
@@ -117,8 +117,8 @@ class UkfSmoother(UkfFuser):
         self._stretches: deque[_Stretch] = deque()
         super().__init__(config)
 
-    def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
-        deque(super().run(log), maxlen=0)
+    def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
+        deque(super()._run_in_blocks(blocks), maxlen=0)
         while self._stretches:
             yield from self._estimates_of(self._stretches.popleft())
 
@@ -134,19 +134,19 @@ class UkfSmoother(UkfFuser):
             self._stretches.append(_Stretch(horizon))
         ahead, time = self._stretches[-1].ahead, self._time
         ahead.append((time, stamp_ns, None))
-        if not legs or legs.time != time:
-            self._stop_at(time, None)
         estimate = super()._advance(horizon, stamp_ns, legs)
         if ahead:
             ahead[-1] = time, stamp_ns, estimate
         return estimate
 
     def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
-        super()._step(horizon, time, legs)
         stretch = self._stretches[-1]
+        while stretch.ahead and stretch.ahead[0][0] < time - SAME_TIME:  # it stops at every stamp
+            self._step(horizon, stretch.ahead[0][0], None)
+        super()._step(horizon, time, legs)
         if stretch.ahead and stretch.ahead[0][0] <= time + SAME_TIME:
             present = horizon.present()
-            imu = self._publisher.imu_now(horizon, self._imu, present)
+            imu = self._publisher.imu_now(horizon, present)
             stretch.stamp = _Stamp(
                 stretch.ahead.popleft()[1],
                 time,
@@ -158,7 +158,7 @@ class UkfSmoother(UkfFuser):
 
     def _estimates_of(self, stretch: _Stretch) -> Iterator[Estimate]:
         smoothed, corrections = stretch.smoothed()
-        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.horizon.imu)
+        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.horizon.imu.channels)
         mounting = self.config.imu.pose_in_platform.orientation
         while smoothed:
             beliefs, stamps = zip(*smoothed.pop(), strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import recovery
 from stewart_estimation.estimation.ukf.horizon import HorizonFilter
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
 from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading
 from stewart_estimation.estimation.ukf.mounting import mounting_of
 from stewart_estimation.kinematics.recovery import locate
@@ -25,7 +25,7 @@ class Start:
         self._config, self._guess, self._retry_at = config, guess, -math.inf
         self._coordinates, self._times = np.zeros(6), np.full(6, -np.inf)
 
-    def horizon(self, reading: LegReading, imu: ImuBuffer, legs: LegInput) -> HorizonFilter | None:
+    def horizon(self, reading: LegReading, imu: ImuSamples, legs: LegInput) -> HorizonFilter | None:
         config, geometry, time = self._config, self._config.geometry, reading.time
         present = slice(None) if reading.present is None else reading.present
         self._coordinates[present], self._times[present] = reading.coordinates[present], time
@@ -39,8 +39,8 @@ class Start:
         if time < self._retry_at:
             return None
         mounting, up = mounting_of(config), None
-        if imu.count and time - imu.newest < _PATIENCE:
-            up = recovery.up(mounting, imu.correction @ imu.values[imu.count - 1])
+        if len(imu.times) and time - imu.times[-1] < _PATIENCE:
+            up = recovery.up(mounting, imu.channels.correction @ imu.table[-1, :, 0])
         try:
             location = locate(geometry, self._coordinates, self._guess, up)
         except KinematicsError as error:

@@ -66,6 +66,7 @@ def follow(parabola: Array, values: Any, interval: float, time_constant: float) 
         )
 
 
+@kernel
 def slope_variance(period: float, time_constant: float) -> float:
     """Of that slope, for white noise of unit variance."""
     return 1.75 * period / (time_constant + period / 2) ** 3

@@ -1,18 +1,21 @@
 """Gives `filter.step` its inputs. The delayed-horizon filter and the output predictor share one."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import filter as kalman
-from stewart_estimation.estimation.ukf.adaptation import LEGS, AdaptiveNoise
+from stewart_estimation.estimation.ukf.adaptation import AdaptiveNoise, Noise
+from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
 from stewart_estimation.estimation.ukf.blocks.layout import Blocks
 from stewart_estimation.estimation.ukf.filter import Innovation
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
-from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading, Legs
+from stewart_estimation.estimation.ukf.imu_samples import ImuSamples
+from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading, Legs, corrected
 from stewart_estimation.estimation.ukf.measurements import LEFT_OUT, LegSample
-from stewart_estimation.estimation.ukf.mounting import joints_in_imu, mounting_of
+from stewart_estimation.estimation.ukf.mounting import Mounting, joints_in_imu, mounting_of
 from stewart_estimation.estimation.ukf.process import ImuSpan
-from stewart_estimation.estimation.ukf.state import PARAMETERS, POSE, Belief
+from stewart_estimation.estimation.ukf.state import POSE, Belief, State
 from stewart_estimation.estimation.ukf.step_motion import (
     Motion,
     motion_at,
@@ -20,114 +23,145 @@ from stewart_estimation.estimation.ukf.step_motion import (
     slope_variance,
 )
 from stewart_estimation.model import legs as leg_model
+from stewart_estimation.model.legs import LegModel
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated, kernel
 from stewart_estimation.numerics.rotation import matrix_of
 
-_ONES = np.ones(6)
+ALL_USED = np.zeros(6)
+
+
+class Machine(NamedTuple):
+    mounting: Mounting
+    joints: Array  # of the platform, in imu_link, a column each
+    legs: LegModel
+    slope_time: float  # see `motion_at`
+
+
+@kernel
+def _joints_at(machine: Machine, state: State) -> Array:
+    return matrix_of(state.orientation).dot(machine.joints).T + np.array(state.position)
+
+
+@kernel
+def leg_error_variances(model: ParameterModel, belief: Belief) -> Array:
+    """Of what the blocks add to each leg's reading."""
+    of_parameters = belief.covariance[9:, 9:].copy()
+    return (model.on_legs.dot(of_parameters) * model.on_legs).sum(axis=1)
+
+
+@kernel
+def _struts(
+    machine: Machine, model: ParameterModel, belief: Belief, legs: Legs, left_out: Array
+) -> LegSample:
+    """The struts that these coordinates stand for. Unlike the coordinates themselves, their
+    lengths are nearly linear in the pose at a dead centre too."""
+    (coordinates, variances), kind = legs, machine.legs
+    if leg_model.is_its_strut(kind):
+        return LegSample(kind.base_joints.T.copy(), coordinates, np.ones(6), variances + left_out)
+    errors = model.on_legs.dot(belief.state.parameters)
+    q = coordinates - errors
+    pushes, bends = leg_model.strut_slopes(kind, _joints_at(machine, belief.state), q)
+    # To second order, so that no strut counts as exact at its dead centre.
+    bent = 0.75 * (bends * (variances + leg_error_variances(model, belief))) ** 2
+    pushes = np.copysign(np.sqrt(pushes**2 + 0.75 * bends**2 * variances), pushes)
+    return LegSample(
+        leg_model.lower_joints(kind, q).T.copy(),
+        kind.rod_length + pushes * errors,
+        pushes,
+        variances + bent / pushes**2 + left_out,
+    )
+
+
+@kernel
+def step(
+    machine: Machine,
+    model: ParameterModel,
+    belief: Belief,
+    span: ImuSpan,
+    legs: Legs,
+    left_out: Array,
+) -> tuple[Belief, Innovation]:
+    """`left_out` is added to the legs' variances."""
+    sample = _struts(machine, model, belief, legs, left_out)
+    return kalman.step(belief, span, sample, model, machine.mounting.gravity, machine.joints)
+
+
+@kernel
+def is_linear(model: ParameterModel, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
+    """Whether the sigma points found the linearisation's error to be below the legs' own."""
+    excess = innovation.noise[0, 0] - 2 * legs.variances[0]
+    return excess < 0 or excess < leg_error_variances(model, belief)[0]
+
+
+@kernel
+def imu_variances(
+    noise: Noise, imu: ImuSamples, slope_time: float
+) -> tuple[float, float, float, float]:
+    """Of the noise in each sensor's slope, and then in its readings.
+
+    The roughness holds vibration too, and the adapted noise holds errors of the model too.
+    """
+    (force, rate), gain = imu.roughness, slope_variance(imu.period, slope_time)
+    stated_force, stated_rate = noise.loudest[0] / imu.period, noise.loudest[1] / imu.period
+    return (
+        gain * max(force, stated_force),
+        gain * max(rate, stated_rate),
+        min(force, stated_force * float(noise.factors[0])),
+        min(rate, stated_rate * float(noise.factors[1])),
+    )
 
 
 class Stepper:
-    def __init__(self, config: Config, imu: ImuBuffer, legs: LegInput) -> None:
-        self.mounting, self.joints = mounting_of(config), joints_in_imu(config)
-        self._leg_model = config.geometry.legs
-        self._fixed = leg_model.fixed_lower_joints(self._leg_model)
+    def __init__(self, config: Config, legs: LegInput) -> None:
+        self.mounting, self.corrections = mounting_of(config), legs.corrections
+        time_constant = slope_time(float(config.imu.gyroscope_noise_density.max()))
+        self.machine = Machine(
+            self.mounting, joints_in_imu(config), config.geometry.legs, time_constant
+        )
         self.blocks, self.noise = Blocks(), AdaptiveNoise(config)
-        self.jacobian = np.zeros((6, 6))  # H of the last update
-        self._imu, self._legs = imu, legs
-        self._stated_noise = (config.imu.noise_density.reshape(2, 3).max(axis=1) ** 2).tolist()
-        self.slope_time = slope_time(float(config.imu.gyroscope_noise_density.max()))
-        self._step, self._propagate = accelerated(kalman.step), accelerated(kalman.propagate)
-        self._motion_at = accelerated(motion_at)
-
-    @property
-    def leg_jacobian(self) -> Array:
-        """The legs' derivative by the pose of imu_link, at the last update."""
-        return self.jacobian[:, POSE].copy()
+        self.leg_jacobian = np.zeros((6, 6))  # by the pose of imu_link, at the last update
+        self._step, self._propagate = accelerated(step), accelerated(kalman.propagate)
+        self._motion_at, self._corrected = accelerated(motion_at), accelerated(corrected)
 
     def prepare(
-        self, belief: Belief, span: ImuSpan, reading: LegReading | None, parabola: Array
+        self,
+        belief: Belief,
+        span: ImuSpan,
+        imu: ImuSamples,
+        reading: LegReading | None,
+        parabola: Array,
     ) -> Legs | None:
         """Bring the blocks up to this step, and give the legs' coordinates and their variances.
 
         It advances `parabola`; see `follow`.
         """
-        variances = self.noise.legs
-        are_apart = reading and reading.lateness is not None
-        if not (self.blocks.varying or self._legs.needs_motion or are_apart):
-            return reading and Legs(reading.coordinates, variances)
-        motion = self.motion(belief, span, parabola)
+        noise, corrections = self.noise.now, self.corrections
+        lateness = reading.lateness if reading else None
+        if not (self.blocks.varying or corrections.needs_motion or lateness is not None):
+            return reading and Legs(reading.coordinates, noise.legs.copy())
+        motion = self.motion(belief, span, imu, parabola)
         errors, of_blocks = self.blocks.refresh(belief, motion)
         if not reading:
             return None
-        coordinates, more = self._legs.corrected(reading, belief, motion, self.noise.factors[LEGS])
-        return Legs(coordinates - errors, variances + of_blocks + more)
-
-    def struts(self, belief: Belief, coordinates: Array, variances: Array) -> LegSample:
-        """The struts that these coordinates stand for. Unlike the coordinates themselves, their
-        lengths are nearly linear in the pose at a dead centre too."""
-        if self._fixed is not None:
-            return LegSample(self._fixed, coordinates, _ONES, variances)
-        errors, legs = self.blocks.model.on_legs.dot(belief.state.parameters), self._leg_model
-        lower, lengths = leg_model.struts(legs, coordinates - errors)
-        pushes, bends = leg_model.strut_slopes(legs, self._joints_at(belief), coordinates - errors)
-        # To second order, so that no strut counts as exact at its dead centre.
-        bent = 0.75 * (bends * (variances + self.leg_error_variances(belief))) ** 2
-        pushes = np.copysign(np.sqrt(pushes**2 + 0.75 * bends**2 * variances), pushes)
-        return LegSample(
-            lower.T.copy(), lengths + pushes * errors, pushes, variances + bent / pushes**2
+        lateness = corrections.lateness if lateness is None else corrections.lateness + lateness
+        coordinates, variances = self._corrected(
+            corrections, noise, reading.coordinates, lateness, belief, motion
         )
+        return Legs(coordinates - errors, variances + of_blocks)
 
-    def offsets(self, belief: Belief, coordinates: Array) -> Array:
-        """How far each coordinate is from the belief's, however far that is."""
-        errors = self.blocks.model.on_legs.dot(belief.state.parameters)
-        expected = leg_model.coordinates(self._leg_model, self._joints_at(belief))
-        return leg_model.wrapped(self._leg_model, coordinates - errors) - expected
-
-    def linearise_at(self, belief: Belief) -> None:
-        """Find `leg_jacobian` without an update."""
-        joints = self._joints_at(belief)
-        gradients = leg_model.gradients(self._leg_model, joints)
-        self.jacobian = np.hstack([gradients, np.cross(joints - belief.state.position, gradients)])
-
-    def _joints_at(self, belief: Belief) -> Array:
-        return belief.state.position + matrix_of(belief.state.orientation).dot(self.joints).T
-
-    def motion(self, belief: Belief, span: ImuSpan, parabola: Array) -> Motion:
-        model, jacobian, variances = self.blocks.model, self.leg_jacobian, self.imu_variances()
+    def motion(self, belief: Belief, span: ImuSpan, imu: ImuSamples, parabola: Array) -> Motion:
+        time_constant = self.machine.slope_time
         return self._motion_at(
-            belief.state, span, model, self.mounting, jacobian, parabola, self.slope_time, variances
+            belief.state,
+            span,
+            self.blocks.model,
+            self.mounting,
+            self.leg_jacobian,
+            parabola,
+            time_constant,
+            imu_variances(self.noise.now, imu, time_constant),
         )
-
-    def imu_variances(self) -> tuple[float, float, float, float]:
-        """Of the noise in each sensor's slope, and then in its readings.
-
-        The roughness holds vibration too, and the adapted noise holds errors of the model too.
-        """
-        period, (force, rate), factors = self._imu.period, self._imu.roughness, self.noise.factors
-        gain = slope_variance(period, self.slope_time)
-        stated_force, stated_rate = self._stated_noise[0] / period, self._stated_noise[1] / period
-        return (
-            gain * max(force, stated_force),
-            gain * max(rate, stated_rate),
-            min(force, stated_force * factors.item(0)),
-            min(rate, stated_rate * factors.item(1)),
-        )
-
-    def stated_slope_variance(self) -> float:
-        """Of the angular acceleration, by the config's noise."""
-        period = self._imu.period
-        return slope_variance(period, self.slope_time) * self._stated_noise[1] / period
-
-    def leg_error_variances(self, belief: Belief) -> Array:
-        """Of what the blocks add to each leg's reading."""
-        on_legs = self.blocks.model.on_legs
-        return (on_legs.dot(belief.covariance[PARAMETERS, PARAMETERS]) * on_legs).sum(axis=1)
-
-    def is_linear(self, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
-        """Whether the sigma points found the linearisation's error to be below the legs' own."""
-        excess = innovation.noise.item(0) - 2 * legs.variances.item(0)
-        return excess < 0 or excess < self.leg_error_variances(belief).item(0)
 
     def propagate(self, belief: Belief, span: ImuSpan) -> Belief:
         return self._propagate(belief, span, self.blocks.model, self.mounting.gravity)
@@ -136,9 +170,24 @@ class Stepper:
         self, belief: Belief, span: ImuSpan, legs: Legs, used: Array | None
     ) -> tuple[Belief, Innovation]:
         """With the `legs` of `prepare`: those of the mask `used`, or all."""
-        sample = self.struts(belief, *legs)
-        if used is not None:
-            sample = LegSample(*sample[:3], np.where(used, sample.variances, LEFT_OUT))
-        return self._step(
-            belief, span, sample, self.blocks.model, self.mounting.gravity, self.joints
-        )
+        left_out = ALL_USED if used is None else LEFT_OUT * ~used
+        return self._step(self.machine, self.blocks.model, belief, span, legs, left_out)
+
+    def is_linear(self, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
+        return is_linear(self.blocks.model, belief, innovation, legs)
+
+    def offsets(self, belief: Belief, coordinates: Array) -> Array:
+        """How far each coordinate is from the belief's, however far that is."""
+        legs, errors = self.machine.legs, self.blocks.model.on_legs.dot(belief.state.parameters)
+        expected = leg_model.coordinates(legs, _joints_at(self.machine, belief.state))
+        return leg_model.wrapped(legs, coordinates - errors) - expected
+
+    def linearise_at(self, belief: Belief) -> None:
+        """Find `leg_jacobian` without an update."""
+        joints = _joints_at(self.machine, belief.state)
+        gradients = leg_model.gradients(self.machine.legs, joints)
+        moments = np.cross(joints - belief.state.position, gradients)
+        self.leg_jacobian = np.ascontiguousarray(np.hstack([gradients, moments]))
+
+    def keep_jacobian(self, innovation: Innovation) -> None:
+        self.leg_jacobian = innovation.jacobian[:, POSE].copy()

@@ -14,6 +14,7 @@ from stewart_estimation.estimation.ukf.state import ATTITUDE, POSE
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import Vector, plus, skew
+from stewart_estimation.numerics.small_algebra import cholesky, solve
 
 ALPHA, BETA = 0.1, 2.0
 _GAMMA = ALPHA * np.sqrt(15)  # the points' distance in deviations; κ = 15 - n holds it for any n
@@ -38,7 +39,7 @@ _QUADRATIC = (_AXES[:, None] @ _AXES).reshape(9, 9) / 2
 @kernel
 def sigma_points(covariance: Array) -> tuple[Array, Array]:
     """Each point's error of pose, (13, 6), and the upper Cholesky factor that they come from."""
-    root = np.linalg.cholesky(covariance[POSE, POSE]).T
+    root = cholesky(covariance[POSE, POSE])
     return _DRAW.dot(root), root
 
 
@@ -55,7 +56,7 @@ def regress(outputs: Array, root: Array) -> tuple[Array, Array, Array]:
     residuals = _RESIDUALS.dot(outputs)
     return (
         _MEAN.dot(outputs),
-        np.linalg.solve(root, _SLOPES.dot(outputs)).T,
+        solve(root, _SLOPES.dot(outputs)).T,
         residuals.T.dot(residuals),
     )
 

@@ -6,6 +6,7 @@ from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms
 from stewart_estimation.estimation.ukf.state import Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import kernel
 
 _PRIOR = 5e-5  # m, of half the backlash
 _CROSSING_TIME = 0.015  # s around a reversal, in which the side is unknown
@@ -13,6 +14,7 @@ _CREEP = 5e-4  # m/s, below which it is unknown too
 _DIAGONAL = np.diag_indices(6)
 
 
+@kernel
 def sides(motion: Motion, square: Array, metres_per_unit: Array) -> tuple[Array, Array]:
     """On which side of its backlash each leg is, from -1 to 1, and the variance of not knowing.
 

@@ -14,7 +14,7 @@ from stewart_estimation.estimation.ukf.state import FORCE, RATE, Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion, follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
-from stewart_estimation.numerics.small_algebra import put_skew
+from stewart_estimation.numerics.small_algebra import put_skew, solve
 
 PAYLOAD = slice(0, 10)  # of the parameters
 _PRIOR = 3e-4  # s², of the mass over a leg's stiffness: a machine that rings at about 15 Hz
@@ -43,7 +43,7 @@ def regressor(
     wrench[3, 7], wrench[4, 7], wrench[3, 8] = y, x, z
     wrench[5, 8], wrench[4, 9], wrench[5, 9] = x, z, y
     in_imu = leg_jacobian.reshape(12, 3).dot(rotation).reshape(6, 6)
-    loads = np.linalg.solve(in_imu.T, wrench) * scales
+    loads = solve(in_imu.T, wrench) * scales
     droop = (
         (leg_jacobian * np.concatenate((acceleration, rotation.dot(alpha))))
         .reshape(6, 2, 3)
@@ -68,6 +68,7 @@ class Flex(Block):
         self._scales = (1 / metres_per_unit**2)[:, None]  # from a crank's torque to its angle
         self._parabola, self._time_constant = np.zeros((3, 6)), _SMOOTHER * slope_time
         self._motion: Motion | None = None
+        self._of_readings = accelerated(regressor)
         self._ahead = np.zeros((2, 6))  # the smooth readings and their slope, at the next step
 
     def refresh(self, belief: Belief, motion: Motion) -> LegTerms | None:
@@ -94,6 +95,6 @@ class Flex(Block):
     def _regressor(self, motion: Motion, reading: Array, slope: Array) -> Array:
         rotation, force = motion.imu_rotation, reading[FORCE]
         acceleration = rotation.dot(force - motion.mean_reading[FORCE]) + motion.acceleration
-        return accelerated(regressor)(
+        return self._of_readings(
             motion.leg_jacobian, rotation, force, acceleration, slope[RATE], self._scales
         )

@@ -4,6 +4,7 @@ import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block
 
+BIASES = slice(9, 15)  # of the error
 _PRIOR = np.repeat([1.0, 0.1], 3)  # m/s² and rad/s; equation 20
 
 
