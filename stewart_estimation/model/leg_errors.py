@@ -151,9 +151,9 @@ def unloaded_coordinates(
 
 
 @kernel
-def flex_of(model: LegErrorModel, loads: Array) -> Array:
-    """How far each leg gives under the loads of `leg_loads`; 0 where those are not known."""
-    return model.table[:, -1] * np.where(np.abs(loads) < _WILD, loads, 0.0)
+def flex_of(model: LegErrorModel, leg: int, load: float) -> float:
+    """How far a leg gives under its load of `leg_loads`; 0 if that is not known."""
+    return float(model.table[leg, -1]) * load if abs(load) < _WILD else 0.0
 
 
 @kernel
@@ -171,8 +171,12 @@ def corrected(
     """The true coordinates under the loads of this motion; see `leg_loads` for its frames."""
     if not model.needs_load:
         return unloaded_coordinates(model, memory, time, nominal, np.zeros(6))
-    loads = leg_loads(model.loads, position, orientation, force, rate, angular_acceleration)
-    return unloaded_coordinates(model, memory, time, nominal, loads) - flex_of(model, loads)
+    motion = floats(force), floats(rate), floats(angular_acceleration)
+    loads = leg_loads(model.loads, floats(position), floats(orientation), *motion)
+    coordinates = unloaded_coordinates(model, memory, time, nominal, loads)
+    for leg, load in enumerate(floats(loads)):
+        coordinates[leg] -= flex_of(model, leg, load)
+    return coordinates
 
 
 def periodic_error(legs: LegParameters, readings: Array) -> Array:

@@ -7,15 +7,18 @@ platform joint, which turns it into the plain 6-6 problem.
 `joints` are the platform joints in base_link, (..., 6, 3). Coordinates are (..., 6).
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import compiled_as, kernel
+from stewart_estimation.numerics.compiler import compiled_as, floats, kernel
+from stewart_estimation.numerics.rotation import Vector, dot, plus
 
 LINEAR, CRANK, SLIDER = 0, 1, 2
 KINDS = {"linear": LINEAR, "crank": CRANK, "slider": SLIDER}
+_ZERO = (0.0, 0.0, 0.0)
 
 
 class LegModel(NamedTuple):
@@ -49,7 +52,6 @@ def assembled(legs: LegModel, joints: Array, preferred: Array) -> LegModel:
     return legs._replace(branch=np.where(is_plus, 1.0, -1.0), middle=np.where(is_plus, plus, minus))
 
 
-@kernel
 def _dot(a: Array, b: Array) -> Array:
     return (a * b).sum(axis=-1)
 
@@ -120,38 +122,16 @@ def reach_margin(legs: LegModel, joints: Array) -> Array:
     return np.minimum(legs.rod_length - nearest, farthest - legs.rod_length)
 
 
-@kernel
-def is_its_strut(legs: LegModel) -> bool:
-    """Whether a coordinate is simply the length of a strut from the base joint."""
-    return legs.kind == LINEAR
-
-
-@kernel
-def lower_joints(legs: LegModel, q: Array) -> Array:
-    """Of the rods of cranks or sliders, (..., 6, 3)."""
-    along = q[..., np.newaxis]
-    if legs.kind == SLIDER:
-        return legs.base_joints + along * legs.axes
-    return legs.base_joints + np.cos(along) * legs.cranks + np.sin(along) * legs.quarter_cranks
-
-
 def struts(legs: LegModel, q: Array) -> tuple[Array, Array]:
     """The lower joints, (..., 6, 3), and the struts' lengths, (..., 6)."""
     if legs.kind == LINEAR:
         return np.broadcast_to(legs.base_joints, (*q.shape, 3)), q
-    return lower_joints(legs, q), np.broadcast_to(legs.rod_length, q.shape)
-
-
-@kernel
-def _unit(strut: Array) -> Array:
-    return strut / np.maximum(np.sqrt(_dot(strut, strut)), 1e-300)[..., np.newaxis]
-
-
-@kernel
-def _transmission(legs: LegModel, unit: Array, q: Array) -> Array:
+    along = q[..., None]
     if legs.kind == SLIDER:
-        return _dot(unit, legs.axes)
-    return np.cos(q) * _dot(unit, legs.quarter_cranks) - np.sin(q) * _dot(unit, legs.cranks)
+        lower = legs.base_joints + along * legs.axes
+    else:
+        lower = legs.base_joints + np.cos(along) * legs.cranks + np.sin(along) * legs.quarter_cranks
+    return lower, np.broadcast_to(legs.rod_length, q.shape)
 
 
 def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[Array, Array]:
@@ -161,8 +141,14 @@ def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[A
     known, as a leg may have been driven through a dead centre and onto its other branch.
     """
     q = coordinates(legs, joints) if q is None else q
-    unit = _unit(joints - struts(legs, q)[0])
-    return unit, np.ones_like(q) if legs.kind == LINEAR else _transmission(legs, unit, q)
+    strut = joints - struts(legs, q)[0]
+    unit = strut / np.maximum(np.linalg.norm(strut, axis=-1, keepdims=True), 1e-300)
+    if legs.kind == LINEAR:
+        return unit, np.ones_like(q)
+    if legs.kind == SLIDER:
+        return unit, _dot(unit, legs.axes)
+    along = q[..., None]
+    return unit, _dot(unit, np.cos(along) * legs.quarter_cranks - np.sin(along) * legs.cranks)
 
 
 def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
@@ -174,26 +160,43 @@ def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
     return -legs.branch * transmission / most
 
 
-def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
-    """The mean square error of each strut, in m², from a coordinate with this variance.
-
-    It goes to second order, which is all that is left at a dead centre.
-    """
-    if legs.kind == LINEAR:
-        return variance
-    transmission, curvature = strut_slopes(legs, joints, q)
-    return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
+class Strut(NamedTuple):
+    lower_joint: Vector
+    direction: Vector
+    transmission: float  # as in `directions`
+    curvature: float  # the size of the transmission's derivative by q
 
 
 @kernel
-def strut_slopes(legs: LegModel, joints: Array, q: Array) -> tuple[Array, Array]:
-    """The transmission of a crank or a slider, and the size of its derivative by q."""
-    lower = lower_joints(legs, q)
-    unit, arms = _unit(joints - lower), lower - legs.base_joints
-    transmission = _transmission(legs, unit, q)
+def strut_of(legs: LegModel, leg: int, joint: Any, q: float) -> Strut:
+    """Of one leg, at one pose."""
+    arm = velocity = _ZERO  # of the lower joint: from the base joint, and for a unit of q
     if legs.kind == SLIDER:
-        return transmission, (1 - transmission**2) / legs.rod_length
-    return transmission, (_dot(arms, arms) - transmission**2) / legs.rod_length + _dot(unit, arms)
+        velocity = plus(_ZERO, floats(legs.axes[leg]))
+        arm = plus(_ZERO, velocity, q)
+    elif legs.kind == CRANK:
+        crank, quarter = floats(legs.cranks[leg]), floats(legs.quarter_cranks[leg])
+        cosine, sine = math.cos(q), math.sin(q)
+        arm = plus(plus(_ZERO, crank, cosine), quarter, sine)
+        velocity = plus(plus(_ZERO, quarter, cosine), crank, -sine)
+    lower = plus(arm, floats(legs.base_joints[leg]))
+    span = plus(joint, lower, -1.0)
+    unit = plus(_ZERO, span, 1 / max(math.sqrt(dot(span, span)), 1e-300))
+    if legs.kind == LINEAR:
+        return Strut(lower, unit, 1.0, 0.0)
+    transmission = dot(unit, velocity)
+    curvature = (dot(velocity, velocity) - transmission**2) / float(legs.rod_length[leg])
+    return Strut(lower, unit, transmission, curvature + (legs.kind == CRANK) * dot(unit, arm))
+
+
+def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
+    """At one pose: the mean square error of each strut, in m², from its coordinate's variance.
+
+    It goes to second order, which is all that is left at a dead centre.
+    """
+    each = zip(range(6), joints.tolist(), q.tolist(), strict=True)
+    transmission, curvature = np.transpose([strut_of(legs, *leg)[2:] for leg in each])
+    return transmission**2 * variance + 0.75 * (curvature * variance) ** 2
 
 
 def gradients(legs: LegModel, joints: Array) -> Array:
@@ -202,3 +205,9 @@ def gradients(legs: LegModel, joints: Array) -> Array:
     if legs.kind == LINEAR:
         return unit
     return unit * (-legs.branch / np.maximum(np.abs(transmission), 1e-12))[..., None]
+
+
+@kernel
+def is_its_strut(legs: LegModel) -> bool:
+    """Whether a coordinate is simply the length of a strut from the base joint."""
+    return legs.kind == LINEAR

@@ -6,7 +6,7 @@ travels, and in m²/s² for a crank. The specific force at the origin, the angul
 angular acceleration are along the axes of platform.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,17 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.rotation import Vector, cross, matrix_of
+from stewart_estimation.numerics.rotation import Vector, cross, plus, rotated
 from stewart_estimation.numerics.small_algebra import solve
 
 _ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)  # of the inertia's six numbers
-_NUDGE = 1e-7  # of the machine's size, for the legs' gradients
 # Added to the Jacobian's diagonal, so that a singular pose gives a huge load and no exception.
 _TINY = 1e-30 * np.eye(6)
 
 
 class LoadModel(NamedTuple):
     legs: LegModel
-    nudged_joints: Array  # (24, 3): the platform joints, then the same moved along x, y and z
-    wrenches: Array  # (6, 3, 6): for each leg, from the three changes of coordinate to its row of J
+    joints: Array  # in platform
     payload: Array
 
 
@@ -40,12 +38,8 @@ def payload_numbers(centre: Array, inertia: Array) -> Array:
 
 
 def load_model(geometry: Geometry, centre: Array, inertia: Array) -> LoadModel:
-    joints, nudge = geometry.platform_joints, _NUDGE * geometry.size
-    nudged = joints + nudge * np.eye(4, 3, -1)[:, None]
-    wrenches = np.concatenate([np.tile(np.eye(3), (6, 1, 1)), -rotation.skew(joints)], axis=2)
-    return LoadModel(
-        geometry.legs, nudged.reshape(24, 3), wrenches / nudge, payload_numbers(centre, inertia)
-    )
+    joints = np.array(geometry.platform_joints, order="C")
+    return LoadModel(geometry.legs, joints, payload_numbers(centre, inertia))
 
 
 @kernel
@@ -57,29 +51,29 @@ def _times_inertia(payload: Array, v: Vector) -> Vector:
 
 @kernel
 def leg_loads(
-    model: LoadModel,
-    position: Array,
-    orientation: Array,
-    force: Array,
-    rate: Array,
-    angular_acceleration: Array,
+    model: LoadModel, position: Any, orientation: Any, force: Any, rate: Any, turning: Any
 ) -> Array:
     """For one pose, given as a position and a quaternion. NaN if anything is not finite."""
-    joints = model.nudged_joints.dot(matrix_of(floats(orientation)).T) + position
-    q = leg_model.coordinates(model.legs, joints.reshape(4, 6, 3))
-    changes = np.ascontiguousarray((q[1:] - q[0]).T).reshape(6, 3, 1)
-    jacobian = (changes * model.wrenches).sum(axis=1)
+    legs, arms, (x, y, z, w) = model.legs, floats(model.joints), orientation
+    joints, transposed = np.empty((6, 3)), np.empty((6, 6))
+    for leg in range(6):
+        joints[leg, 0], joints[leg, 1], joints[leg, 2] = plus(
+            position, rotated(orientation, arms[leg])
+        )
+    places, q = floats(joints), floats(leg_model.coordinates(legs, joints))
+    transmissions = np.empty(6)
+    for leg in range(6):
+        _, direction, transmissions[leg], _ = leg_model.strut_of(legs, leg, places[leg], q[leg])
+        along = rotated((-x, -y, -z, w), direction)
+        for row, entry in enumerate(along + cross(arms[leg], along)):
+            transposed[row, leg] = entry
 
-    payload, f = floats(model.payload), floats(force)
-    omega, alpha, centre = floats(rate), floats(angular_acceleration), payload[1:4]
-    swing, whirl = cross(alpha, centre), cross(omega, cross(omega, centre))
-    lever, spin_up = cross(centre, f), _times_inertia(payload, alpha)
-    gyroscopic = cross(omega, _times_inertia(payload, omega))
-    wrench = np.empty(6)
-    for k in range(3):
-        wrench[k] = f[k] + swing[k] + whirl[k]
-        wrench[k + 3] = lever[k] + spin_up[k] + gyroscopic[k]
-    return solve(jacobian.T, wrench.reshape(6, 1))[:, 0].copy()
+    payload = floats(model.payload)
+    centre = payload[1:4]
+    push = plus(plus(force, cross(turning, centre)), cross(rate, cross(rate, centre)))
+    gyroscopic = cross(rate, _times_inertia(payload, rate))
+    moment = plus(plus(cross(centre, force), _times_inertia(payload, turning)), gyroscopic)
+    return solve(transposed, np.array(push + moment).reshape(6, 1))[:, 0] * transmissions
 
 
 def flex_regressor(

@@ -18,20 +18,29 @@ from typing import Any, TypeVar, cast
 from stewart_estimation.numerics.arrays import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,  # shortens the compilation
+    "error_model": "numpy",  # a division by zero gives inf or NaN, and needs no check
     "fastmath": {"contract"},  # fused multiply-adds, and nothing else
 }
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any] | None]] = []
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _allowed: bool | None = None
+_pinning: Any = None  # that module, once numba is loaded
 
 
 def kernel(function: F) -> F:
     """Mark a function that numba may compile."""
     _unregistered.append((function, None))
     return function
+
+
+def inline_kernel(function: F) -> F:
+    """A kernel that mostly calls large ones. numba would compile all those again for it."""
+    vars(function).update(targetoptions={"inline": "always"}, py_func=function)  # as njit marks it
+    return kernel(function)
 
 
 def compiled_as(implementation: Callable[..., Any]) -> Callable[[F], F]:
@@ -52,6 +61,24 @@ def _unchanged(array: Array) -> Any:
 def floats(array: Array) -> Any:
     """For scalar arithmetic, which is several times faster on Python's floats than on NumPy's."""
     return array.tolist()
+
+
+def _pinned_value(pinned: Any) -> Any:
+    return _pinning.uncounted(pinned[0])
+
+
+@compiled_as(_pinned_value)
+def unpinned(pinned: list[T]) -> T:
+    """Within a kernel. Its arrays may be changed, but no part of one may be returned."""
+    return pinned[0]
+
+
+def pinned(value: T) -> list[T]:
+    """A tuple of many arrays, for a kernel that is often called with it.
+
+    numba would otherwise check and count each array at every call, for longer than the kernel runs.
+    """
+    return accelerated(_pinning.listed)(value) if _load() else [value]
 
 
 def allow(allowed: bool | None) -> None:
@@ -104,7 +131,11 @@ def cache_folder() -> Path:
 
     package = Path(__file__).resolve().parents[1]
     files = sorted(package.rglob("*.py"))
-    sources = [f.stat().st_mtime_ns for f in files if b"numerics.compiler import" in f.read_bytes()]
+    sources = [
+        file.stat().st_mtime_ns
+        for file in files
+        if file.parent.name == "numerics" or b"numerics.compiler import" in file.read_bytes()
+    ]
     place = (str(package), sys.prefix, platform.node())
     build = (sources, sys.version, version("numba"), version("numpy"))
     names = [hashlib.sha256(repr(key).encode()).hexdigest()[:12] for key in (place, build)]
@@ -124,16 +155,24 @@ def make_cache_folder() -> Path:
 
 def accelerated(function: F) -> F:
     """The compiled kernel, cached on disk; or the kernel itself where numba may not be used."""
-    if not is_enabled():
+    if not _load():
         return function
     if function not in _compiled:
-        try:
-            _compiled[function] = _compile(function)
-        except Exception as error:  # beside other versions of its libraries, numba fails in any way
-            warnings.warn(f"running without numba: {error}", stacklevel=2)
-            allow(False)
-            return function
+        _compiled[function] = _compile(function)
     return cast(F, _compiled[function])
+
+
+def _load() -> bool:
+    """Gives whether numba is in use."""
+    global _pinning
+    if _pinning is None and is_enabled():
+        try:
+            make_cache_folder()
+            _pinning = importlib.import_module("stewart_estimation.numerics._pinning")
+        except Exception as error:  # beside other versions of its libraries, numba fails in any way
+            warnings.warn(f"running without numba: {error}", stacklevel=3)
+            allow(False)
+    return is_enabled()
 
 
 def _compile(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -28,6 +28,11 @@ def plus(a: Any, b: Any, factor: float = 1.0) -> Vector:
 
 
 @kernel
+def dot(a: Any, b: Any) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
 def cross(a: Any, b: Any) -> Vector:
     return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
 

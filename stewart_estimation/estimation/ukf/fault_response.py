@@ -12,7 +12,7 @@ from stewart_estimation.estimation.ukf.filter import Innovation
 from stewart_estimation.estimation.ukf.leg_input import LegReading, Legs
 from stewart_estimation.estimation.ukf.process import ImuSpan
 from stewart_estimation.estimation.ukf.state import POSITION, VELOCITY, Belief
-from stewart_estimation.estimation.ukf.stepper import leg_error_variances
+from stewart_estimation.estimation.ukf.stepper import leg_error_variance
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.numerics.arrays import Array
 
@@ -117,6 +117,7 @@ class FaultResponse:
             horizon.set_walk()
             horizon.miss = 0.0
         if pose:
-            variances = legs.variances + leg_error_variances(horizon.blocks.model, horizon.belief)
-            horizon.measure(self.locator.anchor(horizon.belief, pose, variances))
+            model, belief = horizon.blocks.model, horizon.belief
+            of_blocks = [leg_error_variance(model, belief, leg) for leg in range(6)]
+            horizon.measure(self.locator.anchor(belief, pose, legs.variances + of_blocks))
         return True

@@ -13,7 +13,7 @@ from stewart_estimation.estimation.ukf.measurements import LegSample, Measuremen
 from stewart_estimation.estimation.ukf.process import ImuSpan, Transition, strapdown
 from stewart_estimation.estimation.ukf.state import Belief, retract
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.compiler import inline_kernel, kernel
 from stewart_estimation.numerics.rotation import Vector
 from stewart_estimation.numerics.small_algebra import solve
 
@@ -57,13 +57,13 @@ def update(belief: Belief, measurement: Measurement) -> tuple[Belief, Innovation
     )
 
 
-@kernel
+@inline_kernel
 def propagate(belief: Belief, imu: ImuSpan, model: ParameterModel, gravity: Vector) -> Belief:
     """A step with no legs."""
     return predict(belief, strapdown(belief, imu, model, gravity))
 
 
-@kernel
+@inline_kernel
 def step(
     belief: Belief,
     imu: ImuSpan,

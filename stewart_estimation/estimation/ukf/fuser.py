@@ -7,6 +7,7 @@ is left, and the publisher makes the estimate. While all is as usual, `steady.ru
 
 import bisect
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.servo import Servos
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
-from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated, pinned
 
 _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
 _LOST_SAMPLES = 2.5  # periods of the IMU, that its timeout is at least
@@ -86,6 +87,7 @@ class UkfFuser(Estimator):
         self._start = Start(self.config, self._guess, reason)
         self._publisher, self._published = Publisher(self.config), -math.inf
         self._poses.forget_filter()
+        self._pinned = None
         self._flaws: Flaws | None = None
         self._misfit = misfit_watch(self.config)
 
@@ -206,25 +208,14 @@ class UkfFuser(Estimator):
         readings = self._arrived(stamps[-1].time)
         if not all(legs.is_usual for legs in readings):
             return 0
-        stepper, imu = horizon.stepper, self._imu
-        parts = steady.Parts(
-            stepper.machine,
-            stepper.corrections,
-            horizon.blocks.model,
-            horizon.noise.now,
-            self._misfit,
-            self._predictor.forecaster,
-            self._publisher.publishing,
-        )
         inputs = steady.Inputs(
             np.array([stamp.time for stamp in stamps]),
             self._published,
-            imu.history,
-            imu.count,
-            imu.channels,
+            self._imu.count,
             np.array([legs.time for legs in readings]),
             np.array([legs.coordinates for legs in readings]).reshape(-1, 6),
         )
+        parts = self._parts(horizon)
         try:
             snapshot, taken, count, outputs = self._run_steadily(parts, horizon.snapshot(), inputs)
         except (ArithmeticError, ValueError):
@@ -241,6 +232,23 @@ class UkfFuser(Estimator):
             ]
             self._give(horizon, estimates, outputs.parameters)
         return count
+
+    def _parts(self, horizon: HorizonFilter) -> list[steady.Parts]:
+        changing = horizon.blocks.model, horizon.noise.now, self._predictor.forecaster
+        if not (self._pinned and all(map(operator.is_, changing, self._pinned[0]))):
+            machine, corrections = horizon.stepper.machine, horizon.stepper.corrections
+            parts = steady.Parts(
+                self._imu.history,
+                self._imu.channels,
+                machine,
+                corrections,
+                *changing[:2],
+                self._misfit,
+                changing[2],
+                self._publisher.publishing,
+            )
+            self._pinned = changing, pinned(parts)
+        return self._pinned[1]
 
     def _work_on(self, stamp: _Stamp, is_news: bool) -> None:
         """With no IMU, nothing but a whole round of the legs `is_news`."""

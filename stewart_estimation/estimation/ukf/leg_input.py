@@ -8,7 +8,8 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.adaptation import LEGS, Noise
-from stewart_estimation.estimation.ukf.blocks.backlash import sides
+from stewart_estimation.estimation.ukf.blocks.backlash import side_of
+from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.kinematics.inverse import nearest_coordinates
@@ -17,8 +18,9 @@ from stewart_estimation.model.leg_errors import LegErrorModel, flex_of
 from stewart_estimation.model.loads import leg_loads
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
+from stewart_estimation.numerics.rotation import dot
 
-_OF_POSITION = np.repeat([1.0, 0.0], 3)
+_SHORT_DELAY = 0.002  # s
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
 
 
@@ -42,11 +44,10 @@ class LegCorrections(NamedTuple):
     """Those that depend on the motion."""
 
     needs_motion: bool  # whether there are any
-    delay: float  # the legs' mean
+    delay: float  # that all legs share
     lateness: Array  # each leg's delay beyond that
     jitter: float
-    reverses: bool  # whether the backlash is crossed as a leg reverses
-    backlash_square: Array  # of half of it
+    backlash_square: Array  # of half the backlash that is crossed as a leg reverses
     metres_per_unit: Array
     errors: LegErrorModel
     loads: Array  # at the last correction
@@ -62,28 +63,31 @@ def corrected(
     motion: Motion,
 ) -> Legs:
     """`lateness` is the time by which each coordinate is older than the motion."""
-    errors, variances, rates = corrections.errors, noise.legs, motion.leg_rates
+    errors, result = corrections.errors, Legs(np.empty(6), np.empty(6))
     if errors.needs_load:
+        turning = motion.specific_force, motion.rate, motion.angular_acceleration
         corrections.loads[:] = leg_loads(
-            errors.loads,
-            np.array(motion.position),
-            np.array(motion.orientation),
-            np.array(motion.specific_force),
-            np.array(motion.rate),
-            np.array(motion.angular_acceleration),
+            errors.loads, motion.position, motion.orientation, *turning
         )
-        coordinates = coordinates - flex_of(errors, corrections.loads)
-    if corrections.reverses:  # the correction may come a few samples off
-        square, units = corrections.backlash_square, corrections.metres_per_unit
-        variances = variances + sides(motion, square, units)[1]
     # Three times the velocity's own variance, which leaves room for that of the turning.
     x, y, z = floats(belief.covariance[VELOCITY, VELOCITY])
-    rate_variances = 3 * (x[0] + y[1] + z[2]) * (motion.leg_jacobian**2).dot(_OF_POSITION)
-    variances = variances + lateness * lateness * rate_variances
-    if corrections.jitter:  # Zeng, equation 9-3
-        variances += noise.factors[LEGS] * corrections.jitter**2 * (rates**2 + rate_variances)
-    travel = lateness * (rates - 0.5 * lateness * motion.leg_accelerations)
-    return Legs(coordinates + travel, variances)
+    speed_variance, gradients = 3 * (x[0] + y[1] + z[2]), floats(motion.leg_jacobian)
+    rates, accelerations = floats(motion.leg_rates), floats(motion.leg_accelerations)
+    given, loads, lates = floats(coordinates), floats(corrections.loads), floats(lateness)
+    variances, factors = floats(noise.legs), floats(noise.factors[LEGS])
+    squares, units = floats(corrections.backlash_square), floats(corrections.metres_per_unit)
+    for leg in range(6):
+        rate, acceleration, late = rates[leg], accelerations[leg], lates[leg]
+        travel = late * (rate - 0.5 * late * acceleration)
+        result.coordinates[leg] = given[leg] - flex_of(errors, leg, loads[leg]) + travel
+        rate_variance = speed_variance * dot(gradients[leg], gradients[leg])
+        variance = variances[leg] + late * late * rate_variance
+        # Zeng, equation 9-3.
+        variance += factors[leg] * corrections.jitter**2 * (rate * rate + rate_variance)
+        if squares[leg]:  # the backlash's correction may come a few samples off
+            variance += side_of(rate, acceleration, squares[leg], units[leg])[1]
+        result.variances[leg] = variance
+    return result
 
 
 class LegInput:
@@ -91,15 +95,16 @@ class LegInput:
         """`lead` is added to every leg's delay."""
         legs, self._geometry = config.legs, config.geometry
         reverses = bool(legs.backlash.any() and legs.backlash_follows != "load")
-        are_mistimed = legs.time_stddev or np.ptp(legs.delay)
-        self.delay = float(legs.delay.mean()) + lead
+        delays = legs.delay + lead
+        # Over a short time the legs' rates carry them, which spares the filter a step.
+        self.delay = float(delays.mean()) if delays.mean() > _SHORT_DELAY else 0.0
+        are_mistimed = legs.time_stddev or np.abs(delays - self.delay).max() > SAME_TIME
         self.corrections = LegCorrections(
             needs_motion=bool(legs.needs_load or reverses or are_mistimed),
             delay=self.delay,
-            lateness=legs.delay - legs.delay.mean(),
+            lateness=delays - self.delay,
             jitter=float(legs.time_stddev),
-            reverses=reverses,
-            backlash_square=(legs.backlash / 2) ** 2,
+            backlash_square=reverses * (legs.backlash / 2) ** 2,
             metres_per_unit=np.array(self._geometry.metres_per_unit),
             errors=leg_errors.leg_error_model(self._geometry, legs),
             loads=np.zeros(6),

@@ -24,7 +24,6 @@ from stewart_estimation.estimation.ukf.state import (
     MOTION,
     PARAMETERS,
     POSE,
-    POSITION,
     RATE,
     Belief,
     retract,
@@ -33,6 +32,7 @@ from stewart_estimation.kinematics.uncertainty import lasting_variance
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
+from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import solve
 
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
@@ -75,9 +75,11 @@ def imu_now(model: ParameterModel, noise: Noise, imu: ImuSamples, span: ImuSpan)
 @kernel
 def leg_error_covariance(leg_jacobian: Array, struts: Array, legs: Array) -> Array:
     """Of the motion, from lasting errors of these variances along `struts` and in `legs`."""
-    gradients = (leg_jacobian[:, POSITION] ** 2).sum(axis=1)
     inverse, covariance = solve(leg_jacobian, _IDENTITY), np.zeros((9, 9))
-    covariance[POSE, POSE] = (inverse * (struts * gradients + legs)).dot(inverse.T)
+    variances = legs.copy()
+    for leg, gradient in enumerate(floats(leg_jacobian)):
+        variances[leg] += struts[leg] * dot(gradient, gradient)
+    covariance[POSE, POSE] = (inverse * variances).dot(inverse.T)
     return covariance
 
 

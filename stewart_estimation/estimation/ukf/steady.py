@@ -45,13 +45,15 @@ from stewart_estimation.estimation.ukf.state import POSE
 from stewart_estimation.estimation.ukf.step_motion import Motion, motion_at
 from stewart_estimation.estimation.ukf.stepper import Machine, imu_variances, is_linear, step
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.compiler import floats, inline_kernel, kernel, unpinned
 from stewart_estimation.numerics.small_algebra import diagonal
 
 
 class Parts(NamedTuple):
     """Of the fuser. The arrays of `noise`, `misfit` and `publishing` change in place."""
 
+    imu: ImuHistory
+    channels: ImuChannels
     machine: Machine
     corrections: LegCorrections
     model: ParameterModel
@@ -64,9 +66,7 @@ class Parts(NamedTuple):
 class Inputs(NamedTuple):
     stamps: Array  # s; each is to get an estimate
     last_stamp: float  # that got one
-    imu: ImuHistory
     imu_count: int
-    channels: ImuChannels
     leg_times: Array  # of the readings that the horizon has yet to reach
     leg_coordinates: Array
 
@@ -81,8 +81,11 @@ class Outputs(NamedTuple):
 
 
 @kernel
-def run(parts: Parts, horizon: Snapshot, inputs: Inputs) -> tuple[Snapshot, int, int, Outputs]:
+def run(
+    pinned: list[Parts], horizon: Snapshot, inputs: Inputs
+) -> tuple[Snapshot, int, int, Outputs]:
     """Gives the horizon, how many legs it has taken, how many stamps are done, and their rows."""
+    parts = unpinned(pinned)
     count, width = len(inputs.stamps), len(parts.model.walk)
     outputs = Outputs(
         np.empty((count, 25)),
@@ -94,11 +97,11 @@ def run(parts: Parts, horizon: Snapshot, inputs: Inputs) -> tuple[Snapshot, int,
     taken = arrived = done = 0
     for time in floats(inputs.stamps):
         rows = inputs.imu_count
-        while inputs.imu.times[rows - 1] > time:
+        while parts.imu.times[rows - 1] > time:
             rows -= 1
         while arrived < len(leg_times) and leg_times[arrived] <= time - parts.corrections.delay:
             arrived += 1
-        imu = until(inputs.imu, rows, inputs.channels)
+        imu = until(parts.imu, rows, parts.channels)
         reach = reach_of(imu, time - parts.corrections.delay)
         while taken < arrived and leg_times[taken] <= reach + SAME_TIME:
             horizon, has_passed = _advance(
@@ -130,7 +133,7 @@ def run(parts: Parts, horizon: Snapshot, inputs: Inputs) -> tuple[Snapshot, int,
     return horizon, taken, done, outputs
 
 
-@kernel
+@inline_kernel
 def _motion(
     parts: Parts, before: Snapshot, span: ImuSpan, imu: ImuSamples, parabola: Array
 ) -> Motion:
@@ -147,7 +150,7 @@ def _motion(
     )
 
 
-@kernel
+@inline_kernel
 def _update(
     parts: Parts, before: Snapshot, imu: ImuSamples, time: float, coordinates: Array
 ) -> tuple[Snapshot, Innovation, Legs]:
@@ -164,7 +167,7 @@ def _update(
     return Snapshot(time, belief, span, parabola, before.leg_jacobian, seen), innovation, legs
 
 
-@kernel
+@inline_kernel
 def _advance(
     parts: Parts, before: Snapshot, imu: ImuSamples, time: float, coordinates: Array
 ) -> tuple[Snapshot, bool]:
@@ -178,14 +181,14 @@ def _advance(
     return Snapshot(time, belief, span, parabola, innovation.jacobian[:, POSE].copy(), seen), True
 
 
-@kernel
+@inline_kernel
 def _propagate(parts: Parts, before: Snapshot, imu: ImuSamples, time: float) -> Snapshot:
     span = span_of(imu, before.time, time, parts.noise.imu)
     belief = propagate(before.belief, span, parts.model, parts.machine.mounting.gravity)
     return Snapshot(time, belief, span, before.parabola, before.leg_jacobian, before.innovation)
 
 
-@kernel
+@inline_kernel
 def _advance_without_legs(parts: Parts, before: Snapshot, imu: ImuSamples, time: float) -> Snapshot:
     after = _propagate(parts, before, imu, time)
     if parts.corrections.needs_motion:
@@ -194,7 +197,7 @@ def _advance_without_legs(parts: Parts, before: Snapshot, imu: ImuSamples, time:
     return after
 
 
-@kernel
+@inline_kernel
 def _predict(
     parts: Parts, now: Snapshot, imu: ImuSamples, time: float, leg_times: Array, coordinates: Array
 ) -> tuple[Snapshot, bool]:
@@ -213,7 +216,7 @@ def _predict(
     return now, True
 
 
-@kernel
+@inline_kernel
 def _estimate(
     parts: Parts, present: Snapshot, imu: ImuSamples, interval: float
 ) -> tuple[Array, Array]:

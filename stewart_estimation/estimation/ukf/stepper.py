@@ -1,5 +1,6 @@
 """Gives `filter.step` its inputs. The delayed-horizon filter and the output predictor share one."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading, Le
 from stewart_estimation.estimation.ukf.measurements import LEFT_OUT, LegSample
 from stewart_estimation.estimation.ukf.mounting import Mounting, joints_in_imu, mounting_of
 from stewart_estimation.estimation.ukf.process import ImuSpan
-from stewart_estimation.estimation.ukf.state import POSE, Belief, State
+from stewart_estimation.estimation.ukf.state import PARAMETERS, POSE, Belief
 from stewart_estimation.estimation.ukf.step_motion import (
     Motion,
     motion_at,
@@ -25,10 +26,10 @@ from stewart_estimation.estimation.ukf.step_motion import (
 from stewart_estimation.model import legs as leg_model
 from stewart_estimation.model.legs import LegModel
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated, kernel
-from stewart_estimation.numerics.rotation import matrix_of
+from stewart_estimation.numerics.compiler import accelerated, floats, inline_kernel, kernel
+from stewart_estimation.numerics.rotation import matrix_of, plus, rotated
 
-ALL_USED = np.zeros(6)
+_ALL_USED = np.zeros(6)
 
 
 class Machine(NamedTuple):
@@ -39,15 +40,10 @@ class Machine(NamedTuple):
 
 
 @kernel
-def _joints_at(machine: Machine, state: State) -> Array:
-    return matrix_of(state.orientation).dot(machine.joints).T + np.array(state.position)
-
-
-@kernel
-def leg_error_variances(model: ParameterModel, belief: Belief) -> Array:
-    """Of what the blocks add to each leg's reading."""
-    of_parameters = belief.covariance[9:, 9:].copy()
-    return (model.on_legs.dot(of_parameters) * model.on_legs).sum(axis=1)
+def leg_error_variance(model: ParameterModel, belief: Belief, leg: int) -> float:
+    """Of what the blocks add to a leg's reading."""
+    row = model.on_legs[leg]
+    return float(belief.covariance[PARAMETERS, PARAMETERS].copy().dot(row).dot(row))
 
 
 @kernel
@@ -56,24 +52,27 @@ def _struts(
 ) -> LegSample:
     """The struts that these coordinates stand for. Unlike the coordinates themselves, their
     lengths are nearly linear in the pose at a dead centre too."""
-    (coordinates, variances), kind = legs, machine.legs
-    if leg_model.is_its_strut(kind):
-        return LegSample(kind.base_joints.T.copy(), coordinates, np.ones(6), variances + left_out)
-    errors = model.on_legs.dot(belief.state.parameters)
-    q = coordinates - errors
-    pushes, bends = leg_model.strut_slopes(kind, _joints_at(machine, belief.state), q)
-    # To second order, so that no strut counts as exact at its dead centre.
-    bent = 0.75 * (bends * (variances + leg_error_variances(model, belief))) ** 2
-    pushes = np.copysign(np.sqrt(pushes**2 + 0.75 * bends**2 * variances), pushes)
-    return LegSample(
-        leg_model.lower_joints(kind, q).T.copy(),
-        kind.rod_length + pushes * errors,
-        pushes,
-        variances + bent / pushes**2 + left_out,
-    )
+    state, lower_joints = belief.state, machine.legs.base_joints.T.copy()
+    if leg_model.is_its_strut(machine.legs):
+        return LegSample(lower_joints, legs.coordinates, np.ones(6), legs.variances + left_out)
+    sample = LegSample(lower_joints, np.empty(6), np.empty(6), left_out.copy())
+    errors, arms = floats(model.on_legs.dot(state.parameters)), floats(machine.joints.T)
+    coordinates, variances = floats(legs.coordinates), floats(legs.variances)
+    for leg in range(6):
+        joint = plus(state.position, rotated(state.orientation, arms[leg]))
+        strut = leg_model.strut_of(machine.legs, leg, joint, coordinates[leg] - errors[leg])
+        lower_joints[0, leg], lower_joints[1, leg], lower_joints[2, leg] = strut.lower_joint
+        # To second order, so that no strut counts as exact at its dead centre.
+        bend, variance = 0.75 * strut.curvature**2, variances[leg]
+        push = math.copysign(math.sqrt(strut.transmission**2 + bend * variance), strut.transmission)
+        bent = bend * (variance + leg_error_variance(model, belief, leg)) ** 2
+        sample.lengths[leg] = machine.legs.rod_length[leg] + push * errors[leg]
+        sample.transmissions[leg] = push
+        sample.variances[leg] += variance + bent / push**2
+    return sample
 
 
-@kernel
+@inline_kernel
 def step(
     machine: Machine,
     model: ParameterModel,
@@ -91,7 +90,7 @@ def step(
 def is_linear(model: ParameterModel, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
     """Whether the sigma points found the linearisation's error to be below the legs' own."""
     excess = innovation.noise[0, 0] - 2 * legs.variances[0]
-    return excess < 0 or excess < leg_error_variances(model, belief)[0]
+    return excess < 0 or excess < leg_error_variance(model, belief, 0)
 
 
 @kernel
@@ -170,7 +169,7 @@ class Stepper:
         self, belief: Belief, span: ImuSpan, legs: Legs, used: Array | None
     ) -> tuple[Belief, Innovation]:
         """With the `legs` of `prepare`: those of the mask `used`, or all."""
-        left_out = ALL_USED if used is None else LEFT_OUT * ~used
+        left_out = _ALL_USED if used is None else LEFT_OUT * ~used
         return self._step(self.machine, self.blocks.model, belief, span, legs, left_out)
 
     def is_linear(self, belief: Belief, innovation: Innovation, legs: Legs) -> bool:
@@ -179,15 +178,19 @@ class Stepper:
     def offsets(self, belief: Belief, coordinates: Array) -> Array:
         """How far each coordinate is from the belief's, however far that is."""
         legs, errors = self.machine.legs, self.blocks.model.on_legs.dot(belief.state.parameters)
-        expected = leg_model.coordinates(legs, _joints_at(self.machine, belief.state))
+        expected = leg_model.coordinates(legs, self._joints_at(belief))
         return leg_model.wrapped(legs, coordinates - errors) - expected
 
     def linearise_at(self, belief: Belief) -> None:
         """Find `leg_jacobian` without an update."""
-        joints = _joints_at(self.machine, belief.state)
+        joints = self._joints_at(belief)
         gradients = leg_model.gradients(self.machine.legs, joints)
         moments = np.cross(joints - belief.state.position, gradients)
         self.leg_jacobian = np.ascontiguousarray(np.hstack([gradients, moments]))
+
+    def _joints_at(self, belief: Belief) -> Array:
+        state = belief.state
+        return state.position + matrix_of(state.orientation).dot(self.machine.joints).T
 
     def keep_jacobian(self, innovation: Innovation) -> None:
         self.leg_jacobian = innovation.jacobian[:, POSE].copy()

@@ -1,5 +1,7 @@
 """Each leg's backlash. Its signature: the reading leads the leg by half of it, either way."""
 
+import math
+
 import numpy as np
 
 from stewart_estimation.estimation.ukf.blocks.block import Block, LegTerms
@@ -15,17 +17,17 @@ _DIAGONAL = np.diag_indices(6)
 
 
 @kernel
-def sides(motion: Motion, square: Array, metres_per_unit: Array) -> tuple[Array, Array]:
-    """On which side of its backlash each leg is, from -1 to 1, and the variance of not knowing.
+def side_of(
+    rate: float, acceleration: float, square: float, metres_per_unit: float
+) -> tuple[float, float]:
+    """On which side of its backlash a leg is, from -1 to 1, and the variance of not knowing.
 
     `square` is that of half the backlash.
     """
-    acceleration = np.abs(motion.leg_accelerations)
     # The rate that a leg has when it has surely crossed, whichever way its backlash works.
-    crossed = np.sqrt(4 * np.sqrt(square) * acceleration) + _CROSSING_TIME * acceleration
-    side = np.minimum(
-        np.maximum(motion.leg_rates / (crossed + _CREEP / metres_per_unit), -1.0), 1.0
-    )
+    crossed = math.sqrt(4 * math.sqrt(square) * abs(acceleration))
+    crossed += _CROSSING_TIME * abs(acceleration) + _CREEP / metres_per_unit
+    side = min(max(rate / crossed, -1.0), 1.0)
     return side, 2 * square * (1 - side * side)
 
 
@@ -38,5 +40,7 @@ class Backlash(Block):
 
     def refresh(self, belief: Belief, motion: Motion) -> LegTerms:
         square = self.mean(belief) ** 2 + belief.covariance.diagonal()[self.errors]
-        self.model.on_legs[_DIAGONAL], variances = sides(motion, square, self._metres_per_unit)
+        legs = motion.leg_rates, motion.leg_accelerations, np.abs(square), self._metres_per_unit
+        sides = map(side_of, *(values.tolist() for values in legs))
+        self.model.on_legs[_DIAGONAL], variances = np.transpose(list(sides))
         return 0.0, variances
