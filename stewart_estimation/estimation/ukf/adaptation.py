@@ -6,6 +6,9 @@ above the 1 that it has when the factor is right, and otherwise sinks.
 - A filter that trusts its IMU too much is corrected the same way time after time. So the statistic
   of each IMU sensor is the power of its corrections, and above all of their running mean.
 - A leg's is the power of its innovation's third difference, which motion is too smooth to affect.
+
+Both look at the same stretch of time at any rate from 100 Hz up. Over a shorter one, the legs'
+errors from vibration are smooth too, and would pass for the IMU's.
 """
 
 import math
@@ -22,13 +25,13 @@ from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 IMU, LEGS = slice(0, 2), slice(2, 8)  # of the levels: accelerometer, gyroscope, and six legs
 
-_IMU_SPEED, _LEG_SPEED = 0.04, 0.03  # a sample; a factor then wanders by about a fifth
+_BEAT = 0.009  # s, or the time between two samples if that is longer
+_IMU_SPEED, _LEG_SPEED = 0.04, 0.03  # a beat; a factor then wanders by about a fifth
 # Below zero a level is pulled to a floor, from which chance rarely lifts it: clean data stays at 1.
 _IMU_FLOOR, _LEG_FLOOR, _PULL = -2.0, -0.9, 0.35
 _CEILING = 40.0
 _LARGEST_STATISTIC = 25.0  # so that no single sample can do much
-_FADING = 0.85  # of the corrections' running mean
-_FRESH = math.sqrt(1 - _FADING**2)  # keeps that mean at unit variance for white noise
+_FADING = 0.85  # of the corrections' running mean, in a beat
 _SLOW_SHARE = 0.6  # the running mean's share in an IMU statistic
 
 _DRIFT_TIME = 10.0  # s. An IMU that is worse than stated also drifts, by its excess in this time.
@@ -52,7 +55,9 @@ class Noise(NamedTuple):
     is_coasting: bool
     levels: Array
     mean_corrections: Array  # of the pose, in standard deviations
-    innovations: Array  # (6, 3): each leg's last three, the newest first
+    innovations: Array  # (6, 3): each leg's at its last three beats, the newest first
+    beats: Array  # the time of each leg's last beat
+    updates: Array  # and of its last update
     mean_nis: Array  # one number, for each leg
 
 
@@ -64,20 +69,25 @@ def _moved(level: float, statistic: float, speed: float, floor: float) -> float:
 
 
 @kernel
-def adapt(noise: Noise, innovation: Innovation) -> bool:
+def adapt(noise: Noise, innovation: Innovation, time: float) -> bool:
     """Move the levels by one update. Gives whether that has changed the noise."""
     levels, means = floats(noise.levels), floats(noise.mean_corrections)
     past, was_raised = floats(noise.innovations), max(levels) > 0.0
     values, covariance = floats(innovation.value), floats(innovation.covariance)
-    used, roughness = 0, 0.0
+    beats, updates = floats(noise.beats), floats(noise.updates)
+    used, roughness, share = 0, 0.0, min((time - max(updates)) / _BEAT, 1.0)
     for leg in range(6):
         if covariance[leg][leg] < LEFT_OUT:
             last, second, third = past[leg]
             statistic = (values[leg] - 3 * (last - second) - third) ** 2 / (
                 20 * covariance[leg][leg]
             )
-            levels[2 + leg] = _moved(levels[2 + leg], statistic, _LEG_SPEED, _LEG_FLOOR)
-            past[leg][0], past[leg][1], past[leg][2] = values[leg], last, second
+            speed = _LEG_SPEED * min((time - updates[leg]) / _BEAT, 1.0)
+            levels[2 + leg] = _moved(levels[2 + leg], statistic, speed, _LEG_FLOOR)
+            if time - beats[leg] >= _BEAT:
+                past[leg][0], past[leg][1], past[leg][2] = values[leg], last, second
+                noise.beats[leg] = time
+            noise.updates[leg] = time
             used, roughness = used + 1, roughness + statistic
 
     # Innovations that are large but erratic are the legs' doing, so they count less for the IMU.
@@ -85,13 +95,15 @@ def adapt(noise: Noise, innovation: Innovation) -> bool:
     gain = innovation.gain[POSE]
     corrections = floats(gain.dot(innovation.value))
     expected = floats(gain.dot(innovation.covariance).dot(gain.T))
+    fading = _FADING**share
+    fresh = math.sqrt(1 - fading**2)  # keeps the mean at unit variance for white noise
     for sensor in range(2):
         statistic = 0.0
         for i in range(3 * sensor, 3 * sensor + 3):
             now = corrections[i] / math.sqrt(discount * abs(expected[i][i]) + 1e-300)
-            means[i] = _FADING * means[i] + _FRESH * now
+            means[i] = fading * means[i] + fresh * now
             statistic += (_SLOW_SHARE * means[i] ** 2 + (1 - _SLOW_SHARE) * now**2) / 3
-        levels[sensor] = _moved(levels[sensor], statistic, _IMU_SPEED, _IMU_FLOOR)
+        levels[sensor] = _moved(levels[sensor], statistic, _IMU_SPEED * share, _IMU_FLOOR)
     noise.levels[:], noise.mean_corrections[:], noise.innovations[:] = levels, means, past
     noise.mean_nis[0] += 0.02 * (min(innovation.nis / used, 1e4) - noise.mean_nis[0])
     if not (was_raised or max(levels) > 0.0):
@@ -136,6 +148,8 @@ class AdaptiveNoise:
             levels=np.repeat([_IMU_FLOOR, _LEG_FLOOR], [2, 6]),
             mean_corrections=np.zeros(6),
             innovations=np.zeros((6, 3)),
+            beats=np.full(6, -np.inf),
+            updates=np.full(6, -np.inf),
             mean_nis=np.ones(1),
         )
         self._other_levels = np.full(2, _FIRST_WALK_LEVEL)  # the IMU's, or the coasting model's
@@ -143,9 +157,9 @@ class AdaptiveNoise:
         self._adapt = accelerated(adapt)
         _apply(self.now)
 
-    def follow(self, innovation: Innovation) -> bool:
+    def follow(self, innovation: Innovation, time: float) -> bool:
         """Gives whether the noise has changed."""
-        return self._adapt(self.now, innovation)
+        return self._adapt(self.now, innovation, time)
 
     def raise_to(self, imu: Array, legs: Array) -> None:
         """At least these squared densities of the two sensors, and variances of the legs."""

@@ -235,7 +235,7 @@ class HorizonFilter:
         if innovation and used:
             self.believed_at = self.time if used > 3 else self.believed_at
             self.stepper.keep_jacobian(innovation)
-            if self.noise.follow(innovation):
+            if self.noise.follow(innovation, self.time):
                 self.set_walk()
 
     def _take(self, span: ImuSpan, reading: LegReading | None) -> None:

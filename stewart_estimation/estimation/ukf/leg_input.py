@@ -8,7 +8,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.adaptation import LEGS, Noise
-from stewart_estimation.estimation.ukf.blocks.backlash import side_of
+from stewart_estimation.estimation.ukf.blocks.backlash import CREEP, side_of
 from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.state import VELOCITY, Belief
 from stewart_estimation.estimation.ukf.step_motion import Motion
@@ -20,6 +20,8 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.rotation import dot
 
+
+_CLEAR_TRAVEL = 3.0  # deviations of a reading
 _SHORT_DELAY = 0.002  # s
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
 
@@ -48,7 +50,7 @@ class LegCorrections(NamedTuple):
     lateness: Array  # each leg's delay beyond that
     jitter: float
     backlash_square: Array  # of half the backlash that is crossed as a leg reverses
-    metres_per_unit: Array
+    creep: Array  # see `side_of`
     errors: LegErrorModel
     loads: Array  # at the last correction
 
@@ -57,6 +59,7 @@ class LegCorrections(NamedTuple):
 def corrected(
     corrections: LegCorrections,
     noise: Noise,
+    time: float,
     coordinates: Array,
     lateness: Array,
     belief: Belief,
@@ -75,7 +78,7 @@ def corrected(
     rates, accelerations = floats(motion.leg_rates), floats(motion.leg_accelerations)
     given, loads, lates = floats(coordinates), floats(corrections.loads), floats(lateness)
     variances, factors = floats(noise.legs), floats(noise.factors[LEGS])
-    squares, units = floats(corrections.backlash_square), floats(corrections.metres_per_unit)
+    squares, creeps = floats(corrections.backlash_square), floats(corrections.creep)
     for leg in range(6):
         rate, acceleration, late = rates[leg], accelerations[leg], lates[leg]
         travel = late * (rate - 0.5 * late * acceleration)
@@ -85,7 +88,10 @@ def corrected(
         # Zeng, equation 9-3.
         variance += factors[leg] * corrections.jitter**2 * (rate * rate + rate_variance)
         if squares[leg]:  # the backlash's correction may come a few samples off
-            variance += side_of(rate, acceleration, squares[leg], units[leg])[1]
+            # It goes by the travel between two readings, which must stand out from their noise.
+            interval = max(time - float(noise.updates[leg]), SAME_TIME)
+            creep = creeps[leg] + _CLEAR_TRAVEL * math.sqrt(noise.stated_legs[leg]) / interval
+            variance += side_of(rate, acceleration, squares[leg], creep)[1]
         result.variances[leg] = variance
     return result
 
@@ -105,7 +111,7 @@ class LegInput:
             lateness=delays - self.delay,
             jitter=float(legs.time_stddev),
             backlash_square=reverses * (legs.backlash / 2) ** 2,
-            metres_per_unit=np.array(self._geometry.metres_per_unit),
+            creep=CREEP / self._geometry.metres_per_unit,
             errors=leg_errors.leg_error_model(self._geometry, legs),
             loads=np.zeros(6),
         )

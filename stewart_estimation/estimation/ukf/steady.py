@@ -161,7 +161,7 @@ def _update(
         parabola = parabola.copy()
         motion = _motion(parts, before, span, imu, parabola)
         lateness = corrections.lateness
-        legs = corrected(corrections, noise, coordinates, lateness, before.belief, motion)
+        legs = corrected(corrections, noise, time, coordinates, lateness, before.belief, motion)
     belief, innovation = step(parts.machine, parts.model, before.belief, span, legs, np.zeros(6))
     seen = innovation.value, diagonal(innovation.covariance)
     return Snapshot(time, belief, span, parabola, before.leg_jacobian, seen), innovation, legs
@@ -174,7 +174,7 @@ def _advance(
     after, innovation, legs = _update(parts, before, imu, time, coordinates)
     if not (innovation.nis < PLAUSIBLE and is_linear(parts.model, after.belief, innovation, legs)):
         return before, False
-    if adapt(parts.noise, innovation):
+    if adapt(parts.noise, innovation, time):
         parts.model.walk[:6] = parts.noise.walk
     follow_misfit(parts.misfit, parts.noise, imu, time - before.time)
     _, belief, span, parabola, _, seen = after

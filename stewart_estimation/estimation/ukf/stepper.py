@@ -145,7 +145,7 @@ class Stepper:
             return None
         lateness = corrections.lateness if lateness is None else corrections.lateness + lateness
         coordinates, variances = self._corrected(
-            corrections, noise, reading.coordinates, lateness, belief, motion
+            corrections, noise, reading.time, reading.coordinates, lateness, belief, motion
         )
         return Legs(coordinates - errors, variances + of_blocks)
 
