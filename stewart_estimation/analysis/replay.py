@@ -12,13 +12,12 @@ from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.log import Sample
+from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time
-_POLL = 200  # samples between two looks at the status
 _HABIT_SHOWS_NS = NS_PER_S // 4
 _MOST_SPANS = 1000  # of one trouble; later ones are joined
 
@@ -79,9 +78,12 @@ class Replay:
 
     def blocks(self, on_progress: OnProgress = lambda share: None) -> Iterator[list[Estimate]]:
         """Every estimate. Raises LogError at the end if they are not worth keeping."""
-        passes = 2 if self.smooth else 1
-        samples = self._samples(lambda share: on_progress(share / passes))
-        estimates = self.estimator._run_in_blocks(samples)
+
+        def on_block(stamp_ns: int) -> None:
+            self._poll(stamp_ns)
+            on_progress(self._share(stamp_ns) / (2 if self.smooth else 1))
+
+        estimates = self.estimator._replay(self._pieces(), on_block)
         while block := list(islice(estimates, _BLOCK)):
             self.count += len(block)
             if self.smooth:
@@ -133,18 +135,14 @@ class Replay:
     def _share(self, stamp_ns: int) -> float:
         return min(max(stamp_ns - self.start_ns, 0) / max(self.end_ns - self.start_ns, 1), 1.0)
 
-    def _samples(self, on_progress: OnProgress) -> Iterator[list[Sample]]:
+    def _pieces(self) -> Iterator[Log]:
         for piece in self.recording.pieces(STREAMS_USED[self.method]):
             poses = {
                 name: series.select(np.isfinite(series.values).all(axis=1))
                 for name, series in piece.streams().items()
                 if name in ("command", "pose")
             }
-            samples = replace(piece, **poses).samples()
-            while run := list(islice(samples, _POLL)):
-                yield run
-                self._poll(run[-1][0])
-                on_progress(self._share(run[-1][0]))
+            yield replace(piece, **poses)
 
     def _on_finding(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
         self._announced.add(finding.code)

@@ -3,7 +3,7 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -22,7 +22,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Status
 from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
-_LARGEST_BLOCK = 400  # samples
+_BLOCK = 200  # samples
 _ABSENT = np.full(3, np.nan)
 
 
@@ -105,9 +105,22 @@ class Estimator(ABC):
 
     def _growing_blocks(self, samples: Iterator[Sample]) -> Iterator[list[Sample]]:
         self._unwatched = 0
-        while block := list(islice(samples, min(1 + self._unwatched // 2, _LARGEST_BLOCK))):
+        while block := list(islice(samples, min(1 + self._unwatched // 2, _BLOCK))):
             self._unwatched += len(block)
             yield block
+
+    def _replay(self, pieces: Iterable[Log], on_block: Callable[[int], None]) -> Iterator[Estimate]:
+        """For a recording in parts. `on_block` is given the stamp that has been reached."""
+
+        def blocks() -> Iterator[list[Sample]]:
+            for piece in pieces:
+                self._intake.skim(piece)
+                samples = piece.samples()
+                while block := list(islice(samples, _BLOCK)):
+                    yield block
+                    on_block(block[-1][0])
+
+        return self._run_in_blocks(blocks())
 
     def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
         """The size of the blocks changes no estimate."""

@@ -60,14 +60,13 @@ class Health:
         self._active: dict[str, Finding] = {}
         self._ended: dict[str, tuple[float, Finding]] = {}
         self._rejected, self._samples = np.zeros(6, int), 0
-        self._seen: Array | float = math.inf  # when each leg was last read
+        self._seen = [math.inf] * 6  # when each leg was last read
         self._sample_time, self._patience = -math.inf, 1.0
         self.is_quiet = False  # whether nothing can be found while all goes on as usual
         self.legs_due = -math.inf  # when a leg will be missing, if no more come
         self._leg_states, self._fits_poorly = ["ok"] * 6, False
 
-    def saw_legs(self, time: float, present: Array | None) -> None:
-        """`present` is None for a sample with all six."""
+    def saw_legs(self, time: float, present: list[int]) -> None:
         interval, self._sample_time = time - self._sample_time, time
         if self._samples == 1:
             self._patience = max(_MISSING_AFTER, 3 * interval)
@@ -76,11 +75,13 @@ class Health:
             longer = min(3 * interval, 2 * self._patience)
             self._patience = max(_MISSING_AFTER, longer, 0.98 * self._patience)
         self._samples += 1
-        if present is None:
-            self._seen, self.legs_due = time, time + self._patience
-        else:
-            self._seen = np.where(present, time, np.minimum(self._seen, time))
-            self.legs_due = -math.inf
+        if len(present) == 6:
+            self._seen, self.legs_due = [time] * 6, time + self._patience
+            return
+        self._seen = [min(seen, time) for seen in self._seen]
+        for leg in present:
+            self._seen[leg] = time
+        self.legs_due = min(self._seen) + self._patience
 
     def note(self, rejected: Array) -> None:
         """A step was not the usual one, and left these legs out."""
@@ -159,8 +160,7 @@ class Health:
     def _findings(self, time: float, horizon: "HorizonFilter") -> list[Finding]:
         faults, unit = horizon.faults, self._config.geometry.unit
         findings = [horizon.response.locator.finding] if horizon.response.locator.finding else []
-        seen = [self._seen] * 6 if isinstance(self._seen, float) else self._seen.tolist()
-        missing = [leg for leg in range(6) if time - seen[leg] > self._patience]
+        missing = [leg for leg in range(6) if time - self._seen[leg] > self._patience]
         kinds = {
             "jump": [leg for leg, jump in horizon.response.jumps.items() if jump.is_certain],
             "spike": faults.spikes,

@@ -41,10 +41,20 @@ class Intake:
             "legs": legs,
             "imu": [BurstSpreader("imu", interrupt), stale_imu, ImuMerger()],
         }
+        self._open = self._stages  # those that have yet to see the next row
+
+    def skim(self, piece: Log) -> None:
+        """These are all the rows that `add` gets next. Stages that can, take them at once."""
+        self._open = dict(self._stages)
+        for stream, series in piece.streams().items():
+            while (stages := self._open.get(stream)) and len(series) and stages[0].skim(series):
+                self._open[stream] = stages[1:]
 
     def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
         """The rows of this stream that are ready. None stands for this sample as it is."""
-        stages, row = self._stages.get(stream, ()), values.tolist()
+        if not (stages := self._open.get(stream)):
+            return None
+        row = values.tolist()
         for stage in stages:
             if (rows := stage.add(stamp_ns, row)) is not None:
                 for later in stages[stages.index(stage) + 1 :]:

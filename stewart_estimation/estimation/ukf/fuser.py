@@ -20,15 +20,16 @@ from stewart_estimation.estimation.faults.stuck import ImuWatch
 from stewart_estimation.estimation.inputs.sequencer import Epoch
 from stewart_estimation.estimation.ukf import steady
 from stewart_estimation.estimation.ukf.flaws import Flaws
-from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present, has_lagged, reach_of
+from stewart_estimation.estimation.ukf.horizon import HorizonFilter, Present, next_stop, reach_of
 from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
 from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading
 from stewart_estimation.estimation.ukf.measured_poses import MeasuredPoses
 from stewart_estimation.estimation.ukf.misfit import follow_misfit, has_lasted, misfit_watch
 from stewart_estimation.estimation.ukf.predictor import OutputPredictor
-from stewart_estimation.estimation.ukf.publisher import Publisher, is_lost, restore_biases
+from stewart_estimation.estimation.ukf.publisher import Publisher, is_lost
 from stewart_estimation.estimation.ukf.start import Start
+from stewart_estimation.estimation.ukf.track import Track, new_track
 from stewart_estimation.kinematics.dead_centres import DeadCentreWatch
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import STREAM_COLUMNS
@@ -42,12 +43,14 @@ _LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cann
 _LOST_SAMPLES = 2.5  # periods of the IMU, that its timeout is at least
 _FEW_LEGS = 3  # in a sample. More are a whole message with holes, and not part of a round.
 _SERVO_INTERVAL = 0.009  # s between two looks at the servos' model
+_ALL_SIX = list(range(6))
+_NO_TRACK = new_track(0, 9, 9)
 _LOST = Finding(
     Level.ERROR, "lost", "the pose is lost; it is found again once all six legs give readings"
 )
 
 
-class _Stamp(NamedTuple):
+class Stamp(NamedTuple):
     """One whose samples have been taken in."""
 
     stamp_ns: int
@@ -77,7 +80,7 @@ class UkfFuser(Estimator):
         self._poses, self._dead_centres = MeasuredPoses(config), DeadCentreWatch(config.geometry)
         self._origin_ns: int | None = None
         self._time = self._servos_read = -math.inf
-        self._pending: list[_Stamp] = []  # usual ones, that have yet to get their estimates
+        self._pending: list[Stamp] = []  # usual ones, that have yet to get their estimates
         self._waiting: list[LegReading] = []  # for the horizon to reach them
         self._ready: list[Estimate] = []
         self._drop_filter(None)
@@ -87,7 +90,8 @@ class UkfFuser(Estimator):
         self._start = Start(self.config, self._guess, reason)
         self._publisher, self._published = Publisher(self.config), -math.inf
         self._poses.forget_filter()
-        self._pinned = None
+        self._pinned: tuple[steady.Parts, list[steady.Parts]] | None = None
+        self._marked = -math.inf  # the last stamp that a track has
         self._flaws: Flaws | None = None
         self._misfit = misfit_watch(self.config)
 
@@ -134,10 +138,10 @@ class UkfFuser(Estimator):
                 and self._horizon
                 and not self._horizon.coasting
             ):
-                self._pending.append(_Stamp(stamp_ns, time, legs))
+                self._pending.append(Stamp(stamp_ns, time, legs))
             else:
                 self._work_off()
-                self._work_on(_Stamp(stamp_ns, time, legs), "imu" in samples or bool(self._servos))
+                self._work_on(Stamp(stamp_ns, time, legs), "imu" in samples or bool(self._servos))
         self._work_off()
         ready, self._ready = self._ready, []
         return ready
@@ -180,77 +184,94 @@ class UkfFuser(Estimator):
         return self._servos.readings(stamp_ns)
 
     def _take_legs(self, time: float, readings: Array) -> LegReading | None:
-        present, row = None, readings.tolist()
+        row, present = readings.tolist(), _ALL_SIX
         if not math.hypot(*row) < _LARGEST_READING:
             row = [value if abs(value) < _LARGEST_READING else math.nan for value in row]
-            present = np.isfinite(readings := np.array(row))
-            if not present.any():
+            if not (present := [leg for leg, value in enumerate(row) if value == value]):
                 return None
         if self._legs.follows_loads:
             self._work_off()
         self._health.saw_legs(time, present)
-        is_alone = self._horizon and self._horizon.coasting
-        if is_alone and present is not None and present.sum() <= _FEW_LEGS:
-            return self._legs.gathered(time, readings, present)
-        return self._legs.read(time, readings, row, present)
+        if len(present) <= _FEW_LEGS and self._horizon and self._horizon.coasting:
+            return self._legs.gathered(time, row, present)
+        return self._legs.read(time, readings if len(present) == 6 else np.array(row), row)
 
     def _work_off(self) -> None:
         pending = self._pending
         while pending:
             horizon = self._horizon
             if horizon and horizon.is_steady and self._health.is_quiet:
-                del pending[: self._work_on_usual(horizon, pending)]
-            if pending:
-                self._work_on(pending.pop(0), True)
+                stamps = pending[:1] if self._poses.is_in_use else pending
+                if done := self._work_on_usual(horizon, stamps):
+                    del pending[:done]
+                    continue
+            self._work_on(pending.pop(0), True)
 
-    def _work_on_usual(self, horizon: HorizonFilter, stamps: list[_Stamp]) -> int:
+    def _work_on_usual(self, horizon: HorizonFilter, stamps: list[Stamp]) -> int:
         """Gives how many of them got their estimate."""
         readings = self._arrived(stamps[-1].time)
         if not all(legs.is_usual for legs in readings):
             return 0
+        times = [stamp.time for stamp in stamps]
+        unmarked, parts = self._unmarked(times), self._parts(horizon)
         inputs = steady.Inputs(
-            np.array([stamp.time for stamp in stamps]),
+            np.array(times),
             self._published,
             self._imu.count,
             np.array([legs.time for legs in readings]),
             np.array([legs.coordinates for legs in readings]).reshape(-1, 6),
+            np.array(unmarked),
         )
-        parts = self._parts(horizon)
         try:
-            snapshot, taken, count, outputs = self._run_steadily(parts, horizon.snapshot(), inputs)
+            snapshot, outputs, done, taken, marked = self._run_steadily(
+                parts, horizon.snapshot(), inputs
+            )
         except (ArithmeticError, ValueError):
             self._drop_filter(_LOST)
             return 0
         horizon.resume(snapshot, readings[:taken])
         del self._waiting[:taken]
-        if done := stamps[:count]:
-            self._time = self._published = done[-1].time
-            rows = zip(done, outputs.values, outputs.covariances, outputs.innovations, strict=False)
+        if marked:
+            self._marked = unmarked[marked - 1]
+        if done:
+            self._time = self._published = times[done - 1]
+            stamps = stamps[:done]
             estimates = [
                 Estimate(stamp_ns, values, covariance, innovation if legs else None)
-                for (stamp_ns, _, legs), values, covariance, innovation in rows
+                for (stamp_ns, _, legs), values, covariance, innovation in zip(
+                    stamps, *outputs, strict=False
+                )
             ]
-            self._give(horizon, estimates, outputs.parameters)
-        return count
+            self._give(horizon, stamps, estimates)
+        return done
 
     def _parts(self, horizon: HorizonFilter) -> list[steady.Parts]:
-        changing = horizon.blocks.model, horizon.noise.now, self._predictor.forecaster
-        if not (self._pinned and all(map(operator.is_, changing, self._pinned[0]))):
-            machine, corrections = horizon.stepper.machine, horizon.stepper.corrections
-            parts = steady.Parts(
-                self._imu.history,
-                self._imu.channels,
-                machine,
-                corrections,
-                *changing[:2],
-                self._misfit,
-                changing[2],
-                self._publisher.publishing,
-            )
-            self._pinned = changing, pinned(parts)
+        stepper = horizon.stepper
+        parts = steady.Parts(
+            stepper.blocks.model,
+            stepper.noise.now,
+            self._predictor.forecaster,
+            self._track(horizon),
+            self._imu.history,
+            self._imu.channels,
+            stepper.machine,
+            stepper.corrections,
+            self._misfit,
+            self._publisher.publishing,
+        )
+        if not (self._pinned and all(map(operator.is_, parts, self._pinned[0]))):
+            self._pinned = parts, pinned(parts)
         return self._pinned[1]
 
-    def _work_on(self, stamp: _Stamp, is_news: bool) -> None:
+    def _track(self, horizon: HorizonFilter) -> Track:
+        """Where steps are recorded, for the smoother."""
+        return _NO_TRACK
+
+    def _unmarked(self, times: list[float]) -> list[float]:
+        """The stamps, up to these newest, at which the horizon has yet to stop for the smoother."""
+        return []
+
+    def _work_on(self, stamp: Stamp, is_news: bool) -> None:
         """With no IMU, nothing but a whole round of the legs `is_news`."""
         stamp_ns, self._time, legs = stamp
         if legs and not self._horizon:
@@ -260,9 +281,11 @@ class UkfFuser(Estimator):
         horizon = self._horizon
         if horizon and (legs or is_news or not horizon.coasting):
             if estimate := self._advance(horizon, stamp_ns, legs):
-                self._give(horizon, [estimate], horizon.belief.state.parameters[None])
+                self._give(horizon, [stamp], [estimate])
             else:
                 self._drop_filter(_LOST)
+        elif horizon and self._time <= self._health.legs_due:
+            return
         if not self._horizon:
             del self._waiting[: len(self._arrived(self._time))]
         changes = self._health.review(self._time, self._horizon, self._start.obstacle)
@@ -270,9 +293,9 @@ class UkfFuser(Estimator):
             if self.on_finding:
                 self.on_finding(stamp_ns, finding, is_active)
 
-    def _give(self, horizon: HorizonFilter, estimates: list[Estimate], parameters: Array) -> None:
+    def _give(self, horizon: HorizonFilter, stamps: list[Stamp], estimates: list[Estimate]) -> None:
         self._ready += estimates
-        self._poses.remember(estimates, parameters)
+        self._poses.remember(estimates, horizon)
         for estimate in estimates:
             self._dead_centres.see(estimate)
         if not self._flaws and has_lasted(self._misfit):
@@ -287,13 +310,16 @@ class UkfFuser(Estimator):
         self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
     ) -> Estimate | None:
         """None if the pose is lost."""
+        interval, self._published = self._time - self._published, self._time
         try:
             self._catch_up(horizon)
-            estimate = self._publish(horizon, stamp_ns, self._present(horizon), bool(legs))
+            present = self._present(horizon)
+            values, covariance = self._publisher.estimate(horizon, present, self._flaws, interval)
         except (ArithmeticError, ValueError, np.linalg.LinAlgError):
             return None
-        has_lost = is_lost(self._publisher.publishing, estimate._values, estimate.covariance)
-        return None if has_lost else estimate
+        if is_lost(self._publisher.publishing, values, covariance):
+            return None
+        return Estimate(stamp_ns, values, covariance, present.innovation if legs else None)
 
     def _arrived(self, time: float) -> list[LegReading]:
         """Those of the waiting legs that had come by this time."""
@@ -312,11 +338,16 @@ class UkfFuser(Estimator):
                 horizon.stop_coasting()
         if not horizon.coasting:
             reach = reach_of(imu, reach)
-        for legs in self._arrived(time):
-            if legs.time <= reach + SAME_TIME:
-                self._step(horizon, legs.time, self._waiting.pop(0))
-        if has_lagged(horizon.time, reach, time):
-            self._step(horizon, reach, None)
+        arrived = self._arrived(time)
+        while True:
+            legs = arrived[0].time if arrived else math.inf
+            stamp = min(self._unmarked([time]), default=math.inf)
+            end, has_legs = next_stop(horizon.time, reach, time, legs, stamp)
+            if end == math.inf:
+                return
+            if has_legs:
+                del self._waiting[0]
+            self._step(horizon, end, arrived.pop(0) if has_legs else None)
 
     def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
         start = horizon.time
@@ -331,21 +362,3 @@ class UkfFuser(Estimator):
         if horizon.time >= self._time - SAME_TIME and not waiting:
             return horizon.present()
         return self._predictor.present(self._time, waiting)
-
-    def _publish(
-        self, horizon: HorizonFilter, stamp_ns: int, present: Present, has_legs: bool
-    ) -> Estimate:
-        publisher, interval = self._publisher, self._time - self._published
-        self._published = self._time
-        estimate = publisher.estimate(
-            stamp_ns,
-            present.belief,
-            publisher.imu_now(horizon, present),
-            publisher.unseen(horizon, present, self._flaws),
-            present.innovation if has_legs else None,
-            publisher.publishing.parabola,
-            interval,
-        )
-        if present.belief is not horizon.belief:
-            restore_biases(estimate._values, estimate.covariance, horizon.belief)
-        return estimate

@@ -32,7 +32,7 @@ from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 _LONGEST_COAST = 0.5  # s with no sensor, beyond which the last motion is a worse guess than rest
 _LONGEST_STEP = 0.02  # s that the horizon may wait for legs before it steps without them
-_NO_INNOVATION = np.full(6, np.nan), np.full(6, np.nan)
+NO_INNOVATION = np.full(6, np.nan), np.full(6, np.nan)
 _ALL = np.ones(6, bool)
 
 
@@ -72,9 +72,17 @@ def reach_of(imu: ImuSamples, legs_time: float) -> float:
 
 
 @kernel
-def has_lagged(time: float, reach: float, present: float) -> bool:
-    """Whether the horizon is to step to its `reach` without legs."""
-    return time < reach - (SAME_TIME if reach == present else _LONGEST_STEP)
+def next_stop(
+    time: float, reach: float, present: float, legs: float, stamp: float
+) -> tuple[float, bool]:
+    """Where the horizon steps from `time`, and whether legs are there; infinite if it waits.
+
+    `legs` and `stamp` are the times of the next readings, and of the next stop without any.
+    """
+    if min(legs, stamp) <= reach + SAME_TIME:
+        return (legs, True) if legs <= stamp + SAME_TIME else (stamp, False)
+    has_lagged = time < reach - (SAME_TIME if reach == present else _LONGEST_STEP)
+    return reach if has_lagged else math.inf, False
 
 
 class HorizonFilter:
@@ -139,12 +147,12 @@ class HorizonFilter:
     @property
     def is_steady(self) -> bool:
         """Whether a step with usual legs that pass the gate needs nothing but the kernels."""
-        needs_care = self.coasting or self.blocks.varying or self.servos or self.observer
+        needs_care = self.coasting or self.blocks.varying or self.servos
         is_troubled = self.miss or self.response.locator.finding or not self.faults.is_calm
         return not (needs_care or is_troubled) and bool(self.parabola.item(2))
 
     def snapshot(self) -> Snapshot:
-        innovation = self.innovation or _NO_INNOVATION
+        innovation = self.innovation or NO_INNOVATION
         jacobian = self.stepper.leg_jacobian
         return Snapshot(self.time, self.belief, self.span, self.parabola, jacobian, innovation)
 

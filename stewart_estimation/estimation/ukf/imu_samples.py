@@ -117,7 +117,7 @@ def span_of(imu: ImuSamples, start: float, end: float, noise: Array) -> ImuSpan:
     readings = _interpolated(imu, first, start, duration, 2 * panels + 1)
     readings = readings.dot(imu.channels.correction.T)
     if not max(floats(imu.margins[first:])):
-        return ImuSpan(duration, readings, noise, 0.0)
+        return ImuSpan(duration, readings, noise.copy(), 0.0)
     more = _interpolation_noise(imu, first, start, end)
     return ImuSpan(duration, readings, noise + more, float(more[0] + more[1] + more[2]) / 4)
 

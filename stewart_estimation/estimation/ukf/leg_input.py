@@ -20,7 +20,6 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.rotation import dot
 
-
 _CLEAR_TRAVEL = 3.0  # deviations of a reading
 _SHORT_DELAY = 0.002  # s
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
@@ -119,33 +118,36 @@ class LegInput:
         self.follows_loads = legs.needs_load and bool(
             legs.flex_time_constant or legs.backlash_follows == "load"
         )
-        self._round, self._round_stamps = np.full(6, np.nan), np.zeros(6)
+        self._round, self._round_stamps = [math.nan] * 6, [math.inf] * 6
         self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
         self._memory, self._last = leg_errors.new_memory(), [math.nan] * 6
         self._unloaded = accelerated(leg_errors.unloaded_coordinates) if legs.has_errors else None
 
-    def gathered(self, stamp: float, readings: Array, present: Array) -> LegReading | None:
+    def gathered(self, stamp: float, row: list[float], present: list[int]) -> LegReading | None:
         """Joins legs that report apart into one reading, which spares a step for each."""
-        have = np.isfinite(self._round)
-        began = self._round_stamps[have].min(initial=stamp)
-        is_over = (have & present).any() or stamp - began > _LONGEST_ROUND
-        self._round[present], self._round_stamps[present] = readings[present], stamp
-        have = (have | present) & (self._round_stamps > stamp - 2 * _LONGEST_ROUND)
-        if not (is_over or have.all()):
+        joined, stamps = self._round, self._round_stamps
+        is_over = stamp - min(stamps) > _LONGEST_ROUND
+        for leg in present:
+            is_over |= stamps[leg] < math.inf
+            joined[leg], stamps[leg] = row[leg], stamp
+        if not is_over and max(stamps) == math.inf:
             return None
-        joined, self._round[:] = np.where(have, self._round, np.nan), np.nan
-        reading = self.read(stamp, joined, joined.tolist(), None if have.all() else have)
-        return reading._replace(lateness=(stamp - self._round_stamps) * have, is_usual=False)
+        self._round, self._round_stamps = [math.nan] * 6, [math.inf] * 6
+        ages = stamp - np.array(stamps)
+        is_fresh = np.abs(ages) < 2 * _LONGEST_ROUND
+        readings = np.where(is_fresh, joined, np.nan)
+        reading = self.read(stamp, readings, readings.tolist())
+        return reading._replace(lateness=np.where(is_fresh, ages, 0.0), is_usual=False)
 
-    def read(
-        self, stamp: float, readings: Array, row: list[float], present: Array | None
-    ) -> LegReading:
+    def read(self, stamp: float, readings: Array, row: list[float]) -> LegReading:
         """Call it once for each sample, in order. `row` is the readings as a list."""
-        coordinates = self._geometry.coordinates_of(readings)
+        coordinates, last, self._last = self._geometry.coordinates_of(readings), self._last, row
         if self._unloaded:
             errors, loads = self.corrections.errors, self.corrections.loads
             coordinates = self._unloaded(errors, self._memory, stamp, coordinates, loads)
-        if present is not None:
+        if math.isnan(sum(row)):
+            present = np.isfinite(readings)
             coordinates = np.where(present, coordinates, self._home)
-        is_usual, self._last = present is None and not any(map(eq, row, self._last)), row
-        return LegReading(stamp - self.delay, row, coordinates, present, None, is_usual)
+            return LegReading(stamp - self.delay, row, coordinates, present, None, False)
+        is_usual = not any(map(eq, row, last))
+        return LegReading(stamp - self.delay, row, coordinates, None, None, is_usual)

@@ -9,6 +9,7 @@ import bisect
 import heapq
 import math
 from collections import deque
+from itertools import repeat
 
 import numpy as np
 
@@ -56,13 +57,16 @@ class MeasuredPoses:
         heapq.heappush(self._waiting, (stamp_ns, tuple(row.tolist())))
         self.due_ns = self._waiting[0][0] + self._latency_ns
 
-    def remember(self, estimates: list[Estimate], parameters: Array) -> None:
-        """With the horizon's parameters at each estimate, a row each."""
-        history, offsets = self._history, [_NO_OFFSETS] * len(estimates)
+    @property
+    def is_in_use(self) -> bool:
+        return self._block is not None
+
+    def remember(self, estimates: list[Estimate], horizon: HorizonFilter) -> None:
+        """While poses are in use, call it for each estimate."""
         if self._block:
-            offsets = list(parameters[: len(estimates), self._block.entries])
-            self._offsets = offsets[-1]
-        history.extend(zip(estimates, offsets, strict=True))
+            self._offsets = self._block.mean(horizon.belief)
+        history = self._history
+        history.extend(zip(estimates, repeat(self._offsets)))
         oldest_ns = estimates[-1].stamp_ns - self._latency_ns - _LATEST_NS
         while history[0][0].stamp_ns < oldest_ns:
             history.popleft()

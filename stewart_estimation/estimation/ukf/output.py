@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.mounting import Mounting, platform_orientation
-from stewart_estimation.estimation.ukf.state import RATE, VELOCITY, Belief
+from stewart_estimation.estimation.ukf.state import MOTION, POSE, RATE, VELOCITY, Belief, retract
 from stewart_estimation.estimation.ukf.step_motion import follow
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
@@ -25,6 +25,32 @@ class ImuNow(NamedTuple):
     origin: Array
     rate_variances: Array  # of that reading's noise
     vibration_variance: float  # of the velocity that is too fast for the IMU's rate
+
+
+class Unseen(NamedTuple):
+    """What to add to the belief before it is published."""
+
+    loading: Array  # (6, n): the pose moves by this times the parameters
+    covariance: Array  # of the nine motion errors
+
+
+@kernel
+def with_unseen(belief: Belief, unseen: Unseen) -> Belief:
+    state, covariance = belief
+    if np.count_nonzero(unseen.loading):
+        shift = np.zeros(covariance.shape)
+        shift[POSE] = unseen.loading
+        state = retract(state, shift.dot(np.concatenate((np.zeros(9), state.parameters))))
+        shift += np.eye(len(shift))
+        covariance = shift.dot(covariance).dot(shift.T)
+    return with_motion_errors(Belief(state, covariance), unseen.covariance)
+
+
+@kernel
+def with_motion_errors(belief: Belief, covariance: Array) -> Belief:
+    widened = belief.covariance.copy()
+    widened[MOTION, MOTION] += covariance
+    return Belief(belief.state, widened)
 
 
 @kernel

@@ -17,19 +17,17 @@ from stewart_estimation.estimation.ukf.output import (
     BIAS_ROWS,
     BIAS_VALUES,
     ImuNow,
+    Unseen,
     platform_estimate,
+    with_unseen,
 )
 from stewart_estimation.estimation.ukf.process import ImuSpan
 from stewart_estimation.estimation.ukf.state import (
-    MOTION,
-    PARAMETERS,
     POSE,
     RATE,
     Belief,
-    retract,
 )
 from stewart_estimation.kinematics.uncertainty import lasting_variance
-from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.rotation import dot
@@ -49,13 +47,6 @@ class Publishing(NamedTuple):
     strut_variances: Array  # of the errors that last
     has_lasting_errors: bool
     lost_variance: float
-
-
-class Unseen(NamedTuple):
-    """Of the nine motion errors: what to add to the belief before it is published."""
-
-    loading: Array | None  # (6, n): the pose moves by this times the parameters
-    covariance: Array
 
 
 @kernel
@@ -81,13 +72,6 @@ def leg_error_covariance(leg_jacobian: Array, struts: Array, legs: Array) -> Arr
         variances[leg] += struts[leg] * dot(gradient, gradient)
     covariance[POSE, POSE] = (inverse * variances).dot(inverse.T)
     return covariance
-
-
-@kernel
-def with_motion_errors(belief: Belief, covariance: Array) -> Belief:
-    widened = belief.covariance.copy()
-    widened[MOTION, MOTION] += covariance
-    return Belief(belief.state, widened)
 
 
 @kernel
@@ -135,28 +119,20 @@ class Publisher:
         if present.miss:
             scales = np.repeat([1.0, 1 / self._size, 1 / _MISS_TIME], 3)
             covariance += np.diag((_MISS_MARGIN * present.miss * scales) ** 2)
-        return Unseen(flaws.loading() if flaws else None, covariance)
+        loading = flaws.loading() if flaws else np.zeros((6, len(present.belief.covariance)))
+        return Unseen(loading, covariance)
 
     def estimate(
-        self,
-        stamp_ns: int,
-        belief: Belief,
-        imu: ImuNow,
-        unseen: Unseen | None,
-        innovation: Array | tuple[Array, Array] | None,
-        parabola: Array,
-        interval: float,
-    ) -> Estimate:
-        """`parabola` follows the rate, and was last advanced `interval` ago."""
-        if unseen and (loading := unseen.loading) is not None:
-            error, covariance = np.zeros(len(belief.covariance)), belief.covariance.copy()
-            error[POSE] = loading[:, PARAMETERS].dot(belief.state.parameters)
-            covariance[POSE] += loading.dot(covariance)
-            covariance[:, POSE] += covariance.dot(loading.T)
-            belief = Belief(retract(belief.state, error), covariance)
-        if unseen:
-            belief = with_motion_errors(belief, unseen.covariance)
+        self, horizon: HorizonFilter, present: Present, flaws: Flaws | None, interval: float
+    ) -> tuple[Array, Array]:
+        """Its values and its covariance. The last was made `interval` ago."""
+        belief, (parabola, time_constant, *_) = present.belief, self.publishing
+        if unseen := self.unseen(horizon, present, flaws):
+            belief = with_unseen(belief, unseen)
+        imu = self.imu_now(horizon, present)
         values, covariance = self._platform_estimate(
-            belief, imu, self._mounting, parabola, interval, self.publishing.time_constant
+            belief, imu, self._mounting, parabola, interval, time_constant
         )
-        return Estimate(stamp_ns, values, covariance, innovation)
+        if present.belief is not horizon.belief:
+            restore_biases(values, covariance, horizon.belief)
+        return values, covariance

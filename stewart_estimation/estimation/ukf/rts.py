@@ -9,7 +9,7 @@ from stewart_estimation.estimation.ukf.filter import predict
 from stewart_estimation.estimation.ukf.process import ImuSpan, Transition, strapdown
 from stewart_estimation.estimation.ukf.state import ATTITUDE, Belief, State, difference, retract
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import kernel
+from stewart_estimation.numerics.compiler import inline_kernel, kernel
 from stewart_estimation.numerics.rotation import Vector, matrix_of
 from stewart_estimation.numerics.small_algebra import diagonal, solve
 
@@ -39,7 +39,7 @@ def link_of(belief: Belief, transition: Transition) -> Link:
     return Link(belief.state, transition.state, gain, residual, turn_gain)
 
 
-@kernel
+@inline_kernel
 def link_of_step(belief: Belief, imu: ImuSpan, model: ParameterModel, gravity: Vector) -> Link:
     return link_of(belief, strapdown(belief, imu, model, gravity))
 

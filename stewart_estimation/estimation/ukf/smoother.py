@@ -6,30 +6,41 @@ Both passes go to a temporary file; memory holds one block and the gyroscope's s
 import array
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, TypeVar
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import rts
+from stewart_estimation.estimation.ukf.backward import Beliefs, platform_estimates, smooth_links
 from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
-from stewart_estimation.estimation.ukf.fuser import UkfFuser
-from stewart_estimation.estimation.ukf.horizon import HorizonFilter
+from stewart_estimation.estimation.ukf.fuser import Stamp, UkfFuser
+from stewart_estimation.estimation.ukf.horizon import NO_INNOVATION, HorizonFilter
 from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
 from stewart_estimation.estimation.ukf.leg_input import LegReading
-from stewart_estimation.estimation.ukf.output import ImuNow
+from stewart_estimation.estimation.ukf.output import Unseen
 from stewart_estimation.estimation.ukf.process import ImuSpan, Transition
-from stewart_estimation.estimation.ukf.publisher import Unseen
 from stewart_estimation.estimation.ukf.spill import Spill
 from stewart_estimation.estimation.ukf.state import RATE, Belief
+from stewart_estimation.estimation.ukf.track import (
+    Links,
+    Marks,
+    Track,
+    add_link,
+    is_full,
+    mark,
+    new_track,
+)
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
 from stewart_estimation.numerics import rotation
-from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
 from stewart_estimation.numerics.compiler import accelerated
 
 _BLOCK = 500  # steps
+
+Columns = TypeVar("Columns", Links, Marks, Beliefs)
 
 
 def smooth(config: Config, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
@@ -37,81 +48,88 @@ def smooth(config: Config, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
     return UkfSmoother(config).run(log)
 
 
-class _Stamp(NamedTuple):
-    """What turns a belief into the estimate for one stamp."""
-
-    stamp_ns: int
-    time: float
-    imu: ImuNow
-    has_imu: bool
-    unseen: Unseen | None
-    innovation: Array  # (2, 6); NaN with no legs
-
-
-class _Node(NamedTuple):
-    link: rts.Link
-    middle: float  # the time in mid step
-    duration: float  # 0 where the gyroscope did not drive the step
-    stamp: _Stamp | None  # of the link's start
-
-
-class _Smoothed(NamedTuple):
-    belief: Belief
-    stamp: _Stamp
+def _select(columns: Columns, rows: Any) -> Columns:
+    return type(columns)(*(column[rows] for column in columns))
 
 
 class _Stretch:
     """Records one filter, from its start to its loss or the log's end, and then goes back."""
 
-    def __init__(self, horizon: HorizonFilter) -> None:
-        self.horizon, horizon.observer = horizon, self
-        self.stamp: _Stamp | None = None  # of the horizon's belief
+    def __init__(self, horizon: HorizonFilter, origin_ns: int) -> None:
+        self.horizon, horizon.observer, self._origin_ns = horizon, self, origin_ns
         # The stamps that the horizon has yet to reach, and the fuser's own estimates for them.
-        self.ahead: deque[tuple[float, int, Estimate | None]] = deque()
+        self.ahead: deque[tuple[float, Estimate]] = deque()
         self.gyroscope = array.array("d")  # time, x, y, z
-        self._spill: Spill[_Node] = Spill()
-        self._nodes: list[_Node] = []
+        self._track = new_track(0, 9, 9)
+        self._spill: Spill[tuple[Links, Marks]] = Spill()
+        self._link_of_step = accelerated(rts.link_of_step)
+
+    def track(self, start_size: int, end_size: int) -> Track:
+        """With room for a link between errors of these sizes."""
+        is_alike = self._track.links.gains.shape[1:] == (start_size, end_size)
+        if is_full(self._track) or not is_alike:
+            self._put_away()
+        if not is_alike:
+            self._track = new_track(_BLOCK if start_size == end_size else 1, start_size, end_size)
+        return self._track
 
     def stepping(self, belief: Belief, span: ImuSpan, model: ParameterModel) -> None:
         horizon = self.horizon
-        link = accelerated(rts.link_of_step)(belief, span, model, horizon.stepper.mounting.gravity)
-        self._add(
-            link, horizon.time + span.duration / 2, 0.0 if horizon.coasting else span.duration
-        )
+        link = self._link_of_step(belief, span, model, horizon.stepper.mounting.gravity)
+        duration = 0.0 if horizon.coasting else span.duration
+        add_link(self.track(*link.gain.shape), link, horizon.time + span.duration / 2, duration)
 
     def transiting(self, belief: Belief, transition: Transition) -> None:
-        self._add(rts.link_of(belief, transition), 0.0, 0.0)
+        link = rts.link_of(belief, transition)
+        add_link(self.track(*link.gain.shape), link, 0.0, 0.0)
 
-    def smoothed(self) -> tuple[Spill[_Smoothed], Array]:
+    def mark(self, *what: Any) -> None:
+        mark(self._track, *what)
+
+    def estimates(self) -> Iterator[Estimate]:
+        smoothed, corrections = self._smoothed()
+        gyroscope = SmoothGyroscope(self.gyroscope, corrections, self.horizon.imu.channels)
+        mounting = self.horizon.stepper.mounting
+        while smoothed:
+            beliefs, marks = smoothed.pop()
+            offsets = beliefs.states[:, 10:] - marks.origins
+            errors = np.einsum("kij,kj->ki", marks.on_imu[:, RATE], offsets)
+            marks.readings[:, RATE], slopes, shares = gyroscope.at(
+                marks.times, marks.readings[:, RATE], errors, marks.has_imu > 0
+            )
+            marks.rate_variances[:] *= shares
+            turning = np.ascontiguousarray(rotation.rotate(mounting.imu_orientation, slopes))
+            values, covariances = accelerated(platform_estimates)(beliefs, marks, mounting, turning)
+            stamps_ns = self._origin_ns + np.rint(marks.times * NS_PER_S).astype(np.int64)
+            innovations = (seen if seen.item(6) > 0 else None for seen in marks.innovations)
+            yield from map(Estimate, stamps_ns.tolist(), values, covariances, innovations)
+        # Beyond the horizon, nothing later can improve on the fuser's own.
+        yield from (estimate for _, estimate in self.ahead)
+
+    def _put_away(self) -> None:
+        links, marks, used = self._track
+        if rows := used.item():
+            self._spill.push((_select(links, slice(rows)), _select(marks, slice(rows))))
+        used[0] = 0
+
+    def _smoothed(self) -> tuple[Spill[tuple[Beliefs, Marks]], Array]:
         """The blocks pop in time order. The gyroscope's corrections are rows of time, x, y, z."""
-        self._spill.push(self._nodes)
-        result: Spill[_Smoothed] = Spill()
-        belief, corrections, smooth_back = self.horizon.belief, [], accelerated(rts.smooth_back)
-        block = [_Smoothed(belief, self.stamp)] if self.stamp else []
+        self._put_away()
+        result: Spill[tuple[Beliefs, Marks]] = Spill()
+        belief, corrections = self.horizon.belief, [np.empty((0, 4))]
         while self._spill:
-            rows = []
-            for link, middle, duration, stamp in reversed(self._spill.pop()):
-                belief, turn = smooth_back(link, belief)
-                if duration:
-                    rows.append((middle, duration, *turn.tolist()))
-                if stamp:
-                    block.append(_Smoothed(belief, stamp))
-            result.push(block[::-1])
-            corrections.append(np.reshape(rows, (-1, 5)))
-            block = []
-        table = np.vstack([np.empty((0, 5)), *corrections])[::-1]
-        return result, np.column_stack([table[:, 0], table[:, 2:] / table[:, 1:2]])
-
-    def _add(self, link: rts.Link, middle: float, duration: float) -> None:
-        self._nodes.append(_Node(link, middle, duration, self.stamp))
-        self.stamp = None
-        if len(self._nodes) == _BLOCK:
-            self._spill.push(self._nodes)
-            self._nodes = []
+            links, marks = self._spill.pop()
+            belief, beliefs, turns = accelerated(smooth_links)(links, belief)
+            if (marked := np.isfinite(marks.times)).any():
+                result.push((_select(beliefs, marked), _select(marks, marked)))
+            driven = links.durations > 0
+            rates = turns[driven] / links.durations[driven, None]
+            corrections.append(np.column_stack([links.middles[driven], rates]))
+        return result, np.vstack(corrections[::-1])
 
 
 class UkfSmoother(UkfFuser):
-    """Only `run` gives smoothed estimates."""
+    """Only `run` gives smoothed estimates. Its horizon stops at every stamp."""
 
     def __init__(self, config: Config) -> None:
         self._stretches: deque[_Stretch] = deque()
@@ -120,69 +138,47 @@ class UkfSmoother(UkfFuser):
     def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
         deque(super()._run_in_blocks(blocks), maxlen=0)
         while self._stretches:
-            yield from self._estimates_of(self._stretches.popleft())
+            yield from self._stretches.popleft().estimates()
 
     def _take_imu(self, time: float, reading: Array) -> None:
         super()._take_imu(time, reading)
         if self._horizon and self._imu.newest == time:
             self._stretches[-1].gyroscope.extend([time, *reading[RATE].tolist()])
 
-    def _advance(
-        self, horizon: HorizonFilter, stamp_ns: int, legs: LegReading | None
-    ) -> Estimate | None:
-        if not horizon.observer:
-            self._stretches.append(_Stretch(horizon))
-        ahead, time = self._stretches[-1].ahead, self._time
-        ahead.append((time, stamp_ns, None))
-        estimate = super()._advance(horizon, stamp_ns, legs)
-        if ahead:
-            ahead[-1] = time, stamp_ns, estimate
-        return estimate
+    def _begin(self, legs: LegReading) -> None:
+        super()._begin(legs)
+        if self._horizon and self._origin_ns is not None:
+            self._stretches.append(_Stretch(self._horizon, self._origin_ns))
+
+    def _track(self, horizon: HorizonFilter) -> Track:
+        size = len(horizon.belief.covariance)
+        return self._stretches[-1].track(size, size)
+
+    def _unmarked(self, times: list[float]) -> list[float]:
+        every = [time for time, _ in self._stretches[-1].ahead] + times
+        return [time for time in every if time > self._marked]
 
     def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
-        stretch = self._stretches[-1]
-        while stretch.ahead and stretch.ahead[0][0] < time - SAME_TIME:  # it stops at every stamp
-            self._step(horizon, stretch.ahead[0][0], None)
         super()._step(horizon, time, legs)
-        if stretch.ahead and stretch.ahead[0][0] <= time + SAME_TIME:
-            present = horizon.present()
-            imu = self._publisher.imu_now(horizon, present)
-            stretch.stamp = _Stamp(
-                stretch.ahead.popleft()[1],
-                time,
-                imu._replace(on_imu=imu.on_imu.copy(), origin=imu.origin.copy()),
+        unmarked = self._unmarked([self._time])
+        if unmarked and unmarked[0] <= time + SAME_TIME:
+            self._marked, present, size = (
+                unmarked[0],
+                horizon.present(),
+                len(horizon.belief.covariance),
+            )
+            unseen = self._publisher.unseen(horizon, present, self._flaws)
+            self._stretches[-1].mark(
+                self._marked,
+                self._publisher.imu_now(horizon, present),
                 not horizon.coasting,
-                self._publisher.unseen(horizon, present, self._flaws),
-                np.array(present.innovation or np.full((2, 6), np.nan)),
+                unseen or Unseen(np.zeros((6, size)), np.zeros((9, 9))),
+                present.innovation or NO_INNOVATION,
             )
 
-    def _estimates_of(self, stretch: _Stretch) -> Iterator[Estimate]:
-        smoothed, corrections = stretch.smoothed()
-        gyroscope = SmoothGyroscope(stretch.gyroscope, corrections, stretch.horizon.imu.channels)
-        mounting = self.config.imu.pose_in_platform.orientation
-        while smoothed:
-            beliefs, stamps = zip(*smoothed.pop(), strict=True)
-            errors = [
-                imu.on_imu[RATE].dot(belief.state.parameters - imu.origin)
-                for belief, (_, _, imu, *_) in zip(beliefs, stamps, strict=True)
-            ]
-            readings = np.array([stamp.imu.reading for stamp in stamps])
-            readings[:, RATE], slopes, shares = gyroscope.at(
-                np.array([stamp.time for stamp in stamps]),
-                readings[:, RATE],
-                np.array(errors),
-                np.array([stamp.has_imu for stamp in stamps]),
-            )
-            parabolas = np.zeros((len(stamps), 3, 3))
-            parabolas[:, 1] = rotation.rotate(mounting, slopes)
-            for belief, stamp, reading, parabola, share in zip(
-                beliefs, stamps, readings, parabolas, shares, strict=True
-            ):
-                on_imu, origin, variances, vibration = stamp.imu[1:]
-                imu = ImuNow(reading, on_imu, origin, share * variances, vibration)
-                innovation = stamp.innovation if stamp.innovation.item(6) > 0 else None
-                yield self._publisher.estimate(
-                    stamp.stamp_ns, belief, imu, stamp.unseen, innovation, parabola, 0.0
-                )
-        # Beyond the horizon, nothing later can improve on the fuser's own.
-        yield from (estimate for _, _, estimate in stretch.ahead if estimate)
+    def _give(self, horizon: HorizonFilter, stamps: list[Stamp], estimates: list[Estimate]) -> None:
+        ahead = self._stretches[-1].ahead
+        ahead.extend(zip((stamp.time for stamp in stamps), estimates, strict=True))
+        while ahead and ahead[0][0] <= self._marked:
+            ahead.popleft()
+        super()._give(horizon, stamps, estimates)

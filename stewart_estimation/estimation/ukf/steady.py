@@ -5,6 +5,7 @@ the horizon, the predictor and the publisher are made of. It stops short of any 
 the gate, and leaves that stamp to those three. A live sample is a run of one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from stewart_estimation.estimation.ukf.adaptation import Noise, adapt
 from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
 from stewart_estimation.estimation.ukf.filter import Innovation, propagate
 from stewart_estimation.estimation.ukf.forecast import Forecaster, is_outdated
-from stewart_estimation.estimation.ukf.horizon import Snapshot, has_lagged, reach_of
+from stewart_estimation.estimation.ukf.horizon import Snapshot, next_stop, reach_of
 from stewart_estimation.estimation.ukf.imu_samples import (
     SAME_TIME,
     ImuChannels,
@@ -25,7 +26,7 @@ from stewart_estimation.estimation.ukf.imu_samples import (
 )
 from stewart_estimation.estimation.ukf.leg_input import LegCorrections, Legs, corrected
 from stewart_estimation.estimation.ukf.misfit import Misfit, follow_misfit, has_lasted
-from stewart_estimation.estimation.ukf.output import platform_estimate
+from stewart_estimation.estimation.ukf.output import Unseen, platform_estimate, with_motion_errors
 from stewart_estimation.estimation.ukf.predictor import (
     look_ahead,
     route,
@@ -39,27 +40,29 @@ from stewart_estimation.estimation.ukf.publisher import (
     is_lost,
     leg_error_covariance,
     restore_biases,
-    with_motion_errors,
 )
+from stewart_estimation.estimation.ukf.rts import link_of_step
 from stewart_estimation.estimation.ukf.state import POSE
 from stewart_estimation.estimation.ukf.step_motion import Motion, motion_at
 from stewart_estimation.estimation.ukf.stepper import Machine, imu_variances, is_linear, step
+from stewart_estimation.estimation.ukf.track import Track, add_link, is_full, mark
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, inline_kernel, kernel, unpinned
 from stewart_estimation.numerics.small_algebra import diagonal
 
 
 class Parts(NamedTuple):
-    """Of the fuser. The arrays of `noise`, `misfit` and `publishing` change in place."""
+    """Of the fuser. The arrays of `model`, `noise`, `misfit`, `publishing` and `track` change."""
 
+    model: ParameterModel
+    noise: Noise
+    forecaster: Forecaster
+    track: Track  # for the smoother; otherwise of no rows
     imu: ImuHistory
     channels: ImuChannels
     machine: Machine
     corrections: LegCorrections
-    model: ParameterModel
-    noise: Noise
     misfit: Misfit
-    forecaster: Forecaster
     publishing: Publishing
 
 
@@ -69,6 +72,7 @@ class Inputs(NamedTuple):
     imu_count: int
     leg_times: Array  # of the readings that the horizon has yet to reach
     leg_coordinates: Array
+    unmarked: Array  # the stamps at which the horizon is to stop, and mark the track
 
 
 class Outputs(NamedTuple):
@@ -77,41 +81,46 @@ class Outputs(NamedTuple):
     values: Array
     covariances: Array
     innovations: Array  # (n, 2, 6): of the newest legs, and their variances
-    parameters: Array  # the horizon's
 
 
 @kernel
 def run(
     pinned: list[Parts], horizon: Snapshot, inputs: Inputs
-) -> tuple[Snapshot, int, int, Outputs]:
-    """Gives the horizon, how many legs it has taken, how many stamps are done, and their rows."""
-    parts = unpinned(pinned)
-    count, width = len(inputs.stamps), len(parts.model.walk)
-    outputs = Outputs(
-        np.empty((count, 25)),
-        np.empty((count, 18, 18)),
-        np.empty((count, 2, 6)),
-        np.empty((count, width)),
-    )
-    leg_times, last_stamp = floats(inputs.leg_times), inputs.last_stamp
-    taken = arrived = done = 0
+) -> tuple[Snapshot, Outputs, int, int, int]:
+    """Also gives how many stamps are done, how many legs are taken, and how many are marked."""
+    parts, count = unpinned(pinned), len(inputs.stamps)
+    outputs = Outputs(np.empty((count, 25)), np.empty((count, 18, 18)), np.empty((count, 2, 6)))
+    leg_times, unmarked = floats(inputs.leg_times), floats(inputs.unmarked)
+    last_stamp, has_track = inputs.last_stamp, len(parts.track.marks.times) > 0
+    done = taken = marked = arrived = 0
     for time in floats(inputs.stamps):
-        rows = inputs.imu_count
+        rows, latest_legs = inputs.imu_count, time - parts.corrections.delay
         while parts.imu.times[rows - 1] > time:
             rows -= 1
-        while arrived < len(leg_times) and leg_times[arrived] <= time - parts.corrections.delay:
+        while arrived < len(leg_times) and leg_times[arrived] <= latest_legs:
             arrived += 1
         imu = until(parts.imu, rows, parts.channels)
-        reach = reach_of(imu, time - parts.corrections.delay)
-        while taken < arrived and leg_times[taken] <= reach + SAME_TIME:
-            horizon, has_passed = _advance(
-                parts, horizon, imu, leg_times[taken], inputs.leg_coordinates[taken]
-            )
-            if not has_passed:
-                return horizon, taken, done, outputs
-            taken += 1
-        if has_lagged(horizon.time, reach, time):
-            horizon = _advance_without_legs(parts, horizon, imu, reach)
+        reach = reach_of(imu, latest_legs)
+        while True:
+            legs = leg_times[taken] if taken < arrived else math.inf
+            stamp = unmarked[marked] if marked < len(unmarked) else math.inf
+            end, has_legs = next_stop(horizon.time, reach, time, legs, stamp)
+            if end == math.inf:
+                break
+            if has_track and is_full(parts.track):
+                return horizon, outputs, done, taken, marked
+            if has_legs:
+                horizon, has_passed = _advance(
+                    parts, horizon, imu, end, inputs.leg_coordinates[taken]
+                )
+                if not has_passed:
+                    return horizon, outputs, done, taken, marked
+                taken += 1
+            else:
+                horizon = _advance_without_legs(parts, horizon, imu, end)
+            if stamp <= end + SAME_TIME:
+                _mark(parts, horizon, imu, stamp)
+                marked += 1
 
         present, is_predicted = horizon, horizon.time < time - SAME_TIME or taken < arrived
         if is_predicted:
@@ -126,11 +135,28 @@ def run(
             break
         outputs.values[done], outputs.covariances[done] = values, covariance
         outputs.innovations[done, 0], outputs.innovations[done, 1] = present.innovation
-        outputs.parameters[done] = horizon.belief.state.parameters
         done, last_stamp = done + 1, time
         if has_lasted(parts.misfit):
             break
-    return horizon, taken, done, outputs
+    return horizon, outputs, done, taken, marked
+
+
+@inline_kernel
+def _record(parts: Parts, before: Snapshot, span: ImuSpan) -> None:
+    if len(parts.track.marks.times):
+        link = link_of_step(before.belief, span, parts.model, parts.machine.mounting.gravity)
+        add_link(parts.track, link, before.time + span.duration / 2, span.duration)
+
+
+@inline_kernel
+def _mark(parts: Parts, horizon: Snapshot, imu: ImuSamples, stamp: float) -> None:
+    errors = np.zeros((9, 9))
+    if parts.publishing.has_lasting_errors:
+        struts = parts.publishing.strut_variances
+        errors = leg_error_covariance(horizon.leg_jacobian, struts, np.zeros(6))
+    unseen = Unseen(np.zeros((6, len(horizon.belief.covariance))), errors)
+    reading = imu_now(parts.model, parts.noise, imu, horizon.span)
+    mark(parts.track, stamp, reading, True, unseen, horizon.innovation)
 
 
 @inline_kernel
@@ -174,6 +200,7 @@ def _advance(
     after, innovation, legs = _update(parts, before, imu, time, coordinates)
     if not (innovation.nis < PLAUSIBLE and is_linear(parts.model, after.belief, innovation, legs)):
         return before, False
+    _record(parts, before, after.span)
     if adapt(parts.noise, innovation, time):
         parts.model.walk[:6] = parts.noise.walk
     follow_misfit(parts.misfit, parts.noise, imu, time - before.time)
@@ -193,8 +220,12 @@ def _advance_without_legs(parts: Parts, before: Snapshot, imu: ImuSamples, time:
     after = _propagate(parts, before, imu, time)
     if parts.corrections.needs_motion:
         _motion(parts, before, after.span, imu, after.parabola)
+    _record(parts, before, after.span)
     follow_misfit(parts.misfit, parts.noise, imu, time - before.time)
-    return after
+    _, belief, span, parabola, jacobian, _ = after
+    return Snapshot(
+        time, belief, span, parabola, jacobian, (np.full(6, np.nan), np.full(6, np.nan))
+    )
 
 
 @inline_kernel
