@@ -16,6 +16,7 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated
 
 _KEPT = 2048  # samples
+_LOST_SAMPLES = 2.5  # periods, that the timeout is at least
 _GAP = 1.7  # periods between two samples, beyond which one was lost
 _LEAP = 30.0  # times the usual roughness; white noise never gets there
 _ROUGHNESS_SAMPLES = 50  # over which the usual roughness is averaged
@@ -27,20 +28,24 @@ _GAP_MARGIN, _LEAP_MARGIN = 2.0, 17.0
 class ImuBuffer:
     """It may be ahead of the filter, which therefore takes the samples `until` its own stamp."""
 
-    def __init__(self, imu: ImuModel, delays: Array) -> None:
+    def __init__(self, imu: ImuModel, delays: Array, timeout: float) -> None:
         times, margins, periods = np.zeros((3, 2 * _KEPT))
         table, roughness = np.zeros((len(times), 6, 4)), np.zeros((len(times), 2))
         self.history = ImuHistory(times, table, margins, periods, roughness)
         parts = delays, imu.time_constant, imu.correction
         self.channels = ImuChannels(*(np.array(part, order="C") for part in parts))
         self.newest, self.period, self._roughness = -math.inf, 0.01, [0.0, 0.0]
-        self._store = accelerated(store)
+        self._timeout, self._store = timeout, accelerated(store)
         self.clear()
 
     @property
     def is_full(self) -> bool:
         """Whether the next sample will push older ones out."""
         return self.count == 2 * _KEPT
+
+    def is_lost(self, time: float) -> bool:
+        silence = time - self.newest
+        return silence > self._timeout and silence > _LOST_SAMPLES * self.period
 
     def clear(self) -> None:
         self.count, self._review_at = 0, 2

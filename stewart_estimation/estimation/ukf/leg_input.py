@@ -1,7 +1,8 @@
 """From the legs' readings to what the filter measures: their calibration, delays and jitter."""
 
+import bisect
 import math
-from operator import eq
+from operator import attrgetter, eq
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.rotation import dot
 
 _CLEAR_TRAVEL = 3.0  # deviations of a reading
+_TIME = attrgetter("time")
 _SHORT_DELAY = 0.002  # s
 _LONGEST_ROUND = 0.01  # s over which a leg's rate carries its reading well enough
 
@@ -119,9 +121,14 @@ class LegInput:
             legs.flex_time_constant or legs.backlash_follows == "load"
         )
         self._round, self._round_stamps = [math.nan] * 6, [math.inf] * 6
+        self.waiting: list[LegReading] = []  # for the horizon to reach them
         self._home = nearest_coordinates(self._geometry, self._geometry.home_pose)
         self._memory, self._last = leg_errors.new_memory(), [math.nan] * 6
         self._unloaded = accelerated(leg_errors.unloaded_coordinates) if legs.has_errors else None
+
+    def arrived(self, time: float) -> list[LegReading]:
+        """Those of the `waiting` readings that had come by this time."""
+        return self.waiting[: bisect.bisect(self.waiting, time - self.delay, key=_TIME)]
 
     def gathered(self, stamp: float, row: list[float], present: list[int]) -> LegReading | None:
         """Joins legs that report apart into one reading, which spares a step for each."""

@@ -14,11 +14,12 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf import rts
 from stewart_estimation.estimation.ukf.backward import Beliefs, platform_estimates, smooth_links
 from stewart_estimation.estimation.ukf.blocks.block import ParameterModel
+from stewart_estimation.estimation.ukf.cascade import Cascade
 from stewart_estimation.estimation.ukf.denoise import SmoothGyroscope
-from stewart_estimation.estimation.ukf.fuser import Stamp, UkfFuser
+from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.estimation.ukf.horizon import NO_INNOVATION, HorizonFilter
-from stewart_estimation.estimation.ukf.imu_samples import SAME_TIME
-from stewart_estimation.estimation.ukf.leg_input import LegReading
+from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
+from stewart_estimation.estimation.ukf.leg_input import LegInput
 from stewart_estimation.estimation.ukf.output import Unseen
 from stewart_estimation.estimation.ukf.process import ImuSpan, Transition
 from stewart_estimation.estimation.ukf.spill import Spill
@@ -52,41 +53,34 @@ def _select(columns: Columns, rows: Any) -> Columns:
     return type(columns)(*(column[rows] for column in columns))
 
 
-class _Stretch:
+class _Stretch(Cascade):
     """Records one filter, from its start to its loss or the log's end, and then goes back."""
 
-    def __init__(self, horizon: HorizonFilter, origin_ns: int) -> None:
-        self.horizon, horizon.observer, self._origin_ns = horizon, self, origin_ns
+    def __init__(
+        self, config: Config, horizon: HorizonFilter, imu: ImuBuffer, legs: LegInput, origin_ns: int
+    ) -> None:
+        super().__init__(config, horizon, imu, legs)
+        horizon.observer, self._origin_ns = self, origin_ns
         # The stamps that the horizon has yet to reach, and the fuser's own estimates for them.
-        self.ahead: deque[tuple[float, Estimate]] = deque()
+        self._ahead: deque[tuple[float, Estimate]] = deque()
         self.gyroscope = array.array("d")  # time, x, y, z
-        self._track = new_track(0, 9, 9)
+        self._block = new_track(0, 9, 9)
         self._spill: Spill[tuple[Links, Marks]] = Spill()
         self._link_of_step = accelerated(rts.link_of_step)
-
-    def track(self, start_size: int, end_size: int) -> Track:
-        """With room for a link between errors of these sizes."""
-        is_alike = self._track.links.gains.shape[1:] == (start_size, end_size)
-        if is_full(self._track) or not is_alike:
-            self._put_away()
-        if not is_alike:
-            self._track = new_track(_BLOCK if start_size == end_size else 1, start_size, end_size)
-        return self._track
 
     def stepping(self, belief: Belief, span: ImuSpan, model: ParameterModel) -> None:
         horizon = self.horizon
         link = self._link_of_step(belief, span, model, horizon.stepper.mounting.gravity)
         duration = 0.0 if horizon.coasting else span.duration
-        add_link(self.track(*link.gain.shape), link, horizon.time + span.duration / 2, duration)
+        add_link(
+            self._with_room(*link.gain.shape), link, horizon.time + span.duration / 2, duration
+        )
 
     def transiting(self, belief: Belief, transition: Transition) -> None:
         link = rts.link_of(belief, transition)
-        add_link(self.track(*link.gain.shape), link, 0.0, 0.0)
+        add_link(self._with_room(*link.gain.shape), link, 0.0, 0.0)
 
-    def mark(self, *what: Any) -> None:
-        mark(self._track, *what)
-
-    def estimates(self) -> Iterator[Estimate]:
+    def smoothed_estimates(self) -> Iterator[Estimate]:
         smoothed, corrections = self._smoothed()
         gyroscope = SmoothGyroscope(self.gyroscope, corrections, self.horizon.imu.channels)
         mounting = self.horizon.stepper.mounting
@@ -104,10 +98,46 @@ class _Stretch:
             innovations = (seen if seen.item(6) > 0 else None for seen in marks.innovations)
             yield from map(Estimate, stamps_ns.tolist(), values, covariances, innovations)
         # Beyond the horizon, nothing later can improve on the fuser's own.
-        yield from (estimate for _, estimate in self.ahead)
+        yield from (estimate for _, estimate in self._ahead)
+
+    def _track(self) -> Track:
+        size = len(self.horizon.belief.covariance)
+        return self._with_room(size, size)
+
+    def _unmarked(self, newest: list[float]) -> list[float]:
+        every = [time for time, _ in self._ahead] + newest
+        return [time for time in every if time > self._last_mark]
+
+    def _mark(self, stamp: float) -> None:
+        super()._mark(stamp)
+        horizon, present = self.horizon, self.horizon.present()
+        nothing = Unseen(np.zeros((6, len(present.belief.covariance))), np.zeros((9, 9)))
+        mark(
+            self._block,
+            stamp,
+            self._publisher.imu_now(horizon, present),
+            not horizon.coasting,
+            self._publisher.unseen(horizon, present, self.flaws) or nothing,
+            present.innovation or NO_INNOVATION,
+        )
+
+    def _finish(self, times: list[float], estimates: list[Estimate]) -> None:
+        self._ahead.extend(zip(times, estimates, strict=True))
+        while self._ahead and self._ahead[0][0] <= self._last_mark:
+            self._ahead.popleft()
+        super()._finish(times, estimates)
+
+    def _with_room(self, start_size: int, end_size: int) -> Track:
+        """For a link between errors of these sizes."""
+        is_alike = self._block.links.gains.shape[1:] == (start_size, end_size)
+        if is_full(self._block) or not is_alike:
+            self._put_away()
+        if not is_alike:
+            self._block = new_track(_BLOCK if start_size == end_size else 1, start_size, end_size)
+        return self._block
 
     def _put_away(self) -> None:
-        links, marks, used = self._track
+        links, marks, used = self._block
         if rows := used.item():
             self._spill.push((_select(links, slice(rows)), _select(marks, slice(rows))))
         used[0] = 0
@@ -129,7 +159,7 @@ class _Stretch:
 
 
 class UkfSmoother(UkfFuser):
-    """Only `run` gives smoothed estimates. Its horizon stops at every stamp."""
+    """Only `run` gives smoothed estimates."""
 
     def __init__(self, config: Config) -> None:
         self._stretches: deque[_Stretch] = deque()
@@ -138,47 +168,15 @@ class UkfSmoother(UkfFuser):
     def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
         deque(super()._run_in_blocks(blocks), maxlen=0)
         while self._stretches:
-            yield from self._stretches.popleft().estimates()
+            yield from self._stretches.popleft().smoothed_estimates()
 
     def _take_imu(self, time: float, reading: Array) -> None:
         super()._take_imu(time, reading)
         if self._horizon and self._imu.newest == time:
             self._stretches[-1].gyroscope.extend([time, *reading[RATE].tolist()])
 
-    def _begin(self, legs: LegReading) -> None:
-        super()._begin(legs)
-        if self._horizon and self._origin_ns is not None:
-            self._stretches.append(_Stretch(self._horizon, self._origin_ns))
-
-    def _track(self, horizon: HorizonFilter) -> Track:
-        size = len(horizon.belief.covariance)
-        return self._stretches[-1].track(size, size)
-
-    def _unmarked(self, times: list[float]) -> list[float]:
-        every = [time for time, _ in self._stretches[-1].ahead] + times
-        return [time for time in every if time > self._marked]
-
-    def _step(self, horizon: HorizonFilter, time: float, legs: LegReading | None) -> None:
-        super()._step(horizon, time, legs)
-        unmarked = self._unmarked([self._time])
-        if unmarked and unmarked[0] <= time + SAME_TIME:
-            self._marked, present, size = (
-                unmarked[0],
-                horizon.present(),
-                len(horizon.belief.covariance),
-            )
-            unseen = self._publisher.unseen(horizon, present, self._flaws)
-            self._stretches[-1].mark(
-                self._marked,
-                self._publisher.imu_now(horizon, present),
-                not horizon.coasting,
-                unseen or Unseen(np.zeros((6, size)), np.zeros((9, 9))),
-                present.innovation or NO_INNOVATION,
-            )
-
-    def _give(self, horizon: HorizonFilter, stamps: list[Stamp], estimates: list[Estimate]) -> None:
-        ahead = self._stretches[-1].ahead
-        ahead.extend(zip((stamp.time for stamp in stamps), estimates, strict=True))
-        while ahead and ahead[0][0] <= self._marked:
-            ahead.popleft()
-        super()._give(horizon, stamps, estimates)
+    def _new_cascade(self, horizon: HorizonFilter) -> Cascade:
+        assert self._origin_ns is not None
+        stretch = _Stretch(self.config, horizon, self._imu, self._legs, self._origin_ns)
+        self._stretches.append(stretch)
+        return stretch
