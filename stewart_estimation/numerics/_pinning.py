@@ -1,4 +1,4 @@
-"""The compiled side of `compiler.Pinned`. Importing it imports numba."""
+"""The compiled side of `compiler.pinned`. Importing it imports numba."""
 
 from typing import Any
 

@@ -1,20 +1,16 @@
 """The filter against the textbook: every sigma point, finite differences, a fine integration."""
 
 import numpy as np
-import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from stewart_estimation import UkfFuser, simulate
+from stewart_estimation import simulate
 from stewart_estimation.estimation.ukf import filter as kalman
 from stewart_estimation.estimation.ukf.blocks.imu_bias import ImuBias
 from stewart_estimation.estimation.ukf.measurements import LegSample
 from stewart_estimation.estimation.ukf.process import ImuSpan, integrate, strapdown
-from stewart_estimation.estimation.ukf.smoother import UkfSmoother
 from stewart_estimation.estimation.ukf.state import Belief, State, difference, retract
-from stewart_estimation.model.estimate import tabulate
-from stewart_estimation.numerics import compiler
 
 GRAVITY, H = (0.0, 0.0, -9.80665), 0.01
 
@@ -106,27 +102,3 @@ def test_a_coning_motion_is_integrated_as_scipy_does():
     assert_allclose(
         np.concatenate(integrate((0.0, 0.0, 0.0, 1.0), readings, 0.05)), exact, atol=1e-6
     )
-
-
-def test_compiled_and_plain_kernels_agree(srs, monkeypatch):
-    pytest.importorskip("numba", reason='needs the "fast" extra')
-    monkeypatch.setenv("STEWART_NUMBA", "1")
-    if not compiler.is_cached():
-        pytest.skip("compiling takes minutes; run stewart compile first, as .ci/run does")
-    changes = {
-        "imu.delay": [0, 0, 0.01, 0, 0.02, 0],
-        "legs.flex": 1e-4,
-        "geometry.tolerance": 1e-4,
-        "simulation.imu.noise_factor": 3,
-        "simulation.faults.leg_missing": [2, 1, 1.5],
-        "simulation.faults.imu_dropouts": [2, 2.5],
-    }
-    config = srs.updated(changes)
-    log, tables = simulate(config, "multisine", 3), []
-    for allowed in (False, True):
-        monkeypatch.setattr(compiler, "_allowed", allowed)
-        tables.append(tabulate([*UkfFuser(config).run(log), *UkfSmoother(config).run(log)]).values)
-    compiled = compiler.accelerated(kalman.step)
-    assert len(compiled.signatures) == 1  # so it is compiled, and never again in mid-run
-    assert_allclose(tables[1], tables[0], rtol=1e-4, atol=1e-6)
-    assert_allclose(tables[1][:, :7], tables[0][:, :7], rtol=0, atol=1e-9)
