@@ -3,6 +3,7 @@
 Needs filterpy; the compiled rows need the "fast" extra. `--steps-only` leaves the command out.
 """
 
+import os
 import resource
 import subprocess
 import sys
@@ -28,7 +29,7 @@ from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.system.resources import resource_path  # noqa: E402
 
 ROUNDS = 3
-SHORT, LONG = 45, 125  # s; both are long enough for numba to be used
+SHORT, LONG = 45, 245  # s; both are long enough for numba to be used
 PAPERS_DELAYS = [0.047, 0.047, 0.047, 0.011, 0.011, 0.011]
 
 
@@ -92,13 +93,13 @@ def fuser_step(config: se.Config, log: Log, compiled: bool) -> float:
     return (time.process_time() - start) / count
 
 
-def command_time(*words: object) -> float:
+def command_time(*words: object, **environment: str) -> float:
     def used() -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     start = used()
     command = [sys.executable, "-m", "stewart_estimation", *map(str, words)]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
     return used() - start
 
 
@@ -119,6 +120,18 @@ def estimate_sample(folder: Path, config: se.Config, *flags: str) -> Callable[[]
         return (long - short) / ((LONG - SHORT) * config.simulation.imu_rate)
 
     return measure
+
+
+def first_estimate(folder: Path) -> float:
+    """The time of a short log's estimate with an empty cache, over that without numba."""
+    command_time("simulate", "--out", folder / "first", "--duration", 10)
+    words = "estimate", folder / "first", "--out", folder / "out.csv"
+    ratios = [
+        command_time(*words, XDG_CACHE_HOME=str(folder / f"empty{turn}"))
+        / command_time(*words, STEWART_NUMBA="0")
+        for turn in range(ROUNDS)
+    ]
+    return float(np.median(ratios))
 
 
 def main() -> None:
@@ -149,6 +162,9 @@ def main() -> None:
             ours, theirs = 1e6 * np.median(pairs, axis=0)
             ratio = np.median(pairs[:, 1] / pairs[:, 0])
             print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}", flush=True)
+        if compiler.is_available() and "--steps-only" not in sys.argv:
+            ratio = first_estimate(Path(name))
+            print(f"first estimate, empty cache: {ratio:.2f} times as long as without numba")
 
 
 if __name__ == "__main__":

@@ -135,7 +135,10 @@ def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_
         ros.repeat_until(lambda: operator.command(offset), lambda: commands)
         lengths = leg_lengths(config.geometry, Pose(config.geometry.home_pose.position + offset))
         assert_allclose(commands[-1].data, (lengths - 0.6)[[0, 2, 4, 1, 3, 5]] * 1e3, atol=0.1)
-        assert imu[-1].linear_acceleration.z == pytest.approx(9.8, abs=0.1)
+        ros.wait_for(  # the platform still brakes as it arrives
+            lambda: all(abs(m.linear_acceleration.z - 9.8) < 0.1 for m in imu[-20:]), "g at rest"
+        )
+        assert len(imu) >= 20
 
         joints = list(config.hardware.ros2_control.controller_joints)
         for changes, words in [
