@@ -30,6 +30,7 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 _MOST_UPDATES = 3  # with the newest leg samples; the others would gain a few percent
+_TIME_AN_UPDATE = 0.004  # s of waiting; over less, the prediction has lost nothing to make up
 # A forecast's errors grow together, so they add up faster than the walk that stands for them.
 _CORRELATED = 2.0
 _FIRST_BIAS = BIASES.start
@@ -38,7 +39,8 @@ _FIRST_BIAS = BIASES.start
 @kernel
 def route(waiting: Array, time: float) -> tuple[int, Array]:
     """From the times of the legs that wait: the first to be used, and where each step ends."""
-    first = max(len(waiting) - _MOST_UPDATES, 0)
+    waited = time - waiting[0] if len(waiting) else 0.0
+    first = max(len(waiting) - min(1 + int(waited / _TIME_AN_UPDATE), _MOST_UPDATES), 0)
     if len(waiting) and waiting[-1] >= time - SAME_TIME:
         return first, waiting[first:]
     return first, np.concatenate((waiting[first:], np.array((time,))))
