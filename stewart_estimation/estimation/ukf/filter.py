@@ -15,7 +15,7 @@ from stewart_estimation.estimation.ukf.state import Belief, retract
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import inline_kernel, kernel
 from stewart_estimation.numerics.rotation import Vector
-from stewart_estimation.numerics.small_algebra import solve
+from stewart_estimation.numerics.small_algebra import diagonal, solve
 
 
 class Innovation(NamedTuple):
@@ -46,7 +46,9 @@ def update(belief: Belief, measurement: Measurement) -> tuple[Belief, Innovation
     innovation, jacobian, noise = measurement
     cross_covariance = belief.covariance.dot(jacobian.T)
     innovation_covariance = jacobian.dot(cross_covariance) + noise
-    information = solve(innovation_covariance, np.eye(len(noise)))
+    # Unscaled, the row of a leg that is left out can become a pivot, and swamp the others.
+    scaling = np.eye(len(noise)) / diagonal(innovation_covariance)
+    information = solve(scaling.dot(innovation_covariance), scaling)
     gain = cross_covariance.dot(information)
     kept = np.eye(len(gain)) - gain.dot(jacobian)
     covariance = kept.dot(belief.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)
