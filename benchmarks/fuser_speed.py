@@ -28,8 +28,8 @@ from stewart_estimation.numerics import compiler  # noqa: E402
 from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.system.resources import resource_path  # noqa: E402
 
-ROUNDS = 3
-SHORT, LONG = 45, 245  # s; both are long enough for numba to be used
+ROUNDS, PEER_STEPS = 5, 400
+SHORT, LONG = 45, 645  # s; both use numba, and their difference dwarfs the start-up's noise
 PAPERS_DELAYS = [0.047, 0.047, 0.047, 0.011, 0.011, 0.011]
 
 
@@ -76,10 +76,10 @@ def peer(config: se.Config) -> Any:
 def peer_step(config: se.Config, log: Log) -> float:
     assert log.imu and log.legs
     ukf, start = peer(config), time.process_time()
-    for imu, legs in zip(log.imu.values[:150], log.legs.values, strict=False):
+    for imu, legs in zip(log.imu.values[:PEER_STEPS], log.legs.values, strict=False):
         ukf.predict(imu=imu)
         ukf.update(legs)
-    return (time.process_time() - start) / 150
+    return (time.process_time() - start) / PEER_STEPS
 
 
 def fuser_step(config: se.Config, log: Log, compiled: bool) -> float:
@@ -158,7 +158,11 @@ def main() -> None:
         print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}{'floor':>8}")
         for label, (measure, floor) in rows.items():
             # Peer and product take turns, so that both meet the same noise.
-            pairs = np.array([(measure(), peer_step(config, log)) for _ in range(ROUNDS)])
+            peers, times = [peer_step(config, log)], []
+            for _ in range(ROUNDS):
+                times.append(measure())
+                peers.append(peer_step(config, log))
+            pairs = np.column_stack([times, np.add(peers[:-1], peers[1:]) / 2])
             ours, theirs = 1e6 * np.median(pairs, axis=0)
             ratio = np.median(pairs[:, 1] / pairs[:, 0])
             print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}", flush=True)

@@ -86,7 +86,7 @@ class _Payload:
     """The motion that loads the legs, from the estimates so far."""
 
     def __init__(self, config: Config, errors: LegErrors) -> None:
-        self._gravity, self._loads = config.gravity, errors.model.loads
+        self._gravity, self._loads = config.gravity, errors.loading
         self._flex = config.legs.flex * config.geometry.metres_per_unit
         smoothing = max(_SMOOTHING / _lowest_resonance(config), _SHORTEST_SMOOTHING)
         self._differentiator = ButterworthDifferentiator(smoothing, 6)

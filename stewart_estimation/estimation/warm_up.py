@@ -11,6 +11,7 @@ from stewart_estimation.estimation.gauss_newton import GaussNewtonEstimator
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.kinematics.assemblies import all_poses
 from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.model import odometry
 from stewart_estimation.numerics import compiler
 
 # Each of these brings kernels of its own into use.
@@ -39,7 +40,7 @@ def warm_up() -> None:
 
             estimators.append(UkfSmoother(config))
         for estimator in estimators:
-            deque(estimator.run(samples), maxlen=0)
+            deque(map(odometry.numbers_of, estimator.run(samples)), maxlen=0)
         bent = geometry.base_joints + 0.1 * np.eye(6, 3, -1)  # so that continuation runs
         all_poses(dataclasses.replace(geometry, base_joints=bent), lengths)
         if compiler.is_enabled():

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.model import odometry
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log
@@ -80,33 +81,19 @@ class _Bag:
     def pose(self, topic: str, stamp_ns: int, row: Array) -> None:
         self._write(topic, "PoseStamped", stamp_ns, "base_link", self._pose(row))
 
-    def odometry(
-        self, topic: str, stamp_ns: int, row: Array, twist: Array, covariance: Array
-    ) -> None:
-        """`twist` is in platform; `covariance` is of the pose and then of the twist."""
+    def odometry(self, topic: str, stamp_ns: int, numbers: Array) -> None:
         make = self._types
-        pose = make["PoseWithCovariance"](self._pose(row), covariance[0].ravel())
-        motion = make["Twist"](*self._vectors(twist[:3], twist[3:]))
-        fields = (
-            self._prefix + "platform",
-            pose,
-            make["TwistWithCovariance"](motion, covariance[1].ravel()),
-        )
+        pose = make["PoseWithCovariance"](self._pose(numbers), numbers[odometry.POSE_COVARIANCE])
+        twist = make["Twist"](*self._vectors(*numbers[odometry.TWIST].reshape(2, 3)))
+        motion = make["TwistWithCovariance"](twist, numbers[odometry.TWIST_COVARIANCE])
+        fields = self._prefix + "platform", pose, motion
         self._write(topic, "Odometry", stamp_ns, "base_link", *fields)
 
     def estimate(self, estimate: Estimate) -> None:
-        stamp_ns, row = estimate.stamp_ns, np.append(estimate.position, estimate.orientation)
-        base_to_platform = rotation.to_matrix(estimate.orientation).T
-        onto_twist = np.eye(6, 9, 3)  # an attitude error turns the twist too
-        onto_twist[:3, :3] = base_to_platform @ rotation.skew(estimate.velocity)
-        onto_twist[:3, 3:6] = base_to_platform
-        twist = np.append(base_to_platform @ estimate.velocity, estimate.angular_velocity)
-        of_twist = onto_twist @ estimate.covariance[3:12, 3:12] @ onto_twist.T
-        self.pose("/pose", stamp_ns, row)
-        self.odometry(
-            "/odom", stamp_ns, row, twist, np.array([estimate.covariance[:6, :6], of_twist])
-        )
-        linear = base_to_platform @ estimate.acceleration
+        stamp_ns, numbers = estimate.stamp_ns, odometry.numbers_of(estimate)
+        self.pose("/pose", stamp_ns, numbers[odometry.POSE])
+        self.odometry("/odom", stamp_ns, numbers)
+        linear = estimate.acceleration @ rotation.to_matrix(estimate.orientation)
         acceleration = self._types["Accel"](*self._vectors(linear, estimate.angular_acceleration))
         self._write("/accel", "AccelStamped", stamp_ns, "platform", acceleration)
 
@@ -154,4 +141,5 @@ def write_bag(path: str | Path, log: Log, config: Config) -> None:
             if stream == "truth" and np.isfinite(row).all():
                 velocity = rotation.rotate(rotation.inverse(row[3:7]), row[7:])
                 twist = np.append(velocity, np.full(3, np.nan))  # a log's truth has no rate
-                bag.odometry("/sim/odom", stamp_ns, row, twist, np.zeros((2, 6, 6)))
+                numbers = np.concatenate([row[:7], np.zeros(36), twist, np.zeros(36)])
+                bag.odometry("/sim/odom", stamp_ns, numbers)

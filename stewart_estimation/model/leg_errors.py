@@ -70,7 +70,6 @@ class LegErrorModel(NamedTuple):
     follows: int
     flex_time_constant: float
     needs_load: bool
-    loads: LoadModel
 
 
 def leg_error_model(geometry: Geometry, legs: LegParameters) -> LegErrorModel:
@@ -81,7 +80,6 @@ def leg_error_model(geometry: Geometry, legs: LegParameters) -> LegErrorModel:
         BACKLASH_FOLLOWS.index(legs.backlash_follows),
         float(legs.flex_time_constant),
         legs.needs_load,
-        load_model(geometry, legs.payload_centre, legs.payload_inertia),
     )
 
 
@@ -159,6 +157,7 @@ def flex_of(model: LegErrorModel, leg: int, load: float) -> float:
 @kernel
 def corrected(
     model: LegErrorModel,
+    loading: LoadModel,
     memory: Array,
     time: float,
     nominal: Array,
@@ -172,7 +171,7 @@ def corrected(
     if not model.needs_load:
         return unloaded_coordinates(model, memory, time, nominal, np.zeros(6))
     motion = floats(force), floats(rate), floats(angular_acceleration)
-    loads = leg_loads(model.loads, floats(position), floats(orientation), *motion)
+    loads = leg_loads(loading, floats(position), floats(orientation), *motion)
     coordinates = unloaded_coordinates(model, memory, time, nominal, loads)
     for leg, load in enumerate(floats(loads)):
         coordinates[leg] -= flex_of(model, leg, load)
@@ -193,6 +192,7 @@ class LegErrors:
         self._geometry, self._legs, self._gravity = geometry, legs, gravity
         self.active = legs.has_errors
         self.model, self.memory = leg_error_model(geometry, legs), new_memory()
+        self.loading = load_model(geometry, legs.payload_centre, legs.payload_inertia)
 
     def reset(self) -> None:
         self.memory[:] = new_memory()
@@ -217,8 +217,9 @@ class LegErrors:
         pose = self._geometry.home_pose if pose is None else pose
         force = -self._gravity @ pose.matrix if force is None else force
         motion = pose.position, pose.orientation, force, rate, angular_acceleration
+        vectors = (np.array(vector, float) for vector in motion)
         return accelerated(corrected)(
-            self.model, self.memory, float(time), nominal, *(np.array(v, float) for v in motion)
+            self.model, self.loading, self.memory, float(time), nominal, *vectors
         )
 
     def resting_coordinates(self, readings: ArrayLike, pose: Pose) -> Array:
@@ -246,6 +247,6 @@ class LegErrors:
         legs = self._legs
         if not legs.needs_load:
             return np.zeros(6)
-        loads = resting_loads(self._geometry, self.model.loads.payload, pose, self._gravity)
+        loads = resting_loads(self._geometry, self.loading.payload, pose, self._gravity)
         side = np.tanh(loads / backlash_widths(legs)[0]) * (legs.backlash_follows == "load")
         return legs.flex * loads + legs.backlash / 2 * side

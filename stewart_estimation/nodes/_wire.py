@@ -59,10 +59,10 @@ class Packer:
             at = _after_string(data, at)
         self._opening, self._frames = data[:_OPENING], data[_FRAME : _next_double(at)]
 
-    def pack(self, stamp_ns: int, *numbers: bytes) -> bytes:
+    def pack(self, stamp_ns: int, numbers: bytes) -> bytes:
         """`numbers` are the bytes of float64s, in the order of the message's fields."""
         stamp = _STAMP.pack(*divmod(stamp_ns, NS_PER_S))
-        return b"".join((self._opening, stamp, self._frames, *numbers))
+        return b"".join((self._opening, stamp, self._frames, numbers))
 
 
 def _after_string(data: bytes, at: int) -> int:

@@ -10,6 +10,7 @@ numba = pytest.importorskip("numba", reason='needs the "fast" extra')
 from stewart_estimation import simulate  # noqa: E402
 from stewart_estimation.estimation.methods import METHODS  # noqa: E402
 from stewart_estimation.estimation.warm_up import warm_up  # noqa: E402
+from stewart_estimation.model import odometry  # noqa: E402
 from stewart_estimation.numerics import compiler  # noqa: E402
 from support.machines import MACHINES  # noqa: E402
 
@@ -71,5 +72,5 @@ def test_warming_up_meets_every_kernel_with_every_type_of_argument(cold_cache, m
     warmed = set(signatures)
     for config, log in logs.items():
         for method in METHODS.values():
-            assert list(method(config).run(log))
+            assert list(map(odometry.numbers_of, method(config).run(log)))
     assert compiler.is_cached() and warmed and not signatures - warmed

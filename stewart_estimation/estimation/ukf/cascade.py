@@ -24,7 +24,8 @@ from stewart_estimation.estimation.ukf.track import Track, new_track
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.compiler import accelerated, pinned
 
-_NO_TRACK = new_track(0, 9, 9)
+_NO_TRACK, _NO_LEGS = new_track(0, 9, 9), np.empty((0, 6))
+_TIME, _COORDINATES, _IS_USUAL = map(operator.attrgetter, ("time", "coordinates", "is_usual"))
 
 
 class Stamp(NamedTuple):
@@ -47,7 +48,7 @@ class Cascade:
         self._predictor, self._publisher = OutputPredictor(config, horizon), Publisher(config)
         self.flaws: Flaws | None = None
         self._misfit, self._run = misfit_watch(config), accelerated(steady.run)
-        self._pinned: tuple[steady.Parts, list[steady.Parts]] | None = None
+        self._pinned: tuple[tuple[object, ...], list[steady.Parts]] | None = None
         self._last_stamp = self._last_mark = -math.inf
 
     def estimate(self, stamp: Stamp) -> Estimate:
@@ -70,24 +71,27 @@ class Cascade:
     def steady_estimates(self, stamps: list[Stamp]) -> list[Estimate]:
         """For as many of the first stamps as need no decision; see `steady.py`."""
         horizon, readings = self.horizon, self._legs.arrived(stamps[-1].time)
-        if not (horizon.is_steady and all(legs.is_usual for legs in readings)):
+        if not (horizon.is_steady and all(map(_IS_USUAL, readings))):
             return []
-        times = [stamp.time for stamp in stamps]
+        times, count = list(map(_TIME, stamps)), len(stamps)
         unmarked = self._unmarked(times)
-        inputs = steady.Inputs(
+        coordinates = np.array(list(map(_COORDINATES, readings))) if readings else _NO_LEGS
+        outputs = np.empty((count, 25)), np.empty((count, 18, 18)), np.empty((count, 2, 6))
+        snapshot, done, taken, marked = self._run(
+            self._parts(),
+            horizon.snapshot(),
             np.array(times),
             self._last_stamp,
             self._imu.count,
-            np.array([legs.time for legs in readings]),
-            np.array([legs.coordinates for legs in readings]).reshape(-1, 6),
+            (np.array(list(map(_TIME, readings))), coordinates),
             np.array(unmarked),
+            outputs,
         )
-        snapshot, rows, done, taken, marked = self._run(self._parts(), horizon.snapshot(), inputs)
         horizon.resume(snapshot, readings[:taken])
         del self._legs.waiting[:taken]
         if marked:
             self._last_mark = unmarked[marked - 1]
-        values, covariances, innovations = rows
+        values, covariances, innovations = outputs
         estimates = [
             Estimate(stamp_ns, values[k], covariances[k], innovations[k] if legs else None)
             for k, (stamp_ns, _, legs) in enumerate(stamps[:done])
@@ -135,7 +139,7 @@ class Cascade:
 
     def _parts(self) -> list[steady.Parts]:
         stepper = self.horizon.stepper
-        parts = steady.Parts(
+        parts = (
             stepper.blocks.model,
             stepper.noise.now,
             self._predictor.forecaster,
@@ -148,7 +152,7 @@ class Cascade:
             self._publisher.publishing,
         )
         if not (self._pinned and all(map(operator.is_, parts, self._pinned[0]))):
-            self._pinned = parts, pinned(parts)
+            self._pinned = parts, pinned(steady.Parts(*parts))
         return self._pinned[1]
 
     # The smoother stops the horizon at every stamp, and marks it on a track of all steps.

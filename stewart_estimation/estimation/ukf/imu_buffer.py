@@ -13,7 +13,7 @@ from stewart_estimation.estimation.ukf.imu_samples import (
 )
 from stewart_estimation.model.imu import ImuModel
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.numerics.compiler import accelerated
+from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 _KEPT = 2048  # samples
 _LOST_SAMPLES = 2.5  # periods, that the timeout is at least
@@ -25,6 +25,22 @@ _ROUGHNESS_SAMPLES = 50  # over which the usual roughness is averaged
 _GAP_MARGIN, _LEAP_MARGIN = 2.0, 17.0
 
 
+@kernel
+def _add_row(
+    history: tuple[Array, ...], row: int, time: float, reading: Array, period: float
+) -> None:
+    times, table, margins, periods, roughness = history
+    sensors = store(times, table, row, time, reading, period)
+    margin = _GAP_MARGIN if row >= 3 and time - times[row - 1] > _GAP * period else 0.0
+    for sensor, usual in enumerate(floats(roughness[max(row - 1, 0)])):
+        now = sensors[sensor] if row >= 3 else usual
+        if now > _LEAP * usual and row > 10:
+            margin, now = _LEAP_MARGIN, min(now, _LEAP * usual + 1e-12)
+        samples = _ROUGHNESS_SAMPLES if row > _ROUGHNESS_SAMPLES else max(row - 2, 1)
+        roughness[row, sensor] = usual + (now - usual) / samples
+    margins[row], periods[row] = margin, period
+
+
 class ImuBuffer:
     """It may be ahead of the filter, which therefore takes the samples `until` its own stamp."""
 
@@ -34,8 +50,9 @@ class ImuBuffer:
         self.history = ImuHistory(times, table, margins, periods, roughness)
         parts = delays, imu.time_constant, imu.correction
         self.channels = ImuChannels(*(np.array(part, order="C") for part in parts))
-        self.newest, self.period, self._roughness = -math.inf, 0.01, [0.0, 0.0]
-        self._timeout, self._store = timeout, accelerated(store)
+        self._columns = tuple(self.history)  # numba takes a plain tuple in a third of the time
+        self.newest, self.period, self.count = -math.inf, 0.01, 0
+        self._timeout, self._add_row = timeout, accelerated(_add_row)
         self.clear()
 
     @property
@@ -48,32 +65,21 @@ class ImuBuffer:
         return silence > self._timeout and silence > _LOST_SAMPLES * self.period
 
     def clear(self) -> None:
+        periods, roughness = self.history.periods, self.history.roughness
+        periods[0], roughness[0] = self.period, roughness[max(self.count - 1, 0)]
         self.count, self._review_at = 0, 2
-        self.history.periods[0], self.history.roughness[0] = self.period, self._roughness
 
     def append(self, time: float, reading: Array) -> None:
-        times, table, margins, periods, roughness = self.history
         if self.count == 2 * _KEPT:
             for rows in self.history:
                 rows[:_KEPT] = rows[_KEPT:]
             self.count = self._review_at = _KEPT
         if self.count == 1:
             self.period = time - self.newest
-        row, margin, usual = self.count, 0.0, self._roughness
-        sensors = self._store(times, table, row, time, reading, self.period)
-        if row >= 3:
-            if time - self.newest > _GAP * self.period:
-                margin = _GAP_MARGIN
-            samples = _ROUGHNESS_SAMPLES if row > _ROUGHNESS_SAMPLES else row - 2
-            for sensor, now in enumerate(sensors):
-                if now > _LEAP * usual[sensor] and row > 10:
-                    margin, now = _LEAP_MARGIN, min(now, _LEAP * usual[sensor] + 1e-12)
-                usual[sensor] += (now - usual[sensor]) / samples
-        self.count, self.newest = row + 1, time
+        self._add_row(self._columns, self.count, time, reading, self.period)
+        self.count, self.newest = self.count + 1, time
         if self.count >= self._review_at:
             self._review_period()
-        margins[row], periods[row] = margin, self.period
-        roughness[row, 0], roughness[row, 1] = usual
 
     def until(self, time: float) -> ImuSamples:
         count = self.count
@@ -87,3 +93,4 @@ class ImuBuffer:
         median, mean = float(intervals[len(intervals) // 2]), float(intervals.mean())
         # The median ignores lost samples; the mean ignores stamps that come in bunches.
         self.period = median if median > 0.6 * mean else mean
+        self.history.periods[self.count - 1] = self.period

@@ -16,7 +16,7 @@ from stewart_estimation.estimation.ukf.step_motion import Motion
 from stewart_estimation.kinematics.inverse import nearest_coordinates
 from stewart_estimation.model import leg_errors
 from stewart_estimation.model.leg_errors import LegErrorModel, flex_of
-from stewart_estimation.model.loads import leg_loads
+from stewart_estimation.model.loads import LoadModel, leg_loads, load_model
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 from stewart_estimation.numerics.rotation import dot
@@ -53,6 +53,7 @@ class LegCorrections(NamedTuple):
     backlash_square: Array  # of half the backlash that is crossed as a leg reverses
     creep: Array  # see `side_of`
     errors: LegErrorModel
+    loading: LoadModel
     loads: Array  # at the last correction
 
 
@@ -71,7 +72,7 @@ def corrected(
     if errors.needs_load:
         turning = motion.specific_force, motion.rate, motion.angular_acceleration
         corrections.loads[:] = leg_loads(
-            errors.loads, motion.position, motion.orientation, *turning
+            corrections.loading, motion.position, motion.orientation, *turning
         )
     # Three times the velocity's own variance, which leaves room for that of the turning.
     x, y, z = floats(belief.covariance[VELOCITY, VELOCITY])
@@ -114,6 +115,7 @@ class LegInput:
             backlash_square=reverses * (legs.backlash / 2) ** 2,
             creep=CREEP / self._geometry.metres_per_unit,
             errors=leg_errors.leg_error_model(self._geometry, legs),
+            loading=load_model(self._geometry, legs.payload_centre, legs.payload_inertia),
             loads=np.zeros(6),
         )
         # Whether a reading cannot be taken before the filter has found the loads of the last.

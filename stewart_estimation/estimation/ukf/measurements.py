@@ -43,7 +43,7 @@ def measure_legs(
     state, (points, root) = belief.state, sigma_points(belief.covariance)
     arms = matrix_of(state.orientation).dot(joints)
     struts = np.array(state.position).reshape(3, 1) + arms - legs.lower_joints
-    moved = (struts + displacements(points, arms)).reshape(13, 18)
+    moved = struts.ravel() + displacements(points, arms)
     lengths = np.sqrt((moved * moved).dot(_SUM_OF_AXES))
     excess, by_pose, linearisation_error = regress(
         (lengths - legs.lengths) / legs.transmissions, root

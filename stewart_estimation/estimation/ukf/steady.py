@@ -66,35 +66,27 @@ class Parts(NamedTuple):
     publishing: Publishing
 
 
-class Inputs(NamedTuple):
-    stamps: Array  # s; each is to get an estimate
-    last_stamp: float  # that got one
-    imu_count: int
-    leg_times: Array  # of the readings that the horizon has yet to reach
-    leg_coordinates: Array
-    unmarked: Array  # the stamps at which the horizon is to stop, and mark the track
-
-
-class Outputs(NamedTuple):
-    """A row for each stamp."""
-
-    values: Array
-    covariances: Array
-    innovations: Array  # (n, 2, 6): of the newest legs, and their variances
-
-
 @kernel
 def run(
-    pinned: list[Parts], horizon: Snapshot, inputs: Inputs
-) -> tuple[Snapshot, Outputs, int, int, int]:
-    """Also gives how many stamps are done, how many legs are taken, and how many are marked."""
-    parts, count = unpinned(pinned), len(inputs.stamps)
-    outputs = Outputs(np.empty((count, 25)), np.empty((count, 18, 18)), np.empty((count, 2, 6)))
-    leg_times, unmarked = floats(inputs.leg_times), floats(inputs.unmarked)
-    last_stamp, has_track = inputs.last_stamp, len(parts.track.marks.times) > 0
+    pinned: list[Parts],
+    horizon: Snapshot,
+    stamps: Array,  # s; each is to get an estimate
+    last_stamp: float,  # that got one
+    imu_count: int,
+    waiting: tuple[Array, Array],  # the times and coordinates of legs beyond the horizon
+    stops: Array,  # the stamps at which the horizon is to stop, and mark the track
+    outputs: tuple[Array, Array, Array],
+) -> tuple[Snapshot, int, int, int]:
+    """Also gives how many stamps are done, how many legs are taken, and how many are marked.
+
+    `outputs` get a row for each stamp: the values, the covariance, and the newest legs'
+    innovations above their variances.
+    """
+    parts, (times, coordinates) = unpinned(pinned), waiting
+    leg_times, unmarked, has_track = floats(times), floats(stops), len(parts.track.marks.times) > 0
     done = taken = marked = arrived = 0
-    for time in floats(inputs.stamps):
-        rows, latest_legs = inputs.imu_count, time - parts.corrections.delay
+    for time in floats(stamps):
+        rows, latest_legs = imu_count, time - parts.corrections.delay
         while parts.imu.times[rows - 1] > time:
             rows -= 1
         while arrived < len(leg_times) and leg_times[arrived] <= latest_legs:
@@ -108,13 +100,11 @@ def run(
             if end == math.inf:
                 break
             if has_track and is_full(parts.track):
-                return horizon, outputs, done, taken, marked
+                return horizon, done, taken, marked
             if has_legs:
-                horizon, has_passed = _advance(
-                    parts, horizon, imu, end, inputs.leg_coordinates[taken]
-                )
+                horizon, has_passed = _advance(parts, horizon, imu, end, coordinates[taken])
                 if not has_passed:
-                    return horizon, outputs, done, taken, marked
+                    return horizon, done, taken, marked
                 taken += 1
             else:
                 horizon = _advance_without_legs(parts, horizon, imu, end)
@@ -124,8 +114,8 @@ def run(
 
         present, is_predicted = horizon, horizon.time < time - SAME_TIME or taken < arrived
         if is_predicted:
-            waiting = inputs.leg_times[taken:arrived], inputs.leg_coordinates[taken:arrived]
-            present, has_passed = _predict(parts, horizon, imu, time, waiting[0], waiting[1])
+            ahead = times[taken:arrived], coordinates[taken:arrived]
+            present, has_passed = _predict(parts, horizon, imu, time, ahead[0], ahead[1])
             if not has_passed:
                 break
         values, covariance = _estimate(parts, present, imu, time - last_stamp)
@@ -133,12 +123,12 @@ def run(
             restore_biases(values, covariance, horizon.belief)
         if is_lost(parts.publishing, values, covariance):
             break
-        outputs.values[done], outputs.covariances[done] = values, covariance
-        outputs.innovations[done, 0], outputs.innovations[done, 1] = present.innovation
+        outputs[0][done], outputs[1][done] = values, covariance
+        outputs[2][done, 0], outputs[2][done, 1] = present.innovation
         done, last_stamp = done + 1, time
         if has_lasted(parts.misfit):
             break
-    return horizon, outputs, done, taken, marked
+    return horizon, done, taken, marked
 
 
 @inline_kernel

@@ -28,12 +28,14 @@ _SHIFT = _BENDS.sum(axis=0) / _GAMMA
 _MEAN = _CENTRE[0] + _SHIFT
 _RESIDUALS = np.vstack([_BENDS, np.sqrt(BETA - ALPHA**2) * _SHIFT])
 
-# To second order, an attitude error e turns by I + [e] + [e]² / 2. Products with these tables give
-# that for all points at once: e's nine pairs of components, and the entries of [e] and [e]² / 2.
-_TURN, _AXES = np.eye(6)[:, ATTITUDE], skew(np.eye(3))
+# To second order, an error of position d and of attitude e moves an arm's tip by [T | d] (arm, 1),
+# with T = [e] + [e]² / 2. Products with these tables give that 3 × 4 matrix for all points at once:
+# e's nine pairs of components, and the entries of [[e] | d] and of [[e]² / 2 | 0].
+_TURN, _AXES = np.eye(6)[:, ATTITUDE], np.pad(skew(np.eye(3)), ((0, 0), (0, 0), (0, 1)))
 _FIRST, _SECOND = _TURN @ np.repeat(np.eye(3), 3, axis=1), _TURN @ np.tile(np.eye(3), 3)
-_LINEAR = _TURN @ _AXES.reshape(3, 9)
-_QUADRATIC = (_AXES[:, None] @ _AXES).reshape(9, 9) / 2
+_LINEAR = np.vstack([np.eye(12)[3::4], _AXES.reshape(3, 12)])
+_QUADRATIC = (_AXES[:, None, :, :3] @ _AXES).reshape(9, 12) / 2
+_ONES = np.ones((1, 6))
 
 
 @kernel
@@ -45,9 +47,9 @@ def sigma_points(covariance: Array) -> tuple[Array, Array]:
 
 @kernel
 def displacements(points: Array, arms: Array) -> Array:
-    """How far each point moves the tips of the body's `arms`, (3, k): (13, 3, k)."""
-    turns = points.dot(_LINEAR) + (points.dot(_FIRST) * points.dot(_SECOND)).dot(_QUADRATIC)
-    return turns.reshape(39, 3).dot(arms).reshape(13, 3, -1) + points[:, :3, np.newaxis]
+    """How far each point moves the tips of the body's six `arms`, (3, 6): (13, 18)."""
+    moves = points.dot(_LINEAR) + (points.dot(_FIRST) * points.dot(_SECOND)).dot(_QUADRATIC)
+    return moves.reshape(39, 4).dot(np.concatenate((arms, _ONES))).reshape(13, 18)
 
 
 @kernel
