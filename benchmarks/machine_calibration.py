@@ -1,6 +1,7 @@
 """What `calibrate machine` gains: each machine is calibrated on one log and judged on another.
 
-python benchmarks/machine_calibration.py [--profile excite] [--seconds 120] [--seed 0] [CASE...]
+python benchmarks/machine_calibration.py [--profile excite] [--seconds 120] [--seed 0]
+    [--judged-on multisine] [CASE...]
 """
 
 import argparse
@@ -80,6 +81,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE")
     parser.add_argument("--profile", default="excite", help="of the log that is calibrated on")
+    parser.add_argument("--judged-on", default="multisine", help="the other log's profile")
     parser.add_argument("--seconds", type=float, default=120.0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--real", nargs=2, metavar=("LOG", "CONFIG"), help="judged on itself")
@@ -93,7 +95,8 @@ def main() -> None:
     for name in arguments.cases or cases:
         config, record = cases[name]
         log = record(config, arguments.profile, arguments.seconds, seed)
-        _report(name, config, log, record(config, "multisine", _JUDGED, seed + 1), _SETTLED)
+        other = record(config, arguments.judged_on, _JUDGED, seed + 1)
+        _report(name, config, log, other, _SETTLED)
 
 
 if __name__ == "__main__":

@@ -168,3 +168,11 @@ def test_a_payload_that_changes_after_the_calibration_shows_in_the_covariance(sr
     config = srs.updated(known | built)
     errors, stddevs = errors_and_stddevs(fuse(config, simulate(config, "multisine", 20)), 12)
     assert (lengths(errors - errors.mean(axis=0)) < 3 * lengths(stddevs)).all()
+
+
+def test_knocks_do_not_make_a_calibrated_machine_learn_its_flaws_anew():
+    config = load_config(resource_path("config/srs_calibrated.yaml"))
+    log = simulate(config, "excite", 9, seed=1, actuators=True)
+    free, held = (fuse(config.updated({"fuser.learn_flaws": on}), log) for on in (True, False))
+    assert free.fuser.status().values["accelerometer noise factor"] > 1000
+    assert (free.rms(5) < 1.05 * held.rms(5)).all()

@@ -20,22 +20,28 @@ _DELAYS_TIME = 10.0  # s more, in which delays that are already tracked may mend
 
 class Misfit(NamedTuple):
     least_factor: float
+    is_calibrated: bool
     patience: float  # s
     lasted: Array  # one number, in s
 
 
 def misfit_watch(config: Config) -> Misfit:
     fuser, legs = config.fuser, config.legs
-    least = _MISFIT_IF_CALIBRATED if legs.model_error.any() else _MISFIT
+    is_calibrated = bool(legs.model_error.any())
+    least = _MISFIT_IF_CALIBRATED if is_calibrated else _MISFIT
     learns = fuser.adaptive and fuser.learn_flaws and legs.source == "sensor"
     patience = _MISFIT_TIME + (_DELAYS_TIME if fuser.track_delay else 0.0)
-    return Misfit(least if learns else math.inf, patience, np.zeros(1))
+    return Misfit(least if learns else math.inf, is_calibrated, patience, np.zeros(1))
 
 
 @kernel
 def follow_misfit(misfit: Misfit, noise: Noise, imu: ImuSamples, interval: float) -> None:
     """It lasts while a sensor needs far more noise than is stated, and its samples show none."""
-    for sensor in range(2):
+    # Legs knock as they cross their backlash. Once that is calibrated, the knocks hold nothing
+    # more to learn, and as regressors they make the other flaws' estimates run away.
+    is_rough = imu.roughness[0] * imu.period > _MISFIT * noise.loudest[0]
+    is_knocking = misfit.is_calibrated and is_rough and noise.factors[0] > misfit.least_factor
+    for sensor in range(0 if is_knocking else 2):
         if noise.factors[sensor] > misfit.least_factor and not noise.is_coasting:
             variance = noise.imu[3 * sensor] / imu.period
             if not variance / _MISFIT < imu.roughness[sensor] < variance * _MISFIT:
