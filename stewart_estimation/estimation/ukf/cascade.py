@@ -24,8 +24,7 @@ from stewart_estimation.estimation.ukf.track import Track, new_track
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.numerics.compiler import accelerated, pinned
 
-_NO_TRACK, _NO_LEGS = new_track(0, 9, 9), np.empty((0, 6))
-_TIME, _COORDINATES, _IS_USUAL = map(operator.attrgetter, ("time", "coordinates", "is_usual"))
+_NO_TRACK = new_track(0, 9, 9)
 
 
 class Stamp(NamedTuple):
@@ -71,11 +70,10 @@ class Cascade:
     def steady_estimates(self, stamps: list[Stamp]) -> list[Estimate]:
         """For as many of the first stamps as need no decision; see `steady.py`."""
         horizon, readings = self.horizon, self._legs.arrived(stamps[-1].time)
-        if not (horizon.is_steady and all(map(_IS_USUAL, readings))):
+        if not (horizon.is_steady and all(legs.is_usual for legs in readings)):
             return []
-        times, count = list(map(_TIME, stamps)), len(stamps)
+        times, count = [stamp.time for stamp in stamps], len(stamps)
         unmarked = self._unmarked(times)
-        coordinates = np.array(list(map(_COORDINATES, readings))) if readings else _NO_LEGS
         outputs = np.empty((count, 25)), np.empty((count, 18, 18)), np.empty((count, 2, 6))
         snapshot, done, taken, marked = self._run(
             self._parts(),
@@ -83,7 +81,8 @@ class Cascade:
             np.array(times),
             self._last_stamp,
             self._imu.count,
-            (np.array(list(map(_TIME, readings))), coordinates),
+            np.array([legs.time for legs in readings]),
+            np.array([legs.coordinates for legs in readings]).reshape(-1, 6),
             np.array(unmarked),
             outputs,
         )

@@ -36,19 +36,27 @@ def misfit_watch(config: Config) -> Misfit:
 
 @kernel
 def follow_misfit(misfit: Misfit, noise: Noise, imu: ImuSamples, interval: float) -> None:
-    """It lasts while a sensor needs far more noise than is stated, and its samples show none."""
+    if _shows_a_flaw(misfit, noise, imu):
+        misfit.lasted[0] += interval
+    elif misfit.lasted[0] > 0:
+        misfit.lasted[0] -= interval / 4
+
+
+@kernel
+def _shows_a_flaw(misfit: Misfit, noise: Noise, imu: ImuSamples) -> bool:
+    """Whether a sensor needs far more noise than is stated, and its samples show none."""
     # Legs knock as they cross their backlash. Once that is calibrated, the knocks hold nothing
     # more to learn, and as regressors they make the other flaws' estimates run away.
     is_rough = imu.roughness[0] * imu.period > _MISFIT * noise.loudest[0]
     is_knocking = misfit.is_calibrated and is_rough and noise.factors[0] > misfit.least_factor
-    for sensor in range(0 if is_knocking else 2):
-        if noise.factors[sensor] > misfit.least_factor and not noise.is_coasting:
+    if is_knocking or noise.is_coasting:
+        return False
+    for sensor in range(2):
+        if noise.factors[sensor] > misfit.least_factor:
             variance = noise.imu[3 * sensor] / imu.period
             if not variance / _MISFIT < imu.roughness[sensor] < variance * _MISFIT:
-                misfit.lasted[0] += interval
-                return
-    if misfit.lasted[0] > 0:
-        misfit.lasted[0] -= interval / 4
+                return True
+    return False
 
 
 @kernel

@@ -73,7 +73,8 @@ def run(
     stamps: Array,  # s; each is to get an estimate
     last_stamp: float,  # that got one
     imu_count: int,
-    waiting: tuple[Array, Array],  # the times and coordinates of legs beyond the horizon
+    waiting: Array,  # the times of the legs that the horizon has yet to reach
+    coordinates: Array,  # of those legs
     stops: Array,  # the stamps at which the horizon is to stop, and mark the track
     outputs: tuple[Array, Array, Array],
 ) -> tuple[Snapshot, int, int, int]:
@@ -82,8 +83,9 @@ def run(
     `outputs` get a row for each stamp: the values, the covariance, and the newest legs'
     innovations above their variances.
     """
-    parts, (times, coordinates) = unpinned(pinned), waiting
-    leg_times, unmarked, has_track = floats(times), floats(stops), len(parts.track.marks.times) > 0
+    parts, leg_times, unmarked = unpinned(pinned), floats(waiting), floats(stops)
+    value_rows, covariance_rows, innovation_rows = outputs
+    has_track = len(parts.track.marks.times) > 0
     done = taken = marked = arrived = 0
     for time in floats(stamps):
         rows, latest_legs = imu_count, time - parts.corrections.delay
@@ -114,7 +116,7 @@ def run(
 
         present, is_predicted = horizon, horizon.time < time - SAME_TIME or taken < arrived
         if is_predicted:
-            ahead = times[taken:arrived], coordinates[taken:arrived]
+            ahead = waiting[taken:arrived], coordinates[taken:arrived]
             present, has_passed = _predict(parts, horizon, imu, time, ahead[0], ahead[1])
             if not has_passed:
                 break
@@ -123,8 +125,8 @@ def run(
             restore_biases(values, covariance, horizon.belief)
         if is_lost(parts.publishing, values, covariance):
             break
-        outputs[0][done], outputs[1][done] = values, covariance
-        outputs[2][done, 0], outputs[2][done, 1] = present.innovation
+        value_rows[done], covariance_rows[done] = values, covariance
+        innovation_rows[done, 0], innovation_rows[done, 1] = present.innovation
         done, last_stamp = done + 1, time
         if has_lasted(parts.misfit):
             break
