@@ -7,6 +7,7 @@ from itertools import permutations, product
 
 import numpy as np
 
+from stewart_estimation.estimation.comparison.wahba import best_rotation
 from stewart_estimation.estimation.diagnosis import imu_cure
 from stewart_estimation.estimation.diagnosis.advice import Mistake
 from stewart_estimation.estimation.diagnosis.agreement import (
@@ -135,11 +136,8 @@ def _turns(pairing: Pairing, order: Array, is_plain: bool) -> list[Array | None]
         # Gravity, which a bias spoils, settles what the motion leaves open; and then the config.
         matches[0] += 0.02 * np.outer(up, force) / (np.linalg.norm(up) * np.linalg.norm(force) or 1)
         for signs in _SIGNS[:1] if is_plain else _SIGNS:
-            left, sizes, right = np.linalg.svd(np.tensordot(signs, matches, 1) + 1e-4 * np.eye(3))
-            handed = np.ones_like(sizes)
-            handed[:, 2] = np.sign(np.linalg.det(left @ right))
-            best = np.sum(sizes * handed, axis=1).argmax()
-            mountings.append(squared_up(stated @ (left[best] * handed[best]) @ right[best]))
+            turns, fits = best_rotation(np.tensordot(signs, matches, 1) + 1e-4 * np.eye(3))
+            mountings.append(squared_up(stated @ turns[fits.argmax()]))
     kept = [stated]
     for mounting in mountings:
         if all(turn_between(mounting, other) > _LEAST_TURN for other in kept):
