@@ -33,6 +33,14 @@ ROWS = {
         "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
         "Check both topics.",
     ),
+    "imu_attitude_only": (
+        "The IMU's messages hold no acceleration and no rate.",
+        "Switch on the device's raw accelerometer and gyroscope output.",
+    ),
+    "imu_marked_absent": (
+        "The IMU's messages hold data, but a covariance of -1 marks it as absent.",
+        "Have the driver write 0 there.",
+    ),
     "{}_clipping": (
         "A channel of that sensor has reached the end of its range.",
         "Choose a wider range in the driver.",
