@@ -10,6 +10,7 @@ import yaml
 
 from stewart_estimation.config.kalibr import remarks
 from stewart_estimation.config.machine import Config
+from stewart_estimation.config.schema import without_derived
 from stewart_estimation.config.yaml_text import read_yaml
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.status import Finding, Level
@@ -133,7 +134,7 @@ def load_config(path: str | Path | None = None) -> Config:
 def format_config(config: Config) -> str:
     """The whole config as a parameter file that `load_config` and ROS both read."""
     tree: dict[str, Any] = {}
-    for name, value in config.to_parameters().items():
+    for name, value in without_derived(config).items():
         *groups, key = name.split(".")
         branch = tree
         for group in groups:

@@ -61,6 +61,9 @@ class Config(Section):
     hardware: HardwareConfig = subsection(HardwareConfig)
     simulation: SimulationConfig = subsection(SimulationConfig)
 
+    def _check(self) -> None:
+        schema.fill_derived(self)
+
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> "Config":
         """From dotted names, such as `{"geometry.base_radius": 0.5, ...}`."""
@@ -72,4 +75,4 @@ class Config(Section):
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with some values changed, by dotted name."""
-        return self.from_parameters({**self.to_parameters(), **changes})
+        return self.from_parameters({**schema.without_derived(self), **changes})

@@ -36,7 +36,8 @@ def format_reference() -> str:
         lines.append("|---|---|---|---|")
         for key, declared in members:
             form = declared.form + (f" ({declared.unit})" if declared.unit else "")
-            cells = [f"`{key}`", form, _cell(declared.default), declared.description]
+            default = "derived" if declared.derive else _cell(declared.default)
+            cells = [f"`{key}`", form, default, declared.description]
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
         lines.append("")
     return "\n".join(lines)

@@ -1,10 +1,12 @@
-"""One declaration of each parameter gives its default, validation, descriptor and reference."""
+"""Declares each parameter once: its default, validation, ROS descriptor and documentation."""
 
 import difflib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from functools import reduce
 from numbers import Real
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,7 +21,12 @@ _KIND_NAMES = {float: "number", int: "whole number", bool: "true or false", str:
 
 @dataclass(frozen=True)
 class Parameter:
-    """What one key may hold. `shape` is () for one value; -1 in it means any length."""
+    """What one key may hold.
+
+    `shape` is () for one value, and -1 in it means any length. With `one_for_all`, one value may
+    stand for the whole list. `derive` takes the whole config and gives the value of a key that the
+    user left out, for a default that depends on other keys.
+    """
 
     kind: type
     default: Any
@@ -31,6 +38,7 @@ class Parameter:
     at_least: float | None = None
     at_most: float | None = None
     choices: tuple[str, ...] = ()
+    derive: Callable[[Any], Any] | None = None
 
     @property
     def form(self) -> str:
@@ -98,7 +106,7 @@ def _convert(value: Any, kind: type) -> Any:
     if isinstance(value, bool) or not isinstance(value, (Real, str)):
         return None
     if isinstance(value, str):
-        value = value.replace("−", "-")  # as pasted from a paper
+        value = value.replace("−", "-")  # the typographic minus, as pasted from a paper
     try:
         number = float(value)
     except (ValueError, OverflowError):
@@ -133,7 +141,7 @@ class Section:
         self._check()
 
     def _check(self) -> None:
-        """Rules that span several keys."""
+        """Check the rules that involve several keys."""
 
 
 def declared_parameters(cls: type[Section], prefix: str = "") -> Iterator[tuple[str, Parameter]]:
@@ -177,6 +185,42 @@ def _build(cls: type[S], values: Mapping[str, Any], prefix: str) -> S:
         return cls(**arguments)
     except ConfigError as error:
         raise ConfigError(f"{prefix}{error}") from None
+
+
+def fill_derived(root: Section) -> None:
+    """Give each key that has `derive`, and that the user left out, its derived value."""
+    for name, declared in _derived_parameters(type(root)):
+        *groups, key = name.split(".")
+        section = reduce(getattr, groups, root)
+        if getattr(section, key) is None:
+            object.__setattr__(section, key, _derived_value(root, declared))
+
+
+def is_derived(root: Section, name: str) -> bool:
+    """Whether the key with this dotted name holds its derived default, and not a user's value.
+
+    The values are compared, so the answer survives a copy through `flatten` or ROS parameters.
+    """
+    declared = dict(_derived_parameters(type(root)))[name]
+    return np.array_equal(attrgetter(name)(root), _derived_value(root, declared))
+
+
+def without_derived(root: Section) -> dict[str, Any]:
+    """`flatten`, without derived defaults: a file or a changed copy must derive them again."""
+    values = flatten(root)
+    for name, _ in _derived_parameters(type(root)):
+        if is_derived(root, name):
+            del values[name]
+    return values
+
+
+def _derived_parameters(cls: type[Section]) -> list[tuple[str, Parameter]]:
+    return [(name, declared) for name, declared in declared_parameters(cls) if declared.derive]
+
+
+def _derived_value(root: Section, declared: Parameter) -> Any:
+    assert declared.derive is not None
+    return declared.parse(declared.derive(root))
 
 
 def flatten(section: Section, prefix: str = "") -> dict[str, Any]:

@@ -5,12 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.simulation import ActuatorConfig
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 
 _LAGS = 4
-_USUAL_MAX_SPEED = {"m": 2.0, "rad": 10.0}  # a second: a fast ball screw, and a hobby servo
 
 
 class Motors(Protocol):
@@ -22,10 +20,6 @@ class Motors(Protocol):
 
     def forget(self, before: float) -> None:
         """Free what only a reading before this time would need."""
-
-
-def max_speed(config: Config) -> float:
-    return config.simulation.actuator.max_speed or _USUAL_MAX_SPEED[config.geometry.unit]
 
 
 def actuator_response(actuator: ActuatorConfig, hertz: ArrayLike, command_rate: float) -> Array:
@@ -43,8 +37,8 @@ class Actuators:
     timing, value, rate and acceleration stay continuous and agree with each other.
     """
 
-    def __init__(self, actuator: ActuatorConfig, coordinates: Array, speed: float) -> None:
-        self._config, self._max_speed = actuator, speed
+    def __init__(self, actuator: ActuatorConfig, coordinates: Array) -> None:
+        self._config = actuator
         # In a segment, a leg is its ramp's steady response plus cubic(t) * exp(-t / time_constant).
         derivative = np.diag([1.0, 2.0, 3.0], 1) - np.eye(_LAGS) / actuator.time_constant
         self._derivatives = np.stack([np.linalg.matrix_power(derivative, n) for n in range(_LAGS)])
@@ -57,7 +51,7 @@ class Actuators:
     def command(self, time: float, coordinates: Array) -> None:
         held = self._segments[-1][0]
         start = max(self._starts[-1], self._read_until)
-        travel_time = np.abs(coordinates - held).max() / self._max_speed
+        travel_time = np.abs(coordinates - held).max() / self._config.max_speed
         end = max(time + self._config.latency, start + max(travel_time, 1e-6))
         self._begin_segment(start, held, (coordinates - held) / (end - start))
         self._begin_segment(end, coordinates, np.zeros(6))

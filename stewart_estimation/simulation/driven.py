@@ -9,7 +9,7 @@ from stewart_estimation.kinematics.commands import commanded_readings
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
-from stewart_estimation.simulation.actuators import Actuators, Motors, max_speed
+from stewart_estimation.simulation.actuators import Actuators, Motors
 from stewart_estimation.simulation.as_built import true_value
 from stewart_estimation.simulation.linkage import Linkage
 from stewart_estimation.simulation.servos import SimulatedServos
@@ -34,7 +34,7 @@ class DrivenMachine:
         self._motors: Motors = (
             SimulatedServos(config, transmission.home)
             if has_servos
-            else Actuators(config.simulation.actuator, transmission.home, max_speed(config))
+            else Actuators(config.simulation.actuator, transmission.home)
         )
         self._legs = None if transmission.is_perfect else DrivenLegs(transmission, self._motors)
         self._look_ahead = LOOK_AHEAD * (has_servos + (self._legs is not None))

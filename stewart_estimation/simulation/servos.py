@@ -4,7 +4,6 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.numerics.arrays import Array
-from stewart_estimation.simulation.actuators import max_speed
 from stewart_estimation.simulation.as_built import true_value
 from stewart_estimation.simulation.stepped import STEP, SteppedSignal
 
@@ -18,7 +17,7 @@ class SimulatedServos:
             for name in ("delay", "gain", "dead_band", "time_constant")
         )
         self._closing = -np.expm1(-STEP / np.maximum(time_constant, 1e-12))  # of the error, a step
-        self._longest_step = STEP * max_speed(config)
+        self._longest_step = STEP * config.simulation.actuator.max_speed
         self._stalls = config.simulation.faults.servo_stalls
         self._home = self._place = home
         self._stamps, self._commands = [-np.inf], [home]

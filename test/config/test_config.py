@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from stewart_estimation import Config, ConfigError, leg_lengths, load_config
 from stewart_estimation.config.file import format_config
-from support.machines import MACHINES
+from support.machines import MACHINES, shipped
 
 CIRCLES = {
     "geometry.base_radius": 1.65,
@@ -60,3 +60,15 @@ def test_a_wrong_value_is_named_with_its_cure(changes, message):
 def test_a_written_config_reads_back_unchanged(name, tmp_path):
     (tmp_path / "machine.yaml").write_text(format_config(MACHINES[name]), encoding="utf-8")
     assert load_config(tmp_path / "machine.yaml").to_parameters() == MACHINES[name].to_parameters()
+
+
+def test_a_derived_default_follows_the_machine_and_is_not_written():
+    key, cranks = "simulation.actuator.max_speed", shipped("desktop_servo")
+    assert cranks.to_parameters()[key] == cranks.simulation.actuator.max_speed == 10.0
+    copy = Config.from_parameters(cranks.to_parameters())
+    assert "max_speed" not in format_config(copy)
+    as_linear = {f"geometry.{name}": None for name in ("axes", "cranks", "rod_length")}
+    as_linear |= {"geometry.leg_type": "linear", "geometry.leg_min": 0.1, "geometry.leg_max": 0.3}
+    assert copy.updated(as_linear).to_parameters()[key] == 2.0
+    stated = cranks.updated({key: 3.0}).updated(as_linear)
+    assert stated.to_parameters()[key] == 3.0 and "max_speed: 3.0" in format_config(stated)

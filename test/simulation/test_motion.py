@@ -46,7 +46,7 @@ def test_a_profile_shrinks_to_fit_a_short_stroke():
 def test_actuators_match_scipys_simulation_and_their_stated_response(srs):
     actuator, times = srs.simulation.actuator, np.arange(0, 2, 0.01)
     commands = 0.01 * np.sin(2 * np.pi * 2 * times)
-    legs = Actuators(actuator, np.zeros(6), speed=2.0)
+    legs = Actuators(actuator, np.zeros(6))
     for time, command in zip(times, commands, strict=True):
         legs.command(time, np.full(6, command))
     lengths = legs.read(times + actuator.latency)[0, :, 0]

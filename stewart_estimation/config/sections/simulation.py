@@ -9,6 +9,8 @@ from stewart_estimation.config.sections.simulated_faults import FaultsConfig, Si
 from stewart_estimation.config.sections.simulated_vision import SimulatedVisionConfig
 from stewart_estimation.numerics.arrays import Array
 
+_USUAL_MAX_SPEED = {"m": 2.0, "rad": 10.0}  # per second: a fast ball screw, and a hobby servo
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ActuatorConfig(Section):
@@ -22,12 +24,13 @@ class ActuatorConfig(Section):
         unit="s",
         at_least=0.0,
     )
-    max_speed: float | None = parameter(
+    max_speed: float = parameter(
         float,
         None,
-        "A leg's highest speed, a servo's too. Unset, it is 2 m/s, or 10 rad/s for a crank.",
+        "The highest speed of a leg or a servo. Default: 2 m/s, or 10 rad/s for a crank.",
         unit="m/s or rad/s",
         above=0.0,
+        derive=lambda config: _USUAL_MAX_SPEED[config.geometry.unit],
     )
 
 
