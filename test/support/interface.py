@@ -3,10 +3,20 @@
 import argparse
 import ast
 import re
+from functools import cache
 from pathlib import Path
+
+import yaml
 
 import stewart_estimation
 from stewart_estimation.cli._main import _parser
+
+
+def released(kind):
+    """The names of one kind, such as "flags", in all releases."""
+    files = Path(__file__).parents[1].glob("compatibility/version_*/interface.yaml")
+    lists = (yaml.safe_load(file.read_text(encoding="utf-8")).get(kind, []) for file in files)
+    return {name for names in lists for name in names}
 
 
 def flags(parser=None, command="stewart"):
@@ -23,6 +33,7 @@ def flags(parser=None, command="stewart"):
     return found
 
 
+@cache
 def texts():
     """Every text in the source, with {} for what is filled in."""
     found = set()

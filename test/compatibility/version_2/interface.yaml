@@ -1,0 +1,154 @@
+# What commit 816e8eb added to ../version_1/interface.yaml.
+flags:
+- stewart calibrate machine
+- stewart calibrate machine --bag-time
+- stewart calibrate machine --column
+- stewart calibrate machine --config
+- stewart calibrate machine --json
+- stewart calibrate machine --no-header
+- stewart calibrate machine --out
+- stewart calibrate machine --report
+- stewart calibrate machine --shift
+- stewart calibrate machine --topic
+- stewart calibrate machine --unit
+- stewart demo --profile excite
+- stewart device --profile excite
+- stewart simulate --profile excite
+parameters:
+- geometry.leg_type
+- geometry.axes
+- geometry.cranks
+- geometry.rod_length
+- geometry.tolerance
+- geometry.crank_length
+- geometry.crank_heading
+- legs.source
+- legs.delay
+- legs.scale
+- legs.screw_lead
+- legs.periodic_error
+- legs.backlash
+- legs.backlash_follows
+- legs.backlash_transition
+- legs.flex
+- legs.flex_time_constant
+- legs.payload_centre
+- legs.payload_inertia
+- legs.servo_delay
+- legs.servo_time_constant
+- legs.servo_gain
+- legs.servo_dead_band
+- legs.servo_dead_band_on
+- legs.model_error
+- legs.model_error_time
+- legs.accuracy
+- imu.scale
+- imu.accelerometer_misalignment
+- imu.gyroscope_misalignment
+- imu.time_constant
+- inputs.shed_load
+- fuser.learn_flaws
+- vision.tracker_in_base
+- vision.target_in_platform
+- hardware.settle_time
+- hardware.allow_open_loop
+- hardware.ros2_control.controller
+- simulation.imu.accelerometer_noise_density
+- simulation.imu.gyroscope_noise_density
+- simulation.faults.servo_stalls
+- simulation.as_built.axes
+- simulation.as_built.cranks
+- simulation.as_built.rod_length
+- simulation.as_built.home
+- simulation.as_built.leg_resolution
+- simulation.as_built.leg_stddev
+- simulation.as_built.leg_delay
+- simulation.as_built.leg_scale
+- simulation.as_built.screw_lead
+- simulation.as_built.periodic_error
+- simulation.as_built.backlash
+- simulation.as_built.flex
+- simulation.as_built.payload_centre
+- simulation.as_built.payload_inertia
+- simulation.as_built.servo_delay
+- simulation.as_built.servo_time_constant
+- simulation.as_built.servo_gain
+- simulation.as_built.servo_dead_band
+- simulation.as_built.imu_scale
+- simulation.as_built.accelerometer_misalignment
+- simulation.as_built.gyroscope_misalignment
+- simulation.as_built.imu_time_constant
+- simulation.as_built.imu_filter_order
+- simulation.as_built.vibration
+- simulation.as_built.tracker_in_base
+- simulation.as_built.target_in_platform
+finding codes:
+- angle_units
+- backlash
+- backlog
+- bag_count
+- behind
+- clock_stepped
+- clocks
+- constant
+- dead_centre
+- delay_drifts
+- flex
+- frames_and_cameras
+- gain
+- hold_displaced
+- hunting
+- imu_gap
+- imu_half_missing
+- imu_repeats
+- joints_held
+- late {}
+- layout
+- left_out
+- leg_jumped
+- leg_noise
+- leg_stuck
+- legs_far_out_of_stroke
+- legs_late
+- legs_leapt
+- legs_lost_zero
+- legs_out_of_stroke
+- legs_repeats
+- legs_reversed
+- legs_second_source
+- limit
+- long_log
+- no_feedback
+- no_gain
+- no_improvement
+- no_stream
+- no_tolerance
+- not_white
+- outliers
+- overloaded
+- pose_apart
+- poses_left_out
+- quantised
+- reading_rejected
+- sag_in_geometry
+- silent {}
+- stamp_outlier
+- still_part
+- still_poses
+- too_short
+- tracker_frames
+- unidentified
+- unmatched_block
+- unused_key
+- unused_pose
+- unused_table
+- vibration
+- '{}_bursts'
+- '{}_clipping'
+- '{}_misfit'
+- '{}_stale'
+- '{}_units'
+diagnostic keys:
+- backlogs dropped
+- longest wait (s)
+- messages shed

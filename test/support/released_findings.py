@@ -1,0 +1,379 @@
+"""Inputs that provoke each released finding, using only the commands and the Python API.
+
+Each scenario takes a scratch folder and gives the codes that it saw. `SCENARIOS` maps its name to
+the codes that it must give.
+"""
+
+import html
+import json
+from dataclasses import replace
+from functools import cache
+from unittest import mock
+
+import numpy as np
+
+import stewart_estimation as se
+from stewart_estimation.config.file import format_config
+from stewart_estimation.logs.csv_log import write_log
+from stewart_estimation.model.log import Log, Series
+from stewart_estimation.model.status import Finding
+from support.command_line import stewart
+from support.machines import shipped
+
+SCENARIOS = {}
+SRS, CRANKS = se.load_config(), shipped("desktop_servo")
+NAN = np.nan
+_MAKE_FINDING = Finding.__init__
+
+
+def provokes(codes, scenario):
+    SCENARIOS[codes] = scenario
+
+
+@cache
+def simulated(profile="multisine", seconds=8.0, config=SRS):
+    log = se.simulate(config, profile, seconds, seed=1)
+    return Log(legs=log.legs, imu=log.imu, command=log.command)
+
+
+def moving(seconds=3.0):
+    """The end of a run, when the motion has faded in."""
+    streams = simulated().streams().items()
+    return Log(**{name: s.select(s.seconds() >= 8.0 - seconds) for name, s in streams})
+
+
+def changed(log, stream, change=None, stamps=None, rows=slice(None)):
+    """`change(values, t)` and `stamps(stamps_ns)` give new ones; t counts from the first sample."""
+    series = getattr(log, stream)
+    values, stamps_ns = series.values, series.stamps_ns
+    values = change(values, series.seconds(stamps_ns[0])[:, None]) if change else values
+    new = Series(stamps(stamps_ns) if stamps else stamps_ns, values).select(rows)
+    return replace(log, **{stream: new})
+
+
+def leg(number, value=1.0):
+    return np.where(np.arange(6) == number - 1, value, 0.0)
+
+
+def noise(values, size):
+    return values + np.random.default_rng(0).normal(size=values.shape) * size
+
+
+def command(*words, log=None, keys=None, config=SRS, files=None, report=False):
+    """A scenario that runs `stewart WORDS LOG --json`. `files` adds text to the log's files."""
+
+    def run(folder):
+        machine = folder / "machine.yaml"
+        machine.write_text(format_config(config.updated(keys or {})), encoding="utf-8")
+        arguments = [*words, "--config", machine, "--json"]
+        if log:
+            write_log(folder / "log", log())
+            arguments.append(folder / "log")
+        for name, text in (files or {}).items():
+            with (folder / name).open("a", encoding="utf-8") as file:
+                file.write(text)
+        if words[0] in ("estimate", "calibrate"):
+            arguments += ["--out", folder / ("out.csv" if words[0] == "estimate" else "out.yaml")]
+        if report:
+            arguments += ["--report", folder / "report.html"]
+        with mock.patch.object(Finding, "__init__", autospec=True) as made:
+            made.side_effect = _MAKE_FINDING
+            result = stewart(*arguments)
+        assert result.out, result.err
+        output = json.loads(result.out)
+        if "findings" in output and not report:
+            return {finding["code"] for finding in output["findings"]}
+        # Calibrations and reports show only the messages.
+        shown = result.err + str(output)
+        shown += html.unescape((folder / "report.html").read_text("utf-8")) if report else ""
+        findings = [call.args[0] for call in made.call_args_list]
+        return {finding.code for finding in findings if finding.message in shown}
+
+    return run
+
+
+def live(log, keys=None, kind=se.UkfFuser, config=SRS):
+    """A scenario that watches an estimator's status while it takes the samples."""
+
+    def run(folder):
+        estimator, codes = kind(config.updated(keys or {})), set()
+        for stamp_ns, stream, row in log().samples():
+            if stream == "imu":
+                halves = (None if np.isnan(half).all() else half for half in (row[:3], row[3:]))
+                estimator.add_imu(stamp_ns, *halves)
+            elif stream == "legs":
+                estimator.add_legs(stamp_ns, row)
+            else:
+                getattr(estimator, f"add_{stream}")(stamp_ns, se.Pose(row[:3], row[3:]))
+            if stamp_ns % 50_000_000 < 10_000_000:
+                codes |= {finding.code for finding in estimator.status().findings}
+        return codes
+
+    return run
+
+
+def check(stream, change=None, seconds=3.0, keys=None, **how):
+    return command("check", log=lambda: changed(moving(seconds), stream, change, **how), keys=keys)
+
+
+def standing(readings, keys=None):
+    legs = Series(np.arange(30) * 10_000_000, np.broadcast_to(readings, (30, 6)))
+    return command("check", log=lambda: Log(legs=legs), keys=keys)
+
+
+def fused(stream, change=None, seconds=2.0, keys=None, kind=se.UkfFuser, **how):
+    return live(lambda: changed(moving(seconds), stream, change, **how), keys, kind)
+
+
+def with_poses(change, seconds=1.5):
+    log = moving(seconds)
+    return changed(replace(log, pose=log.command), "pose", change)
+
+
+# The config.
+_JOINTS = SRS.geometry.base_joints
+_NO_STROKE = {"geometry.leg_min": None, "geometry.leg_max": None}
+_WRONG_UNITS = {"imu.rpy": [0, 0, 90], "imu.position": [300, 0, 0], "gravity": [0, 0, -1]}
+provokes("imu_rpy_units imu_position_units gravity", command("check", keys=_WRONG_UNITS))
+provokes("home_units", command("check", keys={"geometry.home": [0, 0, 2.4, 0, 0, 30]}))
+provokes("home_out_of_stroke", command("check", keys={"geometry.home": [0, 0, 5, 0, 0, 0]}))
+provokes("no_home", command("check", keys={"geometry.home": None, **_NO_STROKE}))
+provokes("singular_geometry", command("check", keys={"geometry.platform_joints": _JOINTS / 2}))
+provokes("geometry_units", command("check", keys={"geometry.platform_joints": _JOINTS * 1e3}))
+provokes("angle_units", command("check", config=CRANKS, keys={"geometry.leg_offset": 90}))
+_EXTRA_KEYS = "    pivot: [0, 0.0, 0]\n    imu.rostopic: /imu0\n"
+provokes(
+    "no_tolerance ros_lists unused_key",
+    command(
+        "check",
+        keys={"legs.accuracy": 0},
+        files={"machine.yaml": "/ukf_fuser:\n  ros__parameters:\n" + _EXTRA_KEYS},
+    ),
+)
+
+# Units, mounting and wiring.
+provokes("leg_units", check("legs", lambda v, t: v * 1e3))
+provokes("leg_offset", check("legs", lambda v, t: v - 2.08))
+provokes("legs_swapped", check("legs", lambda v, t: v[:, [3, 1, 2, 0, 4, 5]]))
+provokes("legs_reversed", check("legs", lambda v, t: v * (1 - leg(2, 2))))
+provokes("legs_impossible", standing([1.6, 4.7] * 3, _NO_STROKE))
+provokes("legs_out_of_stroke", standing([3.4] * 2 + [3.2] * 4))
+provokes("legs_far_out_of_stroke", standing([3.7] + [3.2] * 5))
+provokes("accelerometer_units", check("imu", lambda v, t: v / np.repeat([9.81, 1], 3)))
+provokes("gyroscope_units", check("imu", lambda v, t: v * np.repeat([1, 57.3], 3)))
+provokes("imu_sign", check("imu", lambda v, t: v * [1, -1, 1, 1, 1, 1]))
+provokes("imu_mounting", check("imu", keys={"imu.rpy": [0, 0, np.pi / 2]}))
+provokes("imu_position", check("imu", keys={"imu.position": [1.5, 1.5, 0]}))
+provokes("imu_late", check("imu", seconds=8.0, stamps=lambda s: s + 40_000_000))
+provokes("imu_disagrees", check("imu", lambda v, t: v + np.sin(9 * t + np.arange(6)), 8.0))
+provokes(
+    "pose_units",
+    command("check", log=lambda: with_poses(lambda v, t: v * [*[1e3] * 3, 1, 1, 1, 1])),
+)
+_ASIDE = [0.05, 0, 0, 0, 0, 0, 0]
+provokes("pose_apart", command("check", log=lambda: with_poses(lambda v, t: v + _ASIDE)))
+provokes("command_empty", check("command", lambda v, t: v * [NAN, 1, 1, 1, 1, 1, 1], 1.0))
+
+# Stamps and streams.
+_HOLE = np.r_[:100, 160:200]
+provokes("imu_clock", check("imu", seconds=1.0, stamps=lambda s: s + 10**12))
+provokes("legs_gap", check("legs", seconds=2.0, rows=_HOLE))
+provokes("imu_gap", check("imu", seconds=2.0, rows=_HOLE))
+provokes("legs_repeats", check("legs", seconds=1.0, rows=np.sort(np.r_[:100, 5:100:5])))
+provokes("imu_repeats", check("imu", seconds=1.0, rows=np.sort(np.r_[:100, 5:100:5])))
+provokes("leg_missing", check("legs", lambda v, t: v + leg(3, NAN), 1.0))
+provokes("imu_missing", check("imu", lambda v, t: v + leg(3, NAN), 1.0))
+provokes("imu_stale", fused("imu", lambda v, t: v[np.arange(len(v)) // 4 * 4]))
+provokes("imu_bursts", fused("imu", stamps=lambda s: s[np.arange(len(s)) // 4 * 4]))
+provokes("imu_half_missing", fused("imu", lambda v, t: v * np.repeat([1, NAN], 3), 3.0))
+provokes(
+    "gyroscope_clipping", check("imu", lambda v, t: np.c_[v[:, :3], v[:, 3:].clip(-0.04, 0.04)])
+)
+provokes("legs_lost_zero", fused("legs", lambda v, t: v - 0.4 * (t > 1), 3.0))
+provokes("legs_leapt", fused("legs", lambda v, t: v * (abs(t - 1) > 0.015)))
+provokes(
+    "legs_second_source",
+    fused("legs", lambda v, t: np.where((t > 0.5) & (np.round(t * 100) % 3 == 0), 2.2, v)),
+)
+provokes(
+    "clock_stepped",
+    fused("legs", kind=se.GaussNewtonEstimator, stamps=lambda s: s + 300_000_000 * (s > s[100])),
+)
+provokes(
+    "overconfident",
+    command(
+        "estimate",
+        log=lambda: changed(moving(1.0), "legs", lambda v, t: noise(v, 3e-5)),
+        keys={"fuser.adaptive": False},
+        report=True,
+    ),
+)
+provokes("no_imu", command("estimate", log=lambda: Log(legs=moving(0.5).legs)))
+provokes(
+    "samples_without_pose",
+    command(
+        "estimate",
+        "--method=gn",
+        log=lambda: changed(moving(2), "legs", lambda v, t: v + leg(1, 9) * (abs(t - 1) < 0.005)),
+    ),
+)
+
+# The fuser.
+provokes("no_start", fused("legs", lambda v, t: v + leg(3, NAN)))
+provokes(
+    "legs_lost lost",
+    live(
+        lambda: changed(simulated("rest", 8.0), "legs", rows=slice(2)),
+        {"imu.accelerometer_noise_density": 1.0},
+    ),
+)
+provokes("imu_lost", fused("imu", rows=slice(50)))
+provokes("leg_fault:leg_2", fused("legs", lambda v, t: v + leg(2, 0.01) * (t > 1.5)))
+provokes("leg_noisy:leg_2", fused("legs", lambda v, t: noise(v, leg(2, 3e-4)), 5.0))
+provokes("leg_noise", fused("legs", lambda v, t: noise(v, 2e-4), 5.0))
+provokes("vibration", fused("imu", lambda v, t: noise(v, np.repeat([1.0, 0], 3)), 5.0))
+provokes("overruled", fused("legs", lambda v, t: v + 0.05 * (abs(t - 3) < 0.005), 4.0))
+provokes("poor_fit", fused("imu", lambda v, t: v + 0.1 * np.sin(25 * t + np.arange(6)), 6.0))
+provokes("inconsistent", fused("legs", lambda v, t: noise(v, 4e-5), 4.0, {"fuser.adaptive": False}))
+provokes("poses_refused", live(lambda: with_poses(lambda v, t: v + np.multiply(10, _ASIDE), 3.0)))
+_FLAWED = SRS.updated({"simulation.as_built.backlash": 5e-4, "simulation.as_built.flex": 2e-4})
+
+
+def _flaws(folder):
+    """The second release's fuser named these. Now `stewart check` does, and either will do."""
+
+    def log():
+        return simulated("multisine", 20.0, _FLAWED)
+
+    found = command("check", log=log)(folder)
+    return found if {"backlash", "flex"} <= found else found | live(log)(folder)
+
+
+provokes("backlash flex", _flaws)
+
+# The other estimators.
+_GN, _EBDK = se.GaussNewtonEstimator, se.EbdkEstimator
+provokes("no_pose", fused("legs", lambda v, t: v + leg(1, 9), 0.3, _NO_STROKE, _GN))
+
+
+def _through_a_singularity():
+    yaws = np.arange(0, 2.0, 0.02)
+    poses = se.Pose.from_xyz_rpy([[0, 0, 2.3, 0, 0, yaw] for yaw in yaws])
+    return Log(legs=Series(np.arange(100) * 10_000_000, se.leg_lengths(SRS.geometry, poses)))
+
+
+provokes("ambiguous_pose", live(_through_a_singularity, {"geometry.leg_max": 4.5}, _GN))
+provokes("gravity_mismatch", fused("imu", None, 0.5, {"imu.rpy": [0.7, 0, 0]}))
+provokes(
+    "legs_missing",
+    fused("legs", lambda v, t: np.where(t > 0.3, v + leg(3, NAN), v), 1.5, kind=_EBDK),
+)
+provokes(
+    "leg_stuck", fused("legs", lambda v, t: np.where(leg(3) * (t > 0.5), v[50], v), kind=_EBDK)
+)
+provokes(
+    "reading_rejected leg_jumped",
+    fused("legs", lambda v, t: v + leg(2, 0.2) * (t > 0.5), kind=_EBDK),
+)
+
+
+def _cranks_upright():
+    return changed(Log(legs=moving(0.3).legs), "legs", lambda v, t: 1.35 + 0 * v + 0.2 * t)
+
+
+provokes("dead_centre", live(_cranks_upright, {"geometry.leg_max": 1.6}, _GN, CRANKS))
+
+# Reading a recording.
+provokes(
+    "last_lines unused_table",
+    command(
+        "check",
+        log=lambda: moving(0.3),
+        files={"log/legs.csv": "8.01,2.", "log/b.csv": "a,b\n1,2\n"},
+    ),
+)
+provokes("stamp_outlier", check("legs", seconds=1.0, stamps=lambda s: s + 10**14 * (s == s[50])))
+
+
+def _table(header, row):
+    def run(folder):
+        lines = [header, *(row.format(ms=10 * k) for k in range(30))]
+        (folder / "table.csv").write_text("\n".join(lines) + "\n")
+        return command("check", folder / "table.csv")(folder)
+
+    return run
+
+
+_LEGS, _AT_HOME = "leg_1,leg_2,leg_3,leg_4,leg_5,leg_6", ",".join(["2.705"] * 6)
+_POSE, _HOME = "x,y,z,qx,qy,qz,qw", "0,0,2.38877,0,0,0,1"
+provokes(
+    "time_unit unused_pose", _table(f"t,{_LEGS},{_POSE}", f"1700000000{{ms:03}},{_AT_HOME},{_HOME}")
+)
+provokes(
+    "still_poses", _table(f"{_LEGS},pose_{_POSE.replace(',', ',pose_')}", f"{_AT_HOME},{_HOME}")
+)
+provokes(
+    "layout", _table("t [ms],L1 [mm],L2 [mm],L3 [mm],L4 [mm],L5 [mm],L6 [mm]", "{ms}" + ",2705" * 6)
+)
+
+
+# Calibration and frequency response.
+def _coarse_imu():
+    def spoil(values, t):
+        hum = 2e-3 * np.sin(44 * t)
+        return np.c_[0 * t, 1e-4 * (t % 1 < 0.015), values[:, 2:3] + hum, values[:, 3:]]
+
+    return changed(Log(imu=simulated("rest", 30.0).imu), "imu", spoil)
+
+
+provokes(
+    "no_stream constant quantised not_white too_short",
+    command("calibrate", "noise", log=_coarse_imu),
+)
+provokes(
+    "still_part",
+    command(
+        "calibrate",
+        "noise",
+        log=lambda: changed(
+            simulated("rest", 30.0), "legs", lambda v, t: v + 0.05 * np.sin(3 * t) * (t > 25)
+        ),
+    ),
+)
+
+
+def _early_imu_with_a_gap():
+    log = changed(
+        simulated("multisine", 20.0), "imu", lambda v, t: 1.05 * v, lambda s: s - 15_000_000
+    )
+    return changed(log, "legs", rows=np.r_[:1000, 1200:2000])
+
+
+provokes("gain legs_late left_out", command("calibrate", "imu", log=_early_imu_with_a_gap))
+
+
+def _noisy_heave_and_surge():
+    log = Log(legs=simulated("rest", 30.0).legs, command=simulated("rest", 30.0).command)
+    log = changed(log, "command", lambda v, t: v + 0.01 * np.sin(6 * t) * [1, 0, 1, 0, 0, 0, 0])
+    return changed(log, "legs", lambda v, t: noise(v, 1e-4))
+
+
+provokes("not_excited incoherent inseparable", command("response", log=_noisy_heave_and_surge))
+
+
+def _survey(count, spread):
+    """Still poses of a machine that is exactly as drawn. One measurement in five is far off."""
+
+    def log():
+        random, stamps_ns = np.random.default_rng(0), np.arange(count) * 10**9
+        poses = se.Pose.from_xyz_rpy(SRS.geometry.home + spread * random.uniform(-1, 1, (count, 6)))
+        measured = noise(poses.position, 1e-4) + 0.02 * (np.arange(count)[:, None] % 5 == 0)
+        return Log(
+            legs=Series(stamps_ns, se.leg_lengths(SRS.geometry, poses)),
+            pose=Series(stamps_ns, np.c_[measured, poses.orientation]),
+        )
+
+    return command("calibrate", "geometry", log=log)
+
+
+provokes("outliers no_gain", _survey(60, 0.15))
