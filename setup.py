@@ -8,7 +8,7 @@ NAME = "stewart_estimation"
 MANIFEST = ET.parse(Path(__file__).with_name("package.xml"))
 NODES = sorted(Path(file).stem for file in glob(f"{NAME}/nodes/[a-z]*.py"))
 MESSAGES = [f"{kind}-msgs" for kind in ("sensor", "geometry", "nav", "diagnostic", "visualization")]
-MESSAGES += ["std-srvs"]
+MESSAGES += ["trajectory-msgs", "std-srvs"]
 # The wheels exist for these platforms only. Unpinned, they resolve to Kilted, not Jazzy.
 HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
 ROS = ["ros-rclpy==7.1.6", "ros-rmw-fastrtps-cpp==8.4.3", *(f"ros-{m}==5.3.6" for m in MESSAGES)]

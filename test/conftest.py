@@ -51,11 +51,3 @@ def ros(tmp_path):
 
     with harness(tmp_path) as running:
         yield running
-
-
-def pytest_collection_finish(session):
-    """A stalled host can spoil a live test, so each gets a second try, which the summary counts."""
-    if session.config.pluginmanager.hasplugin("rerunfailures"):
-        for item in session.items:
-            if item.path.parent.name == "nodes":
-                item.add_marker(pytest.mark.flaky(reruns=1))

@@ -1,12 +1,12 @@
 """What may be sent to a real machine's legs, and when: the bridge's safety rules.
 
     LISTENING --enable--> HOLDING --a fresh command, from settled legs in stroke--> MOVING
-    MOVING --stale commands or readings, a failed send, a pause--> HOLDING
-    HOLDING, MOVING --disable, a displaced leg, a blocked leg--> LISTENING
-    any --stop--> STOPPED --release--> LISTENING
+    MOVING --stale commands or readings, a failed send, a pause, a rival--> HOLDING
+    HOLDING, MOVING --disable, a leg that is displaced or does not follow--> LISTENING
+    any --stop--> STOPPED;  any --release--> LISTENING
 
-Only MOVING sends. It starts where the legs are, and leaving it is to send nothing, which leaves
-position drives at their last set point.
+Only MOVING follows commands. Leaving it brakes: the set point is put where the legs are. From then
+until `release`, every other state keeps it there.
 """
 
 import math
@@ -16,15 +16,20 @@ from enum import Enum
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.control.following import Holder, Pacer
+from stewart_estimation.control.prerequisites import check_limits
 from stewart_estimation.control.whereabouts import AssumedLegs, MeasuredLegs, commands_for
+from stewart_estimation.kinematics.commands import LegFollower
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
 
 _LONGEST_STEP = 2.5  # periods; a stall is not made up for with one long step
-_COARSEST_STEP = 0.1  # s at the speed limit; a wire that rounds to more makes the legs jump
 _BACKLOG = 0.1  # s after a pause in which commands may be old ones that look new
 _CLOCK_SLACK = 1.0  # s by which the sender's clock may be behind
+_REPEAT_PERIOD = 0.045  # s between equal set points, so that they cannot fill a device's queue
+_REPEATS = 3  # of a set point that holds the machine, since a datagram can be lost
+_WARNING_LIFE = 2.0  # s
 
 
 class State(Enum):
@@ -37,25 +42,33 @@ class State(Enum):
 class CommandGuard:
     """Turns wanted leg readings into set points that are safe to send.
 
-    Times are seconds on a steady clock. Call `step` or `command` at least once a period.
+    Times are seconds on a steady clock. Call `step` at least once a period, in every state.
     """
 
     def __init__(self, config: Config, resolution: Array | float = 0.0) -> None:
         """`resolution` is the step that the wire rounds to, in the coordinate's unit."""
-        self._hardware, self._geometry = config.hardware, config.geometry
-        self._has_feedback = config.legs.source == "sensor"
-        self.legs = (MeasuredLegs if self._has_feedback else AssumedLegs)(config, resolution)
+        self._config, self._hardware = config, config.hardware
+        self.legs = (MeasuredLegs if config.legs.source == "sensor" else AssumedLegs)(
+            config, resolution
+        )
         least, greatest = (commands_for(config, end) for end in config.geometry.stroke)
         self._stroke, self._resolution = (least, greatest), resolution
         self._sendable = least + resolution / 2, greatest - resolution / 2
         self._period = 1 / config.hardware.command_rate
+        self._pacer = Pacer(self.legs, config.hardware.max_lag)
+        self._holder = Holder(self.legs, config.hardware.max_lag, self._sendable)
+        self._platform = LegFollower(config)
         self.state = State.LISTENING
+        self.objection: Finding | None = None  # the caller's own reason to hold
+        self.was_interrupted = False  # set whenever MOVING is left; the caller clears it
         self._target: Array | None = None
-        self._sent: Array | None = None
         self._target_at = self._sent_at = self._due = self._deaf_until = -math.inf
-        self._awake_at = math.inf
+        self._awake_at, self._lagged_at = math.inf, -math.inf
+        self._has_started = self._must_brake = self._is_releasing = self._was_first = False
+        self._repeats = 0
         self._hold: Finding | None = None
         self._refusal: Finding | None = None
+        self._lagging = ""
         self._counts = {"commands sent": 0, "commands refused": 0, "commands slowed": 0}
 
     @property
@@ -64,26 +77,27 @@ class CommandGuard:
 
     def enable(self, now: float) -> None:
         """Raises StewartError if commands may not be enabled."""
-        self._check_config()
+        check_limits(self._config, self._resolution)
         if self.state is State.STOPPED:
             raise StewartError("the stop is latched; call the reset service, then enable again")
         if self.state is State.LISTENING:
             self.legs.displaced[:] = False
             self.state, self._hold, self._deaf_until = State.HOLDING, None, now
+            self._has_started = False
 
     def disable(self) -> None:
-        if self.state is not State.STOPPED:
-            self.state = State.LISTENING
+        self._enter(State.STOPPED if self.state is State.STOPPED else State.LISTENING)
         self._target = self._hold = self._refusal = None
 
     def stop(self) -> None:
-        self.state = State.STOPPED
+        self._enter(State.STOPPED)
         self.disable()
 
     def release(self) -> None:
-        """Unlatch a stop. Commands stay disabled."""
-        if self.state is State.STOPPED:
-            self.state = State.LISTENING
+        """Brake, unlatch a stop, and then leave the drives alone. Commands are disabled."""
+        self._enter(State.LISTENING)
+        self.disable()
+        self._is_releasing = True
 
     def command(self, now: float, readings: Array, age: float = 0.0, wait: float = 0.0) -> None:
         """The command was stamped `age` ago, by its sender's clock, and arrived `wait` ago."""
@@ -106,129 +120,182 @@ class CommandGuard:
 
     def is_idle(self, now: float) -> bool:
         """Whether commands come too seldom to pace the set points themselves."""
-        return now - self._target_at > 1.5 * self._period
+        return self.state is not State.MOVING or now - self._target_at > 1.5 * self._period
+
+    def is_ready(self, now: float) -> bool:
+        """Whether a good command would be followed now."""
+        return self.enabled and now >= self._deaf_until and self._obstacle(now) is None
 
     def step(self, now: float) -> Array | None:
         """The set point to send now, if any, in the turn that the device counts a crank in."""
         self._wake(now)
-        if not self.enabled or now < self._due or (point := self._next_point(now)) is None:
+        if now < self._due and not self._must_brake:
             return None
-        self.state, self._hold, self._sent, self._sent_at = State.MOVING, None, point, now
-        self._due = max(self._due + self._period, now + self._period / 4)
+        last = self.legs.set_points.last
+        point = self._follow_commands(now) if self.enabled else None
+        if point is None and self.state is not State.MOVING:
+            point = self._hold_still(now)
+        if point is None:
+            return None
+        if last is not None and (point == last).all() and now - self._sent_at < _REPEAT_PERIOD:
+            return None
+        self._sent_at, self._due = now, max(self._due + self._period, now + self._period / 4)
+        self._repeats, self._was_first = max(self._repeats - 1, 0), last is None
         self._counts["commands sent"] += 1
         self.legs.note_sent(now, point)
         return point + self.legs.turns
 
     def interrupt(self) -> None:
         """The set point that `step` has just given may not have reached the machine."""
-        self.state = State.HOLDING
+        if self.state is State.MOVING:
+            self._enter(State.HOLDING)
+        elif not self._is_releasing:
+            self._repeats += 1
         self._counts["commands sent"] -= 1
-        self.legs.note_unsent()
+        if self._was_first:
+            self.legs.set_points.clear()
 
     def status(self) -> Status:
         status = Status(values={"state": self.state.value, **self._counts})
         status.findings = [f for f in (self._hold, self._refusal) if f and f.level != Level.OK]
+        if self.enabled and self._awake_at - self._lagged_at < _WARNING_LIFE:
+            message = (
+                f"the lag of {self._lagging} has grown beyond {self._hardware.max_lag / 2:g} s, so "
+                "the move is slowed. If the device queues commands, lower hardware.command_rate; "
+                "if the drives are slow, lower hardware.max_leg_speed or raise hardware.max_lag"
+            )
+            status.findings.append(Finding(Level.WARN, "lagging", message))
         if self.state is State.STOPPED:
-            message = "stopped: no command is sent until the services reset and enable are called"
+            message = "stopped: commands are ignored until the services reset and enable are called"
             status.findings.append(Finding(Level.WARN, "stopped", message))
         return status
+
+    def _enter(self, state: State) -> None:
+        if self.state is State.MOVING:
+            self._must_brake = self.was_interrupted = True
+        self.state = state
 
     def _wake(self, now: float) -> None:
         timeout = min(self._hardware.command_timeout, self._hardware.feedback_timeout)
         if self.enabled and now - self._awake_at > timeout + _LONGEST_STEP * self._period:
-            self.state, self._target, self._deaf_until = State.HOLDING, None, now + _BACKLOG
+            self._enter(State.HOLDING)
+            self._target, self._deaf_until = None, now + _BACKLOG
         self._awake_at = now
 
-    def _next_point(self, now: float) -> Array | None:
-        legs, target, speed = self.legs, self._target, self.legs.speed
+    def _obstacle(self, now: float) -> Finding | None:
+        """Why the machine must hold, whatever the command."""
+        legs, hardware = self.legs, self._hardware
+        if any(stale := legs.stale(now)):
+            return _holding(
+                Level.ERROR, "hold_feedback", f"no fresh reading of {self._names(stale)}"
+            )
+        unsteady = np.array(legs.unsettled())
+        if self.state is State.HOLDING:
+            outside = np.abs(np.clip(legs.readings, *self._sendable) - legs.readings)
+            if (beyond := outside > legs.noise).any():
+                reason = (
+                    f"measured out of stroke: {self._names(beyond)}; move the machine back by "
+                    "other means, or check hardware.leg_scale, hardware.leg_zero and "
+                    "geometry.leg_offset"
+                )
+                return _holding(Level.ERROR, "hold_stroke", reason)
+            unsteady |= legs.suspect()
+            if not self._has_started:  # the machine may be homing, or be driven by its own means
+                unsteady |= legs.moved_within(hardware.settle_time)
+        if unsteady.any():
+            reason = (
+                f"waiting for {hardware.settle_time:g} s of steady readings of "
+                f"{self._names(unsteady)}; if they are at rest, check legs.stddev and the cable"
+            )
+            return _holding(Level.WARN, "hold_unsteady", reason)
+        return self.objection
+
+    def _follow_commands(self, now: float) -> Array | None:
+        legs, target = self.legs, self._target
         if legs.displaced.any():
             reason = (
                 f"not where they were left: {self._names(legs.displaced)}; the device has "
                 "restarted, or something else has moved the machine. Check that it is homed"
             )
             return self._trip("hold_displaced", reason)
-        if any(stale := legs.stale(now)):
-            return self._wait(
-                Level.ERROR, "hold_feedback", f"no fresh reading of {self._names(stale)}"
-            )
+        if obstacle := self._obstacle(now):
+            return self._wait(obstacle)
         if target is None or now - self._target_at > self._hardware.command_timeout:
             level = Level.OK if target is None else Level.WARN
-            return self._wait(level, "hold_commands", "no fresh command on legs/command")
-        if self.state is State.HOLDING:
-            return self._begin(now, speed)
-        return None if any(legs.suspect()) else self._advance(now, target, speed)
-
-    def _begin(self, now: float, speed: Array) -> Array | None:
-        legs = self.legs
-        point = np.clip(legs.readings, *self._sendable)
-        if (beyond := np.abs(point - legs.readings) > legs.noise).any():
+            return self._wait(_holding(level, "hold_commands", "no fresh command on legs/command"))
+        if self._must_brake or any(legs.suspect()):
+            return None
+        if (start := legs.set_points.last) is None:
+            start = np.clip(legs.readings, *self._sendable)
+        if self._platform.meets_singularity(now, start, target):
             reason = (
-                f"measured out of stroke: {self._names(beyond)}; move the machine back by other "
-                "means, or check hardware.leg_scale, hardware.leg_zero and geometry.leg_offset"
+                "a singularity lies between where the legs are and the command; go round it, "
+                "such as by way of home"
             )
-            return self._wait(Level.ERROR, "hold_stroke", reason)
-        if (unsteady := np.logical_or(legs.suspect(), legs.unsettled())).any():
-            reason = (
-                f"waiting for {self._hardware.settle_time:g} s of steady readings of "
-                f"{self._names(unsteady)}; if that lasts, check legs.stddev and the cable"
-            )
-            return self._wait(Level.WARN, "hold_unsteady", reason)
-        if (
-            self._sent is not None
-            and (abs(point - self._sent) > speed * (now - self._sent_at)).any()
-        ):
-            return None  # even the step back to where the legs are keeps to the speed limit
-        return point
+            return self._wait(_holding(Level.WARN, "hold_singularity", reason))
+        if self.state is State.MOVING:
+            return self._advance(now, start, target)
+        if legs.set_points.last is not None and (self._holder.follow(now, start) != start).any():
+            return None  # a leg has left its set point, which `_hold_still` deals with
+        self.state, self._hold, self._has_started = State.MOVING, None, True
+        self._is_releasing = False
+        self._pacer.restart()
+        return start
 
-    def _advance(self, now: float, target: Array, speed: Array) -> Array | None:
-        assert self._sent is not None
-        travel = target - self._sent
-        allowed = speed * min(now - self._sent_at, _LONGEST_STEP * self._period)
+    def _advance(self, now: float, start: Array, target: Array) -> Array | None:
+        if self._pacer.must_wait(now):
+            if self._pacer.lost.any():
+                return self._trip_on_lag(self._pacer.lost)
+            self._lagged_at, self._lagging = now, self._names(self._pacer.behind)
+            return None
+        travel = target - start
+        allowed = self.legs.speed * min(self.legs.set_points.age(now), _LONGEST_STEP * self._period)
         excess = float((np.abs(travel) / allowed).max())
-        if excess > 1:  # all legs slow down alike, so that the platform keeps to its path
-            self._counts["commands slowed"] += 1
-        point = np.clip(self._sent + travel / max(excess, 1.0), *self._sendable)
-        lagging = np.abs(point - self.legs.readings) > speed * self._hardware.max_lag
-        if self._has_feedback and lagging.any():
-            reason = (
-                f"not following the commands: {self._names(lagging)}; check the drives, or raise "
-                "hardware.max_lag"
-            )
-            return self._trip("hold_lag", reason)
-        return point
+        if excess <= 1:
+            return target
+        self._counts["commands slowed"] += 1  # all legs alike, so that they arrive together
+        return np.clip(start + travel / excess, *self._sendable)
 
-    def _wait(self, level: Level, code: str, reason: str) -> Array | None:
+    def _hold_still(self, now: float) -> Array | None:
+        last, is_trusted = self.legs.set_points.last, self.legs.are_trusted(now)
+        if self._is_releasing and not (is_trusted and (self._must_brake or self._repeats)):
+            self.legs.set_points.clear()
+            last, self._is_releasing = None, False
+        if last is None:
+            self._must_brake, self._repeats = False, 0
+        if last is None or not is_trusted:
+            return None
+        point = (self._holder.brake if self._must_brake else self._holder.follow)(now, last)
+        if (moved := point != last).any():
+            self._repeats = _REPEATS
+            if self.enabled and not self._must_brake:
+                self._trip_on_lag(moved)
+        self._must_brake = False
+        return point if self._repeats else None
+
+    def _wait(self, finding: Finding) -> Array | None:
         """Hold until the reason is gone."""
-        self.state, self._hold = State.HOLDING, Finding(level, code, f"holding: {reason}")
+        self._enter(State.HOLDING)
+        self._hold = finding
         return None
 
     def _trip(self, code: str, reason: str) -> Array | None:
         """Hold until someone has looked."""
         self.disable()
-        self._hold = Finding(Level.ERROR, code, f"holding: {reason}, then enable commands again")
+        self._hold = _holding(Level.ERROR, code, f"{reason}, then enable commands again")
         return None
 
-    def _check_config(self) -> None:
-        hardware, geometry = self._hardware, self._geometry
-        limits = {
-            "geometry.leg_min": geometry.leg_min,
-            "geometry.leg_max": geometry.leg_max,
-            "hardware.max_leg_speed": hardware.max_leg_speed,
-        }
-        if missing := [name for name, limit in limits.items() if limit is None]:
-            raise StewartError(f"commands cannot be enabled without {' and '.join(missing)}")
-        if (self._resolution > _COARSEST_STEP * np.asarray(hardware.max_leg_speed)).any():
-            raise StewartError(
-                f"commands would be rounded to steps of {np.max(self._resolution):g} "
-                f"{geometry.unit}, too coarse for hardware.max_leg_speed; raise "
-                "hardware.lines.decimals"
-            )
-        if not (self._has_feedback or hardware.allow_open_loop):
-            raise StewartError(
-                "with legs.source: command the bridge cannot see the legs: the first command "
-                "makes them jump to home, and a blocked one is not noticed; to accept that, set "
-                "hardware.allow_open_loop"
-            )
+    def _trip_on_lag(self, legs: Array) -> Array | None:
+        reason = (
+            f"not following the commands: {self._names(legs)}. Look for a jam, drives without "
+            "power, or a device that queues commands (lower hardware.command_rate). For drives "
+            "that lag or sag, raise hardware.max_lag or hardware.following_tolerance"
+        )
+        return self._trip("hold_lag", reason)
 
     def _names(self, legs: Sequence[bool] | Array) -> str:
-        return ", ".join(self._geometry.leg_names[leg] for leg in np.flatnonzero(legs))
+        return ", ".join(self._config.geometry.leg_names[leg] for leg in np.flatnonzero(legs))
+
+
+def _holding(level: Level, code: str, reason: str) -> Finding:
+    return Finding(level, code, f"holding: {reason}")

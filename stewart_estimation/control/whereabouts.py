@@ -1,22 +1,23 @@
-"""Where a machine's legs are, as far as that can be believed before commanding them."""
+"""Where a machine's legs are, as far as their readings can be believed."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.control.set_points import NOISE_DEVIATIONS, SetPoints, following_tolerance
 from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics.arrays import Array
 
-_NOISE = 10.0  # leg noise deviations by which two readings of one position may differ
 _JITTER = 0.02  # s by which a reading's time may be off
 _WITNESSES = 3  # readings in a row that prove a leap; fewer are lost digits
+_STILL = 0.25  # of the following tolerance; a leg that stays within this is at rest
+BRIEF_REST = 0.1  # s
 
 
 def commands_for(config: Config, coordinates: Array) -> Array:
-    """What takes the legs to these coordinates, but for errors that depend on the pose."""
+    """The commands for these coordinates, leaving out the errors that depend on the pose."""
     readings = config.geometry.readings_of(coordinates) / config.legs.scale
     if config.legs.source == "sensor":
         return readings
@@ -28,27 +29,38 @@ def commands_for(config: Config, coordinates: Array) -> Array:
 class _Leg:
     believed_at: float = -math.inf
     heard_at: float = -math.inf
-    steady_since: float = math.inf
-    misfits: int = 0
-    is_known: bool = False  # it has been steady, and has not leapt since
+    resting_since: float = math.inf
+    resting_place: float = math.nan
+    reported_turn: float = 0.0  # the whole turn in a crank's last reading
+    misfits: int = 0  # readings in a row that the leg cannot have reached
+    is_known: bool = False  # it has settled, and has not leapt since
+    has_settled: bool = False  # it has rested for settle_time since the device last appeared
 
 
 class MeasuredLegs:
     """Believes a reading if the leg can have got there: at its speed, or towards a set point.
 
-    Times are seconds on a steady clock, and the methods that give legs give a mask of six.
+    Times are seconds on a steady clock. A method that picks out legs gives a mask of six.
     """
 
     def __init__(self, config: Config, resolution: Array | float) -> None:
-        self._hardware, self._geometry = config.hardware, config.geometry
-        limit = config.hardware.max_leg_speed
+        self._hardware = hardware = config.hardware
+        self._geometry = config.geometry
+        limit = hardware.max_leg_speed
         self.speed = (math.inf if limit is None else limit) / config.legs.scale  # of the readings
-        self.noise = _NOISE * config.legs.stddev + resolution
+        self.noise = NOISE_DEVIATIONS * config.legs.stddev + resolution
+        self.tolerance = following_tolerance(config) + resolution
         self.readings = np.full(6, np.nan)  # the last that were believed
         self.turns = np.zeros(6)  # what the device adds to them: a crank's whole turn, or nothing
         self.displaced = np.zeros(6, bool)  # known legs that then leapt; the caller clears it
+        self.set_points = SetPoints(hardware.feedback_timeout + hardware.max_lag)
+        self._stillness = np.maximum(self.noise, _STILL * self.tolerance)
         self._legs = [_Leg() for _ in range(6)]
-        self._set_points: deque[tuple[float, Array]] = deque()
+
+    @property
+    def measured_at(self) -> float:
+        """The time of the oldest of the six readings."""
+        return min(leg.believed_at for leg in self._legs)
 
     def measure(self, now: float, readings: Array) -> None:
         """NaN marks the legs that this sample lacks."""
@@ -61,18 +73,12 @@ class MeasuredLegs:
                 self._take(now, index, raw - turn, turn)
 
     def note_sent(self, now: float, point: Array) -> None:
-        self._set_points.append((now, point))
-        oldest = now - self._hardware.feedback_timeout - self._hardware.max_lag
-        while self._set_points[0][0] < oldest:
-            self._set_points.popleft()
-
-    def note_unsent(self) -> None:
-        """The last set point may not have arrived. The readings will tell."""
+        self.set_points.add(now, point)
 
     def note_restart(self) -> None:
         """The device may have booted again."""
         for leg in self._legs:
-            leg.steady_since = math.inf
+            leg.resting_since, leg.has_settled = math.inf, False
 
     def stale(self, now: float) -> list[bool]:
         return [now - leg.heard_at > self._hardware.feedback_timeout for leg in self._legs]
@@ -81,34 +87,61 @@ class MeasuredLegs:
         return [leg.misfits > 0 for leg in self._legs]
 
     def unsettled(self) -> list[bool]:
-        settle_time = self._hardware.settle_time
-        return [leg.believed_at - leg.steady_since < settle_time for leg in self._legs]
+        return [not leg.has_settled for leg in self._legs]
+
+    def moved_within(self, seconds: float) -> list[bool]:
+        return [leg.believed_at - leg.resting_since < seconds for leg in self._legs]
+
+    def are_trusted(self, now: float) -> bool:
+        """Whether a set point may be taken from the readings."""
+        return not any(self.stale(now) + self.suspect() + self.unsettled())
 
     def _take(self, now: float, index: int, reading: float, turn: float) -> None:
         leg = self._legs[index]
         leg.heard_at, elapsed = now, now - leg.believed_at
-        was_away = elapsed > self._hardware.feedback_timeout
-        slack = self.noise[index] + self.speed[index] * (
-            _JITTER + (0 if was_away else max(elapsed, 0))
-        )
+        if was_away := elapsed > self._hardware.feedback_timeout:
+            leg.resting_since, leg.has_settled = math.inf, False
+        travel_time = _JITTER + (0 if was_away else max(elapsed, 0))
+        slack = self.noise[index] + self.speed[index] * travel_time
         has_leapt = not abs(reading - self.readings[index]) <= slack
-        if has_leapt and leg.is_known and not self._was_sent_there(index, reading, slack):
+        if has_leapt and leg.is_known:
+            has_leapt = not self._was_sent_there(index, reading, slack)
+        if leg.has_settled and turn != leg.reported_turn:
+            has_leapt = has_leapt or not self._has_wrapped(now, index, reading)
+        if has_leapt and leg.is_known:
             leg.misfits += 1
             if leg.misfits < _WITNESSES:
                 return
-            leg.is_known, self.displaced[index] = False, True
-        if has_leapt or was_away or leg.steady_since > now:
-            leg.steady_since = now
-        if not leg.is_known:
+            leg.is_known, leg.has_settled, self.displaced[index] = False, False, True
+        has_moved = not abs(reading - leg.resting_place) <= self._stillness[index]
+        if has_leapt or has_moved or leg.resting_since > now:
+            leg.resting_since, leg.resting_place = now, reading
+        if not leg.has_settled:
             self.turns[index] = turn
-            leg.is_known = now - leg.steady_since >= self._hardware.settle_time
-        self.readings[index], leg.believed_at, leg.misfits = reading, now, 0
+            leg.has_settled = now - leg.resting_since >= self._hardware.settle_time
+            leg.is_known |= leg.has_settled
+        self.readings[index], leg.believed_at = reading, now
+        leg.reported_turn, leg.misfits = turn, 0
 
     def _was_sent_there(self, index: int, reading: float, slack: float) -> bool:
-        since = self._legs[index].believed_at - self._hardware.max_lag
-        places = [point[index] for at, point in self._set_points if at >= since]
-        places.append(self.readings[index])
+        places = [self.readings[index]]
+        if self.set_points.last is not None:
+            since = self._legs[index].believed_at - self._hardware.max_lag
+            places += [end[index] for end in self.set_points.span(since)]
         return bool(min(places) - slack <= reading <= max(places) + slack)
+
+    def _has_wrapped(self, now: float, index: int, reading: float) -> bool:
+        """Whether a step of a whole turn is the sensor's wrap, and not a drive that restarted.
+
+        A sensor wraps while the crank moves. At rest it can flicker only across its wrap, which
+        is taken to be at the device's own 0° or 180°.
+        """
+        leg, hardware = self._legs[index], self._hardware
+        if now - leg.believed_at < BRIEF_REST and now - leg.resting_since < BRIEF_REST:
+            return True
+        angle = reading + hardware.leg_scale[index] * hardware.leg_zero[index]
+        step = abs(reading - self.readings[index])
+        return bool(abs(math.remainder(angle, math.pi)) <= step + self.noise[index])
 
 
 class AssumedLegs(MeasuredLegs):
@@ -116,23 +149,26 @@ class AssumedLegs(MeasuredLegs):
 
     def __init__(self, config: Config, resolution: Array | float) -> None:
         super().__init__(config, resolution)
-        self.readings = self._before = self._home = home_readings(config.geometry)
+        self.readings = self._home = home_readings(config.geometry)
 
     def measure(self, now: float, readings: Array) -> None:
         """Whatever such a device reports is no measurement."""
 
     def note_sent(self, now: float, point: Array) -> None:
-        self._before, self.readings = self.readings, point
-
-    def note_unsent(self) -> None:
-        self.readings = self._before
+        self.readings = point
+        self.set_points.clear()
+        super().note_sent(now, point)
 
     def note_restart(self) -> None:
         self.displaced |= np.abs(self.readings - self._home) > self.noise
-        self.readings = self._before = self._home
+        self.readings = self._home
+        self.set_points.clear()
 
     def stale(self, now: float) -> list[bool]:
         return [False] * 6
 
     def unsettled(self) -> list[bool]:
+        return [False] * 6
+
+    def moved_within(self, seconds: float) -> list[bool]:
         return [False] * 6

@@ -19,7 +19,10 @@ class DeviceUnits:
         return readings / self._leg_scale + self._leg_zero
 
     def imu_from_device(self, numbers: Array) -> Array:
-        return self._device_to_imu.dot(numbers)
+        """A sensor that the IMU lacks is NaN, and stays so without spoiling the other."""
+        is_absent = np.isnan(numbers).reshape(2, 3).any(axis=1).repeat(3)
+        row = self._device_to_imu.dot(np.where(is_absent, 0.0, numbers))
+        return np.where(is_absent, np.nan, row)
 
     def imu_to_device(self, row: Array) -> Array:
         return np.linalg.solve(self._device_to_imu, row)

@@ -1,5 +1,6 @@
 """From a commanded pose to leg coordinates that are safe to send."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -9,6 +10,7 @@ from stewart_estimation.kinematics.forward import (
     SINGULAR_BELOW,
     Fit,
     check_distance,
+    checked_coordinates,
     conditioning_is_below,
     fit_pose,
     pose_of_row,
@@ -18,14 +20,16 @@ from stewart_estimation.kinematics.forward import (
 from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.reachability import drive_legs, side
+from stewart_estimation.kinematics.tracking import PoseTracker
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.leg_errors import LegErrors
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.servo import home_readings
-from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
 _LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
+_MOST_CORRECTIONS = 8
 
 
 def about_pivot(geometry: Geometry, command: Pose, pivot: ArrayLike) -> Pose:
@@ -69,8 +73,68 @@ def _calibration(config: Config) -> tuple[LegErrors, Array]:
     return LegErrors(config.geometry, config.legs, config.gravity), home_readings(config.geometry)
 
 
+class LegFollower:
+    """Follows the platform's pose along a stream of leg readings, or of set points.
+
+    Times are seconds on a steady clock.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._geometry = config, config.geometry
+        self._tracker = PoseTracker(config.geometry)
+        self._start = self._target = np.full(6, np.nan)
+        self._is_blocked = False
+
+    def pose(self, now: float, readings: Array) -> Pose | None:
+        """The pose by the drawing alone. None if the readings fit no pose."""
+        fit = self._fit(now, self._geometry.coordinates_of(readings))
+        return None if fit is None else fit.pose
+
+    def commanded_pose(self, now: float, readings: Array) -> Pose | None:
+        """The inverse of `commanded_readings`. None if the readings fit no pose."""
+        coordinates = self._geometry.coordinates_of(readings)
+        readings = self._geometry.readings_of(coordinates)  # without a crank's whole turns
+        for _ in range(_MOST_CORRECTIONS):
+            if (fit := self._fit(now, coordinates)) is None:
+                return None
+            misfit = readings - commanded_readings(self._config, fit.pose, coordinates)
+            if np.abs(misfit).max() < 1e-8:
+                break
+            coordinates = coordinates + misfit
+        return None if fit is None else fit.pose
+
+    def meets_singularity(self, now: float, start: Array, target: Array) -> bool:
+        """Whether legs that move evenly from `start` to `target` take the platform through one.
+
+        False if `start` fits no pose, since nothing can then be told.
+        """
+        if (start == self._start).all() and (target == self._target).all():
+            return self._is_blocked
+        geometry, was_clear = (
+            self._geometry,
+            (target == self._target).all() and not self._is_blocked,
+        )
+        was_clear = was_clear and _is_between(self._start, start, target)
+        self._start, self._target, self._is_blocked = start, target, False
+        if (fit := self._fit(now, geometry.coordinates_of(start))) and not was_clear:
+            goal = checked_coordinates(geometry, geometry.coordinates_of(target))
+            self._is_blocked = not drive_legs(geometry, fit.row, goal)[1]
+        return self._is_blocked
+
+    def _fit(self, now: float, coordinates: Array) -> Fit | None:
+        try:
+            return self._tracker.solve(to_ns(now), coordinates)
+        except KinematicsError:
+            return None
+
+
+def _is_between(first: Array, point: Array, last: Array) -> bool:
+    detour = math.dist(first, point) + math.dist(point, last) - math.dist(first, last)
+    return detour < 1e-9
+
+
 class CommandGuard:
-    """Passes only poses that the legs can take the platform to from the last one, or from home."""
+    """Passes only poses that the legs can take the platform to from where it is."""
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
@@ -78,21 +142,24 @@ class CommandGuard:
         # Where home is only a guess, the first command picks the assembly mode.
         self._last = row_of(geometry.home_pose) if geometry.has_home else None
 
-    def accept(self, pose: Pose) -> Array:
-        """The legs' coordinates. A KinematicsError says why not, and changes nothing."""
+    def accept(self, pose: Pose, start: Pose | None = None) -> Array:
+        """The legs' coordinates. A KinematicsError says why not, and changes nothing.
+
+        Without a `start`, the platform is taken to be at the last accepted pose, or at home.
+        """
         geometry, row = self._geometry, row_of(pose)
         lengths = commanded_lengths(geometry, pose)
         if beyond := np.flatnonzero(stroke_margin(geometry, lengths) < 0).tolist():
             raise KinematicsError(", ".join(self._beyond_stroke(k, lengths[k]) for k in beyond))
-        target = tuple(
-            np.where(lengths == 0, 1e-100, lengths).tolist()
-        )  # the solver divides by lengths
+        # The solver divides by lengths.
+        target = tuple(np.where(lengths == 0, 1e-100, lengths).tolist())
         fit = fit_pose(geometry, target, row, 0)
         if conditioning_is_below(geometry, fit, self._least):
             raise KinematicsError(
                 "the pose is at or next to a singularity, where the legs do not hold the platform"
             )
-        if self._last and not self._leads_to(self._last, fit, target):
+        origin = row_of(start) if start else self._last
+        if origin and not self._leads_to(origin, fit, target):
             raise KinematicsError(
                 "the pose is across a singularity: these leg "
                 f"{geometry.coordinate_name}s would put the platform in another pose"

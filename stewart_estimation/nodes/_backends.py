@@ -5,6 +5,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import Imu, JointState
@@ -17,7 +18,7 @@ from stewart_estimation.model.errors import ConfigError, StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._controller_query import ControllerWatch
 from stewart_estimation.nodes._inputs import LegReader
-from stewart_estimation.nodes._messages import imu_row, stamp_of
+from stewart_estimation.nodes._messages import imu_row, stamp_of, trajectory_message
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._topics import SILENCE
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
@@ -45,6 +46,10 @@ class Backend(ABC):
     @abstractmethod
     def objection(self) -> str | None:
         """Why commands must not be enabled."""
+
+    def obstacle(self) -> str:
+        """Why a set point would not go out now, as far as is known before trying."""
+        return ""
 
     @abstractmethod
     def send(self, readings: Array) -> str:
@@ -82,7 +87,8 @@ class LineBackend(Backend):
 
     def close(self) -> None:
         self._is_closing = True
-        self._reader.join()
+        if self._reader.is_alive():
+            self._reader.join()
         self._link.close()
 
     def objection(self) -> str | None:
@@ -139,6 +145,7 @@ class ControlBackend(Backend):
         topics = node.config.hardware.ros2_control
         self._units = DeviceUnits(node.config.hardware)
         joints, order = topics.joints(node.config.geometry.leg_names)
+        self._order = order
         self._legs_in_order = [joints.index(joint) for joint in order]
         self._legs = LegReader(joints, "hardware.ros2_control.joint_names")
         self._stamps_ns = np.zeros(6, np.int64)
@@ -155,26 +162,33 @@ class ControlBackend(Backend):
             )
         if topics.imu:
             node.listen(Imu, topics.imu, self._on_imu, steady=True)
-        self._commands = node.output(Float64MultiArray, topics.commands)
-        self._command = Float64MultiArray()
+        self._commands = node.output(type(self._message(np.zeros(6))), topics.commands)
         self._controller = ControllerWatch(node, self._commands, order)
 
     def objection(self) -> str | None:
-        return self._controller.mismatch or None
+        return self._controller.mismatch() or None
+
+    def obstacle(self) -> str:
+        return self._controller.obstacle()
 
     def send(self, readings: Array) -> str:
-        if obstacle := self._controller.obstacle():
-            return obstacle
-        self._command.data = self._units.legs_to_device(readings)[self._legs_in_order].tolist()
-        self._commands.publish(self._command)
-        return ""
+        if not (obstacle := self.obstacle()):
+            self._commands.publish(self._message(readings))
+        return obstacle
 
     def status(self) -> Status:
         status = self._legs.status()
-        if mismatch := self._controller.mismatch:
+        if mismatch := self._controller.mismatch():
             status.findings.append(Finding(Level.ERROR, "controller", mismatch))
         listeners = self._commands.get_subscription_count()
         return status + Status(values={f"{self._commands.topic_name} subscribers": listeners})
+
+    def _message(self, readings: Array) -> Any:
+        hardware = self._node.config.hardware
+        numbers = self._units.legs_to_device(readings)[self._legs_in_order].tolist()
+        if hardware.ros2_control.takes_trajectories:
+            return trajectory_message(self._order, numbers, 1 / hardware.command_rate)
+        return Float64MultiArray(data=numbers)
 
     def _check_topic(self, key: str, topic: str, own: str) -> None:
         if key in ("imu", "controller") and not topic:
@@ -199,6 +213,5 @@ class ControlBackend(Backend):
             self._on_sample(stamp_ns, "legs", readings, np.inf if is_repeat else wait)
 
     def _on_imu(self, message: Imu) -> None:
-        self._on_sample(
-            stamp_of(message), "imu", self._units.imu_from_device(imu_row(message)), 0.0
-        )
+        row = self._units.imu_from_device(imu_row(message))
+        self._on_sample(stamp_of(message), "imu", row, 0.0)

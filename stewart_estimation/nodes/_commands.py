@@ -1,21 +1,28 @@
 """What the nodes that take pose commands share."""
 
 from collections.abc import Callable
-from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.nodes._messages import pose_of
+from stewart_estimation.model.status import Status
+from stewart_estimation.nodes._messages import pose_of, pose_row
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
+from stewart_estimation.nodes._rivals import CommandRivals
 from stewart_estimation.nodes._topics import TopicWatch
 
 _RELIABLE_QOS = QoSProfile(depth=INPUT_QOS.depth, reliability=ReliabilityPolicy.RELIABLE)
+_SAME_POSE = 1e-3  # of the platform's size, and of a quaternion
 
 
 class CommandedNode(StewartNode):
+    def status(self) -> Status:
+        rival = self.rivals.finding
+        return super().status() + Status([rival] if rival else [])
+
     def pose_in_base(self, message: PoseStamped) -> Pose:
         """Raises StewartError for an invalid pose, or one in another frame."""
         frame = message.header.frame_id
@@ -25,20 +32,27 @@ class CommandedNode(StewartNode):
             )
         return pose_of(message)
 
-    def listen_reliably(
-        self, message_type: type, topic: str, callback: Callable[[Any], None]
-    ) -> None:
-        """As `listen`, but reliable until a best-effort publisher appears, which needs its like.
+    def listen_for_commands(self, topic: str, callback: Callable[[PoseStamped], None]) -> None:
+        """Subscribe to poses. None is passed on while two publishers send different ones.
 
-        A best-effort subscriber drops what is sent before it has discovered the publisher, and
-        with `ros2 topic pub --once` that is all there is.
+        The subscription is reliable, since a best-effort one drops what is sent before it has
+        discovered the publisher, and with `ros2 topic pub --once` that is all there is. It turns
+        to best effort if such a publisher appears.
         """
-        watch = TopicWatch(message_type, callback, self.load, self.now_ns)
+        scales = np.repeat([self.config.geometry.size, 1.0], [3, 4])
+        self.rivals = CommandRivals(self, topic, _SAME_POSE * scales)
+
+        def on_pose(message: PoseStamped) -> None:
+            self.rivals.see(pose_row(message.pose), watch.sequence_number)
+            if not self.rivals.finding:
+                callback(message)
+
+        watch = TopicWatch(PoseStamped, on_pose, self.load, self.now_ns)
         hardware = self.config.hardware  # a real machine that is only listened to needs no command
         watch.required = hardware.backend is None or hardware.enable_commands
 
         def subscribe(qos: QoSProfile) -> None:
-            self._watches[topic] = self.subscribe(message_type, topic, watch, qos), watch
+            self._watches[topic] = self.subscribe(PoseStamped, topic, watch, qos), watch
 
         def match_publishers() -> None:
             subscription = self._watches[topic][0]

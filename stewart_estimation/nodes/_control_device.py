@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -25,16 +26,21 @@ class ControlDevice(Node):
         super().__init__(name or "simulated_device", namespace=namespace or None)
         self._machine, self._start_ns = machine, time.time_ns()
         self._joints, order = topics.joints(config.geometry.leg_names)
-        self._legs_in_command = [order.index(joint) for joint in self._joints]
+        self._order = order
         self.declare_parameter("joints", list(order))
-        self.declare_parameter("interface_name", "position")
         self.declare_parameter("state", "active")  # set it to inactive, and commands are ignored
         states, imu, commands = (
             f"/{topic.lstrip('/')}" for topic in (topics.joint_states, topics.imu, topics.commands)
         )
         self._states = self.create_publisher(JointState, states, 100)
         self._imu = self.create_publisher(Imu, imu, qos_profile_sensor_data) if topics.imu else None
-        self.create_subscription(Float64MultiArray, commands, self._on_command, 10)
+        if topics.takes_trajectories:
+            from trajectory_msgs.msg import JointTrajectory
+
+            self.create_subscription(JointTrajectory, commands, self._on_trajectory, 10)
+        else:
+            self.declare_parameter("interface_name", "position")
+            self.create_subscription(Float64MultiArray, commands, self._on_array, 10)
         with suppress(ImportError):  # then the bridge finds no manager, and asks none
             self._serve_listing(name)
         rate = max(config.simulation.leg_rate, config.simulation.imu_rate)
@@ -51,9 +57,17 @@ class ControlDevice(Node):
 
         self.create_service(ListControllers, "controller_manager/list_controllers", answer)
 
-    def _on_command(self, message: Float64MultiArray) -> None:
-        if len(message.data) == 6 and self.get_parameter("state").value == "active":
-            numbers = np.array(message.data)[self._legs_in_command]
+    def _on_array(self, message: Float64MultiArray) -> None:
+        self._command(self._order, message.data)
+
+    def _on_trajectory(self, message: Any) -> None:
+        if message.points:
+            self._command(message.joint_names, message.points[-1].positions)
+
+    def _command(self, names: Sequence[str], positions: Sequence[float]) -> None:
+        is_whole = len(positions) == 6 and sorted(names) == sorted(self._joints)
+        if is_whole and self.get_parameter("state").value == "active":
+            numbers = np.array([positions[names.index(joint)] for joint in self._joints])
             self._machine.command(time.time_ns() - self._start_ns, numbers)
 
     def _publish(self) -> None:

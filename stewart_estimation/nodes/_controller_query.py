@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 
-from stewart_estimation.hardware.controller_check import managers_of, parameter_mismatch, why_deaf
+from stewart_estimation.hardware.controller_check import ControllerView, Listing, managers_of
 from stewart_estimation.nodes._node import StewartNode
 
-_POLL = 0.05  # s; for this long, set points may run ahead of a controller that has gone deaf
-_LISTING_LIFE = 0.25  # s; the manager does not answer while it switches controllers
+_POLL = 0.05  # s; for this long, set points may run ahead of a controller that is inactive
 _RETRY = 0.5  # s; a request can be lost
 _PARAMETER_POLL = 2.0  # s
 _PATIENCE = 3.0  # s for the controller's services to show, once its topic has
@@ -40,56 +40,55 @@ class _Question:
 
 class ControllerWatch:
     def __init__(self, node: StewartNode, commands: Any, order: Sequence[str]) -> None:
-        self._node, self._commands, self._order = node, commands, order
-        given = node.config.hardware.ros2_control.controller
+        self._node, self._commands = node, commands
+        settings = node.config.hardware.ros2_control
         self._controller = node.resolve_topic_name(
-            given or commands.topic_name.rpartition("/")[0] or "_"
+            settings.controller or commands.topic_name.rpartition("/")[0] or "_"
         )
-        self._parameters = _Question(
-            node.create_client(GetParameters, f"{self._controller}/get_parameters"),
-            GetParameters.Request(names=["joints", "interface_name"]),
+        self._view = ControllerView(
+            self._controller, commands.topic_name, order, settings.takes_trajectories
         )
-        self._listings: dict[str, _Question] = {}  # a manager that was seen is always needed
-        self._managers: list[str] = []
+        # Each name is asked for alone: rclcpp gives no value at all if one is not declared.
+        self._client = node.create_client(GetParameters, f"{self._controller}/get_parameters")
+        self._parameters = {
+            name: _Question(self._client, GetParameters.Request(names=[name]))
+            for name in self._view.parameter_names
+        }
+        self._listings: dict[str, _Question] = {}
+        self._managers: list[str] = []  # a manager that was seen once is always needed
         self._alone_at = self._searched_at = time.monotonic()
-        self._is_vetted = False
-        self.mismatch = ""
         node.every(_POLL, self._poll)
 
+    def mismatch(self) -> str:
+        return self._view.mismatch()
+
     def obstacle(self) -> str:
-        """Why a command would not be acted on now; empty if it would."""
-        if self.mismatch:
-            return self.mismatch
-        if not self._commands.get_subscription_count():
-            return f"nothing subscribes to {self._commands.topic_name}; spawn the controller"
-        if not self._is_vetted:
-            return f"{self._controller} has not yet told its joints"
-        listed = []
-        for service in self._managers:
-            if (listing := self._listings.get(service)) is None:
-                return (
-                    f"{service} cannot be asked whether the controller is active; install "
-                    "controller_manager_msgs, and start the bridge again"
-                )
-            if time.monotonic() - listing.answered_at > _LISTING_LIFE:
-                return f"{service} does not answer; check controller_manager"
-            listed += listing.answer.controller
-        return why_deaf(self._controller.rpartition("/")[2], listed) if self._managers else ""
+        """Why a command would not be acted on now. Empty if it would."""
+        self._view.subscribers = self._commands.get_subscription_count()
+        self._view.listings = {service: self._listing(service) for service in self._managers}
+        return self._view.obstacle()
+
+    def _listing(self, service: str) -> Listing | None:
+        if (question := self._listings.get(service)) is None:
+            return None
+        controllers = question.answer.controller if question.answer else []
+        return Listing(time.monotonic() - question.answered_at, controllers)
 
     def _poll(self) -> None:
-        now, parameters = time.monotonic(), self._parameters
-        parameters.ask(now, _PARAMETER_POLL)
-        was_vetted = self._is_vetted
+        now, view = time.monotonic(), self._view
+        was_unknown = view.offers_parameters and not view.parameters
+        for question in self._parameters.values():
+            question.ask(now, _PARAMETER_POLL)
         if not self._commands.get_subscription_count():
-            self._alone_at, self._is_vetted, self.mismatch = now, False, ""
-        elif parameters.client.service_is_ready():
-            self._is_vetted = parameters.answered_at > self._alone_at
-            if self._is_vetted and len(values := parameters.answer.values) == 2:
-                joints, interface = values[0].string_array_value, values[1].string_value
-                self.mismatch = parameter_mismatch(joints, interface, self._order)
+            self._alone_at, view.parameters, view.offers_parameters = now, {}, True
+        elif not self._client.service_is_ready():
+            view.offers_parameters = now - self._alone_at < _PATIENCE and self._may_be_listening()
+        elif all(question.answered_at > self._alone_at for question in self._parameters.values()):
+            view.parameters = {name: _value(q.answer) for name, q in self._parameters.items()}
         else:
-            self._is_vetted = now - self._alone_at > _PATIENCE or self._only_others_listen()
-        if self._is_vetted > was_vetted or now - self._searched_at > _RETRY:
+            view.offers_parameters = True
+        is_known = bool(view.parameters) or not view.offers_parameters
+        if (was_unknown and is_known) or now - self._searched_at > _RETRY:
             self._searched_at = now
             self._find_managers()
         for service in self._listings.keys() & self._managers:
@@ -106,8 +105,12 @@ class ControllerWatch:
             client = self._node.create_client(ListControllers, service)
             self._listings[service] = _Question(client, ListControllers.Request())
 
-    def _only_others_listen(self) -> bool:
-        """Whether no subscriber can be the controller, so that no answer is to be waited for."""
+    def _may_be_listening(self) -> bool:
+        """Whether a subscriber may be the controller, so that its answer is to be waited for."""
         listeners = self._node.get_subscriptions_info_by_topic(self._commands.topic_name)
         names = [f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in listeners]
-        return bool(names) and not any(n == self._controller or "_UNKNOWN_" in n for n in names)
+        return not names or any(n == self._controller or "_UNKNOWN_" in n for n in names)
+
+
+def _value(answer: Any) -> Any:
+    return parameter_value_to_python(answer.values[0]) if answer.values else None

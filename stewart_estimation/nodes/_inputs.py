@@ -51,8 +51,11 @@ class LegReader:
         if time.monotonic() - self._heard_at < SILENCE:  # other joints may share the topic
             self._others.clear()
         elif set(self._others) & set(self._names):
-            message = f"the messages name {seen}, but hold no finite position for the legs"
-            return Status([Finding(Level.ERROR, "no_positions", f"{message}; check the driver")])
+            message = (
+                f"the messages name {seen}, but hold no finite position for the legs. Velocities "
+                "or efforts alone give no pose; have the driver publish the position interface"
+            )
+            return Status([Finding(Level.ERROR, "no_positions", message)])
         elif self._others:
             message = (
                 f"no leg is among the joints that arrive: seen {seen}; expected {expected}; "

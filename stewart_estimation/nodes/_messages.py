@@ -8,9 +8,10 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, JointState
 
+from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
-from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 
 def stamp_of(message: Any) -> int:
@@ -46,8 +47,10 @@ def pose_of(message: PoseStamped) -> Pose:
 
 
 def imu_row(message: Imu) -> Array:
+    """NaN for a sensor that the IMU lacks, which REP 145 marks with a covariance of -1."""
     a, w = message.linear_acceleration, message.angular_velocity
-    return np.array([a.x, a.y, a.z, w.x, w.y, w.z])
+    marks = message.linear_acceleration_covariance[0], message.angular_velocity_covariance[0]
+    return np.where(np.repeat(marks, 3) == -1, np.nan, [a.x, a.y, a.z, w.x, w.y, w.z])
 
 
 def leg_row(message: JointState, names: Sequence[str]) -> Array:
@@ -88,9 +91,28 @@ def legs_message(stamp_ns: int, names: Sequence[str], readings: Array, reuse: An
     return joint_message(stamp_ns, [names[leg] for leg in legs], readings[legs], reuse)
 
 
+def trajectory_message(names: Sequence[str], positions: list[float], seconds: float) -> Any:
+    """One point, to be reached in `seconds`. Its stamp of zero means "start on arrival"."""
+    try:
+        from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+    except ImportError:  # an installation from before it was needed still runs everything else
+        raise StewartError(
+            'a joint_trajectory_controller needs trajectory_msgs; install it, or the "ros" extra'
+        ) from None
+    point = JointTrajectoryPoint(positions=positions)
+    point.time_from_start.sec, point.time_from_start.nanosec = divmod(to_ns(seconds), NS_PER_S)
+    return JointTrajectory(joint_names=list(names), points=[point])
+
+
 def imu_message(stamp_ns: int, frame: str, row: Array, reuse: Any = None) -> Imu:
+    """A sensor that is NaN on all three axes is marked as absent."""
     message = stamped(reuse or Imu(), stamp_ns, frame)
     message.orientation_covariance[0] = -1.0  # REP 145: no orientation
-    set_vector(message.linear_acceleration, row[:3])
-    set_vector(message.angular_velocity, row[3:])
+    for vector, covariance, values in (
+        (message.linear_acceleration, message.linear_acceleration_covariance, row[:3]),
+        (message.angular_velocity, message.angular_velocity_covariance, row[3:]),
+    ):
+        is_absent = np.isnan(values).all()
+        covariance[0] = -1.0 if is_absent else 0.0
+        set_vector(vector, np.zeros(3) if is_absent else values)
     return message

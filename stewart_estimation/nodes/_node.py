@@ -43,6 +43,7 @@ class StewartNode(Node):
         self._logged: set[str] = set()
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics")
         self._watches: dict[str, tuple[Any, TopicWatch]] = {}
+        self._side_watches: dict[str, TopicWatch] = {}
         self.load = LoadShedder(self.LONGEST_WAIT, self.config.inputs.shed_load)
         self._report_due = self._started_by = math.inf  # until it spins
         self.every(_HEARTBEAT, self._on_heartbeat)
@@ -74,6 +75,12 @@ class StewartNode(Node):
         self._watches[topic] = self.subscribe(message_type, topic, watch, self.QOS), watch
         return watch
 
+    def overhear(self, message_type: type, topic: str, callback: Callable[[Any], None]) -> None:
+        """Subscribe to a side input, of which the diagnostics tell only malformed messages."""
+        watch = TopicWatch(message_type, callback, LoadShedder(may_shed=False), self.now_ns)
+        self._side_watches[topic] = watch
+        self.subscribe(message_type, topic, watch, self.QOS)
+
     def subscribe(self, message_type: type, topic: str, watch: TopicWatch, qos: QoSProfile) -> Any:
         def take(*arguments: Any) -> None:
             # The EventsExecutor gives the message and its info as one tuple; Humble gives no info.
@@ -99,6 +106,8 @@ class StewartNode(Node):
             status += watch.status(label, topic, self.count_publishers(topic), self.is_starting)
             if watch.lacks_stamps:
                 unstamped.append(topic)
+        for topic, watch in self._side_watches.items():
+            status += watch.malformed_status(topic, self.resolve_topic_name(topic))
         if unstamped:
             message = (
                 f"zero stamps on {', '.join(unstamped)}, so the time of arrival is used; for full "

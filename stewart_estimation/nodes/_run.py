@@ -22,8 +22,12 @@ from stewart_estimation.numerics import compiler
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _PATIENCE = 3  # s; ros2 launch kills after 5
 
+# Not empty from the first SIGINT or SIGTERM on. The node ends up to 0.2 s later, so one that moves
+# a machine looks here.
+stop_requests: list[Any] = []
 
-def _spin(node: Node, stop_requests: list[Any]) -> None:
+
+def _spin(node: Node) -> None:
     try:
         from rclpy.experimental import EventsExecutor  # half the cost for each message
     except ImportError:  # Humble, and early Jazzy
@@ -52,7 +56,7 @@ def _spin(node: Node, stop_requests: list[Any]) -> None:
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0."""
     compiler.allow(False)  # until a node has seen that it can load the kernels without stalling
-    stop_requests: list[Any] = []
+    stop_requests.clear()
 
     def request_stop(*request: Any) -> None:
         if not stop_requests:  # a node that is stuck in a callback is not waited for
@@ -72,7 +76,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     try:
         node = make_node()
         gc.freeze()  # or a full collection walks every imported module while a sample waits
-        _spin(node, stop_requests)
+        _spin(node)
         return 0
     except StewartError as error:
         get_logger("stewart_estimation").error(str(error))

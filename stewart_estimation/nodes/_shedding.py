@@ -13,7 +13,9 @@ _TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a
 _LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
 _PAUSE = 0.4  # s without a callback: the process was not running
 _LONG_PAUSE = 1.0  # s, after which Fast DDS may drop what was sent meanwhile
-_FLUSH = 0.5  # s that the middleware may take to hand over what came during a pause
+_CLOCK_STEP = 0.05  # s by which a sending time must go back to show that a clock was set
+_CLOCK_DRIFT = 1e-4  # the most between two hosts
+_QUIET = 1.0  # s without a message, after which its topic has no queue
 _PACE_WINDOW, _PACE_TOLERANCE = 0.5, 0.05  # s, and a part of real time
 _FRESH = 1.0  # s from stamping to sending that show a stamp to be of the sender's own clock
 _EARLY, _LATE = 0.1, 60.0  # s by which a live sender may depart from its usual lag
@@ -29,6 +31,9 @@ class Flow:
     marked_at: float = math.nan
     marked_lag: float = math.nan
     usual_lag: float = math.nan  # the least while the stamps kept pace with real time
+    sent_at: float = -math.inf  # of the last message, by its sender's clock
+    taken_at: float = -math.inf
+    least_transit: float = math.inf  # from sending to taking: the link's delay and clock offset
 
     def is_live(self, sent_at: float, lag: float) -> bool:
         """False for a recording that is played faster or slower, and so is wanted whole."""
@@ -55,7 +60,7 @@ class LoadShedder:
     def __init__(self, longest_wait: float = LONGEST_WAIT, may_shed: bool = True) -> None:
         self._longest_wait, self.may_shed = longest_wait, may_shed
         self._awake_at = math.inf
-        self._paused_at = self._woken_at = self._shed_at = self._set_stamp = -math.inf
+        self._woken_at = self._shed_at = self._set_stamp = -math.inf
         self._admitted = self._shed = self._total_shed = 0
         self._current = math.inf, 0.0  # the arrival and the stamp of the message in hand
         self._worst_wait = self._worst_pause = 0.0
@@ -63,21 +68,26 @@ class LoadShedder:
     def note_awake(self, now: float) -> None:
         """Call it at least every quarter of a second."""
         if (pause := now - self._awake_at) > _PAUSE:
-            if self._awake_at > self._woken_at + _FLUSH:  # else the last one's backlog remains
-                self._paused_at = self._awake_at
             self._woken_at, self._worst_pause = now, max(self._worst_pause, pause)
         self._awake_at = now
 
-    def arrival(self, now: float, sent_at: float, received_at: float) -> float:
+    def arrival(self, flow: Flow, now: float, sent_at: float, received_at: float) -> float:
         """When a message reached this host.
 
-        The sender's clock may be off, so its word is taken only for the time of a pause, in which
-        the middleware did not run either.
+        The middleware's time of reception can be too late: Cyclone DDS gives the time of taking,
+        and no middleware runs while the process is paused. But all give the time of sending, and
+        a message that took longer than the topic's quickest has waited for the difference.
         """
         self.note_awake(now)
-        if received_at < self._woken_at + _FLUSH:
-            return min(received_at, max(sent_at, self._paused_at))
-        return received_at
+        is_calm = not self.is_overloaded(now) and now > self._woken_at + _CALM
+        if sent_at < flow.sent_at - _CLOCK_STEP:
+            flow.least_transit += flow.sent_at - sent_at + now - flow.taken_at
+        elif is_calm:  # the sender's clock drifts, and after a silence it may be another sender
+            quiet = now - flow.taken_at
+            flow.least_transit += math.inf if quiet > _QUIET else _CLOCK_DRIFT * quiet
+        flow.least_transit = min(flow.least_transit, now - sent_at)
+        flow.sent_at, flow.taken_at = sent_at, now
+        return min(received_at, sent_at + flow.least_transit)
 
     def admits(self, flow: Flow, now: float, arrival: float, stamp: float, is_live: bool) -> bool:
         wait = now - arrival

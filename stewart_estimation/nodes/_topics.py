@@ -6,11 +6,9 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-from rclpy.serialization import deserialize_message
-
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._shedding import Flow, LoadShedder
-from stewart_estimation.nodes._wire import native, stamp_in
+from stewart_estimation.nodes._wire import MalformedMessageError, message_in, native, stamp_in
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 SILENCE = 2.0  # s without a message before a warning
@@ -37,7 +35,8 @@ class TopicWatch:
         self._type, self._callback, self._load, self._now_ns = message_type, callback, load, now_ns
         self._has_header = next(iter(message_type.get_fields_and_field_types()), "") == "header"
         self.flow = Flow()
-        self._count = self._unstamped = self._stamp_ns = 0
+        self._count = self._unstamped = self._stamp_ns = self._malformed = 0
+        self._malformed_at = -math.inf
         self._counted_at = time.monotonic()
         self.arrived_at = -math.inf  # the newest message, on the steady clock
         self.sequence_number: int | None = None  # its publisher's count, where that is told
@@ -51,11 +50,17 @@ class TopicWatch:
 
     def take(self, data: bytes, times: Mapping[str, Any] = MappingProxyType({})) -> None:
         """`times` is the middleware's message info, of which it may leave any part out."""
+        try:
+            self._take(data, times)
+        except MalformedMessageError:
+            self._malformed, self._malformed_at = self._malformed + 1, time.monotonic()
+
+    def _take(self, data: bytes, times: Mapping[str, Any]) -> None:
         now, wall_ns = time.monotonic(), time.time_ns()
         sent_ns = times.get("source_timestamp") or wall_ns
         sent_at = now - (wall_ns - sent_ns) / NS_PER_S
         received_at = now - (wall_ns - (times.get("received_timestamp") or wall_ns)) / NS_PER_S
-        self.arrived_at = arrival = self._load.arrival(now, sent_at, received_at)
+        self.arrived_at = arrival = self._load.arrival(self.flow, now, sent_at, received_at)
         data = native(data, self._type)
         stamp_ns = stamp_in(data) if self._has_header else 0
         is_live = not stamp_ns or self.flow.is_live(sent_at, (sent_ns - stamp_ns) / NS_PER_S)
@@ -73,7 +78,7 @@ class TopicWatch:
         if self._is_raw:
             self._callback(stamp_ns, data)
             return
-        message = deserialize_message(data, self._type)
+        message = message_in(data, self._type)
         if is_unstamped:
             message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, NS_PER_S)
         self._callback(message)
@@ -108,4 +113,16 @@ class TopicWatch:
             )
             message = f"nothing has arrived on {topic} {what}: {cure}"
             status.findings.append(Finding(Level.WARN, f"silent {label}", message))
+        return status + self.malformed_status(label, topic)
+
+    def malformed_status(self, label: str, topic: str) -> Status:
+        status = Status()
+        if self._malformed:
+            status.values[f"{label} malformed"] = self._malformed
+        if time.monotonic() - self._malformed_at < SILENCE:
+            message = (
+                f"malformed messages on {topic} are left out, {self._malformed} so far; check "
+                "that their publisher sends them whole, and has the same message definition"
+            )
+            status.findings.append(Finding(Level.WARN, f"malformed {label}", message))
         return status

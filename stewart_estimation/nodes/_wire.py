@@ -6,10 +6,14 @@ step. In CDR, the fields follow a four-byte opening in order, each aligned to it
 
 import struct
 import sys
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
 
 from rclpy.serialization import deserialize_message, serialize_message
 
+from stewart_estimation.estimation.inputs.imu_message import check_imu_message
+from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 _NATIVE = int(sys.byteorder == "little")  # the opening's second byte
@@ -18,20 +22,40 @@ _STAMP, _COUNT = struct.Struct("=iI"), struct.Struct("=I")
 _IMU = struct.Struct("=104x4d64x4d")  # rate and force, each with its covariance's first entry
 
 Vector = list[float]
+_Parsed = TypeVar("_Parsed")
 
 
+class MalformedMessageError(Exception):
+    """The bytes are no message of the topic's type, such as one that was cut short."""
+
+
+def _parser(parse: Callable[..., _Parsed]) -> Callable[..., _Parsed]:
+    @wraps(parse)
+    def checked(*arguments: Any) -> _Parsed:
+        try:
+            return parse(*arguments)
+        except Exception as error:  # the middleware's class for this differs between releases
+            raise MalformedMessageError from error
+
+    return checked
+
+
+message_in = _parser(deserialize_message)
+
+
+@_parser
 def native(data: bytes, message_type: type) -> bytes:
-    """In this host's encoding, which the functions below need."""
-    return (
-        data if data[1] == _NATIVE else serialize_message(deserialize_message(data, message_type))
-    )
+    """In this host's byte order, which the functions below need."""
+    return data if data[1] == _NATIVE else serialize_message(message_in(data, message_type))
 
 
+@_parser
 def stamp_in(data: bytes) -> int:
     seconds, nanoseconds = _STAMP.unpack_from(data, _OPENING)
     return int(seconds * NS_PER_S + nanoseconds)
 
 
+@_parser
 def joints_in(data: bytes) -> tuple[list[str], tuple[float, ...]]:
     """A JointState's names and positions."""
     at, names = _after_string(data, _FRAME), []
@@ -44,10 +68,18 @@ def joints_in(data: bytes) -> tuple[list[str], tuple[float, ...]]:
     return names, struct.unpack_from(f"={count}d", data, _next_double(at + 4))
 
 
+@_parser
 def imu_in(data: bytes) -> tuple[Vector | None, Vector | None]:
     """An Imu's force and rate. None for a part that the sensor lacks, by its covariance of -1."""
     values = list(_IMU.unpack_from(data, _next_double(_after_string(data, _FRAME))))
     return None if values[7] == -1 else values[4:7], None if values[3] == -1 else values[:3]
+
+
+@_parser
+def imu_finding(data: bytes) -> Finding | None:
+    """What is wrong with an Imu message's contents."""
+    values = _IMU.unpack_from(data, _next_double(_after_string(data, _FRAME)))
+    return check_imu_message(values[4:7] + values[:3], (values[7], values[3]))
 
 
 class Packer:

@@ -9,23 +9,30 @@ import numpy as np
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu, JointState
+from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
-from stewart_estimation.control.limits import CommandGuard
+from stewart_estimation.control.limits import CommandGuard, State
+from stewart_estimation.control.readiness import Readiness
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._backends import ControlBackend, LineBackend
 from stewart_estimation.nodes._inputs import LegReader, stroke_status
 from stewart_estimation.nodes._node import StewartNode
-from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._rivals import CommandRivals
+from stewart_estimation.nodes._run import run_node, stop_requests
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _ENABLE = "hardware.enable_commands"
+_READINESS_PERIOD = 0.1  # s
+_LAST_WORDS = 0.15  # s for which a bridge that is closing still sends its brake
+_SAME_COMMAND = 0.1  # of the following tolerance
 
 
 class HardwareBridge(StewartNode):
     WRITABLE = (_ENABLE,)
+    _is_running = False  # from Kilted on, rclpy also destroys a node whose constructor has raised
 
     def __init__(self) -> None:
         super().__init__("hardware_bridge")
@@ -47,6 +54,11 @@ class HardwareBridge(StewartNode):
         self._command_topic = self.listen(
             JointState, "legs/command", self._on_command, required=hardware.enable_commands
         )
+        self._rivals = CommandRivals(
+            self, "legs/command", _SAME_COMMAND * self._guard.legs.tolerance
+        )
+        self._readiness = self.output(String, "legs/readiness")
+        self._told_readiness, self._told_readiness_at = Readiness.DISABLED, -math.inf
         # Without feedback, the estimators must hear what was sent and not what was asked for.
         self._sent, self._sent_message = self.output(JointState, "legs/sent"), JointState()
         self._last_sent: Array | None = None
@@ -57,9 +69,17 @@ class HardwareBridge(StewartNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.every(1 / hardware.command_rate, self._on_tick)
         self._backend.start()
+        self._is_running = True
 
     def destroy_node(self) -> None:
-        self._backend.close()
+        """Whatever ends the bridge, the drives must not go on to a set point that is far ahead."""
+        if self._is_running:
+            self._is_running, deadline = False, time.monotonic() + _LAST_WORDS
+            self._guard.stop()
+            while time.monotonic() < deadline:
+                self._step()
+                time.sleep(0.01)
+            self._backend.close()
         super().destroy_node()
 
     def status(self) -> Status:
@@ -74,10 +94,10 @@ class HardwareBridge(StewartNode):
             status.findings.append(Finding(Level.ERROR, "not_enabled", self._refusal))
         if self.is_starting and np.isnan(readings).all():  # the device may still be booting
             status.findings = [f for f in status.findings if f.code != "hold_feedback"]
-        if self._guard.enabled and self._obstacle:
-            message = f"holding: the commands cannot be sent: {self._obstacle}"
+        if obstacle := self._guard.enabled and (self._backend.obstacle() or self._obstacle):
+            message = f"holding: the commands cannot be sent: {obstacle}"
             status.findings.append(Finding(Level.WARN, "not_sent", message))
-            self._obstacle = ""  # the next attempt says so again, if it still holds
+        self._obstacle = ""  # the next attempt says so again, if it still holds
         return self._backend.status() + status + self._commands.status() + super().status()
 
     def _on_sample(self, stamp_ns: int, stream: str, row: Array, age: float) -> None:
@@ -97,6 +117,7 @@ class HardwareBridge(StewartNode):
         self._commands.read(message)  # which names a mismatch of names
         readings = messages.leg_row(message, self._names)
         age = (self.now_ns() - messages.stamp_of(message)) / NS_PER_S
+        self._rivals.see(readings, self._command_topic.sequence_number)
         with self._lock:
             now = time.monotonic()
             self._guard.command(now, readings, age, now - self._command_topic.arrived_at)
@@ -105,25 +126,45 @@ class HardwareBridge(StewartNode):
     def _on_tick(self) -> None:
         if self.get_parameter(_ENABLE).value != self._guard.enabled:  # it always shows the state
             self.set_parameters([Parameter(_ENABLE, value=self._guard.enabled)])
-        if self._guard.is_idle(time.monotonic()):
+        if self._guard.is_idle(time.monotonic()) or stop_requests:
             self._step()
         if time.monotonic() - self._told_at > 1.5 / self.config.hardware.command_rate:
             self._tell_sent()
 
     def _step(self) -> None:
+        guard = self._guard
+        guard.objection = self._rivals.finding
         with self._lock:
+            if stop_requests:
+                guard.stop()
             if self._connections != self._backend.connections:
                 self._connections, self._last_sent = self._backend.connections, None
-                self._guard.legs.note_restart()
-            point = self._guard.step(time.monotonic())
-        if point is None:
-            return
-        self._obstacle = self._backend.send(point)
-        if self._obstacle:
-            self._guard.interrupt()
+                guard.legs.note_restart()
+            point = guard.step(time.monotonic())
+        if point is not None:
+            self._obstacle = self._backend.send(point)
+            if self._obstacle:
+                guard.interrupt()
+            else:
+                self._last_sent, self._told_at = point, time.monotonic()
+                self._tell_sent()
+        self._tell_readiness()
+
+    def _tell_readiness(self) -> None:
+        """Every end of a move is told, however short the hold, so that it cancels a goal."""
+        now, guard = time.monotonic(), self._guard
+        was_interrupted, guard.was_interrupted = guard.was_interrupted, False
+        if not guard.enabled:
+            readiness = Readiness.DISABLED
+        elif was_interrupted:
+            readiness = Readiness.WAITING
+        elif guard.state is State.MOVING or (guard.is_ready(now) and not self._backend.obstacle()):
+            readiness = Readiness.READY
         else:
-            self._last_sent, self._told_at = point, time.monotonic()
-            self._tell_sent()
+            readiness = Readiness.WAITING
+        if readiness != self._told_readiness or now - self._told_readiness_at > _READINESS_PERIOD:
+            self._told_readiness, self._told_readiness_at = readiness, now
+            self._readiness.publish(String(data=readiness.value))
 
     def _tell_sent(self) -> None:
         if self._last_sent is not None and self._sent.get_subscription_count():
@@ -146,6 +187,7 @@ class HardwareBridge(StewartNode):
             refusal = self._enable()
         else:
             self._guard.disable()
+        self._step()
         message = refusal or f"Commands are {'enabled' if on else 'disabled'}."
         self.get_logger().info(message)
         return refusal is None, message
@@ -163,12 +205,14 @@ class HardwareBridge(StewartNode):
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._guard.stop()
+        self._step()
         response.success, response.message = True, "Stopped, until reset and enabled again."
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._guard.release()
-        response.success, response.message = True, "The stop is released; that enables nothing."
+        self._step()
+        response.success, response.message = True, "The stop is released; commands are disabled."
         return response
 
 

@@ -9,7 +9,6 @@ from builtin_interfaces.msg import Duration
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from stewart_estimation.description.overlay import Overlay, Report, Shape
@@ -19,6 +18,7 @@ from stewart_estimation.model.status import Level
 from stewart_estimation.nodes._messages import pose_row, set_quaternion, set_vector
 from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._wire import MalformedMessageError, message_in
 from stewart_estimation.numerics.arrays import Array
 
 _PERIOD = 0.2  # s
@@ -42,7 +42,7 @@ class HealthMarkers(StewartNode):
         self._odometry: tuple[float, bytes] = (-np.inf, b"")
         self._drawn: set[tuple[str, int]] = set()
         self._markers = self.output(MarkerArray, "model/markers")
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, self.QOS)
+        self.overhear(DiagnosticArray, "/diagnostics", self._on_diagnostics)
         self.every(_PERIOD, self._draw)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
@@ -60,11 +60,11 @@ class HealthMarkers(StewartNode):
         heard_at, serialized = self._odometry
         if time.monotonic() - heard_at > _ESTIMATE_LASTS:
             return None
-        pose = deserialize_message(serialized, Odometry).pose
-        row = pose_row(pose.pose)
         try:
+            pose = message_in(serialized, Odometry).pose
+            row = pose_row(pose.pose)
             return Pose(row[:3], row[3:]), np.reshape(pose.covariance, (6, 6))
-        except StewartError:
+        except (MalformedMessageError, StewartError):
             return None
 
     def _draw(self) -> None:

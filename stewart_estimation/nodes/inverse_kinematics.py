@@ -8,6 +8,7 @@ from stewart_estimation.kinematics.dead_centres import dead_centre_findings
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
+from stewart_estimation.nodes._machine_state import LegState
 from stewart_estimation.nodes._messages import joint_message, stamp_of
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics.arrays import Array
@@ -23,7 +24,8 @@ class InverseKinematics(CommandedNode):
         self._dead_centres: list[Finding] = []  # the first since the last report
         self._message = JointState()
         self._legs = self.output(JointState, "legs/command")
-        self.listen_reliably(PoseStamped, "pose/command", self._on_pose)
+        self._measured = LegState(self)
+        self.listen_for_commands("pose/command", self._on_pose)
 
     def status(self) -> Status:
         findings = ([self._refusal] if self._refusal else []) + self._dead_centres
@@ -47,7 +49,7 @@ class InverseKinematics(CommandedNode):
         geometry, pose = self.config.geometry, self.pose_in_base(message)
         if self.config.pivot.any():
             pose = about_pivot(geometry, pose, self.config.pivot)
-        coordinates = self._guard.accept(pose)
+        coordinates = self._guard.accept(pose, self._measured.pose())
         if geometry.leg_type != "linear" and not self._dead_centres:
             self._dead_centres = dead_centre_findings(geometry, pose)
         return commanded_readings(self.config, pose, coordinates)

@@ -24,7 +24,7 @@ class PoseController(CommandedNode):
         self._goal_ns = self._arrival_ns = 0
         self._refusals: dict[str, Finding] = {}
         self._commands = self.output(PoseStamped, "pose/command")
-        self.listen_reliably(PoseStamped, "pose/goal", self._on_goal)
+        self.listen_for_commands("pose/goal", self._on_goal)
         self._feedback = self.listen(
             PoseStamped, FEEDBACK_TOPICS[self.config.controller.feedback], self._on_feedback
         )

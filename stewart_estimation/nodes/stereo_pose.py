@@ -13,7 +13,7 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._images import ImageInput, grey_of, lens_of
 from stewart_estimation.nodes._messages import pose_message, stamp_of
-from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
+from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.system.extras import require
 from stewart_estimation.vision.pairing import MAX_SKEW, Pairing
@@ -39,7 +39,7 @@ class StereoPoseNode(StewartNode):
         self._quality: dict[str, float] = {}
         for side in SIDES:
             on_info = partial(self._on_info, side)
-            self.create_subscription(CameraInfo, f"{side}/camera_info", on_info, INPUT_QOS)
+            self.overhear(CameraInfo, f"{side}/camera_info", on_info)
             ImageInput(self, f"{side}/image_raw", partial(self._on_image, side))
 
     def status(self) -> Status:

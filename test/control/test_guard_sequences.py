@@ -1,110 +1,141 @@
-"""The safety rules under any sequence of commands, outages, restarts and service calls.
+"""The safety rules under any sequence of commands, faults, restarts and service calls.
 
-The machine here knows where its legs truly are, which the guard is only told, and not always truly.
+The properties are about what the drives do to the legs, not about what the bridge sends.
 """
 
 from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from stewart_estimation import StewartError
-from stewart_estimation.control.limits import CommandGuard
-from support.devices import worked_config
+from stewart_estimation.control.limits import State
+from support.position_drives import CONFIG, TICK, Bench, Drives
 
-SPEED, STROKE, ROUNDING = 0.25, 0.3, 1e-4
-TIMEOUT = 0.25  # s, of commands
+SPEED, STROKE, TIMEOUT, ROUNDING = 0.25, 0.3, 0.25, 1e-4
 SETTLE = 0.4  # s, more than the device takes to boot
+# How far the drives may still move a leg after a halt. The second holds if the brake cannot act
+# at once: behind a queue, or with no readings or no link.
+SHORT, LONG = 0.01, 0.09
 DURATIONS = st.sampled_from([0.02, 0.1, 0.3, 0.6])
-PLACES = st.lists(st.sampled_from([0.0, 0.02, 0.15, 0.27, 0.3]), min_size=6, max_size=6)
+PLACES = st.lists(st.sampled_from([0.06, 0.08, 0.15, 0.2, 0.24]), min_size=6, max_size=6)
 BAD = st.sampled_from([np.nan, np.inf, -0.001, 0.301, 150.0])
+KINDS = st.sampled_from([{}, {"lag": 0.1}, {"top_speed": 0.06}, {"sag": 0.002}, {"reads_every": 2}])
 
 
 class Machine(RuleBasedStateMachine):
-    moves = 0
+    travel = halts_in_motion = 0
 
-    @initialize(rate=st.sampled_from([20, 100]), start=PLACES, goal=PLACES)
-    def power_up(self, rate, start, goal):
+    @initialize(rate=st.sampled_from([20, 100]), kind=KINDS, start=PLACES, goal=PLACES)
+    def power_up(self, rate, kind, start, goal):
         changes = {"hardware.command_rate": rate, "hardware.settle_time": SETTLE}
-        self.guard = CommandGuard(worked_config("serial").updated(changes), ROUNDING)
-        self.period, self.now = 1 / rate, 0.0
-        self.legs, self.wanted = np.array(start), np.array(goal)
-        self.asked = None  # the last good command since the enable, and when
-        self.may_move = self.is_stopped = False
-        self.sent_at = -np.inf
+        self.bench = Bench(Drives(start, **kind), CONFIG.updated(changes), ROUNDING)
+        self.guard, self.drives, self.bench.wanted = self.bench.guard, self.bench.drives, goal
+        self.may_move = self.is_stopped = self.is_released = False
+        self.asked_at = self.blind_at = -np.inf
+        self.unasked = np.zeros(6)  # the drives' travel since the last halt, or the last fault
+        self.allowed = SHORT
         self.enable()
 
-    def tick(self, seconds, reads="truly", hears=True):
-        for _ in range(max(round(seconds / self.period), 1)):
-            self.now += self.period
-            if reads is not None:
-                self.guard.legs.measure(self.now, self.legs if reads == "truly" else np.zeros(6))
-            if self.wanted is not None:
-                self.guard.command(self.now, self.wanted)
-                if self.may_move and ((self.wanted >= 0) & (self.wanted <= STROKE)).all():
-                    self.asked = self.wanted, self.now
-            if (point := self.guard.step(self.now)) is None:
+    def tick(self, seconds, **faults):
+        bench = self.bench
+        for _ in range(max(round(seconds / TICK), 1)):
+            step = bench.tick(**faults)
+            if faults:
+                self.blind_at = bench.now
+            self.may_move &= self.guard.enabled  # once it has tripped, only an enable helps
+            if (
+                self.may_move
+                and bench.wanted is not None
+                and 0 < min(bench.wanted) < max(bench.wanted) + 1e-9 < STROKE
+            ):
+                self.asked_at = bench.now
+            if self.may_move and bench.now - self.asked_at < TIMEOUT + 1 / 20:
+                Machine.travel += np.abs(step).max()
+                is_blind = bench.now - self.blind_at < SETTLE + 0.1
+                self.unasked, self.allowed = np.zeros(6), self.limit(is_blind)
                 continue
-            if hears:
-                self.check(point)
-                Machine.moves += np.abs(point - self.legs).max() > ROUNDING
-                self.legs, self.sent_at = point, self.now
-            else:
-                self.guard.interrupt()
+            if bench.now - self.blind_at < SETTLE + 0.1 and self.is_astray():
+                self.allowed = LONG
+            self.unasked += step
+            assert np.abs(self.unasked).max() < self.allowed, "a move that nobody asked for"
+        assert all(((point >= 0) & (point <= STROKE)).all() for point in bench.sent)
+        bench.sent.clear()
 
-    def check(self, point):
-        assert self.may_move and self.asked, "not asked for since the last enable"
-        goal, asked_at = self.asked
-        assert self.now - asked_at < TIMEOUT + 1e-9, "asked for too long ago"
-        assert (point >= 0).all() and (point <= STROKE).all(), "out of stroke"
-        assert (np.abs(self.legs - STROKE / 2) < STROKE / 2 + 3 * ROUNDING).all(), "from beyond it"
-        allowed = SPEED * min(self.now - self.sent_at, 2.5 * self.period)
-        assert np.abs(point - self.legs).max() <= allowed + ROUNDING, "too fast"
-        assert (np.abs(point - goal) <= np.abs(self.legs - goal) + ROUNDING).all(), "the wrong way"
+    def limit(self, is_blind):
+        return LONG if is_blind or self.drives.reads_every else SHORT
 
-    @rule(seconds=DURATIONS)
-    def run(self, seconds):
-        self.tick(seconds)
+    def is_astray(self):
+        return np.abs(self.drives.set_point - self.drives.places).max() > SHORT
+
+    def halt(self, call):
+        Machine.halts_in_motion += self.guard.state is State.MOVING
+        call()
+        self.may_move, self.asked_at = False, -np.inf
 
     @rule(goal=PLACES, seconds=DURATIONS)
     def ask(self, goal, seconds):
-        self.wanted = np.array(goal)
+        self.bench.wanted = goal
         self.tick(seconds)
 
     @rule(value=BAD, leg=st.integers(0, 5), seconds=DURATIONS)
     def ask_badly(self, value, leg, seconds):
-        self.wanted = np.where(np.arange(6) == leg, value, 0.1)
+        self.bench.wanted = np.where(np.arange(6) == leg, value, 0.1)
         self.tick(seconds)
 
     @rule(seconds=DURATIONS)
     def stop_asking(self, seconds):
-        self.wanted = None
+        self.bench.wanted = None
         self.tick(seconds)
 
     @rule()
     def enable(self):
         with suppress(StewartError):
-            self.guard.enable(self.now)
+            self.guard.enable(self.bench.now)
         self.may_move = not self.is_stopped
         self.tick(SETTLE + 0.2)
 
-    @rule(enables=st.booleans())
-    def disable(self, enables):
-        self.guard.disable()
-        self.may_move, self.asked = False, None
-        if enables:
-            self.wanted = None
-            self.enable()
+    @rule(how=st.sampled_from(["disable", "stop", "release"]), goal=PLACES, seconds=DURATIONS)
+    def halt_in_mid_move(self, how, goal, seconds):
+        self.ask(goal, 0.2)
+        self.halt(getattr(self.guard, how))
+        self.is_stopped = {"disable": self.is_stopped, "stop": True, "release": False}[how]
+        self.tick(seconds)
 
-    @rule(resets=st.booleans())
-    def stop(self, resets):
-        self.guard.stop()
-        if resets:
-            self.guard.release()
-        self.may_move, self.asked, self.is_stopped = False, None, not resets
+    @rule(goal=PLACES)
+    def start_again(self, goal):
+        self.halt(self.guard.release)
+        self.is_stopped, self.bench.wanted = False, goal
+        self.enable()
+
+    @rule(leg=st.integers(0, 5), goal=PLACES, stops=st.booleans())
+    def jam(self, leg, goal, stops):
+        self.drives.jammed[leg] = True
+        self.ask(goal, 0.3 if stops else 2.0)
+        if stops:
+            self.halt(self.guard.stop)
+            self.is_stopped = True
+            self.tick(0.05)
+        self.drives.jammed[leg] = False
+        self.tick(0.3)
+
+    @rule(speed=st.sampled_from([0.05, 0.2]), seconds=st.sampled_from([0.3, 0.6]))
+    def cut_the_power(self, speed, seconds):
+        """The encoders stay live. Only a bridge that has been reset leaves the drives alone."""
+        self.tick(SETTLE + 0.2)
+        if self.guard.legs.set_points.last is None or self.drives.places.min() < 0.05:
+            return
+        self.stop_asking(1.0)
+        before, self.drives.sinks_at = self.drives.places, speed
+        self.tick(seconds)
+        assert not self.guard.enabled or (before - self.drives.places).max() < SHORT
+        self.drives.sinks_at = 0.0
+        self.tick(0.2)
+        self.drives.sinks_at, self.unasked, self.allowed = None, np.zeros(6), SHORT
+        self.tick(0.3)
 
     @rule(seconds=DURATIONS)
     def ignore_commands(self, seconds):
@@ -112,46 +143,40 @@ class Machine(RuleBasedStateMachine):
 
     @rule(seconds=DURATIONS)
     def lose_readings(self, seconds):
-        self.tick(seconds, reads=None)
+        self.tick(seconds, report=None)
 
     @rule(leg=st.integers(0, 5), factor=st.sampled_from([0.1, 10.0, -1.0]))
     def lose_a_digit(self, leg, factor):
-        self.guard.legs.measure(self.now, np.where(np.arange(6) == leg, factor, 1) * self.legs)
-        self.tick(0.0, reads=None)
+        self.tick(0.0, report=lambda places: np.where(np.arange(6) == leg, factor, 1) * places)
         self.tick(0.0)
 
     @rule(seconds=st.sampled_from([0.0, 0.5]), enables=st.booleans())
     def reboot(self, seconds, enables):
         """It reads zero for a while, and perhaps someone enables the bridge just then."""
-        self.tick(seconds, reads=None, hears=False)
-        self.tick(0.15, reads="zero", hears=False)
+        self.drives.reboot()
+        self.tick(seconds, report=None, hears=False)
+        self.tick(0.15, report=np.zeros_like, hears=False)
         if enables and not self.is_stopped:
-            self.guard.enable(self.now)
+            self.guard.enable(self.bench.now)
             self.may_move = True
-        self.tick(0.15, reads="zero")
+        self.tick(0.15, report=np.zeros_like)
         self.tick(0.0)
-
-    @rule(leg=st.integers(0, 5), shift=st.sampled_from([0.15, 0.15, 0.31]))
-    def be_moved_during_an_outage(self, leg, shift):
-        self.tick(SETTLE + 0.2)
-        self.tick(0.5, reads=None, hears=False)
-        towards_middle = shift if self.legs[leg] < STROKE / 2 else -shift
-        self.legs = self.legs + towards_middle * (np.arange(6) == leg)
-        self.may_move, self.asked = False, None
-        self.tick(SETTLE + 0.2)
 
     @rule(old=PLACES)
     def pause_the_bridge(self, old):
-        """Then comes the backlog, which has no stamps to show its age."""
-        self.now, self.asked = self.now + 3.0, None
+        """The drives finish what they were sent. Then comes the backlog, with no stamps."""
+        for _ in range(300):
+            self.drives.tick()
+        self.bench.now, self.asked_at = self.bench.now + 3.0, -np.inf
+        self.unasked, self.bench.wanted = np.zeros(6), None
         for _ in range(5):
-            self.now += 1e-3
-            self.guard.legs.measure(self.now, self.legs)
-            self.guard.command(self.now, np.array(old))
-            assert self.guard.step(self.now) is None
+            self.guard.command(self.bench.now, np.array(old))
+        self.tick(SETTLE + 0.2)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_nothing_is_sent_that_is_out_of_stroke_too_fast_or_not_asked_for():
-    run_state_machine_as_test(Machine, settings=settings(max_examples=40, stateful_step_count=20))
-    assert Machine.moves > 500
+def test_the_machine_makes_no_move_that_nobody_asked_for():
+    # Shrinking a failure would take minutes.
+    quick = settings(max_examples=30, stateful_step_count=15, phases=[Phase.generate])
+    run_state_machine_as_test(Machine, settings=quick)
+    assert Machine.travel > 2.0 and Machine.halts_in_motion > 5

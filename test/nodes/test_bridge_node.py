@@ -24,11 +24,9 @@ from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.system.resources import resource_path
-from support.devices import CabledDevice, device_command, free_addresses, worked_config
+from support.devices import PATIENT, CabledDevice, device_command, free_addresses, worked_config
 from support.ros import LEG_NAMES
 
-# A loaded test machine stalls for longer than a robot may.
-PATIENT = {"hardware.feedback_timeout": 1.0, "hardware.command_timeout": 1.0, "hardware.max_lag": 2}
 ENABLED = {"hardware.enable_commands": True}
 SLOW = {"simulation.leg_rate": 50, "simulation.imu_rate": 50, "hardware.max_leg_speed": 0.1}
 
@@ -99,6 +97,7 @@ def test_a_line_device_is_moved_safely_through_a_pulled_cable_and_a_stop(ros, tm
         assert "latched" in enable(ros).message
         assert "latched" in set_parameters(ros, "hardware_bridge", ENABLED).reason
         ros.wait_for_status("hardware_bridge", "stopped")
+        ros.wait_for_status("hardware_bridge", "stopped")  # by now the brake has been sent
         count = len(device.commands)
         operator.command_in_vain(there)
         assert len(device.commands) == count and operator.is_at(back)
@@ -152,6 +151,25 @@ def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_
         assert not commands and not enable(ros).success
 
 
+def test_a_joint_trajectory_controller_is_driven(ros, tmp_path):
+    topic = {"hardware.ros2_control.commands": "joint_trajectory_controller/joint_trajectory"}
+    config = worked_config("ros2_control").updated({**PATIENT, **SLOW, **ENABLED, **topic})
+    (tmp_path / "config.yaml").write_text(format_config(config))
+    wanted = 0.15 + np.arange(6) / 500
+    with device_command(tmp_path / "config.yaml"):
+        ros.start("hardware_bridge", config)
+        legs, commands = (
+            ros.collect(JointState, "legs/state"),
+            ros.publisher(JointState, "legs/command"),
+        )
+        stream(
+            ros,
+            commands,
+            wanted,
+            lambda: legs and np.allclose(legs[-1].position, wanted, atol=1e-4),
+        )
+
+
 def test_six_drifting_drives_through_the_running_bridge(ros, tmp_path):
     """The drives read within 1 ms of their stamps, the least jitter in Zeng's Table 2."""
     config = worked_config("udp", tmp_path).updated({**SLOW, "legs.time_stddev": 1e-3})
@@ -187,11 +205,6 @@ def stream(ros, publisher, readings, condition):
     return ros.repeat_until(lambda: publisher.publish(message), condition)
 
 
-def bridge_says(ros, words):
-    seen = len(ros.statuses("hardware_bridge"))
-    return lambda: any(words in s.message for s in ros.statuses("hardware_bridge")[seen:])
-
-
 def test_nothing_is_sent_to_an_inactive_controller_and_its_activation_makes_no_step(ros, tmp_path):
     pytest.importorskip("controller_manager_msgs", reason="needs ros2_control's messages")
     config = worked_config("ros2_control").updated({**PATIENT, **SLOW, **ENABLED})
@@ -202,15 +215,15 @@ def test_nothing_is_sent_to_an_inactive_controller_and_its_activation_makes_no_s
         ros.start("hardware_bridge", config)
         sent = ros.collect(Float64MultiArray, f"{controller}/commands")
         commands = ros.publisher(JointState, "legs/command")
-        stream(ros, commands, 0.27, bridge_says(ros, f"{controller} is inactive"))
+        stream(ros, commands, 0.27, ros.says("hardware_bridge", f"{controller} is inactive"))
         assert not sent
         set_parameters(ros, controller, {"state": "active"})
         stream(ros, commands, 0.27, lambda: len(sent) > 10)
         assert_allclose(sent[0].data, 0.15, atol=1e-4)
         set_parameters(ros, controller, {"state": "inactive"})
-        stream(ros, commands, 0.0, bridge_says(ros, f"{controller} is inactive"))
+        stream(ros, commands, 0.0, ros.says("hardware_bridge", f"{controller} is inactive"))
         sent.clear()
-        stream(ros, commands, 0.0, bridge_says(ros, f"{controller} is inactive"))
+        stream(ros, commands, 0.0, ros.says("hardware_bridge", f"{controller} is inactive"))
         assert not sent
 
 
@@ -220,7 +233,7 @@ def test_a_manager_that_cannot_be_asked_is_not_taken_to_agree(ros):
     ros.start("hardware_bridge", worked_config("ros2_control").updated({**ENABLED, **blind}))
     sent = ros.collect(Float64MultiArray, "forward_position_controller/commands")
     commands = ros.publisher(JointState, "legs/command")
-    stream(ros, commands, 0.2, bridge_says(ros, "/controller_manager/list_controllers"))
+    stream(ros, commands, 0.2, ros.says("hardware_bridge", "/controller_manager/list_controllers"))
     assert not sent
 
 
@@ -271,11 +284,11 @@ def test_servos_without_feedback_are_estimated_from_what_was_sent_and_not_asked(
         ros.start("hardware_bridge", config)
         ros.wait_for_status("forward_kinematics", "nothing has arrived on /legs/sent")
         poses.clear()
-        stream(ros, commands, 0.3, bridge_says(ros, ""))
+        stream(ros, commands, 0.3, ros.says("hardware_bridge", ""))
         assert not poses and not device.commands and enable(ros).success
         stream(ros, commands, 0.3, lambda: poses and np.allclose(angles(), 0.3, atol=1e-3))
         assert_allclose(leg_lengths(config.geometry, messages.pose_of(poses[0])), 0.0, atol=0.02)
-        stream(ros, commands, 1.2, bridge_says(ros, "out of stroke"))
+        stream(ros, commands, 1.2, ros.says("hardware_bridge", "out of stroke"))
         count = len(poses)
         ros.wait_for(lambda: len(poses) > count + 5, "poses while the bridge holds")
         assert_allclose(angles(), 0.3, atol=1e-3)

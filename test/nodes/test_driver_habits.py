@@ -118,8 +118,8 @@ def test_an_input_that_never_arrives_is_named(rig):
 
 def test_wrong_names_are_an_error_that_lists_both_sets(rig):
     message = joint_message(START_NS, ["wheel_left", "wheel_right"], np.zeros(2))
-    rig.send([("legs", message)])
-    status, _ = rig.report("wheel_left, wheel_right")
+    named = rig.ros.says(rig.name, "wheel_left, wheel_right")
+    status = rig.ros.repeat_until(lambda: rig.send([("legs", message)]), named)[0]
     assert status.level == b"\x02" and ", ".join(LEG_NAMES) in status.message
 
 

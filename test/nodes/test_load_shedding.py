@@ -15,7 +15,16 @@ from stewart_estimation.nodes._shedding import Flow, LoadShedder
 TOPICS = {"legs": 500, "imu": 500, "camera": 5}  # Hz
 
 
-def serve(cost, seconds=10.0, pause=(0.0, 0.0), pace=1.0, stamp_offset=0.0, may_shed=True):
+def serve(
+    cost,
+    seconds=10.0,
+    pause=(0.0, 0.0),
+    pace=1.0,
+    stamp_offset=0.0,
+    may_shed=True,
+    tells_taking=False,
+    sender_clock=None,
+):
     """What a node lets in that takes `cost` for each message: topic, stamp and wait, and findings.
 
     While the process is paused, so is the middleware, which then takes all for new.
@@ -30,7 +39,10 @@ def serve(cost, seconds=10.0, pause=(0.0, 0.0), pace=1.0, stamp_offset=0.0, may_
         received = pause[1] if pause[0] <= sent < pause[1] else sent
         now = max(now, received) + 2e-5
         is_live = flows[topic].is_live(sent, sent - stamp - stamp_offset)
-        if load.admits(flows[topic], now, load.arrival(now, sent, received), stamp, is_live):
+        received = now if tells_taking else received
+        clock = sent + (sender_clock(sent) if sender_clock else 0.0)
+        arrival = load.arrival(flows[topic], now, clock, received)
+        if load.admits(flows[topic], now, arrival, stamp, is_live):
             now += cost
             admitted.append((topic, stamp, now - sent))
     return admitted, len(stamps) - len(admitted), [f.code for f in load.close_period().findings]
@@ -46,6 +58,18 @@ def test_five_times_too_much_is_thinned_evenly_and_in_whole_sets(stamp_offset):
     assert np.diff(stamps["imu"]).max() < 0.04 and len(stamps["camera"]) == 34
     shown_live = 0.7 if stamp_offset else 0.0  # by keeping pace for a while
     assert max(wait for _, stamp, wait in admitted if stamp >= shown_live) < 1.0
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [None, lambda t: 40.0, lambda t: -40.0, lambda t: -5.0 * (t > 4)],
+    ids=["same", "ahead", "behind", "set back"],
+)
+def test_a_middleware_that_tells_only_the_time_of_taking_is_thinned_too(clock):
+    admitted, _, codes = serve(5e-3, tells_taking=True, sender_clock=clock)
+    assert codes == ["overloaded"] and max(wait for *_, wait in admitted) < 1.0
+    assert admitted[-1][1] > 9.9
+    assert serve(1e-4, tells_taking=True, sender_clock=clock)[1:] == (0, [])
 
 
 def test_a_short_stall_loses_nothing_and_a_long_one_passes_on_nothing_old():

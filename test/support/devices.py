@@ -6,12 +6,21 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+
+import numpy as np
 
 from stewart_estimation import load_config
 from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.device_ports import serve
 from stewart_estimation.system.resources import resource_path
+
+# A loaded test machine stalls for longer than a robot may, and a stall must not trip the bridge.
+PATIENT = {
+    "hardware.feedback_timeout": 2.0,
+    "hardware.command_timeout": 2.0,
+    "hardware.max_lag": 60,
+}
 
 
 def free_addresses(count):
@@ -73,3 +82,39 @@ def device_command(config_path, *words):
         process.send_signal(signal.SIGINT)
         errors = process.communicate(timeout=60)[1]
     assert process.returncode == 0 and "Traceback" not in errors, errors
+
+
+@contextmanager
+def udp_drives(config, drives):
+    """A `position_drives.Drives` in real time, as one UDP device that speaks in m."""
+    host, port = config.hardware.udp.devices[0].split(":")
+    bridge_host, bridge_port = config.hardware.udp.listen.split(":")
+    over = threading.Event()
+
+    def run():
+        with socket.socket(type=socket.SOCK_DGRAM) as channel:
+            channel.bind((host, int(port)))
+            while not over.wait(0.01):
+                with suppress(BlockingIOError):
+                    while line := channel.recv(999, socket.MSG_DONTWAIT):
+                        drives.queue.append(np.array(line.split(b",")[1:], float))
+                drives.tick()
+                report = ",".join(f"{place:.7f}" for place in drives.places)
+                channel.sendto(report.encode(), (bridge_host, int(bridge_port)))
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        yield drives
+    finally:
+        over.set()
+        thread.join()
+
+
+def plain_udp_config():
+    """For `udp_drives`."""
+    listen, device = free_addresses(2)
+    legs = ",".join(f"{{leg_{number}}}" for number in range(1, 7))
+    wire = {"backend": "udp", "udp.listen": listen, "udp.devices": [device], "leg_scale": 1.0}
+    wire |= {"lines.reports": [legs], "lines.command": f"C,{legs}", "lines.decimals": 7}
+    return worked_config("serial").updated({f"hardware.{k}": v for k, v in wire.items()})

@@ -113,13 +113,24 @@ class Harness:
         """The node's diagnostics so far."""
         return [s for m in self._diagnostics for s in m.status if s.name == f"/{name.lstrip('/')}"]
 
-    def wait_for_status(self, name, text=""):
-        """The node's next diagnostic that holds `text`."""
+    def says(self, name, text=""):
+        """A condition: the node's diagnostics from now on that hold `text`."""
         seen = len(self.statuses(name))
-        return self.wait_for(
-            lambda: [s for s in self.statuses(name)[seen:] if text in s.message],
-            f"{name} to report {text!r}",
-        )[0]
+        return lambda: [s for s in self.statuses(name)[seen:] if text in s.message]
+
+    def wait_for_status(self, name, text=""):
+        """The next diagnostic that holds `text`. With no text, one that is made after this call."""
+        if not text:  # the next to arrive may be from before what the test has just done
+            self.settle()
+            self._drain()
+        return self.wait_for(self.says(name, text), f"{name} to report {text!r}")[0]
+
+    def _drain(self):
+        count = None
+        while count != len(self._diagnostics):
+            count = len(self._diagnostics)
+            for _ in range(2 * len(list(self.node.subscriptions))):  # each gets its turn
+                self._executor.spin_once(timeout_sec=0.0)
 
     def call(self, service_type, name, request=None):
         client = self.node.create_client(service_type, name)

@@ -10,6 +10,10 @@ ROWS = {
         "Look for a queue before the node, synchronise the clocks, or for a bag set "
         "`use_sim_time`.",
     ),
+    "malformed {}": (
+        "Messages on that topic cannot be read, and are left out.",
+        "Check that the publisher sends them whole, and has the same message definition.",
+    ),
     "overloaded": (
         "The node leaves out messages, so that its output stays fresh.",
         "Lower their rate, or give the node more of a core. numba makes the estimators cheaper.",
@@ -41,7 +45,7 @@ ROWS = {
     ),
     "no_positions": (
         "The messages name the legs, and hold no finite position.",
-        "Check the driver.",
+        "Have the driver publish positions. Velocities or efforts alone give no pose.",
     ),
     "out_of_stroke": (
         "A leg reads beyond its limits.",
@@ -49,7 +53,7 @@ ROWS = {
     ),
     "refused": (
         "A command was out of reach, malformed or stale, and is not sent.",
-        "Mend what the message names.",
+        "Fix what the message names.",
     ),
     "bad_{}": (
         "`pose_controller` ignored that input as no valid pose.",
@@ -57,19 +61,33 @@ ROWS = {
     ),
     "not_enabled": (
         "The bridge refused to enable commands.",
-        "Mend what the message names, and enable them again.",
+        "Fix what the message names, and enable them again.",
     ),
     "not_sent": (
         "The bridge cannot send its commands.",
-        "Activate the controller or mend the link, as the message says.",
+        "Activate the controller or repair the link, as the message says.",
     ),
     "stopped": (
         "The stop service was called.",
         "Call `reset`, then `enable`.",
     ),
+    "lagging": (
+        "A leg is over half of `hardware.max_lag` behind its set points, so the move is slowed.",
+        "If the device queues commands, lower `hardware.command_rate`. If the drives are slow, "
+        "lower `hardware.max_leg_speed` or raise `hardware.max_lag`.",
+    ),
     "hold_lag": (
-        "The legs do not follow the commands, which are now disabled.",
-        "Check the drives or raise `hardware.max_lag`, then enable commands again.",
+        "A leg does not follow its set point, so commands are now disabled.",
+        "Look for a jam or drives without power. For drives that lag or sag, raise "
+        "`hardware.max_lag` or `hardware.following_tolerance`. Then enable commands again.",
+    ),
+    "hold_rival": (
+        "Two publishers send different commands on one topic, so none is followed.",
+        "Stop the one that does not belong. The message names them.",
+    ),
+    "hold_singularity": (
+        "A singularity lies between where the legs are and the command.",
+        "Go round it, such as by way of home.",
     ),
     "hold_displaced": (
         "The readings leapt, or changed during an outage, so commands are now disabled.",

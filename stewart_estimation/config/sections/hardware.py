@@ -25,7 +25,14 @@ class Ros2ControlConfig(Section):
     commands: str = parameter(
         str,
         "forward_position_controller/commands",
-        "The topic of a forward_command_controller on the position interface.",
+        "The topic of a forward_command_controller on the position interface, or of a "
+        "joint_trajectory_controller.",
+    )
+    command_type: str | None = parameter(
+        str,
+        None,
+        "That topic's message. Default: JointTrajectory if its name ends in joint_trajectory.",
+        choices=("Float64MultiArray", "JointTrajectory"),
     )
     controller: str = parameter(
         str,
@@ -42,8 +49,8 @@ class Ros2ControlConfig(Section):
     controller_joints: tuple[str, ...] | None = parameter(
         str,
         None,
-        "The controller's own `joints` list, whose order the commands must have. The bridge "
-        "checks it against the running controller. Default: the order of joint_names.",
+        "A forward_command_controller's own `joints` list, whose order the commands must have. The "
+        "bridge checks it against the running controller. Default: the order of joint_names.",
         shape=(6,),
     )
 
@@ -51,6 +58,12 @@ class Ros2ControlConfig(Section):
         for key in ("joint_names", "controller_joints"):
             if (names := getattr(self, key)) and len(set(names)) < 6:
                 raise ConfigError(f"{key} must be six different names, not {list(names)}")
+
+    @property
+    def takes_trajectories(self) -> bool:
+        if self.command_type is None:
+            return self.commands.endswith("joint_trajectory")
+        return self.command_type == "JointTrajectory"
 
     def joints(self, leg_names: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """ros2_control's names in the order of the legs, and in the order of the controller."""
@@ -143,20 +156,27 @@ class HardwareConfig(Section):
         float, 0.25, "With no command for this long, the machine holds.", unit="s", above=0.0
     )
     feedback_timeout: float = parameter(
-        float, 0.25, "With no reading of a leg for this long, likewise.", unit="s", above=0.0
+        float, 0.25, "With no reading of a leg for this long, it holds.", unit="s", above=0.0
     )
     max_lag: float = parameter(
         float,
         0.5,
-        "Commands lead the readings by at most this times max_leg_speed, so that they "
-        "cannot run away from a leg that is blocked. Keep it above the drives' own lag.",
+        "A leg that stays this far behind its set points disables commands. From half of it on, "
+        "the set points wait for the leg. Keep it above twice the drives' own lag.",
         unit="s",
         above=0.0,
+    )
+    following_tolerance: Array | None = _for_each_leg(
+        None,
+        "How far a healthy leg may rest from its set point, such as under load. A machine can "
+        "still move this far after a stop. Default: 2% of the stroke.",
+        "m or rad",
+        above=0,
     )
     settle_time: float = parameter(
         float,
         1.0,
-        "After the device appears or comes back, commands wait until its readings have been steady "
+        "After the device appears or comes back, commands wait until its legs have been at rest "
         "for this long. Keep it above the time for which it reports nonsense as it boots.",
         unit="s",
         above=0.0,
