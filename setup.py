@@ -12,6 +12,7 @@ MESSAGES += ["trajectory-msgs", "std-srvs"]
 # The wheels exist for these platforms only. Unpinned, they resolve to Kilted, not Jazzy.
 HAS_WHEELS = 'sys_platform == "linux" and platform_machine == "x86_64" and python_version < "3.14"'
 ROS = ["ros-rclpy==7.1.6", "ros-rmw-fastrtps-cpp==8.4.3", *(f"ros-{m}==5.3.6" for m in MESSAGES)]
+SHARED = ("config", "config/ros2_control", "launch", "urdf")
 HAS_MUJOCO = f'{HAS_WHEELS} and python_version >= "3.11"'  # elsewhere pip would try to build it
 EXTRAS = {
     "ros": [f"{wheel}; {HAS_WHEELS}" for wheel in ROS],
@@ -35,7 +36,7 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/hook", ["resource/stewart_path.dsv"]),
-        *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in ("config", "launch", "urdf")),
+        *((f"share/{NAME}/{d}", glob(f"{d}/*.*")) for d in SHARED),
     ],
     install_requires=[
         "numpy>=1.21",

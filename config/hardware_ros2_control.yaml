@@ -16,6 +16,9 @@
     imu:
       position: [0.0, 0.0, 0.02]
 
+    controller:
+      feedback: none          # pose_controller plans moves, and does not correct them
+
     hardware:
       backend: ros2_control
       enable_commands: false  # listen only, until hardware_bridge/enable is called

@@ -14,6 +14,9 @@
     legs:
       stddev: 1.0e-5
 
+    controller:
+      feedback: none          # pose_controller plans moves, and does not correct them
+
     hardware:
       backend: udp
       enable_commands: false  # listen only, until hardware_bridge/enable is called

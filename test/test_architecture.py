@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "stewart_estimation"
 # Each may import those before it.
 LAYERS = ["numerics", "model", "system", "config", "kinematics", "description", "estimation"]
-LAYERS += ["control", "vision", "simulation", "hardware", "logs", "calibration", "analysis"]
+LAYERS += ["logs", "control", "vision", "simulation", "hardware", "calibration", "analysis"]
 LAYERS += ["nodes", "cli"]
 ROS = {"rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs", "launch", "launch_ros"}
 

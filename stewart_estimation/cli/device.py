@@ -13,15 +13,13 @@ from stewart_estimation.cli._common import tell
 from stewart_estimation.config.file import load_config
 from stewart_estimation.hardware.device import LineDevice, SimulatedMachine
 from stewart_estimation.hardware.device_ports import serve
-from stewart_estimation.simulation.profiles import PROFILES
+from stewart_estimation.simulation.profiles import PROFILE_HELP
 from stewart_estimation.system.extras import require
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", metavar="FILE", required=True, help="the one the bridge gets")
-    parser.add_argument(
-        "--profile", choices=PROFILES, help="move by itself (default: follow the commands)"
-    )
+    parser.add_argument("--profile", help=f"move by itself, and ignore commands: {PROFILE_HELP}")
 
 
 def run(arguments: argparse.Namespace) -> int:

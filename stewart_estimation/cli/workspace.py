@@ -11,6 +11,8 @@ import numpy as np
 from stewart_estimation.cli._common import add_common_arguments, print_result, tell
 from stewart_estimation.cli.ik import add_pivot_argument
 from stewart_estimation.config.file import load_config
+from stewart_estimation.config.machine import Config
+from stewart_estimation.kinematics.commands import describe_pose
 from stewart_estimation.kinematics.workspace import (
     ASSUMED_STROKE,
     AXES,
@@ -21,11 +23,15 @@ from stewart_estimation.kinematics.workspace import (
 from stewart_estimation.kinematics.workspace_plot import plot_workspace
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.simulation.pose_table import PoseTable
 from stewart_estimation.system.files import refuse_overwrite, staged
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw it too: .png, .svg or .pdf")
+    parser.add_argument(
+        "--profile", metavar="FILE", help="only check that the machine can play this table of poses"
+    )
     add_pivot_argument(parser)
     add_common_arguments(parser)
 
@@ -37,6 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
         refuse_overwrite(arguments.plot, [arguments.config])
     config = load_config(arguments.config)
     geometry, pivot = config.geometry, arguments.pivot or config.pivot
+    if arguments.profile:
+        return _check_table(arguments, config.updated({"pivot": pivot}))
     workspace = survey_workspace(geometry, pivot)
     if not geometry.has_home:
         tell("warning: geometry.home is not set, so the travel is from a guess")
@@ -49,6 +57,18 @@ def run(arguments: argparse.Namespace) -> int:
         with staged(arguments.plot) as scratch:
             plot_workspace(geometry, workspace, pivot, scratch)
     print_result(arguments, _as_json(workspace), _as_text(workspace))
+    return 0
+
+
+def _check_table(arguments: argparse.Namespace, config: Config) -> int:
+    table = PoseTable(config, arguments.profile)
+    table.approached_from(config.geometry.home_pose)
+    text = (
+        f"The machine can play {arguments.profile}. It lasts {table.duration:g} s, and the fastest "
+        f"leg reaches {table.peak_leg_speed:.3g} {config.geometry.unit}/s."
+    )
+    result = {"duration": table.duration, "peak_leg_speed": table.peak_leg_speed}
+    print_result(arguments, result, text)
     return 0
 
 
@@ -82,11 +102,11 @@ def _as_text(workspace: Workspace) -> str:
     lines += [
         f"Conditioning (1 is ideal, 0 is singular), at {len(values)} positions of the legs:",
         f"  home {workspace.home_conditioning:.3g}, median {np.median(values):.3g}, "
-        f"worst {values.min():.3g} at {_words(workspace.worst_pose)}",
+        f"worst {values.min():.3g} at {describe_pose(workspace.worst_pose)}",
     ]
     if stops:
         lines.append(f"A singularity is within the stroke, on the way to {len(stops)} of them.")
-        lines.append(f"  The nearest to home is at {_words(stops[0])}")
+        lines.append(f"  The nearest to home is at {describe_pose(stops[0])}")
     else:
         lines.append("No singularity was found within the stroke.")
     if workspace.dead_centres:
@@ -102,8 +122,3 @@ def _end(limit: Limit, is_angle: bool) -> str:
         "reach": f"{limit.leg} at full reach",
     }
     return f"{amount:>12} ({causes.get(limit.cause, f'{limit.leg} at {limit.cause}')})"
-
-
-def _words(pose: Pose) -> str:
-    position, angles = np.round(pose.position, 4) + 0.0, np.round(np.degrees(pose.rpy), 1) + 0.0
-    return f"x, y, z = {position.tolist()} m and roll, pitch, yaw = {angles.tolist()}°"

@@ -4,22 +4,27 @@ This is Zuo's figure 8 and Cruz's figure 10. The command is the goal plus a corr
 measurement is compared with the goal and the correction of its own stamp, which gives the
 correction that would have been right then. So a late measurement never counts an error twice, and
 its delay cannot make the loop unstable.
+
+During a planned move the platform is late by the drives' lag, and to correct that would make it
+overshoot. So the part of the error that lies along the move is left out, until it has settled.
 """
 
 import bisect
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.control.hunting import HuntingGuard
+from stewart_estimation.control.path import displaced, offset_between
 from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _HISTORY_NS = to_ns(2.0)  # feedback may be this late
+_SETTLING = 3.0  # times 1 / gain, which a stable loop keeps above the drives' lag
 _LONGEST_STEP = 0.2  # s; after a pause in the goals, the correction still moves gradually
 
 
@@ -40,6 +45,8 @@ class PoseLoop:
         self._measured_ns: int | None = None  # the last feedback's own stamp
         self._heard_ns: int | None = None  # the goals' time when it came
         self._settled_ns = 0
+        self._headings: dict[bytes, tuple[Array, int]] = {}  # of moves, and when each has settled
+        self._held_from_ns: int | None = None
         self._guard = HuntingGuard()
         self._at_limit = False
         self._clock_gap: float | None = None
@@ -49,11 +56,36 @@ class PoseLoop:
         """A translation and a fixed-axis rotation vector, as six numbers."""
         return self._correction.flatten()
 
-    def command(self, stamp_ns: int, goal: Pose) -> Pose:
-        """The pose to send to the inverse kinematics."""
+    @property
+    def is_closed(self) -> bool:
+        """Whether feedback is acted on."""
+        is_on = self._settings.feedback != "none" and self._settings.gain > 0
+        return is_on and self._held_from_ns is None
+
+    def start_from(self, correction: Array) -> None:
+        """Begin with a correction that is already known, as far as the limits allow."""
+        if self.is_closed:
+            self._correction = self._wanted = self._limited(correction.reshape(2, 3))
+
+    def hold_from(self, stamp_ns: int) -> None:
+        """From this stamp on the feedback has a new calibration. That must not move the machine,
+        so the correction is held until the next goal."""
+        if self._stamps:
+            self._held_from_ns = stamp_ns
+
+    def note_new_goal(self) -> None:
+        if self._held_from_ns is not None and self._stamps[-1] >= self._held_from_ns:
+            self._held_from_ns = None
+
+    def command(self, stamp_ns: int, goal: Pose, headings: Sequence[Array] = ()) -> Pose:
+        """The pose to send to the inverse kinematics.
+
+        `headings` are the offsets, six numbers each, of the planned moves that are under way.
+        """
         if self._stamps and abs(stamp_ns - self._stamps[-1]) > _HISTORY_NS:
             self._stamps, self._history = [], []
             self._measured_ns, self._heard_ns, self._settled_ns = None, None, 0
+            self._headings = {}
         if self._stamps:
             stamp_ns = max(stamp_ns, self._stamps[-1])
             self._advance(stamp_ns, goal)
@@ -63,9 +95,9 @@ class PoseLoop:
         self._history.append((goal, self._correction))
         stale = bisect.bisect(self._stamps, stamp_ns - _HISTORY_NS)
         del self._stamps[:stale], self._history[:stale]
-        shift, turn = self._correction
-        orientation = rotation.multiply(rotation.from_rotation_vector(turn), goal.orientation)
-        return Pose(goal.position + shift, orientation)
+        for heading in headings if self.is_closed else ():
+            self._headings[heading.tobytes()] = heading, stamp_ns + self._settling_ns
+        return displaced(goal, self.correction)
 
     def add_feedback(self, stamp_ns: int, measured: Pose) -> None:
         """Take a measured pose. One that is repeated, out of order or too old is ignored."""
@@ -76,6 +108,9 @@ class PoseLoop:
         if stamp_ns < self._stamps[0] or ahead_ns > to_ns(self._settings.timeout):
             return
         self._measured_ns, self._heard_ns = stamp_ns, self._stamps[-1]
+        if self._held_from_ns is not None and stamp_ns >= self._held_from_ns:
+            self._wanted = self._correction
+            return
         if stamp_ns < self._settled_ns:
             return
         after = bisect.bisect(self._stamps, stamp_ns)
@@ -86,10 +121,9 @@ class PoseLoop:
             start_ns, end_ns = self._stamps[after - 1 : after + 1]
             share = (stamp_ns - start_ns) / (end_ns - start_ns)
             self._error = self._error + share * _between(self._history[after][0], goal)
-        wanted = correction + self._error
-        sizes = np.linalg.norm(wanted, axis=1, keepdims=True)
-        self._at_limit = bool((sizes > self._limits).any())
-        self._wanted = wanted * np.minimum(1.0, self._limits / np.maximum(sizes, 1e-300))
+        wanted = correction + self._across_the_path(stamp_ns)
+        self._wanted = self._limited(wanted)
+        self._at_limit = bool((self._wanted != wanted).any())
 
     def status(self) -> Status:
         values: dict[str, float | int | str] = {}
@@ -97,7 +131,29 @@ class PoseLoop:
             shift, turn = np.linalg.norm(rows, axis=1).tolist()
             values.update({f"{name} (m)": shift, f"{name} (rad)": turn})
         values["gain (1/s)"] = self._settings.gain * self._guard.share
+        if self._held_from_ns is not None:
+            values["correction held for calibration"] = 1
         return Status([Finding(Level.WARN, *problem) for problem in self._problems()], values)
+
+    @property
+    def _settling_ns(self) -> int:
+        return to_ns(_SETTLING / self._settings.gain)
+
+    def _limited(self, correction: Array) -> Array:
+        sizes = np.linalg.norm(correction, axis=1, keepdims=True)
+        return correction * np.minimum(1.0, self._limits / np.maximum(sizes, 1e-300))
+
+    def _across_the_path(self, stamp_ns: int) -> Array:
+        """The error, less its part along the moves that have not settled by this stamp."""
+        self._headings = {key: h for key, h in self._headings.items() if h[1] > stamp_ns}
+        if not self._headings:
+            return self._error
+        scale = np.repeat([1 / self._geometry.size, 1.0], 3)
+        along = np.array([heading * scale for heading, _ in self._headings.values()]).T
+        along /= np.linalg.norm(along, axis=0)
+        error = self._error.ravel() * scale
+        error -= along @ np.linalg.lstsq(along, error, rcond=1e-3)[0]
+        return (error / scale).reshape(2, 3)
 
     def _problems(self) -> list[tuple[str, str]]:
         if not self._stamps:
@@ -126,8 +182,8 @@ class PoseLoop:
             return
         jump = np.linalg.norm(_between(goal, self._history[-1][0]), axis=1, keepdims=True)
         if ((jump > self._limits) & (self._limits > 0)).any():
-            # On its way to a far goal the platform is late, not wrong: learning would overshoot.
-            self._settled_ns = stamp_ns + to_ns(3 / self._settings.gain)
+            # After a leap of the goal the platform is late, not wrong: learning would overshoot.
+            self._settled_ns = stamp_ns + self._settling_ns
         if self._has_feedback(stamp_ns):
             step = min((stamp_ns - self._stamps[-1]) / NS_PER_S, _LONGEST_STEP)
             share = -math.expm1(-self._settings.gain * self._guard.share * step)
@@ -136,5 +192,4 @@ class PoseLoop:
 
 
 def _between(pose: Pose, reference: Pose) -> Array:
-    turn = rotation.difference(pose.orientation, reference.orientation)
-    return np.array([pose.position - reference.position, turn])
+    return offset_between(reference, pose).reshape(2, 3)

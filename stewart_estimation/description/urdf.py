@@ -63,6 +63,15 @@ def leg_radius(geometry: Geometry) -> float:
 
 
 def format_urdf(config: Config) -> str:
+    return format_xml(build_urdf(config))
+
+
+def format_xml(robot: ET.Element) -> str:
+    ET.indent(robot)
+    return f'<?xml version="1.0"?>\n{ET.tostring(robot, encoding="unicode")}\n'
+
+
+def build_urdf(config: Config) -> ET.Element:
     geometry, radius = config.geometry, leg_radius(config.geometry)
     robot = ET.Element("robot", name="stewart_platform")
     robot.append(ET.Comment(" Written by `stewart urdf`. Change the config, not this file. "))
@@ -83,8 +92,7 @@ def format_urdf(config: Config) -> str:
 
     add_legs = {"linear": _add_cylinders, "crank": _add_cranks, "slider": _add_sliders}
     add_legs[geometry.leg_type](robot, base, geometry, radius)
-    ET.indent(robot)
-    return f'<?xml version="1.0"?>\n{ET.tostring(robot, encoding="unicode")}\n'
+    return robot
 
 
 def _home_struts(geometry: Geometry) -> Array:

@@ -11,7 +11,7 @@ from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.log import Sample
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 from stewart_estimation.simulation.driven import DrivenMachine
-from stewart_estimation.simulation.profiles import make_profile
+from stewart_estimation.simulation.profiles import load_profile
 from stewart_estimation.simulation.simulator import Simulator
 
 
@@ -22,7 +22,7 @@ class SimulatedMachine:
         self._units = DeviceUnits(config.hardware)
         self._legs = DrivenMachine(config)
         self._obeys = profile is None
-        motion = self._legs if profile is None else make_profile(profile, config.geometry)
+        motion = self._legs if profile is None else load_profile(config, profile)
         # Mapping the drives' clocks is the bridge's work here, so the simulator must not do it.
         clocks = {"simulation.drives.clock_offset": 0.0, "simulation.drives.clock_drift": 0.0}
         self._simulator = Simulator(config.updated(clocks), motion)

@@ -17,7 +17,12 @@ from stewart_estimation.kinematics.forward import (
     row_of,
     separation,
 )
-from stewart_estimation.kinematics.inverse import conditioning, leg_lengths, stroke_margin
+from stewart_estimation.kinematics.inverse import (
+    conditioning,
+    leg_lengths,
+    pose_margin,
+    stroke_margin,
+)
 from stewart_estimation.kinematics.newton import Row
 from stewart_estimation.kinematics.reachability import drive_legs, side
 from stewart_estimation.kinematics.tracking import PoseTracker
@@ -47,6 +52,31 @@ def least_conditioning(geometry: Geometry) -> float:
     """Below this, a commanded pose counts as singular."""
     at_home = float(conditioning(geometry, geometry.home_pose))
     return max(_LEAST_CONDITIONING * at_home, SINGULAR_BELOW)
+
+
+def first_obstacle(
+    geometry: Geometry, poses: Pose, may_start_outside: bool = False
+) -> tuple[int, str] | None:
+    """The first of a path's closely spaced poses that cannot be commanded, and the reason.
+
+    A path that `may_start_outside` is allowed to be as near to a limit as its first pose is.
+    """
+    margins, conditioned = pose_margin(geometry, poses), conditioning(geometry, poses)
+    least_margin, least = np.full(6, -1e-12), least_conditioning(geometry)
+    if may_start_outside:
+        least_margin, least = least_margin + np.minimum(margins[0], 0), min(least, conditioned[0])
+    is_beyond, sides = margins < least_margin, side(geometry, poses)
+    is_bad = is_beyond.any(axis=1) | (conditioned < least) | (sides != sides[0])
+    if not is_bad[index := int(is_bad.argmax())]:
+        return None
+    if legs := [geometry.leg_names[leg] for leg in np.flatnonzero(is_beyond[index])]:
+        return index, f"{', '.join(legs)} would be out of stroke"
+    return index, "the platform would meet a singularity"
+
+
+def describe_pose(pose: Pose) -> str:
+    position, angles = np.round(pose.position, 4) + 0.0, np.round(np.degrees(pose.rpy), 1) + 0.0
+    return f"x, y, z = {position.tolist()} m and roll, pitch, yaw = {angles.tolist()}°"
 
 
 def commanded_lengths(geometry: Geometry, pose: Pose) -> Array:

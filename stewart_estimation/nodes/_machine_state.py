@@ -2,16 +2,28 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
-from stewart_estimation.kinematics.commands import LegFollower
+from stewart_estimation.control.readiness import Readiness
+from stewart_estimation.kinematics.commands import LegFollower, about_pivot
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.nodes._inputs import LegReader
 from stewart_estimation.nodes._node import StewartNode
+from stewart_estimation.nodes._topics import SILENCE
 from stewart_estimation.nodes._wire import joints_in
-from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+
+_POLL = 0.1  # s
+_STEP_BACK, _STEP_AHEAD = 0.01, 1.0  # s that count as a jump of the clock
+_LONGEST_STEP = 0.1  # s of a plan between two commands
+_NOT_READY = {
+    Readiness.WAITING: "hardware_bridge holds the machine (its diagnostics say why)",
+    Readiness.DISABLED: "hardware_bridge is stopped or not enabled",
+}
 
 
 class LegState:
@@ -50,3 +62,77 @@ class LegState:
     def _on_legs(self, _: int, data: bytes) -> None:
         if row := self._reader.pick(*joints_in(data)):
             self._heard_at[np.isfinite(row)] = time.monotonic()
+
+
+class MachineWatch:
+    """Tells whether a move may start, and calls `cancel` with the reason when one must end."""
+
+    def __init__(self, node: StewartNode, cancel: Callable[[str], None]) -> None:
+        self._node, self._cancel = node, cancel
+        self.legs = LegState(node)
+        self._has_sensors = node.config.legs.source == "sensor"
+        self._readiness, self._heard_at = Readiness.READY, -math.inf
+        self._time, self._ticks_without_legs = 0.0, 0
+        self._clocks = node.now_ns(), time.monotonic()
+        node.overhear(String, "legs/readiness", self._on_readiness, reliably=True)
+        node.every(_POLL, self._watch_legs)
+
+    @property
+    def is_disabled(self) -> bool:
+        return self.has_bridge and self._readiness is Readiness.DISABLED
+
+    def now(self) -> float:
+        """The time of a plan, in s. It follows ROS time, but leaves out its jumps and stalls."""
+        (then_ns, steady_then), now_ns = self._clocks, self._node.now_ns()
+        self._clocks = now_ns, time.monotonic()
+        elapsed = (now_ns - then_ns) / NS_PER_S
+        if then_ns and not -_STEP_BACK < elapsed < self._clocks[1] - steady_then + _STEP_AHEAD:
+            self._cancel(f"the clock jumped by {elapsed:+.3g} s")
+        self._time += min(max(elapsed, 0.0), _LONGEST_STEP)
+        return self._time
+
+    def obstacle(self) -> str:
+        """Why no move may start now. Empty if one may."""
+        if self.has_bridge and self._readiness is not Readiness.READY:
+            return _NOT_READY[self._readiness]
+        return self._silence() if self._has_lost_legs else ""
+
+    def why_legs_are_missed(self) -> str:
+        """For when the legs give no pose. Empty if this machine has no readings to wait for."""
+        if self.legs.readings is not None:
+            return "the legs' readings fit no pose; check geometry and geometry.leg_offset"
+        is_expected = self._node.count_publishers(self._node.resolve_topic_name(self.legs.topic))
+        return self._silence() if self._has_sensors and is_expected else ""
+
+    def assumed_pose(self, command: Pose | None) -> Pose:
+        """Where a platform that nothing measures is taken to be: at this command, or at home."""
+        config = self._node.config
+        if command is None or self.has_bridge:  # a bridge that has sent nothing starts at home
+            return config.geometry.home_pose
+        return about_pivot(config.geometry, command, config.pivot)
+
+    @property
+    def has_bridge(self) -> bool:
+        return time.monotonic() - self._heard_at < SILENCE
+
+    @property
+    def _has_lost_legs(self) -> bool:
+        return self._has_sensors and self.legs.has_started and self.legs.readings is None
+
+    def _silence(self) -> str:
+        return f"no fresh readings of all six legs arrive on {self.legs.topic}"
+
+    def _on_readiness(self, message: String) -> None:
+        known = {readiness.value: readiness for readiness in Readiness}
+        self._readiness, self._heard_at = (
+            known.get(message.data, Readiness.WAITING),
+            time.monotonic(),
+        )
+        if self._readiness is not Readiness.READY:
+            self._cancel(_NOT_READY[self._readiness])
+
+    def _watch_legs(self) -> None:
+        # After a stall of this node, the readings that have queued up get their turn first.
+        self._ticks_without_legs = self._ticks_without_legs + 1 if self._has_lost_legs else 0
+        if self._ticks_without_legs > 1:
+            self._cancel(self._silence())

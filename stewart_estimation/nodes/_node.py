@@ -75,11 +75,17 @@ class StewartNode(Node):
         self._watches[topic] = self.subscribe(message_type, topic, watch, self.QOS), watch
         return watch
 
-    def overhear(self, message_type: type, topic: str, callback: Callable[[Any], None]) -> None:
+    def overhear(
+        self,
+        message_type: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        reliably: bool = False,
+    ) -> None:
         """Subscribe to a side input, of which the diagnostics tell only malformed messages."""
         watch = TopicWatch(message_type, callback, LoadShedder(may_shed=False), self.now_ns)
         self._side_watches[topic] = watch
-        self.subscribe(message_type, topic, watch, self.QOS)
+        self.subscribe(message_type, topic, watch, OUTPUT_QOS if reliably else self.QOS)
 
     def subscribe(self, message_type: type, topic: str, watch: TopicWatch, qos: QoSProfile) -> Any:
         def take(*arguments: Any) -> None:

@@ -1,72 +1,183 @@
-"""Corrects pose goals by a measured pose, so that the platform really gets there."""
+"""Takes the platform to its goals by planned moves, and corrects them by a measured pose."""
+
+import math
+import time
 
 from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import Bool, Header
 
 from stewart_estimation.config.sections.controller import FEEDBACK_TOPICS
-from stewart_estimation.control.pose_loop import PoseLoop
+from stewart_estimation.control.arrival import Arrival
+from stewart_estimation.control.goals import GoalFollower
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
+from stewart_estimation.nodes._machine_state import MachineWatch
 from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of
 from stewart_estimation.nodes._run import run_node
-from stewart_estimation.numerics.arrays import to_ns
+from stewart_estimation.numerics.arrays import NS_PER_S
 
-_REPEAT_AFTER_NS = to_ns(0.15)
-_REPEAT_PERIOD = 0.02  # s
+_TICK = 0.01  # s between the commands of a move
+_REPEAT_PERIOD = 0.015  # s; at rest, every other tick
+_REPEAT_AFTER = 0.15  # s; a stream of goals paces the commands itself
+_ARRIVAL_PERIOD = 0.05  # s
+_GOAL_LIFE = 2.0  # s beyond hardware.settle_time that a goal may wait for the machine
 
 
 class PoseController(CommandedNode):
     def __init__(self) -> None:
         super().__init__("pose_controller")
-        self._loop = PoseLoop(self.config)
-        self._goal: Pose | None = None
-        self._goal_ns = self._arrival_ns = 0
-        self._refusals: dict[str, Finding] = {}
+        self._follower, self._arrival = GoalFollower(self.config), Arrival(self.config)
+        self._machine = MachineWatch(self, self._cancel)
+        self._waiting: tuple[PoseStamped, float] | None = None  # a goal, and until when it may wait
+        self._measured: tuple[Pose, float] | None = None  # the feedback, and when it came
+        self._last_command: Pose | None = None
+        self._clock_offset_ns = 0  # of the goals' stamps from this node's clock
+        self._next_command_at = -math.inf
+        self._ignored: dict[str, Finding] = {}  # since the last report
+        self._failure: Finding | None = None  # why the last goal is not in force
         self._commands = self.output(PoseStamped, "pose/command")
+        self._in_position = self.output(Bool, "in_position")
         self.listen_for_commands("pose/goal", self._on_goal)
-        self._feedback = self.listen(
-            PoseStamped, FEEDBACK_TOPICS[self.config.controller.feedback], self._on_feedback
-        )
-        self.every(_REPEAT_PERIOD, self._repeat_goal)
+        feedback = self.config.controller.feedback
+        self._feedback = None
+        if feedback != "none":
+            self._feedback = self.listen(PoseStamped, FEEDBACK_TOPICS[feedback], self._on_feedback)
+        if feedback in ("fk", "fuser"):
+            self.overhear(Header, "calibration/switch", self._on_calibration, reliably=True)
+        self.every(_TICK, self._on_tick)
+        self.every(_ARRIVAL_PERIOD, self._tell_arrival)
 
     def status(self) -> Status:
-        refusals, self._refusals = self._refusals, {}
-        loop = self._loop.status()
-        if self.is_starting and not self._feedback.has_started:
+        findings = [*self._ignored.values(), *([self._failure] if self._failure else [])]
+        self._ignored = {}
+        loop = self._follower.loop.status()
+        if self._feedback is None or (self.is_starting and not self._feedback.has_started):
             loop.findings = [f for f in loop.findings if f.code != "no_feedback"]
-        return super().status() + loop + Status(list(refusals.values()))
+        return super().status() + loop + self._arrival.status() + Status(findings)
 
     def _on_goal(self, message: PoseStamped) -> None:
-        if (goal := self._checked(message, "goal")) is not None:
-            self._goal, self._arrival_ns = goal, self.now_ns()
-            self._goal_ns = stamp_of(message)
-            self._command(self._goal_ns, goal)
+        self._waiting = message, time.monotonic() + self.config.hardware.settle_time + _GOAL_LIFE
+        self._take_goal()
+
+    def _take_goal(self) -> None:
+        now, follower, waiting, self._waiting = (
+            self._machine.now(),
+            self._follower,
+            self._waiting,
+            None,
+        )
+        if waiting is None:
+            return
+        message, deadline = waiting
+        before = follower.path and follower.path.end
+        try:
+            is_relative = message.header.frame_id.lstrip("/") == self.platform_frame.lstrip("/")
+            goal = pose_of(message) if is_relative else self.pose_in_base(message)
+            if follower.path is None and (obstacle := self._start(None if is_relative else goal)):
+                if self._machine.is_disabled or time.monotonic() > deadline:
+                    raise StewartError(obstacle)
+                self._waiting = waiting
+                return
+            (follower.go_by if is_relative else follower.go_to)(now, goal)
+        except StewartError as error:
+            if before is None:
+                follower.cancel()
+            self._failure = Finding(Level.WARN, "bad_goal", f"goal ignored: {error}")
+            self._ignored["goal"] = self._failure
+            self._leave_position()
+            return
+        self._failure = None
+        if follower.path and follower.path.end is not before:
+            self._leave_position()
+        offset_ns = stamp_of(message) - self.now_ns()
+        is_stream = follower.is_streamed and follower.is_moving(now)
+        self._clock_offset_ns = offset_ns if is_stream or abs(offset_ns) > NS_PER_S else 0
+        if is_stream:
+            self._command(now, stamp_of(message), _REPEAT_AFTER)
+
+    def _start(self, goal: Pose | None) -> str:
+        """Take over the platform where it is. Gives the reason if that cannot be done now."""
+        machine, measured = self._machine, self._fresh_feedback()
+        if obstacle := machine.obstacle():
+            return obstacle
+        start = machine.legs.commanded_pose() or measured
+        if start is None and (obstacle := machine.why_legs_are_missed()):
+            return obstacle
+        if start is None:  # nothing tells where the platform is
+            # A loop that has no feedback yet has no reason to think of home: its goal is passed on.
+            start = machine.assumed_pose(self._last_command or (goal if self._feedback else None))
+        self._follower.start_at(start, measured)
+        return ""
+
+    def _cancel(self, reason: str) -> None:
+        if self._follower.path is not None:
+            self._follower.cancel()
+            message = f"the goal is cancelled, because {reason}; send it again"
+            self._failure = Finding(Level.WARN, "cancelled", message)
+            self._leave_position()
+        if self._machine.is_disabled:
+            self._waiting = None
+
+    def _on_tick(self) -> None:
+        if self.rivals.finding:
+            self._cancel("another publisher sends other goals")
+        self._take_goal()
+        now = self._machine.now()
+        if self._follower.path is not None and time.monotonic() >= self._next_command_at:
+            pause = 0.0 if now < self._follower.path.ends_at else _REPEAT_PERIOD
+            self._command(now, self.now_ns() + self._clock_offset_ns, pause)
+
+    def _command(self, now: float, stamp_ns: int, pause: float) -> None:
+        self._last_command = pose = self._follower.command(now, stamp_ns)
+        self._next_command_at = time.monotonic() + pause
+        self._commands.publish(
+            pose_message(stamp_ns, self.base_frame, pose.position, pose.orientation)
+        )
 
     def _on_feedback(self, message: PoseStamped) -> None:
-        if (measured := self._checked(message, "feedback")) is not None:
-            self._loop.add_feedback(stamp_of(message), measured)
-
-    def _repeat_goal(self) -> None:
-        """A goal that was sent once stays in force, and is still corrected."""
-        waited_ns = self.now_ns() - self._arrival_ns
-        if self._goal is not None and waited_ns > _REPEAT_AFTER_NS:
-            self._command(self._goal_ns + waited_ns, self._goal)
-
-    def _command(self, stamp_ns: int, goal: Pose) -> None:
-        pose = self._loop.command(stamp_ns, goal)
-        message = pose_message(stamp_ns, self.base_frame, pose.position, pose.orientation)
-        self._commands.publish(message)
-
-    def _checked(self, message: PoseStamped, role: str) -> Pose | None:
-        is_tracker = role == "feedback" and self.config.controller.feedback == "vision"
+        vision = self.config.vision
         try:
-            if is_tracker and self.config.vision.has_frames:
-                return self.config.vision.platform_pose(pose_of(message))
-            return self.pose_in_base(message)
+            if self.config.controller.feedback == "vision" and vision.has_frames:
+                measured = vision.platform_pose(pose_of(message))
+            else:
+                measured = self.pose_in_base(message)
         except StewartError as error:
-            self._refusals[role] = Finding(Level.WARN, f"bad_{role}", f"{role} ignored: {error}")
-            return None
+            finding = Finding(Level.WARN, "bad_feedback", f"feedback ignored: {error}")
+            self._ignored["feedback"] = finding
+            return
+        self._measured = measured, time.monotonic()
+        self._follower.loop.add_feedback(stamp_of(message), measured)
+
+    def _on_calibration(self, message: Header) -> None:
+        self._follower.loop.hold_from(message.stamp.sec * NS_PER_S + message.stamp.nanosec)
+
+    def _fresh_feedback(self) -> Pose | None:
+        measured, timeout = self._measured, self.config.controller.timeout
+        return measured[0] if measured and time.monotonic() - measured[1] < timeout else None
+
+    def _leave_position(self) -> None:
+        if self._arrival.in_position:
+            self._in_position.publish(Bool(data=False))
+        self._arrival.reset()
+
+    def _tell_arrival(self) -> None:
+        now, follower = self._machine.now(), self._follower
+        if follower.path is None or follower.is_moving(now) or self._failure:
+            self._arrival.reset()
+        else:
+            self._arrival.watch(now, self._distance_from_goal())
+        self._in_position.publish(Bool(data=self._arrival.in_position))
+
+    def _distance_from_goal(self) -> float:
+        follower, legs = self._follower, self._machine.legs
+        if follower.loop.is_closed:
+            measured = self._fresh_feedback()
+            return follower.distance(measured) if measured else math.inf
+        if by_legs := legs.commanded_pose():
+            return follower.distance(by_legs, is_by_legs=True)
+        return math.inf if legs.has_started else 0.0  # with no sensor at all, the plan's end counts
 
 
 def main() -> int:

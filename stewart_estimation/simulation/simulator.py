@@ -15,7 +15,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
 from stewart_estimation.simulation.drive_network import Bus, SynchronisedDrives
 from stewart_estimation.simulation.driven import DrivenMachine, leg_commands
 from stewart_estimation.simulation.measured_poses import measured_poses
-from stewart_estimation.simulation.profiles import make_profile
+from stewart_estimation.simulation.profiles import load_profile
 from stewart_estimation.simulation.sensors import ImuSensor
 from stewart_estimation.simulation.tracking_error import with_tracking_error
 
@@ -122,7 +122,7 @@ def simulate(
         config = config.updated({"simulation.seed": seed})
     name = profile or config.profile
     actuators |= name == "response"  # a machine that follows exactly has no response to measure
-    commanded = make_profile(name, config.geometry, driven=actuators)
+    commanded = load_profile(config, name, driven=actuators)
     return record(config, commanded, duration, actuators=actuators)
 
 

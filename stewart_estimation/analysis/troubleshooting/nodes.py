@@ -56,8 +56,17 @@ ROWS = {
         "Fix what the message names.",
     ),
     "bad_{}": (
-        "`pose_controller` ignored that input as no valid pose.",
-        "Check its publisher's frame and quaternion.",
+        "`pose_controller` ignored that input: it is no valid pose, the way to the goal is not "
+        "free, or the machine cannot move now.",
+        "Fix what the message names, such as the frame or the quaternion, and send it again.",
+    ),
+    "cancelled": (
+        "A stop, an outage or a jump of the clock ended a move or a table of poses.",
+        "Remove the cause, then send the goal or start the table again.",
+    ),
+    "not_in_position": (
+        "The planned move has ended, but the platform stays away from its goal.",
+        "Check the drives, or raise `controller.tolerance`.",
     ),
     "not_enabled": (
         "The bridge refused to enable commands.",

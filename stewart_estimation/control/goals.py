@@ -1,0 +1,109 @@
+"""From goals to pose commands: a planned move to each goal, corrected by the pose loop."""
+
+import math
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.control.path import Path, displaced, offset_between
+from stewart_estimation.control.planner import Planner
+from stewart_estimation.control.pose_loop import PoseLoop
+from stewart_estimation.kinematics.commands import about_pivot
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+
+# A goal belongs to a stream if it is at least the third of a series of quick changes, and is no
+# leap compared with the change before it.
+STREAM_GAP = 0.25  # s
+_STREAK = 3
+_GROWTH, _SMALL_STEP = 4.0, 0.003  # a factor; in platform sizes and rad
+_SAME_GOAL = 1e-12
+
+
+class GoalFollower:
+    """Times are seconds on a clock that never jumps, and stamps are those of the feedback.
+
+    It has no goal until `start_at`, and again after `cancel`.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._planner = config, Planner(config)
+        self.cancel()
+
+    def cancel(self) -> None:
+        """Forget the goal, and the correction, which may have chased a machine without power."""
+        self.loop = PoseLoop(self._config)
+        self.path: Path | None = None
+        self.is_streamed = False
+        self._changed_at, self._streak, self._last_step = -math.inf, 0, 0.0
+
+    def start_at(self, by_legs: Pose, measured: Pose | None = None) -> None:
+        """Take over a platform that is at rest, by its legs and perhaps by the feedback too.
+
+        The first command is then where the legs are, and the path starts from the measured pose.
+        """
+        config = self._config
+        command = about_pivot(config.geometry, by_legs, -config.pivot)
+        if measured is not None:
+            seen = about_pivot(config.geometry, measured, -config.pivot)
+            self.loop.start_from(offset_between(seen, command))
+        self.path = Path(displaced(command, -self.loop.correction))
+
+    def go_to(self, now: float, goal: Pose) -> None:
+        """A streamed goal is passed on, and any other is reached by a planned move.
+
+        Raises KinematicsError if there is no such move, and the earlier goal then stays in force.
+        """
+        assert self.path is not None
+        step = self._planner.size_of(offset_between(self.path.end, goal))
+        if step < _SAME_GOAL:
+            return
+        streak = self._streak + 1 if now - self._changed_at < STREAM_GAP else 1
+        if streak >= _STREAK and step < _GROWTH * self._last_step + _SMALL_STEP:
+            self.follow(now, goal)
+        else:
+            self._plan(now, goal)
+        self._streak, self._last_step = streak, step
+
+    def go_by(self, now: float, step: Pose) -> None:
+        """Move along the platform's own axes, and turn about them, from its place on the path."""
+        assert self.path is not None
+        here = self.path.at(now)
+        position = here.position + rotation.rotate(here.orientation, step.position)
+        self._plan(now, Pose(position, rotation.multiply(here.orientation, step.orientation)))
+        self._streak = 0
+
+    def follow(self, now: float, goal: Pose) -> None:
+        """Move the path's end, with no planning. A move that is under way closes in on it."""
+        assert self.path is not None
+        self._take(now, Path(goal, self.path.moves), is_streamed=True)
+
+    def is_moving(self, now: float) -> bool:
+        return self.path is not None and (
+            now < self.path.ends_at or (self.is_streamed and now - self._changed_at < STREAM_GAP)
+        )
+
+    def command(self, now: float, stamp_ns: int) -> Pose:
+        assert self.path is not None
+        self.path = self.path.from_now_on(now)
+        return self.loop.command(stamp_ns, self.path.at(now), [m.offset for m in self.path.moves])
+
+    def distance(self, pose: Pose, is_by_legs: bool = False) -> float:
+        """How far the platform's farthest joint is from where the goal has it, in m.
+
+        A pose `is_by_legs` if it lacks the errors that the correction makes up for.
+        """
+        assert self.path is not None
+        geometry = self._config.geometry
+        goal = displaced(self.path.end, self.loop.correction * is_by_legs)
+        wanted = about_pivot(geometry, goal, self._config.pivot)
+        joints = [each.transform(geometry.platform_joints) for each in (pose, wanted)]
+        return float(np.linalg.norm(joints[0] - joints[1], axis=1).max())
+
+    def _plan(self, now: float, goal: Pose) -> None:
+        assert self.path is not None
+        self._take(now, self._planner.plan(self.path, now, goal), is_streamed=False)
+
+    def _take(self, now: float, path: Path, is_streamed: bool) -> None:
+        self.path, self.is_streamed, self._changed_at = path, is_streamed, now
+        self.loop.note_new_goal()

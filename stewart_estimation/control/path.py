@@ -1,0 +1,125 @@
+"""Paths of commanded poses, made of straight moves.
+
+A command's position is its pivot's, but for a constant. So a straight move takes the pivot along
+a line while the platform turns evenly about a fixed axis through it.
+
+A path is its end, less what remains of each move:
+
+    position(t) = end - Σ remaining_i(t) · shift_i
+    attitude(t) = Π exp(-remaining_i(t) · turn_i) · end
+
+Moves that overlap in time blend. The end may itself move, as a streamed goal does, or a goal in a
+moving frame, and the path then closes in on it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array, ArrayLike
+
+
+def offset_between(start: Pose, end: Pose) -> Array:
+    """A shift and a rotation vector, both along the axes of base_link, as six numbers."""
+    turn = rotation.difference(end.orientation, start.orientation)
+    return np.concatenate([end.position - start.position, turn], axis=-1)
+
+
+def displaced(pose: Pose, offset: Array) -> Pose:
+    """The inverse of `offset_between`. Rows of offsets give an array of poses."""
+    turn = rotation.from_rotation_vector(offset[..., 3:])
+    return Pose(pose.position + offset[..., :3], rotation.multiply(turn, pose.orientation))
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """A trapezoid of speed along `offset`. Distances are shares of it, and times are in s."""
+
+    offset: Array
+    speed: float
+    starts_at: float
+    run_up: float
+    brakes_at: float
+    run_down: float
+
+    @classmethod
+    def fastest(cls, offset: Array, starts_at: float, speed: float, acceleration: float) -> "Move":
+        """The whole way, from rest to rest."""
+        speed = min(speed, acceleration**0.5)
+        ramp = speed / acceleration
+        return cls(offset, speed, starts_at, ramp, starts_at + 1 / speed, ramp)
+
+    @property
+    def ends_at(self) -> float:
+        return self.brakes_at + self.run_down
+
+    @property
+    def length(self) -> float:
+        return self.speed * (self.brakes_at - self.starts_at + (self.run_down - self.run_up) / 2)
+
+    def progress(self, times: ArrayLike) -> Array:
+        """Distance, speed and acceleration, along the first axis."""
+        t = np.minimum(times, self.ends_at)
+        up, down = _ramp(t - self.starts_at, self.run_up), _ramp(t - self.brakes_at, self.run_down)
+        return self.speed * (up - down)
+
+    def cut_short(self, now: float, braking: float) -> "Move | None":
+        """The move that brakes from `now` on, with this share of its deceleration if it has room.
+
+        None if it has not begun.
+        """
+        if now <= self.starts_at:
+            return None
+        if now >= self.brakes_at:
+            return self
+        distance, speed, _ = self.progress(now).tolist()
+        run_down = self.run_down * speed / self.speed / braking
+        run_down = min(run_down, 2 * (self.length - distance) / speed)
+        run_up = min(self.run_up, now - self.starts_at)
+        return replace(self, speed=speed, run_up=run_up, brakes_at=now, run_down=run_down)
+
+
+def _ramp(times: Array, duration: float) -> Array:
+    """Distance, speed and acceleration of a run-up to unit speed that starts at time zero."""
+    speed = np.clip(times / duration, 0.0, 1.0)
+    distance = duration * speed**2 / 2 + np.maximum(times - duration, 0.0)
+    return np.array([distance, speed, ((times > 0) & (speed < 1 - 1e-9)) / duration])
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """All moves but the last are braking."""
+
+    end: Pose
+    moves: tuple[Move, ...] = ()
+
+    @property
+    def ends_at(self) -> float:
+        return max((move.ends_at for move in self.moves), default=-np.inf)
+
+    def at(self, times: ArrayLike) -> Pose:
+        """With no moves, it is the one pose at any times."""
+        pose = self.end
+        for move in reversed(self.moves):
+            pose = displaced(
+                pose, np.multiply.outer(move.progress(times)[0] - move.length, move.offset)
+            )
+        return pose
+
+    def rates(self, times: Array) -> Array:
+        """Velocities and accelerations, shaped (2, times, 6). A blended turn's are rough."""
+        return np.sum([move.progress(times)[1:, :, None] * move.offset for move in self.moves], 0)
+
+    def from_now_on(self, now: float) -> "Path":
+        return Path(self.end, tuple(move for move in self.moves if move.ends_at > now))
+
+    def braked(self, now: float, braking: float = 1.0) -> "Path":
+        """The path that comes to rest as soon as it can, with this share of its deceleration."""
+        if not (moves := self.from_now_on(now).moves):
+            return Path(self.end)
+        *earlier, last = moves
+        cut = last.cut_short(now, braking)
+        end = displaced(self.end, ((cut.length if cut else 0.0) - last.length) * last.offset)
+        return Path(end, (*earlier, cut) if cut else tuple(earlier))
