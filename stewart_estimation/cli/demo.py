@@ -16,7 +16,7 @@ from stewart_estimation.cli._common import (
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path, load_config
 from stewart_estimation.config.machine import Config
-from stewart_estimation.simulation.profiles import PROFILES, make_profile
+from stewart_estimation.simulation.profiles import PROFILE_HELP, with_profile
 from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import check_output, refuse_overwrite
 from stewart_estimation.system.resources import resource_path
@@ -25,7 +25,7 @@ _SETTLING = 10.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--profile", choices=PROFILES, help="default: the config's, else mp1")
+    parser.add_argument("--profile", help=f"{PROFILE_HELP} (default: the config's, else mp1)")
     parser.add_argument("--duration", type=positive, default=30.0, metavar="S", help="default: 30")
     parser.add_argument(
         "--vision",
@@ -39,8 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     default = resource_path("config/zuo.yaml") if arguments.vision else default_config_path()
     config = load_config(arguments.config or default)
-    config = config.updated({"profile": arguments.profile or config.profile})
-    make_profile(config.profile, config.geometry)  # fails here, not in six processes
+    config = with_profile(config, arguments.profile)  # fails here, not in six processes
     if arguments.report:
         refuse_overwrite(arguments.report, [arguments.config or default])
         check_output(arguments.report)

@@ -14,7 +14,7 @@ from stewart_estimation.numerics import rotation
 
 # A goal belongs to a stream if it is at least the third of a series of quick changes, and is no
 # leap compared with the change before it.
-STREAM_GAP = 0.25  # s
+_STREAM_GAP = 0.25  # s
 _STREAK = 3
 _GROWTH, _SMALL_STEP = 4.0, 0.003  # a factor; in platform sizes and rad
 _SAME_GOAL = 1e-12
@@ -34,7 +34,7 @@ class GoalFollower:
         """Forget the goal, and the correction, which may have chased a machine without power."""
         self.loop = PoseLoop(self._config)
         self.path: Path | None = None
-        self.is_streamed = False
+        self._streamed_at = -math.inf
         self._changed_at, self._streak, self._last_step = -math.inf, 0, 0.0
 
     def start_at(self, by_legs: Pose, measured: Pose | None = None) -> None:
@@ -58,7 +58,7 @@ class GoalFollower:
         step = self._planner.size_of(offset_between(self.path.end, goal))
         if step < _SAME_GOAL:
             return
-        streak = self._streak + 1 if now - self._changed_at < STREAM_GAP else 1
+        streak = self._streak + 1 if now - self._changed_at < _STREAM_GAP else 1
         if streak >= _STREAK and step < _GROWTH * self._last_step + _SMALL_STEP:
             self.follow(now, goal)
         else:
@@ -76,12 +76,18 @@ class GoalFollower:
     def follow(self, now: float, goal: Pose) -> None:
         """Move the path's end, with no planning. A move that is under way closes in on it."""
         assert self.path is not None
-        self._take(now, Path(goal, self.path.moves), is_streamed=True)
+        self._take(now, Path(goal, self.path.moves))
+        self._streamed_at = now
+
+    def is_planned(self, now: float) -> bool:
+        """Whether a planned move is under way."""
+        return self.path is not None and now < self.path.ends_at
+
+    def is_streamed(self, now: float) -> bool:
+        return now - self._streamed_at < _STREAM_GAP
 
     def is_moving(self, now: float) -> bool:
-        return self.path is not None and (
-            now < self.path.ends_at or (self.is_streamed and now - self._changed_at < STREAM_GAP)
-        )
+        return self.is_planned(now) or self.is_streamed(now)
 
     def command(self, now: float, stamp_ns: int) -> Pose:
         assert self.path is not None
@@ -102,8 +108,9 @@ class GoalFollower:
 
     def _plan(self, now: float, goal: Pose) -> None:
         assert self.path is not None
-        self._take(now, self._planner.plan(self.path, now, goal), is_streamed=False)
+        self._take(now, self._planner.plan(self.path, now, goal))
+        self._streamed_at = -math.inf
 
-    def _take(self, now: float, path: Path, is_streamed: bool) -> None:
-        self.path, self.is_streamed, self._changed_at = path, is_streamed, now
+    def _take(self, now: float, path: Path) -> None:
+        self.path, self._changed_at = path, now
         self.loop.note_new_goal()

@@ -257,13 +257,15 @@ class CommandGuard:
         return np.clip(start + travel / excess, *self._sendable)
 
     def _hold_still(self, now: float) -> Array | None:
-        last, is_trusted = self.legs.set_points.last, self.legs.are_trusted(now)
-        if self._is_releasing and not (is_trusted and (self._must_brake or self._repeats)):
-            self.legs.set_points.clear()
-            last, self._is_releasing = None, False
-        if last is None:
+        legs = self.legs
+        is_unheard = any(legs.stale(now) + legs.unsettled())
+        if self._is_releasing and (is_unheard or not (self._must_brake or self._repeats)):
+            legs.set_points.clear()
+            self._is_releasing = False
+        if (last := legs.set_points.last) is None:
             self._must_brake, self._repeats = False, 0
-        if last is None or not is_trusted:
+            return None
+        if is_unheard or any(legs.suspect()):  # a set point must not be taken from such readings
             return None
         point = (self._holder.brake if self._must_brake else self._holder.follow)(now, last)
         if (moved := point != last).any():

@@ -92,10 +92,6 @@ class MeasuredLegs:
     def moved_within(self, seconds: float) -> list[bool]:
         return [leg.believed_at - leg.resting_since < seconds for leg in self._legs]
 
-    def are_trusted(self, now: float) -> bool:
-        """Whether a set point may be taken from the readings."""
-        return not any(self.stale(now) + self.suspect() + self.unsettled())
-
     def _take(self, now: float, index: int, reading: float, turn: float) -> None:
         leg = self._legs[index]
         leg.heard_at, elapsed = now, now - leg.believed_at

@@ -35,6 +35,7 @@ from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
 _LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
 _MOST_CORRECTIONS = 8
+_SEARCH_PAUSE = 10.0  # s after a failed search through all poses, which holds up the commands
 
 
 def about_pivot(geometry: Geometry, command: Pose, pivot: ArrayLike) -> Pose:
@@ -111,7 +112,7 @@ class LegFollower:
 
     def __init__(self, config: Config) -> None:
         self._config, self._geometry = config, config.geometry
-        self._tracker = PoseTracker(config.geometry)
+        self._tracker = PoseTracker(config.geometry, search_pause_ns=to_ns(_SEARCH_PAUSE))
         self._start = self._target = np.full(6, np.nan)
         self._is_blocked = False
 
@@ -138,15 +139,16 @@ class LegFollower:
 
         False if `start` fits no pose, since nothing can then be told.
         """
-        if (start == self._start).all() and (target == self._target).all():
+        is_same_target = (target == self._target).all()
+        if is_same_target and (start == self._start).all():
             return self._is_blocked
-        geometry, was_clear = (
-            self._geometry,
-            (target == self._target).all() and not self._is_blocked,
+        # What is left of a line that was free is free too.
+        is_free = (
+            is_same_target and not self._is_blocked and _is_between(self._start, start, target)
         )
-        was_clear = was_clear and _is_between(self._start, start, target)
         self._start, self._target, self._is_blocked = start, target, False
-        if (fit := self._fit(now, geometry.coordinates_of(start))) and not was_clear:
+        geometry = self._geometry
+        if (fit := self._fit(now, geometry.coordinates_of(start))) and not is_free:
             goal = checked_coordinates(geometry, geometry.coordinates_of(target))
             self._is_blocked = not drive_legs(geometry, fit.row, goal)[1]
         return self._is_blocked

@@ -25,7 +25,10 @@ class PoseTracker:
     An ambiguous choice keeps its `warning` until the legs come near home, where there is no choice.
     """
 
-    def __init__(self, geometry: Geometry, by_transform: bool = False) -> None:
+    def __init__(
+        self, geometry: Geometry, by_transform: bool = False, search_pause_ns: int = _PAUSE_NS
+    ) -> None:
+        self._search_pause_ns = search_pause_ns
         self._geometry, self._by_transform = geometry, by_transform
         self._last: Fit | None = None
         self._next_search_ns: int | None = None
@@ -67,7 +70,7 @@ class PoseTracker:
             try:
                 location = locate(geometry, coordinates, seed)
             except KinematicsError as error:
-                self._next_search_ns, self._failure = stamp_ns + _PAUSE_NS, str(error)
+                self._next_search_ns, self._failure = stamp_ns + self._search_pause_ns, str(error)
                 raise
             pose, self.warning = location.pose, location.warning or self.warning
         self.recoveries += seed is not None

@@ -7,7 +7,7 @@ from stewart_estimation.model.status import Finding, Level, Status
 
 LONGEST_WAIT = 0.75  # s; with the sensor's own delay, an output is then under 1 s old
 _OLDEST_OUTPUT = 0.9  # s
-_WAIT_UNDER_LOAD = 0.15  # s; a queue that never drains is no use, so it is kept short
+_WAIT_UNDER_LOAD = 0.15  # s; under lasting overload, a long queue would only add delay
 _CALM = 2.0  # s without shedding that end an overload
 _TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a set
 _LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
@@ -27,7 +27,7 @@ class Flow:
 
     admitted_at: float = -math.inf  # when the last message that was let in had arrived
     round_size: int = 1  # messages in a row that are of use only together, as six drives' are
-    owed: int = 0  # of the round that is being let in
+    owed: int = 0  # messages still to come of the round that is being let in
     marked_at: float = math.nan
     marked_lag: float = math.nan
     usual_lag: float = math.nan  # the least while the stamps kept pace with real time
@@ -91,7 +91,7 @@ class LoadShedder:
 
     def admits(self, flow: Flow, now: float, arrival: float, stamp: float, is_live: bool) -> bool:
         wait = now - arrival
-        is_rest = flow.owed > 0 or abs(stamp - self._set_stamp) <= _TOGETHER  # of a set that is in
+        is_rest = flow.owed > 0 or abs(stamp - self._set_stamp) <= _TOGETHER  # its set is in
         if is_rest:
             limit = self._longest_wait + _LONGEST_GAP
         elif self.is_overloaded(now) and arrival < flow.admitted_at + _LONGEST_GAP:

@@ -1,7 +1,7 @@
 """The numbers of the busiest messages, read from and written to their serialised form.
 
 rclpy builds a Python object for every part of a message, which takes as long as a compiled filter
-step. In CDR, the fields follow a four-byte opening in order, each aligned to its own size.
+step. In CDR, the fields follow a four-byte prefix in order, each aligned to its own size.
 """
 
 import struct
@@ -16,8 +16,8 @@ from stewart_estimation.estimation.inputs.imu_message import check_imu_message
 from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import NS_PER_S
 
-_NATIVE = int(sys.byteorder == "little")  # the opening's second byte
-_OPENING, _FRAME = 4, 12  # where the stamp and the frame_id begin
+_NATIVE = int(sys.byteorder == "little")  # the prefix's second byte
+_PREFIX, _FRAME = 4, 12  # where the stamp and the frame_id begin
 _STAMP, _COUNT = struct.Struct("=iI"), struct.Struct("=I")
 _IMU = struct.Struct("=104x4d64x4d")  # rate and force, each with its covariance's first entry
 
@@ -51,7 +51,7 @@ def native(data: bytes, message_type: type) -> bytes:
 
 @_parser
 def stamp_in(data: bytes) -> int:
-    seconds, nanoseconds = _STAMP.unpack_from(data, _OPENING)
+    seconds, nanoseconds = _STAMP.unpack_from(data, _PREFIX)
     return int(seconds * NS_PER_S + nanoseconds)
 
 
@@ -89,12 +89,12 @@ class Packer:
         data, at = serialize_message(example), _FRAME
         for _ in range(frames):
             at = _after_string(data, at)
-        self._opening, self._frames = data[:_OPENING], data[_FRAME : _next_double(at)]
+        self._prefix, self._frames = data[:_PREFIX], data[_FRAME : _next_double(at)]
 
     def pack(self, stamp_ns: int, numbers: bytes) -> bytes:
         """`numbers` are the bytes of float64s, in the order of the message's fields."""
         stamp = _STAMP.pack(*divmod(stamp_ns, NS_PER_S))
-        return b"".join((self._opening, stamp, self._frames, numbers))
+        return b"".join((self._prefix, stamp, self._frames, numbers))
 
 
 def _after_string(data: bytes, at: int) -> int:
@@ -102,5 +102,5 @@ def _after_string(data: bytes, at: int) -> int:
 
 
 def _next_double(at: int) -> int:
-    """For a multiple of four. Alignment is counted from the end of the opening."""
-    return at | _OPENING
+    """For a multiple of four. Alignment is counted from the end of the prefix."""
+    return at | _PREFIX

@@ -26,7 +26,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _ENABLE = "hardware.enable_commands"
 _READINESS_PERIOD = 0.1  # s
-_LAST_WORDS = 0.15  # s for which a bridge that is closing still sends its brake
+_CLOSING_TIME = 0.15  # s for which a bridge that is closing still sends its brake
 _SAME_COMMAND = 0.1  # of the following tolerance
 
 
@@ -74,7 +74,7 @@ class HardwareBridge(StewartNode):
     def destroy_node(self) -> None:
         """Whatever ends the bridge, the drives must not go on to a set point that is far ahead."""
         if self._is_running:
-            self._is_running, deadline = False, time.monotonic() + _LAST_WORDS
+            self._is_running, deadline = False, time.monotonic() + _CLOSING_TIME
             self._guard.stop()
             while time.monotonic() < deadline:
                 self._step()
@@ -94,7 +94,8 @@ class HardwareBridge(StewartNode):
             status.findings.append(Finding(Level.ERROR, "not_enabled", self._refusal))
         if self.is_starting and np.isnan(readings).all():  # the device may still be booting
             status.findings = [f for f in status.findings if f.code != "hold_feedback"]
-        if obstacle := self._guard.enabled and (self._backend.obstacle() or self._obstacle):
+        obstacle = self._obstacle or ("" if self.is_starting else self._backend.obstacle())
+        if self._guard.enabled and obstacle:
             message = f"holding: the commands cannot be sent: {obstacle}"
             status.findings.append(Finding(Level.WARN, "not_sent", message))
         self._obstacle = ""  # the next attempt says so again, if it still holds
@@ -114,7 +115,7 @@ class HardwareBridge(StewartNode):
         self._outputs[stream].publish(message)
 
     def _on_command(self, message: JointState) -> None:
-        self._commands.read(message)  # which names a mismatch of names
+        self._commands.read(message)  # for its diagnostics, which tell of wrong names
         readings = messages.leg_row(message, self._names)
         age = (self.now_ns() - messages.stamp_of(message)) / NS_PER_S
         self._rivals.see(readings, self._command_topic.sequence_number)
@@ -124,7 +125,7 @@ class HardwareBridge(StewartNode):
         self._step()
 
     def _on_tick(self) -> None:
-        if self.get_parameter(_ENABLE).value != self._guard.enabled:  # it always shows the state
+        if self.get_parameter(_ENABLE).value != self._guard.enabled:  # it mirrors the state
             self.set_parameters([Parameter(_ENABLE, value=self._guard.enabled)])
         if self._guard.is_idle(time.monotonic()) or stop_requests:
             self._step()
@@ -144,7 +145,8 @@ class HardwareBridge(StewartNode):
         if point is not None:
             self._obstacle = self._backend.send(point)
             if self._obstacle:
-                guard.interrupt()
+                with self._lock:
+                    guard.interrupt()
             else:
                 self._last_sent, self._told_at = point, time.monotonic()
                 self._tell_sent()

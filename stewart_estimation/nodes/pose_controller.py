@@ -50,7 +50,7 @@ class PoseController(CommandedNode):
         self.every(_ARRIVAL_PERIOD, self._tell_arrival)
 
     def status(self) -> Status:
-        findings = [*self._ignored.values(), *([self._failure] if self._failure else [])]
+        findings = [f for f in dict.fromkeys([*self._ignored.values(), self._failure]) if f]
         self._ignored = {}
         loop = self._follower.loop.status()
         if self._feedback is None or (self.is_starting and not self._feedback.has_started):
@@ -92,7 +92,7 @@ class PoseController(CommandedNode):
         if follower.path and follower.path.end is not before:
             self._leave_position()
         offset_ns = stamp_of(message) - self.now_ns()
-        is_stream = follower.is_streamed and follower.is_moving(now)
+        is_stream = follower.is_streamed(now)
         self._clock_offset_ns = offset_ns if is_stream or abs(offset_ns) > NS_PER_S else 0
         if is_stream:
             self._command(now, stamp_of(message), _REPEAT_AFTER)
@@ -126,12 +126,14 @@ class PoseController(CommandedNode):
         self._take_goal()
         now = self._machine.now()
         if self._follower.path is not None and time.monotonic() >= self._next_command_at:
-            pause = 0.0 if now < self._follower.path.ends_at else _REPEAT_PERIOD
-            self._command(now, self.now_ns() + self._clock_offset_ns, pause)
+            self._command(now, self.now_ns() + self._clock_offset_ns, _REPEAT_PERIOD)
 
     def _command(self, now: float, stamp_ns: int, pause: float) -> None:
+        """The next command follows after `pause`, or during a planned move at the next tick."""
         self._last_command = pose = self._follower.command(now, stamp_ns)
-        self._next_command_at = time.monotonic() + pause
+        self._next_command_at = time.monotonic() + (
+            0.0 if self._follower.is_planned(now) else pause
+        )
         self._commands.publish(
             pose_message(stamp_ns, self.base_frame, pose.position, pose.orientation)
         )

@@ -6,7 +6,7 @@ from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from stewart_estimation.description.deployments import DEPLOYMENTS, ESTIMATE_PREFIXES
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.nodes.launch._actions import start
-from stewart_estimation.simulation.profiles import PROFILES
+from stewart_estimation.simulation.profiles import PROFILE_HELP
 from stewart_estimation.system.resources import resource_path
 
 __all__ = ["describe"]
@@ -32,7 +32,7 @@ def describe(deployment: str, default_config: str | None = None) -> LaunchDescri
         ("rviz_config", "", "Your own RViz layout. A new file starts as the one for this machine."),
     ]
     if "motion_profile" in DEPLOYMENTS[deployment]:
-        arguments.append(("profile", "", f"{', '.join(PROFILES)}; empty takes the config's."))
+        arguments.append(("profile", "", f"{PROFILE_HELP}; empty takes the config's."))
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in arguments

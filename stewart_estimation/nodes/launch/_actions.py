@@ -19,7 +19,7 @@ from stewart_estimation.description import deployments
 from stewart_estimation.description.deployments import DEPLOYMENTS, ESTIMATE_PREFIXES
 from stewart_estimation.description.rviz import format_model, format_rviz, split_prefix
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.simulation.profiles import make_profile
+from stewart_estimation.simulation.profiles import with_profile
 
 _PACKAGE = "stewart_estimation"
 _TF_RATE = 100.0  # Hz; robot_state_publisher's own 20 makes the model jerk
@@ -89,8 +89,7 @@ def _namespace(arguments: Mapping[str, Any]) -> str:
 def _config(path: Path, deployment: str, namespace: str, arguments: Mapping[str, Any]) -> Config:
     config, nodes = load_config(path), DEPLOYMENTS[deployment]
     if "motion_profile" in nodes:
-        config = config.updated({"profile": arguments["profile"] or config.profile})
-        make_profile(config.profile, config.geometry)
+        config = with_profile(config, arguments["profile"])
     if "camera_sim" in nodes:
         config.vision.require("camera_matrix", "position", "rpy")
     if "hardware_bridge" in nodes:
