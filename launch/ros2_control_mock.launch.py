@@ -38,4 +38,4 @@ def generate_launch_description() -> LaunchDescription:
             arguments=["joint_state_broadcaster", controller, "--param-file", controllers],
         ),
     ]
-    return LaunchDescription([GroupAction(ros2_control), describe("hardware", CONFIG)])
+    return LaunchDescription([GroupAction(ros2_control), *describe("hardware", CONFIG).entities])
