@@ -1,8 +1,9 @@
-"""Kalibr's imu.yaml, pasted under `imu`. Its four noise figures have our names and units."""
+"""Kalibr's imu.yaml, pasted under `imu` or `base_imu`. Its noise keys have our names and units."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+_SECTIONS = ("imu", "base_imu")
 _NOT_IN_OURS = "`stewart calibrate machine` finds the IMU's mounting, delay and scales"
 _UNUSED = {
     "rostopic": "remap imu/data_raw to that topic, or give --topic imu=NAME",
@@ -16,12 +17,13 @@ _UNUSED = {
 
 def _plain(name: str) -> str:
     """Kalibr's results put the keys under imu0."""
-    return "imu." + name.removeprefix("imu.imu0.") if name.startswith("imu.imu0.") else name
+    section, _, key = name.partition(".imu0.")
+    return f"{section}.{key}" if key and section in _SECTIONS else name
 
 
 def _why_unused(name: str) -> str | None:
     section, key, *_ = [*_plain(name).split("."), ""]
-    return _UNUSED.get(key) if section == "imu" else None
+    return _UNUSED.get(key) if section in _SECTIONS else None
 
 
 def without_kalibrs(values: Mapping[str, Any]) -> dict[str, Any]:

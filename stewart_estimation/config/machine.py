@@ -6,6 +6,7 @@ from typing import Any
 
 from stewart_estimation.config import kalibr, schema
 from stewart_estimation.config.schema import Section, parameter, subsection
+from stewart_estimation.config.sections.base import BaseConfig
 from stewart_estimation.config.sections.controller import ControllerConfig
 from stewart_estimation.config.sections.ebdk import EbdkConfig
 from stewart_estimation.config.sections.fuser import FuserConfig
@@ -52,6 +53,8 @@ class Config(Section):
     geometry: GeometryConfig = subsection(GeometryConfig)
     legs: LegsConfig = subsection(LegsConfig)
     imu: ImuConfig = subsection(ImuConfig)
+    base: BaseConfig = subsection(BaseConfig)
+    base_imu: ImuConfig = subsection(ImuConfig)
     inputs: InputsConfig = subsection(InputsConfig)
     kinematics: KinematicsConfig = subsection(KinematicsConfig)
     fuser: FuserConfig = subsection(FuserConfig)

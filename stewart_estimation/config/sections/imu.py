@@ -1,4 +1,4 @@
-"""The IMU's mounting, timing, errors and noise."""
+"""An IMU's mounting, timing, errors and noise."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -34,14 +34,15 @@ class ImuConfig(Section, ImuModel):
     position: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
-        "The accelerometer's place in platform. An error of 1 cm at 1 rad/s costs 1 cm/s.",
+        "The accelerometer's place in platform, or for base_imu in base_link. An error of 1 cm at "
+        "1 rad/s costs 1 cm/s.",
         unit="m",
         shape=(3,),
     )
     rpy: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
-        "Roll, pitch and yaw of imu_link in platform. An error leaks gravity into the velocity.",
+        "Roll, pitch and yaw of the IMU in that frame. An error leaks gravity into the velocity.",
         unit="rad",
         shape=(3,),
     )
