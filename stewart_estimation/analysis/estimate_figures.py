@@ -43,7 +43,7 @@ def _legend(panel: Any) -> None:
 
 
 def _settled_limits(panel: Any, curves: Sequence[tuple[Array, Array]], settling: float) -> None:
-    """Leave the first moments, when the filter knows nothing, off the scale."""
+    """Scale the axis to the values after `settling`, so that the start-up does not squash it."""
     values = np.concatenate([curve[times > settling] for times, curve in curves])
     if len(values := values[np.isfinite(values)]) and (margin := 0.1 * np.ptp(values)):
         panel.set_ylim(values.min() - margin, values.max() + margin)
@@ -52,14 +52,29 @@ def _settled_limits(panel: Any, curves: Sequence[tuple[Array, Array]], settling:
 def vectors_figure(digest: Digest, envelope: Envelope, panels: Sequence[Panel]) -> "Figure":
     """Two vectors over time, a small panel for each component."""
     figure = new_figure(height=3.8)
+    start_up = digest.settling if envelope is digest.biases else digest.start_up_time()
     for index, panel in enumerate(_time_axes(figure, 2, 3, digest.replay)):
         unit, scale, names = panels[index // 3]
         times, low, high = envelope.column(index)
         _trace(panel, times, low * scale, high * scale, color=COLOURS[index % 3])
         panel.set_title(f"{names[index % 3]} ({unit})", fontsize=10, loc="left")
         panel.ticklabel_format(axis="y", useOffset=False)
-        if envelope is not digest.pose:
-            _settled_limits(panel, [(times, low * scale), (times, high * scale)], digest.settling)
+        _settled_limits(panel, [(times, low * scale), (times, high * scale)], start_up)
+    return figure
+
+
+def spectrum_figure(digest: Digest, panels: Sequence[Panel]) -> "Figure":
+    """The amplitude spectral density of the linear and of the angular acceleration."""
+    figure, amplitudes = new_figure(height=2.8), np.sqrt(digest.spectrum.density())
+    for panel, (unit, scale, names), columns in zip(
+        figure.subplots(1, 2), panels, np.hsplit(amplitudes, 2), strict=True
+    ):
+        for name, column, colour in zip(names, columns.T, COLOURS, strict=False):
+            size = np.maximum(column * scale, 1e-12)
+            panel.loglog(digest.spectrum.frequencies, size, lw=0.9, color=colour, label=name)
+        panel.set(xlabel="frequency (Hz)", ylabel=f"{unit}/√Hz")
+        panel.grid(alpha=0.25)
+        panel.legend(frameon=False)
     return figure
 
 
@@ -73,7 +88,7 @@ def innovations_figure(digest: Digest) -> "Figure":
         _trace(panel, times, 1e6 * low, 1e6 * high, color=COLOURS[0])
         panel.fill_between(band_times, -band, band, color=COLOURS[4], alpha=0.35, lw=0, zorder=3)
         panel.set_title(f"{plain(names[leg][:30])} (µm)", fontsize=10, loc="left")
-        if np.isfinite(band).any():  # a fault is on the time line; here it would hide the band
+        if np.isfinite(band).any():  # scale to the band; faults have a figure of their own
             panel.set_ylim(3 * _BOTH_WAYS * np.nanquantile(band, 0.7))
     return figure
 
@@ -84,12 +99,16 @@ def errors_figure(digests: dict[str, Digest]) -> "Figure":
     labels = labels[: max(len(first.rms_errors()), 2)]
     figure = new_figure(height=1.6 * len(labels))
     for index, panel in enumerate(_time_axes(figure, len(labels), 1, first.replay)):
+        settled = []
         for (name, digest), colour in zip(digests.items(), (COLOURS[0], _GREY), strict=False):
             times, _, high = digest.errors.column(index)
             size = np.maximum(high, 1e-12) * labels[index][1]
             panel.semilogy(
                 times, size, lw=0.8, color=colour, label=name, zorder=2 + (digest is first)
             )
+            settled += size[(times > first.settling) & np.isfinite(size)].tolist()
+        if settled:
+            panel.set_ylim(np.quantile(settled, 0.01) / 2, 2 * max(settled))
         panel.set_ylabel(labels[index][0])
         if index == 0:
             _legend(panel)
@@ -97,10 +116,10 @@ def errors_figure(digests: dict[str, Digest]) -> "Figure":
 
 
 def troubles_figure(replay: Replay, labels: dict[str, str]) -> "Figure":
-    """`labels` are those of the troubles to draw, by code."""
+    """A time line for each finding code in `labels`."""
     figure = new_figure(height=0.9 + 0.3 * len(labels))
     (panel,) = _time_axes(figure, 1, 1, replay)
-    least = panel.get_xlim()[1] / 400  # a spike must still be seen
+    least = panel.get_xlim()[1] / 400  # the narrowest bar that is still visible
     for row, code in enumerate(labels):
         trouble = replay.troubles[code]
         spans = (np.array(trouble.spans_ns) - replay.start_ns) / NS_PER_S

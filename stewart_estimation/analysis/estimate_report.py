@@ -45,7 +45,7 @@ def write_estimate_report(
 def estimate_page(
     digest: Digest, findings: Sequence[Finding], on_progress: OnProgress = lambda share: None
 ) -> ReportPage:
-    """With a truth, this also runs Gauss-Newton, which `on_progress` follows."""
+    """If the log has a truth, Gauss-Newton is run for comparison; `on_progress` follows that."""
     replay = digest.replay
     method = _METHOD_NAMES[replay.method] + (", smoothed" if replay.smooth else "")
     duration = (replay.end_ns - replay.start_ns) / NS_PER_S
@@ -87,7 +87,7 @@ def _baseline(replay: Replay, on_progress: OnProgress) -> dict[str, Digest]:
         return {
             _METHOD_NAMES["gn"]: _digest(Replay(replay.config, replay.recording, "gn"), on_progress)
         }
-    except LogError:  # it needs all six legs, where the others make do with fewer
+    except LogError:  # Gauss-Newton needs all six legs, which the other methods do not
         return {}
 
 
@@ -121,13 +121,27 @@ def _error_text(errors: dict[str, float], name: str) -> str:
 def _add_motion(page: ReportPage, digest: Digest) -> None:
     page.section("Pose")
     panels: list[figures.Panel] = [("mm", 1e3, "xyz"), ("°", _DEGREES, ("roll", "pitch", "yaw"))]
-    page.figure(figures.vectors_figure(digest, digest.pose, panels), "Of platform, in base_link.")
+    page.figure(figures.vectors_figure(digest, digest.pose, panels), "The platform in base_link.")
     page.section("Velocity")
     panels = [("mm/s", 1e3, ("vx", "vy", "vz")), ("°/s", _DEGREES, ("wx", "wy", "wz"))]
     page.figure(
         figures.vectors_figure(digest, digest.velocity, panels),
         "The origin's velocity in base_link, and the angular velocity in platform.",
     )
+    page.section("Acceleration")
+    panels = [("m/s²", 1.0, ("ax", "ay", "az"))]
+    panels += [("°/s²", _DEGREES, ("alpha_x", "alpha_y", "alpha_z"))]
+    page.figure(
+        figures.vectors_figure(digest, digest.acceleration, panels),
+        "The origin's acceleration in base_link, without gravity, and the angular acceleration in "
+        "platform.",
+    )
+    if digest.spectrum.segments:
+        page.figure(
+            figures.spectrum_figure(digest, panels),
+            "The spectrum of the acceleration: its amplitude spectral density, by Welch's method. "
+            "A peak that was not commanded is a resonance or a vibration.",
+        )
     if digest.biases:
         page.section("IMU biases")
         panels = [("m/s²", 1.0, ("ax", "ay", "az")), ("mrad/s", 1e3, ("gx", "gy", "gz"))]
@@ -158,7 +172,9 @@ def _add_health(page: ReportPage, digest: Digest) -> None:
         return
     labels = {code: code.partition(":")[0].replace("_", " ") for code in shown}
     labels = {code: f"{label} {code.partition(':')[2]}".strip() for code, label in labels.items()}
-    page.figure(figures.troubles_figure(replay, labels), "When each of the warnings above held.")
+    page.figure(
+        figures.troubles_figure(replay, labels), "The times at which each warning was active."
+    )
 
 
 def _add_errors(page: ReportPage, digests: dict[str, Digest]) -> None:

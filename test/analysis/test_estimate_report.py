@@ -51,9 +51,9 @@ def faulty(srs, tmp_path_factory):
 def test_the_verdict_comes_first_and_then_each_part(faulty):
     page = faulty[0]
     assert page.texts[2][1].startswith("Use with care")
-    parts = ["Machine", "Pose", "Velocity", "IMU biases", "Innovations", "Faults"]
+    parts = ["Machine", "Pose", "Velocity", "Acceleration", "IMU biases", "Innovations", "Faults"]
     assert page.text_of("h2") == [*parts, "Errors against the truth"]
-    assert sum(tag == "img" for tag, _ in page.tags) == 7
+    assert sum(tag == "img" for tag, _ in page.tags) == 9
 
 
 def test_the_page_works_offline_and_names_stay_text(faulty):
@@ -82,7 +82,7 @@ def test_a_log_in_memory_with_only_legs_gets_the_parts_that_it_has(srs, tmp_path
     log = replace(simulate(srs, "mp2", 0.5), imu=None, truth=None)
     write_estimate_report(tmp_path / "report.html", srs, log, "bench", method="gn")
     page = Page(tmp_path / "report.html")
-    assert page.text_of("h2") == ["Machine", "Pose", "Velocity", "Faults"]
+    assert page.text_of("h2") == ["Machine", "Pose", "Velocity", "Acceleration", "Faults"]
     assert "passed every check" in page.texts[2][1]
 
 
