@@ -15,6 +15,12 @@ def add_common_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
+def add_force_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="let an output replace a file that holds a recording"
+    )
+
+
 def finite(text: str) -> float:
     try:
         if math.isfinite(value := float(text)):

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 
-from stewart_estimation.cli._common import tell
+from stewart_estimation.cli._common import add_force_argument, tell
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.options import ReadOptions
+from stewart_estimation.logs.overwriting import refuse_recording
 from stewart_estimation.logs.reading import input_files, open_log, refuse_as_output
-from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.errors import LogError, StewartError
+from stewart_estimation.logs.recording import Recording, raise_errors
+from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
@@ -28,6 +29,8 @@ def add_log_arguments(parser: argparse.ArgumentParser, optional: bool = False) -
         nargs="?" if optional else None,
         help="a bag, a table (CSV, Excel or MATLAB), or a folder of tables",
     )
+    if not optional:  # only `check` may go without a log, and it writes no file
+        add_force_argument(parser)
     group = parser.add_argument_group("reading the log (a flag with = may be repeated)")
     for flag, form, kind, text in (
         (
@@ -113,18 +116,20 @@ def load_log(
 
 def tell_findings(findings: Iterable[Finding]) -> None:
     """Print notes and warnings, and raise the errors as one."""
-    errors = []
+    findings = list(findings)
     for finding in findings:
-        if finding.level == Level.ERROR:
-            errors.append(finding.message)
-        else:
+        if finding.level < Level.ERROR:
             tell(f"{LEVEL_WORDS[finding.level]}: {finding.message}")
-    if errors:
-        raise LogError(". Also, ".join(errors))
+    raise_errors(findings)
 
 
-def protect_inputs(arguments: argparse.Namespace, *outputs: str | Path | None) -> None:
-    """Raise if an output would replace the config, the log or another output, or join the log."""
+def protect_inputs(
+    arguments: argparse.Namespace, *outputs: str | Path | None, command: str = ""
+) -> None:
+    """Raise if an output would replace an input, another output or a recording, or join the log.
+
+    `command` may replace a bag that it wrote itself.
+    """
     inputs = [arguments.config or default_config_path(), *input_files(arguments.log)]
     named = [output for output in outputs if output]
     if len({Path(output).resolve() for output in named}) < len(named):
@@ -133,3 +138,5 @@ def protect_inputs(arguments: argparse.Namespace, *outputs: str | Path | None) -
         refuse_overwrite(output, inputs)
         refuse_as_output(output, arguments.log)
         check_output(output)
+        if not arguments.force:
+            refuse_recording(output, command)

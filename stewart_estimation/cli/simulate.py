@@ -2,11 +2,17 @@
 
 import argparse
 
-from stewart_estimation.cli._common import add_common_arguments, positive, print_result
+from stewart_estimation.cli._common import (
+    add_common_arguments,
+    add_force_argument,
+    positive,
+    print_result,
+)
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import load_config
 from stewart_estimation.logs.bag_writer import is_mcap, write_bag
 from stewart_estimation.logs.csv_log import write_log
+from stewart_estimation.logs.overwriting import refuse_recording
 from stewart_estimation.simulation.profiles import PROFILE_HELP, is_table, load_profile
 from stewart_estimation.simulation.simulator import simulate
 from stewart_estimation.system.files import check_new_folder, check_output, refuse_overwrite
@@ -22,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--actuators", action="store_true", help="follow the profile through the actuator model"
     )
+    add_force_argument(parser)
     add_common_arguments(parser)
 
 
@@ -30,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     profile = arguments.profile or config.profile
     refuse_overwrite(arguments.out, [arguments.config, *([profile] if is_table(profile) else [])])
     (check_output if as_bag else check_new_folder)(arguments.out)
+    if not arguments.force:
+        refuse_recording(arguments.out, "simulate")
     duration = arguments.duration or getattr(
         load_profile(config, profile, driven=arguments.actuators), "duration", 60.0
     )

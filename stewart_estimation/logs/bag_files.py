@@ -1,24 +1,24 @@
 """The messages in a bag's files: rosbag2's SQLite and MCAP, and ROS 1's.
 
-The files themselves say what they hold. A metadata.yaml can be absent, or differ from them, so it
-serves only to tell whether all is there.
+Topics and types are read from the files themselves. A metadata.yaml can be absent or out of date,
+so it is used only to check that no file and no message is missing.
 """
 
-import importlib
 import re
 import shutil
 import sqlite3
-import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from stewart_estimation.logs import mcap_recovery
+from stewart_estimation.logs.mcap_recovery import zstd
 from stewart_estimation.model.errors import LogError, StewartError
 from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import exiting_on_signals
@@ -70,14 +70,31 @@ def _reading(file: Path) -> Iterator[None]:
         ) from error
 
 
-def _zstd() -> Any:
-    """The second comes with rosbags."""
-    is_built_in = sys.version_info >= (3, 14)
-    return importlib.import_module("compression.zstd" if is_built_in else "backports.zstd")
+@contextmanager
+def _working_copy(path: Path, name: str, stack: ExitStack) -> Iterator[Path]:
+    """A path to write a copy of a bag's file to. It is deleted when `stack` closes."""
+    stack.enter_context(exiting_on_signals())
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), name)
+    try:
+        yield copy
+    except OSError as error:
+        raise LogError(
+            f"cannot make a working copy of {path} in {copy.parents[1]}: {error.strerror}; set "
+            "TMPDIR to a folder with room"
+        ) from None
 
 
 def _sqlite(path: Path, stack: ExitStack) -> _File:
-    uri = f"{path.resolve().as_uri()}?immutable=1"
+    path = path.resolve()
+    uri = f"{path.as_uri()}?immutable=1"
+    # A recorder that was killed leaves its last messages in a journal. SQLite changes the files
+    # when it reads one, so it gets copies.
+    journals = [path.with_name(path.name + ending) for ending in ("-wal", "-journal")]
+    if journals := [file for file in journals if file.is_file() and file.stat().st_size]:
+        with _working_copy(path, path.name, stack) as copy:
+            for file in (path, *journals):
+                shutil.copyfile(file, copy.with_name(file.name))
+        uri = copy.as_uri()
     base = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
     counts = dict(base.execute("SELECT topic_id, count(*) FROM messages GROUP BY topic_id"))
     topics = base.execute("SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'")
@@ -90,7 +107,7 @@ def _sqlite(path: Path, stack: ExitStack) -> _File:
 
 
 class _WithoutDefinitions(dict[int, Any]):
-    """rosbags stops at a definition in an encoding that it does not know, and none is needed."""
+    """Drops message definitions: rosbags fails on an unknown encoding, and none is needed here."""
 
     def __setitem__(self, key: int, schema: Any) -> None:
         super().__setitem__(key, schema._replace(encoding=""))
@@ -123,7 +140,7 @@ def _of_connections(connections: list[Any], read: Callable[[list[Any]], Any]) ->
 
 
 def _metadata(folder: Path) -> tuple[list[Path], dict[str, int]]:
-    """The files and each topic's count; none if a recorder that was killed left none to read."""
+    """The listed files, and each topic's count. Both are empty if the metadata cannot be read."""
     try:
         facts = yaml.safe_load((folder / _METADATA).read_bytes())["rosbag2_bagfile_information"]
         counts = Counter[str]()
@@ -134,9 +151,14 @@ def _metadata(folder: Path) -> tuple[list[Path], dict[str, int]]:
         return [], {}
 
 
+def listed_files(path: Path) -> list[Path]:
+    """The files that a metadata.yaml beside `path` lists."""
+    return _metadata(path.parent)[0]
+
+
 def _parts(folder: Path, listed: list[Path]) -> list[Path]:
     present: dict[str, Path] = {}
-    for file in files_of(folder):  # a plain file outranks its copy, whose packing may be unfinished
+    for file in files_of(folder):  # prefer a plain file: its compressed copy may be unfinished
         if file.name != _METADATA:
             present.setdefault(file.name.removesuffix(".zstd"), file)
     names = [file.name.removesuffix(".zstd") for file in listed] or list(present)
@@ -151,22 +173,24 @@ def _parts(folder: Path, listed: list[Path]) -> list[Path]:
 
 
 class Bag:
-    """Only the standard types are decoded, so no custom message can keep a bag from loading."""
+    """An open bag. Only standard types are decoded, so a custom type cannot stop the reading."""
 
     def __init__(self, path: Path, stack: ExitStack) -> None:
         require("rosbags", "bags", "Reading a bag")
+        from rosbags.serde import SerdeError
         from rosbags.typesys import Stores, get_typestore
 
         path = path.parent if path.name == _METADATA else path
         listed, stated = _metadata(path) if path.is_dir() else ([], {})
         paths = _parts(path, listed) if path.is_dir() else [path]
+        self.cut_files: list[Path] = []
         self._files = {part: self._open(part, stack) for part in paths}
         is_ros1 = _storage_suffix(paths[0]) == ".bag"
         store = get_typestore(Stores.ROS1_NOETIC if is_ros1 else Stores.ROS2_HUMBLE)
         self._decode: Callable[[Any, str], Any] = (
             store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
         )
-        self._may_be_packed = not is_ros1
+        self._is_cdr, self._decode_error = not is_ros1, SerdeError
         self.types: dict[str, str] = {}
         self.counts = Counter[str]()
         for topic, kind, count in (t for f in self._files.values() for t in f.topics.values()):
@@ -175,23 +199,22 @@ class Bag:
                 self.counts[topic] += count
         self.stated_counts = {**self.counts, **stated}
 
-    @staticmethod
-    def _open(path: Path, stack: ExitStack) -> _File:
-        opener = {".db3": _sqlite, ".mcap": _mcap, ".bag": _ros1}[_storage_suffix(path)]
+    def _open(self, path: Path, stack: ExitStack) -> _File:
+        suffix, readable = _storage_suffix(path), path
         with _reading(path):
-            if path.suffix != ".zstd":
-                return opener(path, stack)
-            stack.enter_context(exiting_on_signals())
-            unpacked = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.stem)
-            try:
-                with _zstd().open(path) as source, unpacked.open("wb") as target:
+            if path.suffix == ".zstd":
+                with (
+                    _working_copy(path, path.stem, stack) as readable,
+                    zstd().open(path) as source,
+                    readable.open("wb") as target,
+                ):
                     shutil.copyfileobj(source, target)
-            except OSError as error:
-                raise LogError(
-                    f"cannot unpack {path} in {unpacked.parents[1]}: {error.strerror}; TMPDIR "
-                    "chooses that folder"
-                ) from None
-            return opener(unpacked, stack)
+            if suffix == ".mcap" and mcap_recovery.is_cut_short(readable):
+                with _working_copy(path, readable.name, stack) as recovered:
+                    mcap_recovery.write_recovered(readable, recovered)
+                self.cut_files.append(path)
+                readable = recovered
+            return {".db3": _sqlite, ".mcap": _mcap, ".bag": _ros1}[suffix](readable, stack)
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Topic, time of arrival and message."""
@@ -203,7 +226,16 @@ class Bag:
             }
             with _reading(path):
                 for key, arrival_ns, data in file.messages(ids) if ids else ():
-                    if self._may_be_packed and data[:4] == _ZSTD:
-                        data = _zstd().decompress(data)
                     topic, kind, _ = file.topics[key]
-                    yield topic, arrival_ns, self._decode(data, kind)
+                    yield topic, arrival_ns, self._decoded(data, kind)
+
+    def _decoded(self, data: bytes, kind: str) -> Any:
+        if not self._is_cdr:
+            return self._decode(data, kind)
+        if data[:4] == _ZSTD:
+            data = zstd().decompress(data)
+        # rclpy's serialize_message can pad each empty array by 4 bytes, which rosbags refuses.
+        for padding in (0, 4, 8):
+            with suppress(self._decode_error):
+                return self._decode(data[: len(data) - padding], kind)
+        return self._decode(data[:-12], kind)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from stewart_estimation.estimation.inputs.imu_message import check_imu_message
 from stewart_estimation.logs.bag_files import Bag
 from stewart_estimation.logs.options import IMU_HALVES, POSE_STREAMS, ReadOptions
-from stewart_estimation.logs.poses import checked_poses
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.topics import choose_topic, fitting_topics
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.model.log import STREAM_COLUMNS, Series, checked_poses
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S
@@ -23,7 +23,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 _POSE_TYPES = ("PoseStamped", "PoseWithCovarianceStamped", "Odometry")
 _PACKAGES = ("sensor_msgs", "geometry_msgs", "nav_msgs")
 _BLOCK_ROWS = 4096
-_SAMPLED_MESSAGES = 100  # that show a topic's joints, or its sensors
+_SAMPLED_MESSAGES = 100  # read first, to see which joints or sensors a topic has
 _ABSENT = [np.nan] * 3
 
 
@@ -32,6 +32,11 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
         raise LogError(f"{path} is a bag, which has no columns; choose its topics with --topic")
     with ExitStack() as stack:
         bag = Bag(path, stack)
+        if bag.cut_files and not bag.types:
+            raise LogError(
+                f"cannot read the bag {path}: it is cut short before its first whole message; "
+                "copy it again, or record again"
+            )
         chosen = _choose(bag, options, recording)
         readers = [_TopicReader(path, *choice, options, recording) for choice in chosen.items()]
         counts, total = Counter[str](), sum(bag.counts[topic] for topic in set(chosen.values()))
@@ -46,11 +51,18 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
                 on_progress(done / total)
     for reader in readers:
         reader.store()
+        recording.findings += reader.check_last_message()
         if len(reader.part) > 1 and reader.part.first_ns == reader.part.last_ns:
             raise LogError(
                 f"{path}: every message of {reader.topic} has the same header stamp; stamp them "
                 "at the source, or use the less exact times of arrival with --bag-time"
             )
+    for file in bag.cut_files:
+        message = (
+            f"{file} is cut short, as when the recorder is killed or a copy is incomplete; it was "
+            "read up to the cut, and any later messages are missing"
+        )
+        recording.findings.append(Finding(Level.WARN, "bag_cut", message))
     for topic, stated in bag.stated_counts.items():
         if (topic in counts or topic not in bag.types) and counts[topic] < stated:
             message = (
@@ -118,7 +130,7 @@ def _imu_candidates(bag: Bag, options: ReadOptions) -> dict[str, list[str]]:
     if not all(halves.values()):
         return {"imu": topics}
     whole = [topic for topic in topics if len(live[topic]) == 2]
-    # The fuser's own imu/data is whole, but is no sensor.
+    # imu/data has both sensors, but it is the fuser's output.
     sensors = [t for t in fitting_topics("imu", whole, options) if not t.endswith("imu/data")]
     return {"imu": sensors} if sensors else halves
 
@@ -131,7 +143,7 @@ def _imu_row(message: Any) -> list[float]:
 
 
 class _TopicReader:
-    """`name` is a stream, or half of the IMU."""
+    """Collects one topic's rows. `name` is a stream, or "accel" or "gyro"."""
 
     def __init__(
         self, path: Path, name: str, topic: str, options: ReadOptions, recording: Recording
@@ -143,8 +155,26 @@ class _TopicReader:
         )
         self.part = recording.new_part(self._stream, self._where)
         self._rows: list[tuple[int, int, list[float]]] = []
+        self._last_message: Any = None
+        self._names_a_leg = False
+
+    def check_last_message(self) -> list[Finding]:
+        """What the topic says about its driver. The first messages may still be zeros."""
+        if self._names_a_leg and not len(self.part):
+            raise LogError(
+                f"{self.topic} names the legs, but its messages hold no positions, only velocities "
+                "or efforts; a pose needs positions, so have the driver publish the position state "
+                "interface"
+            )
+        if self._name != "imu" or (last := self._last_message) is None:
+            return []
+        a, w = last.linear_acceleration, last.angular_velocity
+        marks = last.linear_acceleration_covariance[0], last.angular_velocity_covariance[0]
+        finding = check_imu_message([a.x, a.y, a.z, w.x, w.y, w.z], marks)
+        return [finding] if finding else []
 
     def add(self, stamp_ns: int, number: int, message: Any) -> None:
+        self._last_message = message
         if row := self._row(message):
             self._rows.append((stamp_ns, number, row))
             if len(self._rows) == _BLOCK_ROWS:
@@ -153,7 +183,8 @@ class _TopicReader:
     def _row(self, message: Any) -> list[float] | None:
         if self._name == "legs":
             positions = dict(zip(message.name, message.position.tolist(), strict=False))
-            if positions.keys().isdisjoint(self._options.leg_names):  # another's joints
+            if positions.keys().isdisjoint(self._options.leg_names):
+                self._names_a_leg |= not set(message.name).isdisjoint(self._options.leg_names)
                 return None
             return [positions.get(name, np.nan) for name in self._options.leg_names]
         if self._name == "imu":

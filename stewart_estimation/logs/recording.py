@@ -1,17 +1,24 @@
 """A recording of any length, parsed once and then read by time in constant memory."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from types import TracebackType
 
 from stewart_estimation.logs.stream import ALL_TIME, Stream, side_by_side, spans
+from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
-from stewart_estimation.model.status import Finding
+from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import to_ns
 
 _POSE_PATIENCE_NS = to_ns(3600.0)  # a command may be held, and a survey may pause
 
 # Takes the share of the input that has been read.
 OnProgress = Callable[[float], None]
+
+
+def raise_errors(findings: Iterable[Finding]) -> None:
+    """Raise one `LogError` with the messages of all findings that are errors."""
+    if errors := [finding.message for finding in findings if finding.level == Level.ERROR]:
+        raise LogError(". Also, ".join(errors))
 
 
 class Recording:
@@ -30,6 +37,19 @@ class Recording:
         recording = cls(name)
         for stream, series in log.streams().items():
             recording.add(stream, series)
+        return recording
+
+    @classmethod
+    def checked(cls, log: Log) -> "Recording":
+        """As `of`, with the stamps checked as they are in a file."""
+        recording = cls("the log")
+        for stream, series in log.streams().items():
+            recording.new_part(stream, f"{stream}, row").append(series)
+        try:
+            recording.join_parts()
+        except BaseException:
+            recording.close()
+            raise
         return recording
 
     def add(self, stream: str, series: Series) -> None:

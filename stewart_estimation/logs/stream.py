@@ -8,12 +8,11 @@ import numpy as np
 
 from stewart_estimation.logs import disorder
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import Series
+from stewart_estimation.model.log import LATEST_NS, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 ALL_TIME = (-(2**63), 2**63 - 1)
-LATEST_NS = 2**62 - 1  # so that the difference of two stamps still fits in 64 bits
 _BLOCK_ROWS = 4096
 _IN_MEMORY = 1 << 20  # bytes; the rest goes to the file
 _RESET_ROWS = 20

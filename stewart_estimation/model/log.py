@@ -1,16 +1,19 @@
 """A recording in memory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from stewart_estimation.model.arguments import as_array
+from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 POSE_COLUMNS = ("x", "y", "z", "qx", "qy", "qz", "qw")
+# To add a stream, give it a row here and a field in `Log`.
 STREAM_COLUMNS = {
     "legs": ("leg_1", "leg_2", "leg_3", "leg_4", "leg_5", "leg_6"),
     "imu": ("ax", "ay", "az", "gx", "gy", "gz"),
@@ -18,6 +21,7 @@ STREAM_COLUMNS = {
     "pose": POSE_COLUMNS,
     "truth": (*POSE_COLUMNS, "vx", "vy", "vz"),
 }
+LATEST_NS = 2**62 - 1  # so that the difference of two stamps still fits in 64 bits
 
 # Stamp in ns, stream name, and one row of that stream's columns.
 Sample = tuple[int, str, Array]
@@ -61,18 +65,91 @@ class Log:
     pose: Series | None = None
     truth: Series | None = None
 
+    @classmethod
+    def from_arrays(cls, **streams: tuple[Any, Any] | None) -> "Log":
+        """A log from a pair `(t, values)` for each stream. Each stream may have its own times.
+
+        `t` is in s, of shape (N,). NaN marks a missing value. The values are:
+
+        legs: (N, 6), each leg's coordinate minus `geometry.leg_offset`, in m or rad.
+        imu: (N, 6), ax, ay, az in m/s² and gx, gy, gz in rad/s, in imu_link.
+        command, pose: a `Pose` of N poses, or (N, 7) with x, y, z in m and qx, qy, qz, qw.
+        truth: the same, or (N, 10) with vx, vy, vz in m/s as well.
+        """
+        if unknown := sorted(streams.keys() - STREAM_COLUMNS.keys()):
+            raise LogError(f"{unknown[0]} is not a stream; use {', '.join(STREAM_COLUMNS)}")
+        return cls(**{n: _stream_of(n, pair) for n, pair in streams.items() if pair is not None})
+
     def streams(self) -> dict[str, Series]:
         present = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return {name: series for name, series in present.items() if series is not None}
 
     def samples(self) -> Iterator[Sample]:
-        """What an estimator may see, so never the truth, merged by stamp."""
+        """The samples of all streams but the truth, in the order of their stamps."""
         inputs = {name: series for name, series in self.streams().items() if name != "truth"}
         if not inputs:
             return iter(())
         rows = [zip(s.stamps_ns.tolist(), repeat(name), s.values) for name, s in inputs.items()]
-        # By the latest stamp so far, so that each stream keeps its order if its clock steps back.
+        # Sort by the latest stamp so far, so that a stream keeps its order if its clock steps back.
         keys = [np.maximum.accumulate(series.stamps_ns) for series in inputs.values()]
         owners = np.repeat(range(len(keys)), list(map(len, keys)))
         turns = owners[np.argsort(np.concatenate(keys), kind="stable")]
         return map(next, map(rows.__getitem__, turns.tolist()))
+
+
+def checked_poses(values: Array, place: Callable[[int], str]) -> Array:
+    """Rows of poses with unit quaternions. `place` names a row for an error message.
+
+    A tracker that has lost its target writes a zero quaternion; such a row becomes NaN.
+    """
+    norms = np.linalg.norm(values[:, 3:7], axis=1)
+    if (wrong := (np.abs(norms - 1) > 0.05) & (norms > 0)).any():
+        row = int(wrong.argmax())
+        raise LogError(
+            f"{place(row)}: qx, qy, qz, qw have the length {norms[row]:.3g}, so they are not a "
+            "unit quaternion; for angles, name the columns roll, pitch and yaw"
+        )
+    rounded = (np.abs(norms - 1) > 1e-12) & (norms > 0)
+    values[rounded, 3:7] /= norms[rounded, None]
+    values[norms == 0] = np.nan
+    return values
+
+
+def series_of(name: str, pair: Any) -> Series:
+    """From a user's `(t, values)`. `name` is the argument's, for errors."""
+    if not isinstance(pair, (tuple, list)) or len(pair) != 2:
+        raise LogError(f"{name} must be a pair (t, values); got {type(pair).__name__}")
+    t, values = pair
+    if np.asarray(t).dtype.kind in "mM":
+        raise LogError(f"the times of {name} must be numbers in s; divide by timedelta64(1, 's')")
+    if isinstance(values, Pose):
+        x, q = np.atleast_2d(values.position), np.atleast_2d(values.orientation)
+        values = np.hstack([np.broadcast_to(a, (max(len(x), len(q)), a.shape[1])) for a in (x, q)])
+    t, values = as_array(f"the times of {name}", t), as_array(f"the values of {name}", values)
+    values = values[:, None] if values.ndim == 1 else values
+    if t.ndim != 1 or values.ndim != 2 or len(t) != len(values):
+        raise LogError(
+            f"{name} needs N times and N rows of values; got the shapes {t.shape} and "
+            f"{values.shape}"
+        )
+    if not (np.abs(t) < LATEST_NS / NS_PER_S).all():
+        raise LogError(f"the times of {name} must be finite, and in s; got {np.abs(t).max():g}")
+    values[np.isinf(values)] = np.nan
+    # Convert the whole seconds separately, or a calendar time would be rounded a second time.
+    whole = np.floor(t)
+    stamps_ns = whole.astype(np.int64) * NS_PER_S + np.rint((t - whole) * NS_PER_S).astype(np.int64)
+    return Series(stamps_ns, values)
+
+
+def _stream_of(name: str, pair: Any) -> Series:
+    series, columns = series_of(name, pair), STREAM_COLUMNS[name]
+    values, is_pose = series.values, columns[:7] == POSE_COLUMNS
+    if is_pose and values.shape[1] == len(POSE_COLUMNS):  # the truth's velocity is optional
+        values = np.pad(values, ((0, 0), (0, len(columns) - 7)), constant_values=np.nan)
+    if values.shape[1] != len(columns):
+        raise LogError(
+            f"{name} needs the {len(columns)} columns {', '.join(columns)}; got {values.shape[1]}"
+        )
+    if is_pose:
+        values = checked_poses(values, lambda row: f"{name}[{row}]")
+    return Series(series.stamps_ns, values)

@@ -1,6 +1,7 @@
 """Bags of each kind, written here with rosbags alone, and two from real recorders."""
 
 import re
+import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -12,7 +13,7 @@ import pytest
 
 from stewart_estimation import read_log, simulate
 from stewart_estimation.logs.csv_log import write_log
-from stewart_estimation.model.log import Series
+from stewart_estimation.model.log import Log, Series
 from support.command_line import stewart
 from support.tables import read
 
@@ -37,12 +38,12 @@ def record(path, log, topics, kind="mcap", stamped=True):
     if kind == "ros1":
         writer, serialize = rosbag1.Writer(path), store.serialize_ros1
     else:
-        plugin = rosbag2.StoragePlugin.MCAP if kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
+        plugin = rosbag2.StoragePlugin.MCAP if "mcap" in kind else rosbag2.StoragePlugin.SQLITE3
         writer, serialize = (
             rosbag2.Writer(path, version=9, storage_plugin=plugin),
             store.serialize_cdr,
         )
-    if mode := {"zstd": "FILE", "zstd messages": "MESSAGE"}.get(kind):
+    if mode := {"zstd": "FILE", "zstd messages": "MESSAGE", "mcap zstd": "STORAGE"}.get(kind):
         writer.set_compression(rosbag2.CompressionMode[mode], rosbag2.CompressionFormat.ZSTD)
 
     def message(stream, stamp_ns, row):
@@ -133,8 +134,97 @@ def test_unstamped_messages_are_refused_unless_arrival_is_asked_for(tmp_path, lo
     assert stewart("check", bag, "--bag-time", "--json").json["streams"]["legs"]["duration"] == 1
 
 
-@pytest.mark.parametrize("kind", ["mcap", "sqlite", "ros1"])
-@pytest.mark.parametrize("kept", [0.0, 0.6])
+@pytest.mark.parametrize("compression", ["", "zstd"])
+def test_a_cut_mcap_is_read_up_to_the_cut_with_a_warning(tmp_path, compression):
+    count = 12_000 if compression else 100  # zstd gives nothing before its first 128 KiB block
+    values = np.random.default_rng(0).normal(size=(count, 6))
+    long = Log(legs=Series(np.arange(count) * 10**7, values))
+    file = (
+        record(tmp_path / "run", long, {"/j": "legs"}, f"mcap {compression}".strip()) / "run.mcap"
+    )
+    whole = file.read_bytes()
+    for kept, least in ((len(whole) - 5, count), (len(whole) // 2, count // 4)):
+        file.write_bytes(whole[:kept])
+        found, notes = read(file)
+        assert len(found.legs) >= least and "cut short" in notes
+        assert_same(found, Log(legs=long.legs.select(slice(len(found.legs)))), ["legs"])
+        assert file.read_bytes() == whole[:kept]
+
+
+def test_messages_in_the_write_ahead_log_are_read_and_the_bag_is_not_changed(tmp_path, log):
+    bag = record(tmp_path / "run", log, {"/joints": "legs"}, "sqlite")
+    (bag / "metadata.yaml").unlink()
+    with closing(sqlite3.connect(bag / "run.db3", isolation_level=None)) as base:
+        late = base.execute("SELECT * FROM messages WHERE id > 60").fetchall()
+        base.execute("DELETE FROM messages WHERE id > 60")
+        base.execute("PRAGMA journal_mode = WAL")
+        base.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
+        killed = shutil.copytree(bag, tmp_path / "killed")  # before SQLite merges the log
+    before = {file: file.read_bytes() for file in killed.iterdir()}
+    assert_same(read_log(killed), log, ["legs"])
+    assert {file: file.read_bytes() for file in killed.iterdir()} == before
+
+
+def rewritten(bag, message_of):
+    with closing(sqlite3.connect(bag / "run.db3")) as base, base:
+        for key, data in base.execute("SELECT id, data FROM messages").fetchall():
+            base.execute("UPDATE messages SET data = ? WHERE id = ?", (message_of(data), key))
+    return bag
+
+
+@pytest.mark.parametrize("frame", ["", "base"])
+def test_a_joint_state_that_rclpy_serialised_is_read(tmp_path, log, frame):
+    serialization = pytest.importorskip("rclpy.serialization", reason="needs rclpy")
+    from sensor_msgs.msg import JointState
+
+    def through_rclpy(data):
+        message = serialization.deserialize_message(data, JointState)
+        message.header.frame_id = frame
+        return serialization.serialize_message(message)
+
+    bag = record(tmp_path / "run", log, {"/joints": "legs"}, "sqlite")
+    assert_same(read_log(rewritten(bag, through_rclpy)), log, ["legs"])
+
+
+def test_legs_with_velocities_alone_and_an_imu_with_an_attitude_alone_are_named(tmp_path, log):
+    store, kind = get_typestore(Stores.ROS2_JAZZY), "sensor_msgs/msg/JointState"
+
+    def as_velocities(data):
+        message = store.deserialize_cdr(data, kind)
+        message.position, message.velocity = message.velocity, message.position
+        return bytes(store.serialize_cdr(message, kind))
+
+    bag = rewritten(record(tmp_path / "run", log, {"/joints": "legs"}, "sqlite"), as_velocities)
+    assert (
+        "/joints names the legs, but its messages hold no positions"
+        in stewart("check", bag).refusal
+    )
+    empty = replace(log, imu=Series(log.imu.stamps_ns, 0 * log.imu.values))
+    assert "only an attitude" in read(record(tmp_path / "imu", empty, {"/imu": "imu"}))[1]
+
+
+def test_a_command_replaces_its_own_kind_of_bag_but_no_recording(tmp_path, log):
+    write_log(tmp_path / "log", log)
+    recorded = record(tmp_path / "run", log, {"/legs/state": "legs", "/imu/data_raw": "imu"})
+    recorded = (recorded / "run.mcap").rename(tmp_path / "recorded.mcap")
+    before = recorded.read_bytes()
+    commands = {
+        "estimate": ["estimate", tmp_path / "log", "--method", "gn", "--out"],
+        "simulate": ["simulate", "--duration", 0.1, "--out"],
+    }
+    for name, words in commands.items():
+        assert "--force" in stewart(*words, recorded).refusal
+        assert [stewart(*words, tmp_path / f"{name}.mcap").status for _ in range(2)] == [0, 0]
+    assert "--force" in stewart(*commands["estimate"], tmp_path / "simulate.mcap").refusal
+    assert recorded.read_bytes() == before
+    assert stewart(*commands["simulate"], recorded, "--force").status == 0
+    assert recorded.read_bytes() != before
+
+
+@pytest.mark.parametrize(
+    ("kind", "kept"),
+    [("mcap", 0), ("mcap", 0.002), ("sqlite", 0), ("sqlite", 0.6), ("ros1", 0), ("ros1", 0.6)],
+)
 def test_a_cut_bag_gets_one_line(tmp_path, log, kind, kept):
     path = record(tmp_path / ("run.bag" if kind == "ros1" else "run"), log, {"/j": "legs"}, kind)
     file = path if kind == "ros1" else next(path.glob("run*"))
@@ -167,6 +257,7 @@ def test_the_metadata_serves_only_to_tell_whether_all_is_there(tmp_path, log):
     assert read(bag)[1] == ""
     metadata.write_text(re.sub(r"count: 101\b", "count: 150", metadata.read_text(), count=1))
     assert re.search("101 messages of /joints .* lists 150", read(bag)[1])
+    assert '"bag_count"' in stewart("check", bag, "--json").out
     (bag / "run.db3").rename(bag / "other.db3")
     assert "run.db3 is missing" in stewart("check", bag).refusal
 

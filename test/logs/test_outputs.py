@@ -38,6 +38,20 @@ def test_a_log_file_of_any_name_is_not_replaced(log):
     assert "input" in stewart("estimate", log, "--out", log / "run 4.csv").refusal
 
 
+def test_a_recording_that_is_no_input_is_replaced_only_with_force(log):
+    words = "estimate", log / "legs.csv", "--method", "gn", "--out"
+    before = (log / "imu.csv").read_text()
+    (log / "bare.dat").write_text(before.partition("\n")[2])
+    for name in ("imu.csv", "bare.dat"):
+        assert "--force" in stewart(*words, log / name).refusal
+    assert (log / "imu.csv").read_text() == before
+    assert "input" in stewart(*words, log / "legs.csv", "--force").refusal
+    assert stewart(*words, log / "imu.csv", "--force").status == 0
+    for text in ("", "an old note"):
+        (log / "out.csv").write_text(text)
+        assert stewart(*words, log / "out.csv").status == 0
+
+
 @pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGQUIT])
 def test_a_hang_up_leaves_nothing_behind(tmp_path, number):
     script = (

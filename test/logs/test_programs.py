@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.io import savemat
 
 from stewart_estimation import LogError, read_log
 from support.command_line import stewart
@@ -330,3 +331,37 @@ def test_the_shared_vicon_poses_are_where_the_legs_are(shared_data, tmp_path):
     assert stewart("estimate", folder / "vicon", *words).status == 0
     solved = np.loadtxt(out, delimiter=",", skiprows=1)[:, 1:8]
     np.testing.assert_allclose(read_log(folder / "vicon").pose.values, solved, atol=3e-4)
+
+
+def test_an_xsens_counter_needs_its_rate_and_empty_cells_between_blanks_shift_nothing(tmp_path):
+    header = "// Coordinate system: ENU\nPacketCounter SampleTimeFine Year "
+    header += "Acc_X Acc_Y Acc_Z Gyr_X Gyr_Y Gyr_Z Roll Pitch Yaw\n"
+    text = header + rows((FRAMES + 65530) % 65536, "", "", IMU, POSITIONS, between=" ")
+    with pytest.raises(LogError, match=r"--unit imu\.t=1/RATE"):
+        read(tmp_path, {"imu.txt": text})
+    assert_holds(read(tmp_path, units=[("imu.t", "1/100")])[0], "imu")
+
+
+def test_real_xsens_exports_read_alike(shared_data):
+    logs = {}
+    for file in (shared_data / "xsens").glob("MT*"):
+        with pytest.raises(LogError, match="does not state their rate"):
+            read(file)
+        logs[file.name] = imu = read(file, units=[("imu.t", "1/100")])[0].imu
+        assert np.median(np.diff(imu.stamps_ns)) == 10**7
+        assert np.nanmedian(np.linalg.norm(imu.values[:, :3], axis=1)) == pytest.approx(
+            9.9, abs=0.5
+        )
+    first, *others = (imu for name, imu in logs.items() if "ROT_MAT" in name)
+    assert len(others) == 2
+    for imu in others:
+        np.testing.assert_array_equal(imu.values, first.values)
+        np.testing.assert_array_equal(imu.stamps_ns, first.stamps_ns)
+
+
+@pytest.mark.parametrize("others", [{}, {"t": np.arange(100.0)}])
+def test_a_matlab_matrix_with_too_many_columns_names_the_limit(tmp_path, others):
+    savemat(tmp_path / "run.mat", {"data": np.ones((100, 70)), **others})
+    for options in ({}, {"columns": {"legs": [f"data({n})" for n in range(1, 7)]}}):
+        with pytest.raises(LogError, match="has 70 columns, and the limit is 64"):
+            read(tmp_path / "run.mat", needs=("legs",), **options)

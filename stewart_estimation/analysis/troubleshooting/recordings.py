@@ -30,6 +30,11 @@ ROWS = {
         "A bag lists more messages of a topic than could be read.",
         "Copy the bag again, and check that the topic had one type throughout.",
     ),
+    "bag_cut": (
+        "An MCAP file has no proper end. It was read up to the cut.",
+        "If it is an incomplete copy, copy it again. Stop a recorder with Ctrl-C, so that it can "
+        "finish the file.",
+    ),
     "unused_key": (
         "The config has keys of Kalibr's `imu.yaml` that mean nothing here.",
         "Nothing; the message says what takes their place.",

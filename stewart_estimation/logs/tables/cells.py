@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stewart_estimation.logs.stream import LATEST_NS
+from stewart_estimation.model.log import LATEST_NS
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "-nan(ind)"}

@@ -37,7 +37,7 @@ class TextFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.name, self.share_read = path, str(path), 0.0
-        self._tail = ""
+        self._tail, self._blanks_as_tabs = "", False
         with path.open("rb") as file:
             start = file.read(512)
         for magic, kind in _FOREIGN.items():
@@ -55,6 +55,9 @@ class TextFile:
                 break
         if self._tail and len(lines) < 3:
             lines.append(self._tail)
+        if not self._blanks_as_tabs and _has_empty_cells_between_blanks(lines):
+            self._blanks_as_tabs = True
+            return self.heads()
         text = "".join(lines)
         return {d: _head(lines, d) for d in _DELIMITERS if d in text or d == " "}
 
@@ -66,7 +69,7 @@ class TextFile:
             while chunk := file.read(_CHUNK):
                 # A logger that lost power leaves zeros; DOS ended a file with Ctrl-Z.
                 text = pending + chunk.replace("\0", "").replace("\x1a", "")
-                lines = text.split("\n")
+                lines = (text.replace(" ", "\t") if self._blanks_as_tabs else text).split("\n")
                 if len(lines[0]) > LONGEST_LINE:
                     raise LogError(
                         f"{self.path}, line {count + 1}: longer than {LONGEST_LINE} characters; "
@@ -115,6 +118,23 @@ class TextFile:
             if not cells:
                 return line
             yield Rows(cells, np.array(starts))
+
+
+def _has_empty_cells_between_blanks(lines: list[str]) -> bool:
+    """Whether each blank separates two cells, so that a run of blanks stands for empty cells.
+
+    Usually such a run only aligns the columns. It does not if the rows match the header only when
+    every blank is counted, as in an export of Xsens MT Manager.
+    """
+    first = next((n for n, line in enumerate(lines) if line[:1].isdigit() and "  " in line), 0)
+    header = next((line for line in reversed(lines[:first]) if not line[:1].isdigit()), "")
+    width, rows = len(header.split()), lines[first:-1] or lines[first:]
+    return (
+        first > 0
+        and len(header.split(" ")) == width > len(lines[first].split())
+        and all(len(row.split(" ")) == width for row in rows if row[:1].isdigit())
+        and not re.search(r"[;\t|]|, ", lines[first])
+    )
 
 
 def _head(text: list[str], delimiter: str) -> Head:

@@ -17,7 +17,7 @@ from stewart_estimation.model.log import STREAM_COLUMNS
 
 # Of two files that are named after one stream, the earlier ending has precedence.
 SUFFIXES = (".csv", ".tsv", ".txt", ".lvm", ".tum", ".dat", *workbook.SUFFIXES, ".mat")
-_NO_DATA = (".yaml", ".yml", ".html", ".md")  # configs and reports are kept beside a log
+NO_DATA = (".yaml", ".yml", ".html", ".md")  # configs and reports are kept beside a log
 _MOST_FILES = 100  # that are opened to see what they hold
 
 
@@ -77,7 +77,7 @@ def contents_of(path: Path, options: ReadOptions, stack: ExitStack) -> Contents:
                 raise
             contents.left_out.append(str(error))
     opened = {*files, *(file.parent for file in files)}
-    others = [e.name for e in _visible(path) if e not in opened and e.suffix not in _NO_DATA]
+    others = [e.name for e in _visible(path) if e not in opened and e.suffix not in NO_DATA]
     if others:
         names = ", ".join(others[:10]) + (", ..." if len(others) > 10 else "")
         limit = f", and {_MOST_FILES} of them at most" * (len(files) == _MOST_FILES)

@@ -12,6 +12,7 @@ from stewart_estimation.numerics.arrays import Array
 
 WORD = re.compile(r"[^\W_]+")
 ROW = -1  # the index of a column that only counts the rows
+UNKNOWN_TICK = Fraction(0)  # for a counter of samples whose rate the file does not state
 
 
 @dataclass(frozen=True)

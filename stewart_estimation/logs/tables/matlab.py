@@ -25,13 +25,13 @@ from stewart_estimation.numerics.arrays import Array
 LARGEST = 512 << 20  # bytes once unpacked; all of them are held in memory
 _HEADER_BYTES, _COMPRESSED = 128, 15  # of the MAT-file format, level 5
 _DEEPEST = 4  # structures in structures
-_WIDEST = 64  # a wider matrix is no set of channels
+_WIDEST = 64  # columns; a wider matrix is more likely an image or a spectrum
 _BLOCK_ROWS = 8192
 _CONTAINER = re.compile(r"(\.(signals|values?|data))+$", re.IGNORECASE)  # as Simulink logs them
 
 
 def tables_of(origin: Origin, options: ReadOptions) -> tuple[list["ArrayTable"], list[str]]:
-    """And a remark on each variable that is no array of numbers."""
+    """The file's tables, and a remark on each variable that cannot be read."""
     by_length: dict[int, dict[str, Array]] = defaultdict(dict)
     path, remarks = origin.path, []
     for name, value in _flattened(_variables(path), "", 0):
@@ -43,7 +43,12 @@ def tables_of(origin: Origin, options: ReadOptions) -> tuple[list["ArrayTable"],
         elif isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.ndim in (1, 2):
             array = value.reshape(len(value), -1) if value.size else np.empty((0, 0))
             array = array.T if array.shape[1] > max(len(array), len(POSE_COLUMNS) + 1) else array
-            if len(array) > 1 and array.shape[1] <= _WIDEST:
+            if array.shape[1] > _WIDEST:
+                remarks.append(
+                    f"{name} in {path} has {array.shape[1]} columns, and the limit is {_WIDEST}; "
+                    f"save only the columns that you need, as in legs = {name}(:, 2:7)"
+                )
+            elif len(array) > 1:
                 by_length[len(array)][name] = array
     tables = []
     for arrays in by_length.values():
@@ -54,7 +59,7 @@ def tables_of(origin: Origin, options: ReadOptions) -> tuple[list["ArrayTable"],
             )
         else:
             tables.append(ArrayTable(origin, str(path), arrays, options))
-    return tables, remarks[:1]
+    return tables, list(dict.fromkeys(remarks))
 
 
 def _variables(path: Path) -> dict[str, Any]:

@@ -13,7 +13,14 @@ import numpy as np
 
 from stewart_estimation.logs.tables import ros_echo
 from stewart_estimation.logs.tables.cells import first_numbers, is_clock, starts_as_number
-from stewart_estimation.logs.tables.heading import ROW, Column, Heading, Ticks, columns_of
+from stewart_estimation.logs.tables.heading import (
+    ROW,
+    UNKNOWN_TICK,
+    Column,
+    Heading,
+    Ticks,
+    columns_of,
+)
 from stewart_estimation.logs.tables.rows import Head
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.numerics import rotation
@@ -108,9 +115,9 @@ def _xsens(head: Head, legs: Sequence[str]) -> Heading | None:
         if "//" not in above and len(fine) > 1 and np.median(np.diff(fine)) > _SHORTEST_DOT_STEP:
             program, rate_unit = "Xsens DOT", "deg/s"
             ticks = Ticks(Fraction(1, 10**6), wraps=(2**32,))
-    elif rate and _exact(rate[1]) and len(found.get("PacketCounter", ())):  # the wireless MTw
-        time = "PacketCounter"
-        ticks = Ticks(1 / _exact(rate[1]), Fraction(found[time][0]), (2**16,))
+    elif len(found.get("PacketCounter", ())):  # the wireless MTw
+        time, hertz = "PacketCounter", _exact(rate[1] if rate else "")
+        ticks = Ticks(1 / hertz if hertz else UNKNOWN_TICK, Fraction(found[time][0]), (2**16,))
     else:
         return None
     columns = columns_of(titles, [rate_unit * title.startswith("Gyr_") for title in titles], legs)

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from stewart_estimation.logs.options import ANGLES, POSE_STREAMS, ReadOptions
-from stewart_estimation.logs.poses import checked_poses
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.tables import stamping
 from stewart_estimation.logs.tables.choice import Choice
@@ -16,7 +15,7 @@ from stewart_estimation.logs.tables.heading import Ticks, key_of, split_unit
 from stewart_estimation.logs.tables.table import Block, Table
 from stewart_estimation.logs.tables.time_columns import STILL, Part
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Series
+from stewart_estimation.model.log import STREAM_COLUMNS, Series, checked_poses
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
@@ -26,7 +25,10 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
         contents = contents_of(path, options, stack)
         tables = contents.tables
         recording.holdings = _holdings(path, tables)
-        choice = Choice(tables, options, recording.holdings)
+        try:
+            choice = Choice(tables, options, recording.holdings)
+        except LogError as error:  # what could not be read may be the cause
+            raise LogError("; ".join([str(error), *contents.left_out[:5]])) from None
         ticks = stamping.ticks_of(choice.parts, options, recording.findings)
         left_out = [(reason, False) for reason in contents.left_out]
         readers = [_PartReader(part, ticks[part], options, recording) for part in choice.parts]
@@ -112,7 +114,7 @@ class _PartReader:
     ) -> None:
         self.part, self._options = part, options
         self.stream = recording.new_part(part.stream, part.table.where)
-        self._stamper = stamping.Stamper(part, ticks)
+        self._stamper = stamping.Stamper(part.time, ticks)
         self._scales = {
             name: options.scale((part.stream, name), column.unit) or 1.0
             for name, column in part.columns.items()

@@ -1,6 +1,7 @@
 """From a table's times, in whatever unit, to stamps in nanoseconds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 from stewart_estimation.logs import units
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.tables import cells
-from stewart_estimation.logs.tables.heading import ROW, Ticks
+from stewart_estimation.logs.tables.heading import ROW, UNKNOWN_TICK, Column, Ticks
 from stewart_estimation.logs.tables.table import Block
 from stewart_estimation.logs.tables.time_columns import Part
 from stewart_estimation.model.errors import LogError
@@ -40,8 +41,7 @@ def ticks_of(
         if times and cells.is_clock(times[0]):
             found[part] = None
         elif column.ticks:
-            seconds = _ticks(given).seconds if given else column.ticks.seconds
-            found[part] = Ticks(seconds, column.ticks.zero, column.ticks.wraps)
+            found[part] = _counter_ticks(part, column.ticks, given, options)
         elif given or column.unit or len(part.time) > 1:
             if not (stated := given or units.factor(column.unit or "s", "time")):
                 raise LogError(
@@ -76,6 +76,19 @@ def ticks_of(
     return found
 
 
+def _counter_ticks(part: Part, ticks: Ticks, given: float | None, options: ReadOptions) -> Ticks:
+    if ticks.seconds == UNKNOWN_TICK:
+        if not given:
+            raise LogError(
+                f"{part.table.name}: {part.time[0].title} counts the samples, but the file does "
+                f"not state their rate; give it as --unit {part.stream}.t=1/RATE, such as "
+                f"--unit {part.stream}.t=1/100 for 100 Hz"
+            )
+        if options.time_column(part.channel):  # a column that the user names is taken as it is
+            ticks = replace(ticks, zero=Fraction(0))
+    return replace(ticks, seconds=_ticks(given).seconds) if given else ticks
+
+
 def _unit_note(part: Part, unit: float) -> Finding:
     flag = f"{part.stream}.t" if part.table.origin.stream else "t"
     message = f"the times are read as {_TIME_UNITS[unit]}; if not, use --unit {flag}=UNIT"
@@ -101,10 +114,10 @@ def describe(ticks: Ticks | None) -> str:
 
 
 class Stamper:
-    """For one part, block after block."""
+    """Converts a time column to stamps, block after block. A second column adds nanoseconds."""
 
-    def __init__(self, part: Part, ticks: Ticks | None) -> None:
-        self._time, self._ticks = part.time, ticks
+    def __init__(self, time: Sequence[Column], ticks: Ticks | None) -> None:
+        self._time, self._ticks = time, ticks
         self._rows, self._turns_ns = 0, 0
         self._last_ns: int | None = None
 
