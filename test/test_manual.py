@@ -43,7 +43,9 @@ def test_the_readme_lists_every_page_and_every_image_is_shown():
 
 def test_the_python_example_runs():
     names = {}
-    exec(blocks("python.md", "python")[0], names)
+    for block in blocks("python.md", "python"):
+        exec(block, names)
+    assert names["head"].position.shape == (201, 3)
     assert names["estimates"][-1].position[2] == pytest.approx(2.38877, abs=1e-4)
 
 

@@ -4,10 +4,11 @@ import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
 from stewart_estimation.config.file import load_config
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
 from stewart_estimation.kinematics.dead_centres import dead_centre_findings
 from stewart_estimation.kinematics.forward import check_distance
 from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.kinematics.leg_commands import leg_commands
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 
@@ -34,12 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = load_config(arguments.config)
     command = Pose.from_xyz_rpy([getattr(arguments, name) for name in _COORDINATES])
-    pose = about_pivot(config.geometry, command, arguments.pivot or config.pivot)
+    pivot = arguments.pivot or config.pivot
+    pose = about_pivot(config.geometry, command, pivot)
     check_distance(pose.position, "position")
     lengths, readings, reachable = None, None, False
     try:
         lengths = leg_lengths(config.geometry, pose)
-        readings = commanded_readings(config, pose, lengths)
+        readings = leg_commands(config, command, pivot, check=False)
         CommandGuard(config.geometry).accept(pose)
     except KinematicsError as error:
         tell(f"not reachable from home: {error}")

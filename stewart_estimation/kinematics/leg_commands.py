@@ -1,0 +1,35 @@
+"""The Python API's form of `stewart ik`."""
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.inverse import leg_lengths
+from stewart_estimation.model.errors import KinematicsError
+from stewart_estimation.model.pose import Pose
+from stewart_estimation.numerics.arrays import Array, ArrayLike
+
+
+def leg_commands(
+    config: Config, pose: Pose, pivot: ArrayLike | None = None, *, check: bool = True
+) -> Array:
+    """The readings to send to the legs for a pose, with the pivot and the calibration applied.
+
+    config: the machine.
+    pose: the commanded pose, or an array of N poses along a path.
+    pivot: the point of the platform to turn about, x, y, z in m. Default: the config's `pivot`.
+    check: raise `KinematicsError` for a pose that is out of stroke, or that the platform cannot
+        reach from the pose before it (from home, for the first) without crossing a singularity.
+
+    Returns what `legs/command` carries, in m or rad, of shape (6,) or (N, 6).
+    """
+    geometry = config.geometry
+    pose = about_pivot(geometry, pose, config.pivot if pivot is None else pivot)
+    if check:
+        guard, shape = CommandGuard(geometry), pose.position.shape[:-1]
+        for index in np.ndindex(*shape):
+            try:
+                guard.accept(pose[index] if index else pose)
+            except KinematicsError as error:
+                raise KinematicsError(f"pose{list(index) or ''}: {error}") from None
+    return commanded_readings(config, pose, leg_lengths(geometry, pose))
