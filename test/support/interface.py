@@ -10,6 +10,7 @@ import yaml
 
 import stewart_estimation
 from stewart_estimation.cli._main import _parser
+from stewart_estimation.simulation.profiles import PROFILES
 
 
 def released(kind):
@@ -27,9 +28,8 @@ def flags(parser=None, command="stewart"):
             for name, child in action.choices.items():
                 found |= flags(child, f"{command} {name}")
         for flag in set(action.option_strings) - {"-h", "--help"}:
-            found |= {
-                f"{command} {flag} {choice}".strip() for choice in ["", *(action.choices or [])]
-            }
+            choices = PROFILES if flag == "--profile" else action.choices or []  # or a file
+            found |= {f"{command} {flag} {choice}".strip() for choice in ["", *choices]}
     return found
 
 
