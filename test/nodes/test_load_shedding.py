@@ -132,7 +132,7 @@ def test_a_paused_fuser_gives_no_pose_for_old_samples_and_says_why(ros, srs):
     from stewart_estimation.nodes._messages import stamp_of
     from support.ros import sensor_message
 
-    fuser = ros.start("ukf_fuser", srs).process
+    fuser = ros.start("ukf_fuser", srs, sheds=True).process
     odometry, publishers = ros.collect(Odometry, "odom"), ros.sensor_publishers()
     samples, counter = simulate(srs, "rest", 2.0).streams(), itertools.count()
     sent_ns = []

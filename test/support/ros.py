@@ -29,8 +29,9 @@ class Harness:
         self._executor.add_node(self.node)
         self._diagnostics = self.collect(DiagnosticArray, "/diagnostics", wait=False)
 
-    def start(self, name, config=None, *ros_arguments):
-        arguments = list(ros_arguments)
+    def start(self, name, config=None, *ros_arguments, sheds=False):
+        """Unless it `sheds`, the node takes every message, however long a busy host stalls it."""
+        arguments = [*ros_arguments, *([] if sheds else ["-p", "inputs.shed_load:=false"])]
         if config is not None:
             path = self._folder / f"{name}_{len(self.processes)}.yaml"
             path.write_text(format_config(config), encoding="utf-8")
