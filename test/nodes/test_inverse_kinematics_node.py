@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stewart_estimation import Pose, leg_lengths, load_config
+from stewart_estimation import Pose, leg_lengths, load_config, solve_pose
 from stewart_estimation.kinematics.inverse import reach_margin
 from stewart_estimation.system.resources import resource_path
 
@@ -12,8 +12,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 
-from stewart_estimation.nodes._messages import pose_message, stamp_of
-from support.ros import START_NS
+from stewart_estimation.nodes._messages import joint_message, pose_message, stamp_of
+from support.ros import LEG_NAMES, START_NS
 
 LEVEL = np.array([0.0, 0.0, 0.0, 1.0])
 
@@ -94,3 +94,14 @@ def test_cranks_get_angles_a_warning_near_a_dead_centre_and_nothing_out_of_reach
     ros.wait_for_status("inverse_kinematics", "dead centre")
     (command,) = ros.wait_for(lambda: legs)
     assert_allclose(command.position, leg_lengths(config.geometry, Pose(top)))
+
+    # This pose can be reached from home, but not from where the legs now say that they are.
+    readings = joint_message(0, LEG_NAMES, np.array([-1, -0.3, 0.4, -1, -1, 1]))
+    goal = solve_pose(config.geometry, [-0.1, -1, 0.2, -1, -1, 1])
+    measured = ros.publisher(JointState, "legs/state")
+
+    def send():
+        measured.publish(readings)
+        poses.publish(pose_message(0, "", goal.position, goal.orientation))
+
+    ros.repeat_until(send, ros.says("inverse_kinematics", "across a singularity"))
