@@ -37,7 +37,8 @@ def add_log_arguments(parser: argparse.ArgumentParser, optional: bool = False) -
             "--topic",
             "STREAM=TOPIC",
             _pair,
-            "a topic, file or sheet for legs, imu, accel, gyro, command, pose or truth; or none",
+            "a topic, file or sheet (or none) for legs, imu, accel, gyro, base_imu, command, pose "
+            "or truth",
         ),
         (
             "--column",

@@ -11,11 +11,17 @@ import numpy as np
 
 from stewart_estimation.estimation.inputs.imu_message import check_imu_message
 from stewart_estimation.logs.bag_files import Bag
-from stewart_estimation.logs.options import IMU_HALVES, POSE_STREAMS, ReadOptions
+from stewart_estimation.logs.options import IMU_HALVES, ReadOptions
 from stewart_estimation.logs.recording import OnProgress, Recording
-from stewart_estimation.logs.topics import choose_topic, fitting_topics
+from stewart_estimation.logs.topics import choose_topic, fitting_topics, flags_naming, imu_stream_of
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Series, checked_poses
+from stewart_estimation.model.log import (
+    IMU_STREAMS,
+    POSE_STREAMS,
+    STREAM_COLUMNS,
+    Series,
+    checked_poses,
+)
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S
@@ -103,9 +109,11 @@ def _choose(bag: Bag, options: ReadOptions, recording: Recording) -> dict[str, s
         for topic, names in joints.items()
         if "legs" in options.topics or set(names) & set(options.leg_names)
     ]
+    imus = {t: imu_stream_of([t], flags_naming(t, options)) for t in _topics_of(bag, "Imu")}
+    candidates["base_imu"] = [topic for topic, stream in imus.items() if stream == "base_imu"]
     candidates = {s: topics for s, topics in candidates.items() if options.wants(s)}
     if options.wants("imu"):
-        candidates |= _imu_candidates(bag, options)
+        candidates |= _imu_candidates(bag, [t for t in imus if imus[t] == "imu"], options)
     chosen = {n: choose_topic(n, c, options, recording.holdings) for n, c in candidates.items()}
     if absent := [half for half in IMU_HALVES if half in chosen and not chosen[half]]:
         raise LogError(
@@ -114,9 +122,9 @@ def _choose(bag: Bag, options: ReadOptions, recording: Recording) -> dict[str, s
     return {name: topic for name, topic in chosen.items() if topic}
 
 
-def _imu_candidates(bag: Bag, options: ReadOptions) -> dict[str, list[str]]:
+def _imu_candidates(bag: Bag, topics: list[str], options: ReadOptions) -> dict[str, list[str]]:
     """A depth camera sends each sensor in an Imu message of its own, with zeros for the other."""
-    topics, asked = _topics_of(bag, "Imu"), set(IMU_HALVES) & set(options.topics)
+    asked = set(IMU_HALVES) & set(options.topics)
     if not asked and (len(topics) < 2 or "imu" in options.topics):
         return {"imu": topics}
     live = {}
@@ -187,7 +195,7 @@ class _TopicReader:
                 self._names_a_leg |= not set(message.name).isdisjoint(self._options.leg_names)
                 return None
             return [positions.get(name, np.nan) for name in self._options.leg_names]
-        if self._name == "imu":
+        if self._name in IMU_STREAMS:
             return _imu_row(message)
         if self._name in IMU_HALVES:
             v = getattr(message, "vector", None)

@@ -20,6 +20,7 @@ from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import staged
 
 _POSE_TOPICS = {"command": "/pose/command", "pose": "/vision/pose", "truth": "/sim/pose"}
+_IMU_FRAMES = {"imu": "imu_link", "base_imu": "base_imu_link"}
 _FORMAT_VERSION: Literal[8] = 8  # the oldest that rosbags writes
 _NONE = np.zeros(0)
 
@@ -71,12 +72,12 @@ class _Bag:
             "/legs/state", "JointState", stamp_ns, "", list(names), row.copy(), _NONE, _NONE
         )
 
-    def imu(self, stamp_ns: int, row: Array) -> None:
+    def imu(self, stream: str, stamp_ns: int, row: Array) -> None:
         force, rate = self._vectors(row[:3], row[3:])
         level, unknown = self._types["Quaternion"](0.0, 0.0, 0.0, 1.0), np.zeros(9)
         absent = -np.eye(1, 9)[0]  # REP 145: no orientation
         fields = level, absent, rate, unknown, force, unknown
-        self._write("/imu/data_raw", "Imu", stamp_ns, "imu_link", *fields)
+        self._write(f"/{stream}/data_raw", "Imu", stamp_ns, _IMU_FRAMES[stream], *fields)
 
     def pose(self, topic: str, stamp_ns: int, row: Array) -> None:
         self._write(topic, "PoseStamped", stamp_ns, "base_link", self._pose(row))
@@ -134,8 +135,8 @@ def write_bag(path: str | Path, log: Log, config: Config) -> None:
         for stamp_ns, stream, row in heapq.merge(*streams, key=lambda sample: sample[0]):
             if stream == "legs":
                 bag.legs(stamp_ns, config.geometry.leg_names, row)
-            elif stream == "imu":
-                bag.imu(stamp_ns, row)
+            elif stream in _IMU_FRAMES:
+                bag.imu(stream, stamp_ns, row)
             elif np.isfinite(row[:7]).all():
                 bag.pose(_POSE_TOPICS[stream], stamp_ns, row)
             if stream == "truth" and np.isfinite(row).all():

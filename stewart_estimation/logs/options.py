@@ -8,9 +8,8 @@ from typing import Any
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs import units
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS
+from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS
 
-POSE_STREAMS = ("command", "pose", "truth")
 ANGLES = ("roll", "pitch", "yaw")
 IMU_HALVES = {"accel": STREAM_COLUMNS["imu"][:3], "gyro": STREAM_COLUMNS["imu"][3:]}
 TIME_FLAGS = ("t", *(f"{name}.t" for name in (*STREAM_COLUMNS, *IMU_HALVES)))
@@ -153,7 +152,9 @@ class ReadOptions:
 
 def owners_of(channel: Channel) -> list[str]:
     """The sensor and the stream that a channel is part of, the narrower first."""
-    return [half for half, names in IMU_HALVES.items() if channel[1] in names] + [channel[0]]
+    stream, column = channel
+    halves = IMU_HALVES if stream == "imu" else {}
+    return [half for half, names in halves.items() if column in names] + [stream]
 
 
 def _time_flags(channel: Channel) -> list[str]:

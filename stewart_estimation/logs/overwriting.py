@@ -18,7 +18,7 @@ _OWN_TOPICS = {
     "estimate": ({"/pose", "/odom", "/accel"}, set[str]()),
     "simulate": (
         {"/legs/state", "/sim/pose"},
-        {"/imu/data_raw", "/pose/command", "/vision/pose", "/sim/odom"},
+        {"/imu/data_raw", "/base_imu/data_raw", "/pose/command", "/vision/pose", "/sim/odom"},
     ),
 }
 

@@ -16,6 +16,7 @@ _MEANINGS = {
     "command": "commanded poses",
     "pose": "measured poses",
     "truth": "true poses",
+    "base_imu": "samples of the base's IMU",
 }
 
 

@@ -5,7 +5,7 @@ from types import TracebackType
 
 from stewart_estimation.logs.stream import ALL_TIME, Stream, side_by_side, spans
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
+from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import to_ns
 
@@ -35,7 +35,7 @@ class Recording:
     @classmethod
     def of(cls, log: Log, name: str = "the log") -> "Recording":
         recording = cls(name)
-        for stream, series in log.streams().items():
+        for stream, series in {**log.streams(), **log.sensors}.items():
             recording.add(stream, series)
         return recording
 
@@ -45,6 +45,8 @@ class Recording:
         recording = cls("the log")
         for stream, series in log.streams().items():
             recording.new_part(stream, f"{stream}, row").append(series)
+        for name, series in log.sensors.items():
+            recording.add(name, series)
         try:
             recording.join_parts()
         except BaseException:
@@ -55,7 +57,7 @@ class Recording:
     def add(self, stream: str, series: Series) -> None:
         if len(series):
             if stream not in self.streams:
-                self.streams[stream] = Stream(len(STREAM_COLUMNS[stream]))
+                self.streams[stream] = Stream(series.values.shape[1])
             self.streams[stream].append(series)
 
     def new_part(self, stream: str, where: str) -> Stream:
@@ -67,7 +69,7 @@ class Recording:
         for name in STREAM_COLUMNS:
             parts = [part for stream, part in self._parts if stream == name and len(part)]
             for part in parts:
-                found = part.settle(0 if name in ("legs", "imu") else _POSE_PATIENCE_NS)
+                found = part.settle(_POSE_PATIENCE_NS if name in POSE_STREAMS else 0)
                 self.findings += [finding for finding in found if finding not in self.findings]
             if len(parts) == 1:
                 self.streams[name] = parts[0]
@@ -78,7 +80,7 @@ class Recording:
                 part.close()
 
     def between(self, start_ns: int, end_ns: int) -> Log:
-        return Log(**{name: s.between(start_ns, end_ns) for name, s in self.streams.items()})
+        return Log.of({name: s.between(start_ns, end_ns) for name, s in self.streams.items()})
 
     def load(self) -> Log:
         return self.between(*ALL_TIME)
@@ -90,7 +92,7 @@ class Recording:
         """
         streams = {name: stream for name, stream in self.streams.items() if name in names}
         for span in spans(list(streams.values())):
-            yield Log(**{name: s.between(*span, as_recorded=True) for name, s in streams.items()})
+            yield Log.of({name: s.between(*span, as_recorded=True) for name, s in streams.items()})
 
     def __enter__(self) -> "Recording":
         return self

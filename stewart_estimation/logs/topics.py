@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection
 
-from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions
+from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.log import POSE_STREAMS
 
 # Poses all have one type, so only a name can tell a command from a measurement.
 _POSE_TOPICS = {
@@ -21,6 +22,8 @@ _POSE_FILES = {
     "pose": "poses?|mocap|tracker|vicon|optitrack|motive|qualisys|vision",
 }
 _HALVES = {"accel": "acc|accel|acceleration|accelerometer", "gyro": "gyr|gyro|gyroscope"}
+# A "motion base" is the whole machine, so motion_base/imu is on the platform.
+_BASE_IMU = r"(?<![a-z])((?<!motion.)base[\W_]?imu|imu[\W_]?base)(?![a-z])|^base$"
 _OWN_POSES = r"(^|/)(pose|odom|pose/goal)(/pose)?$"
 
 
@@ -31,6 +34,17 @@ def says(name: str, words: str) -> bool:
 
 def is_measured(name: str) -> bool:
     return not says(name, f"{_COMMANDED}|sent|target|bias")
+
+
+def imu_stream_of(names: Collection[str], chosen_for: Collection[str]) -> str:
+    """Whether an IMU is the platform's or the base's.
+
+    `names` are its topic, file or prefix, and `chosen_for` the --topic flags that name it.
+    """
+    if "base_imu" in chosen_for:
+        return "base_imu"
+    is_on_base = any(re.search(_BASE_IMU, name, re.IGNORECASE) for name in names)
+    return "base_imu" if is_on_base and not chosen_for else "imu"
 
 
 def half_of(name: str) -> str | None:
@@ -49,6 +63,10 @@ def pose_stream_of_file(name: str) -> str | None:
 
 def is_named(topic: str, asked: str) -> bool:
     return topic.strip("/") in (asked.strip("/"), f"{asked.strip('/')}/pose")
+
+
+def flags_naming(topic: str, options: ReadOptions) -> list[str]:
+    return [flag for flag, asked in options.topics.items() if is_named(topic, asked)]
 
 
 def fitting_topics(stream: str, candidates: Collection[str], options: ReadOptions) -> list[str]:

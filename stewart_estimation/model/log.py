@@ -1,7 +1,7 @@
 """A recording in memory."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import repeat
 from typing import Any
 
@@ -13,14 +13,18 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 POSE_COLUMNS = ("x", "y", "z", "qx", "qy", "qz", "qw")
+IMU_COLUMNS = ("ax", "ay", "az", "gx", "gy", "gz")
 # To add a stream, give it a row here and a field in `Log`.
 STREAM_COLUMNS = {
     "legs": ("leg_1", "leg_2", "leg_3", "leg_4", "leg_5", "leg_6"),
-    "imu": ("ax", "ay", "az", "gx", "gy", "gz"),
+    "imu": IMU_COLUMNS,
     "command": POSE_COLUMNS,
     "pose": POSE_COLUMNS,
     "truth": (*POSE_COLUMNS, "vx", "vy", "vz"),
+    "base_imu": IMU_COLUMNS,
 }
+IMU_STREAMS = ("imu", "base_imu")
+POSE_STREAMS = ("command", "pose", "truth")
 LATEST_NS = 2**62 - 1  # so that the difference of two stamps still fits in 64 bits
 
 # Stamp in ns, stream name, and one row of that stream's columns.
@@ -57,16 +61,32 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The streams of a recording, with the columns of `STREAM_COLUMNS`; None where absent."""
+    """The streams of a recording, with the columns of `STREAM_COLUMNS`; None where absent.
+
+    `sensors` has the readings of the user's own sensors, by the name of each `Sensor`.
+    """
 
     legs: Series | None = None
     imu: Series | None = None
     command: Series | None = None
     pose: Series | None = None
     truth: Series | None = None
+    base_imu: Series | None = None
+    sensors: Mapping[str, Series] = field(default_factory=dict)
 
     @classmethod
-    def from_arrays(cls, **streams: tuple[Any, Any] | None) -> "Log":
+    def of(cls, named: Mapping[str, Series]) -> "Log":
+        """From series by name. A name that is not a stream's is that of a user's sensor."""
+        streams = {name: series for name, series in named.items() if name in STREAM_COLUMNS}
+        return cls(**streams, sensors={n: s for n, s in named.items() if n not in streams})
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        sensors: Mapping[str, tuple[Any, Any]] | None = None,
+        **streams: tuple[Any, Any] | None,
+    ) -> "Log":
         """A log from a pair `(t, values)` for each stream. Each stream may have its own times.
 
         `t` is in s, of shape (N,). NaN marks a missing value. The values are:
@@ -75,18 +95,32 @@ class Log:
         imu: (N, 6), ax, ay, az in m/s² and gx, gy, gz in rad/s, in imu_link.
         command, pose: a `Pose` of N poses, or (N, 7) with x, y, z in m and qx, qy, qz, qw.
         truth: the same, or (N, 10) with vx, vy, vz in m/s as well.
+        base_imu: as `imu`, for the second IMU on a moving base.
+        sensors: a pair for each of your own `Sensor`s, by its name; the values are (N,) or (N, M).
         """
         if unknown := sorted(streams.keys() - STREAM_COLUMNS.keys()):
-            raise LogError(f"{unknown[0]} is not a stream; use {', '.join(STREAM_COLUMNS)}")
-        return cls(**{n: _stream_of(n, pair) for n, pair in streams.items() if pair is not None})
+            raise LogError(
+                f"{unknown[0]} is not a stream; use {', '.join(STREAM_COLUMNS)}, or for a sensor "
+                f"of your own, sensors={{{unknown[0]!r}: (t, values)}}"
+            )
+        sensors = {} if sensors is None else sensors
+        if not isinstance(sensors, Mapping) or sensors.keys() & STREAM_COLUMNS.keys():
+            raise LogError(
+                "sensors must be a dictionary such as {'laser': (t, values)}, with names other "
+                f"than {', '.join(STREAM_COLUMNS)}"
+            )
+        named = {n: _stream_of(n, pair) for n, pair in streams.items() if pair is not None}
+        return cls.of(named | {name: _series_of(name, pair) for name, pair in sensors.items()})
 
     def streams(self) -> dict[str, Series]:
-        present = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        """The streams that are present, without the user's sensors."""
+        present = {name: getattr(self, name) for name in STREAM_COLUMNS}
         return {name: series for name, series in present.items() if series is not None}
 
     def samples(self) -> Iterator[Sample]:
-        """The samples of all streams but the truth, in the order of their stamps."""
+        """All samples but those of the truth, in the order of their stamps."""
         inputs = {name: series for name, series in self.streams().items() if name != "truth"}
+        inputs |= self.sensors
         if not inputs:
             return iter(())
         rows = [zip(s.stamps_ns.tolist(), repeat(name), s.values) for name, s in inputs.items()]
@@ -115,7 +149,7 @@ def checked_poses(values: Array, place: Callable[[int], str]) -> Array:
     return values
 
 
-def series_of(name: str, pair: Any) -> Series:
+def _series_of(name: str, pair: Any) -> Series:
     """From a user's `(t, values)`. `name` is the argument's, for errors."""
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise LogError(f"{name} must be a pair (t, values); got {type(pair).__name__}")
@@ -142,8 +176,8 @@ def series_of(name: str, pair: Any) -> Series:
 
 
 def _stream_of(name: str, pair: Any) -> Series:
-    series, columns = series_of(name, pair), STREAM_COLUMNS[name]
-    values, is_pose = series.values, columns[:7] == POSE_COLUMNS
+    series, columns = _series_of(name, pair), STREAM_COLUMNS[name]
+    values, is_pose = series.values, name in POSE_STREAMS
     if is_pose and values.shape[1] == len(POSE_COLUMNS):  # the truth's velocity is optional
         values = np.pad(values, ((0, 0), (0, len(columns) - 7)), constant_values=np.nan)
     if values.shape[1] != len(columns):

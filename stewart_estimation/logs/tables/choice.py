@@ -3,20 +3,21 @@
 from collections.abc import Sequence
 
 from stewart_estimation.logs import topics, units
-from stewart_estimation.logs.options import (
-    ANGLES,
-    IMU_HALVES,
-    POSE_STREAMS,
-    ReadOptions,
-    owners_of,
-)
+from stewart_estimation.logs.options import ANGLES, IMU_HALVES, ReadOptions, owners_of
 from stewart_estimation.logs.tables.heading import Column
-from stewart_estimation.logs.tables.offers import Claim, Offer, claim_of, offers_of, pose_stream
+from stewart_estimation.logs.tables.offers import (
+    Claim,
+    Offer,
+    claim_of,
+    imu_stream,
+    offers_of,
+    pose_stream,
+)
 from stewart_estimation.logs.tables.table import Table
 from stewart_estimation.logs.tables.time_columns import Part, parts_by_time
 from stewart_estimation.logs.tables.vocabulary import is_estimate
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS
+from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS
 
 # The pieces in which a stream may lie in several tables, with the name that --topic has for each.
 _PIECES: dict[str, list[tuple[str, tuple[str, ...]]]] = {
@@ -30,6 +31,8 @@ class Choice:
         self._tables, self._options, self._holdings = tables, options, holdings
         self._offers = {s: list(offers_of(tables, s, options)) for s in STREAM_COLUMNS}
         self.parts: list[Part] = []
+        on_base = self._choose("base_imu") if options.wants("base_imu") else {}
+        self._offers["imu"] = [o for o in self._offers["imu"] if not any(map(o.overlaps, on_base))]
         chosen = {s: self._choose(s) for s in filter(options.wants, STREAM_COLUMNS)}
         used = {offer.table for shares in chosen.values() for offer in shares}
         for stream, shares in chosen.items():
@@ -151,11 +154,12 @@ class Choice:
         if self.unclaimed_poses(table):
             cure = f"give --topic pose={name} if they are measured, or else command= or truth="
             return f"nothing says what its poses are; {cure}", False
-        for offer in (o for s in ("legs", "imu", "pose") for o in self._offers[s]):
+        for offer in (o for s in ("legs", "imu", "base_imu", "pose") for o in self._offers[s]):
             is_pose = offer.stream == "pose"
             if offer.table is not table or len(offer.found) < 3 or (is_pose and offer.missing):
                 continue
             stream = (is_pose and pose_stream(offer, self._options)) or offer.stream
+            stream = imu_stream(offer, self._options) if stream == "imu" else stream
             if sources := {part.table.origin.name for part in self.parts if part.stream == stream}:
                 return f"the {stream} is taken from {' and '.join(sorted(sources))}", False
             if not self._options.wants(stream):

@@ -115,7 +115,7 @@ def _column_names(name: str, width: int) -> list[str]:
         return [name]
     last = name.rpartition(".")[2]
     parts: Sequence[str] = {3: "xyz"}.get(width, [str(n + 1) for n in range(width)])
-    if key_of(last) == "imu" and width in (6, 7):
+    if key_of(last) in ("imu", "baseimu") and width in (6, 7):
         parts = ("t", *STREAM_COLUMNS["imu"])[-width:]
     elif says(last, vocabulary.LEG_WORDS) and width == 7:
         parts = "t123456"

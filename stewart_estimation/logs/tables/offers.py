@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from stewart_estimation.logs import topics
-from stewart_estimation.logs.options import POSE_STREAMS, ReadOptions, owners_of
+from stewart_estimation.logs.options import IMU_HALVES, ReadOptions, owners_of
 from stewart_estimation.logs.tables import vocabulary
 from stewart_estimation.logs.tables.table import Table
 from stewart_estimation.logs.tables.time_columns import is_untimed
 from stewart_estimation.logs.tables.vocabulary import Found, missing
+from stewart_estimation.model.log import IMU_STREAMS, POSE_STREAMS
 
 _DERIVED = "linear|gravity|uncalibrated"  # a phone records these beside its plain sensors
 
@@ -39,6 +40,11 @@ class Offer:
     @property
     def missing(self) -> list[str]:
         return missing(self.stream, self.found)
+
+    def overlaps(self, other: "Offer") -> bool:
+        return self.table is other.table and any(
+            twins == other.found.get(name) for name, twins in self.found.items()
+        )
 
     @property
     def name(self) -> str:
@@ -104,6 +110,15 @@ def pose_stream(offer: Offer, options: ReadOptions) -> str | None:
     )
 
 
+def imu_stream(offer: Offer, options: ReadOptions) -> str:
+    """Whether the offer's IMU is the platform's or the base's."""
+    table = offer.table
+    flags = [flag for flag, asked in options.topics.items() if offer.answers_to(asked)]
+    has_legs = vocabulary.holds(table.columns, "legs", options.leg_names)
+    names = [offer.topic] if has_legs else [offer.topic, table.origin.label]  # or it names the run
+    return topics.imu_stream_of(names, [f for f in flags if f in (*IMU_STREAMS, *IMU_HALVES)])
+
+
 def claim_of(offer: Offer, asked: str | None, options: ReadOptions) -> Claim:
     """`asked` is what --topic says for the stream."""
     stream, origin = offer.stream, offer.table.origin
@@ -112,6 +127,8 @@ def claim_of(offer: Offer, asked: str | None, options: ReadOptions) -> Claim:
         return Claim.BY_TOPIC_FLAG
     if offer.is_mapped:
         return Claim.BY_COLUMN_FLAG_AND_FILE_NAME if is_named else Claim.BY_COLUMN_FLAG
+    if stream in IMU_STREAMS and imu_stream(offer, options) != stream:
+        return Claim.NONE
     if asked:  # a bag's flags may be given with its export, whose files have no topics
         return Claim.BY_FILE_NAME if is_named and asked.startswith("/") else Claim.NONE
     if vocabulary.is_estimate(offer.table.columns) and (stream == "pose" or not is_named):

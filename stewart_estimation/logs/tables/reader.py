@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stewart_estimation.logs.options import ANGLES, POSE_STREAMS, ReadOptions
+from stewart_estimation.logs.options import ANGLES, ReadOptions
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.tables import stamping
 from stewart_estimation.logs.tables.choice import Choice
@@ -15,7 +15,7 @@ from stewart_estimation.logs.tables.heading import Ticks, key_of, split_unit
 from stewart_estimation.logs.tables.table import Block, Table
 from stewart_estimation.logs.tables.time_columns import STILL, Part
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.log import STREAM_COLUMNS, Series, checked_poses
+from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS, Series, checked_poses
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 

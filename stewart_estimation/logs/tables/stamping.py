@@ -14,6 +14,7 @@ from stewart_estimation.logs.tables.heading import ROW, UNKNOWN_TICK, Column, Ti
 from stewart_estimation.logs.tables.table import Block
 from stewart_estimation.logs.tables.time_columns import Part
 from stewart_estimation.model.errors import LogError
+from stewart_estimation.model.log import IMU_STREAMS
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -53,7 +54,7 @@ def ticks_of(
             values = np.unique(cells.first_numbers(times, part.table.decimal_mark([column, first])))
             step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
             size = float(np.median(np.abs(values))) if len(values) else 0.0
-            if (unit := _evident_unit(size, step, part.stream == "imu")) is None:
+            if (unit := _evident_unit(size, step, part.stream in IMU_STREAMS)) is None:
                 open_steps[part] = step
                 continue
             found[part] = _ticks(unit)

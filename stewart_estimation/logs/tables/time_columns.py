@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from stewart_estimation.logs import topics, units
-from stewart_estimation.logs.options import POSE_STREAMS, Channel, ReadOptions, owners_of
+from stewart_estimation.logs.options import Channel, ReadOptions, owners_of
 from stewart_estimation.logs.tables import cells, vocabulary
 from stewart_estimation.logs.tables.heading import ROW, WORD, Column, Ticks, key_of
 from stewart_estimation.logs.tables.table import Table
+from stewart_estimation.model.log import POSE_STREAMS
 
 STILL = Column(ROW, "", "t", ticks=Ticks(Fraction(1)))  # still poses are put a second apart
 _TIME_WORDS = ("t", "time", "timestamp", "stamp")
+_STREAM_WORDS = {"leg": "legs", "cmd": "command", "base imu": "base_imu"}
 _SAME_CLOCK = 10.0  # s; two times that start further apart are on different clocks
 
 
@@ -140,7 +142,7 @@ def _own_times(table: Table, channel: Channel, column: Column) -> list[Column]:
     for other in table.columns:
         if owner := _owner(other):
             owners = owners_of(channel)
-            named = topics.half_of(owner) or {"leg": "legs", "cmd": "command"}.get(owner, owner)
+            named = topics.half_of(owner) or _STREAM_WORDS.get(owner, owner)
             if words.startswith(f"{owner} ") or key_of(owner) == column.key:
                 closeness[other] = len(owners) + len(owner)
             elif named in owners:

@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from stewart_estimation.logs import units
-from stewart_estimation.logs.options import ANGLES, IMU_HALVES, POSE_STREAMS, ReadOptions
+from stewart_estimation.logs.options import ANGLES, IMU_HALVES, ReadOptions
 from stewart_estimation.logs.tables.heading import WORD, Column, Heading, key_of
 from stewart_estimation.logs.topics import half_of, says
-from stewart_estimation.model.log import STREAM_COLUMNS
+from stewart_estimation.model.log import IMU_STREAMS, POSE_STREAMS, STREAM_COLUMNS
 
 TIME_NAMES = (
     *("time", "timestamp", "timestamps", "stamp", "datetime"),
@@ -60,7 +60,7 @@ def is_estimate(columns: Sequence[Column]) -> bool:
 def groups(columns: Sequence[Column], stream: str, legs: Sequence[str]) -> dict[str, Found]:
     """The columns whose names end as one of the stream's do, by what comes before that."""
     if stream != "legs":
-        return _ending_in(columns, _IMU_NAMES if stream == "imu" else _POSE_NAMES)
+        return _ending_in(columns, _IMU_NAMES if stream in IMU_STREAMS else _POSE_NAMES)
     # The config's names, in its order; failing those, the legs' numbers.
     numbered = ([f"{stem}{n}" for n in range(1, 7)] for stem in _LEG_STEMS)
     for keys in ([key_of(name) for name in legs], *numbered):

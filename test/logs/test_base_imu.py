@@ -1,0 +1,83 @@
+"""The IMU on a moving base is a stream of its own, and is never taken for the platform's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat
+
+import stewart_estimation as se
+from stewart_estimation.logs.bag_writer import write_bag
+from stewart_estimation.logs.csv_log import write_log
+from support.tables import IMU, IMU_CSV, LEGS, LEGS_CSV, T, assert_holds, read, rows
+
+BASE = IMU[::-1] + 1
+AXES = ["ax", "ay", "az", "gx", "gy", "gz"]
+BASE_CSV = f"t,{','.join(AXES)}\n" + rows(T, BASE)
+LOG = se.Log.from_arrays(legs=(T, LEGS), imu=(T, IMU), base_imu=(T, BASE))
+
+
+def assert_both(log):
+    assert_holds(log, "imu")
+    assert_allclose(log.base_imu.values, BASE, atol=1e-12)
+    assert_allclose(log.base_imu.seconds(), T)
+
+
+@pytest.mark.parametrize("name", ["log", "log.mcap"])
+@pytest.mark.parametrize("has_imu", [True, False])
+def test_what_is_written_is_read_back(srs, tmp_path, name, has_imu):
+    log = LOG if has_imu else replace(LOG, imu=None)
+    if name == "log":
+        write_log(tmp_path / name, log)
+    else:
+        pytest.importorskip("rosbags", reason="bags need the bags extra")
+        write_bag(tmp_path / name, log, srs)
+    found, notes = read(tmp_path / name)
+    assert list(found.streams()) == list(log.streams()) and not notes
+    assert_allclose(found.base_imu.values, BASE, atol=1e-12)
+    assert (read(tmp_path / name, topics={"base_imu": "none"})[0].imu is None) != has_imu
+
+
+def test_flags_outrank_the_topics_names(srs, tmp_path):
+    pytest.importorskip("rosbags", reason="bags need the bags extra")
+    write_bag(tmp_path / "log.mcap", replace(LOG, imu=LOG.base_imu, base_imu=LOG.imu), srs)
+    topics = {"imu": "base_imu/data_raw", "base_imu": "imu/data_raw"}
+    assert_both(read(tmp_path / "log.mcap", topics=topics)[0])
+    assert read(tmp_path / "log.mcap", topics={"imu": topics["imu"]})[0].base_imu is None
+
+
+@pytest.mark.parametrize(
+    ("platform", "base", "topics"),
+    [
+        ("imu.csv", "run3_base_imu.csv", {}),
+        ("motion_base_imu.csv", "IMU base.txt", {}),
+        ("xsens.csv", "deck.csv", {"base_imu": "deck.csv"}),
+    ],
+)
+def test_files_are_told_apart_by_name_or_flag(tmp_path, platform, base, topics):
+    files = {"legs.csv": LEGS_CSV, platform: IMU_CSV, base: BASE_CSV}
+    assert_both(read(tmp_path, files, topics=topics)[0])
+
+
+@pytest.mark.parametrize("prefix", ["base_imu_", "base_", "/base_imu/data_raw/", "deck_"])
+def test_one_table_holds_both(tmp_path, prefix):
+    names = [prefix + axis for axis in AXES]
+    text = ",".join(["t", *names, *(f"imu_{axis}" for axis in AXES)]) + "\n" + rows(T, BASE, IMU)
+    (tmp_path / "run.csv").write_text(text)
+    columns = {"base_imu": names} if prefix == "deck_" else {}
+    assert_both(read(tmp_path / "run.csv", columns=columns)[0])
+
+
+def test_matlab_matrices_are_told_apart(tmp_path):
+    savemat(tmp_path / "run.mat", {"t": T, "imu": IMU, "base_imu": BASE})
+    assert_both(read(tmp_path / "run.mat")[0])
+
+
+def test_each_imu_has_units_of_its_own(tmp_path):
+    files = {"imu.csv": IMU_CSV, "base_imu.csv": BASE_CSV}
+    in_degrees = np.repeat([1, np.pi / 180], 3)
+    log = read(tmp_path, files, units=[("gyro", "deg/s")])[0]
+    assert_allclose([log.imu.values, log.base_imu.values], [IMU * in_degrees, BASE])
+    log = read(tmp_path, units=[("base_imu", "deg/s")])[0]
+    assert_allclose([log.imu.values, log.base_imu.values], [IMU, BASE * in_degrees])
