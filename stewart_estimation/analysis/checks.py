@@ -47,7 +47,7 @@ def untold(checked: list[Finding], replayed: list[Finding]) -> list[Finding]:
 
 def _excused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
     def matters(finding: Finding) -> bool:
-        subject = finding.code.partition("_")[0]
+        subject = "base_imu" if finding.code.startswith("base_imu") else finding.code.split("_")[0]
         stream = _STREAM_OF.get(subject, subject)
         return stream in used or stream not in STREAM_COLUMNS
 
@@ -124,7 +124,7 @@ def _diagnose(config: Config, recording: Recording, middle_ns: int) -> tuple[Ser
         return _aligned(recording.streams["legs"].load()), Diagnosis([])
     span_ns = middle_ns - _WINDOW_NS // 2, middle_ns + _WINDOW_NS // 2
     streams = {n: s.between(*span_ns) for n, s in recording.streams.items() if n in ("legs", "imu")}
-    log = tidied(config, Log(**streams))
+    log = tidied(config, Log.of(streams))
     assert log.legs is not None
     legs = _aligned(log.legs)
     return legs, diagnose(config, legs, log.imu) if log.imu else Diagnosis([])

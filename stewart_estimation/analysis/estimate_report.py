@@ -8,7 +8,7 @@ import numpy as np
 from stewart_estimation.analysis import estimate_figures as figures
 from stewart_estimation.analysis.checks import check_log, worst
 from stewart_estimation.analysis.digest import Digest
-from stewart_estimation.analysis.replay import STREAMS_USED, Replay
+from stewart_estimation.analysis.replay import Replay, streams_used
 from stewart_estimation.analysis.report_page import ReportPage
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import OnProgress, Recording
@@ -31,7 +31,7 @@ def write_estimate_report(
     if not log.legs:
         raise LogError("there are no leg readings to report on")
     with Recording.of(log, name or "the log") as recording:
-        findings = check_log(config, recording, STREAMS_USED[method])
+        findings = check_log(config, recording, streams_used(config, method))
         if worst(findings) == Level.ERROR:
             page = ReportPage(_TITLE, recording.name)
             page.verdict(Level.ERROR, "No estimate was made, because it would be wrong.")

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from stewart_estimation.analysis.checks import check_log, untold
-from stewart_estimation.analysis.replay import STREAMS_USED, Replay
+from stewart_estimation.analysis.replay import Replay, streams_used
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.reading import open_log
 from stewart_estimation.logs.recording import OnProgress, Recording, raise_errors
@@ -32,8 +33,8 @@ def estimate(
     Returns arrays with a row for each time, in SI units. Warnings are in its `findings`.
     Raises `LogError` if the estimate would be wrong, such as for legs in mm.
     """
-    if method not in STREAMS_USED:
-        raise StewartError(f"method must be one of {', '.join(STREAMS_USED)}; got {method!r}")
+    if method not in METHODS:
+        raise StewartError(f"method must be one of {', '.join(METHODS)}; got {method!r}")
     if smooth and method != "ukf":
         raise StewartError(f"smooth works with method ukf, not {method}")
     with _opened(config, log) as recording:
@@ -70,7 +71,7 @@ class CheckedRun:
         on_findings: Callable[[Sequence[Finding]], None] = lambda findings: None,
     ) -> None:
         self._on_findings = on_findings
-        self.findings = check_log(config, recording, STREAMS_USED[method])
+        self.findings = check_log(config, recording, streams_used(config, method))
         on_findings(self.findings)
         raise_errors(self.findings)
         self._arguments = config, recording, method, smooth

@@ -1,7 +1,7 @@
 """Runs an estimator over a recording, and keeps what it said about its health on the way."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -16,10 +16,15 @@ from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
-STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
+_STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time
 _HABIT_SHOWS_NS = NS_PER_S // 4
 _MOST_SPANS = 1000  # of one trouble; later ones are joined
+
+
+def streams_used(config: Config, method: str) -> tuple[str, ...]:
+    needs_base = method == "ukf" and config.base.moving
+    return _STREAMS_USED[method] + (("base_imu",) if needs_base else ())
 
 
 @dataclass
@@ -136,13 +141,13 @@ class Replay:
         return min(max(stamp_ns - self.start_ns, 0) / max(self.end_ns - self.start_ns, 1), 1.0)
 
     def _pieces(self) -> Iterator[Log]:
-        for piece in self.recording.pieces(STREAMS_USED[self.method]):
+        for piece in self.recording.pieces(streams_used(self.config, self.method)):
             poses = {
                 name: series.select(np.isfinite(series.values).all(axis=1))
                 for name, series in piece.streams().items()
                 if name in ("command", "pose")
             }
-            yield replace(piece, **poses)
+            yield piece.with_streams(poses)
 
     def _on_finding(self, stamp_ns: int, finding: Finding, is_active: bool) -> None:
         self._announced.add(finding.code)

@@ -12,7 +12,7 @@ import numpy as np
 
 from stewart_estimation.analysis import response_report as report
 from stewart_estimation.analysis.checks import check_log, untold
-from stewart_estimation.analysis.replay import STREAMS_USED, Replay
+from stewart_estimation.analysis.replay import Replay, streams_used
 from stewart_estimation.analysis.report_page import save_figure
 from stewart_estimation.analysis.response import AXES, AxisResponse, decibels, frequency_response
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> int:
     protect_inputs(arguments, arguments.plot, arguments.report)
     with open_recording(arguments, config, ["legs", "command"], ["truth"]) as recording:
         method = arguments.method or ("ukf" if "imu" in recording.streams else "gn")
-        findings = check_log(config, recording, [*STREAMS_USED[method], "command"])
+        findings = check_log(config, recording, [*streams_used(config, method), "command"])
         tell_findings(findings)
         use_compiled_kernels(may_compile=False, steps=max(map(len, recording.streams.values())))
         replay = Replay(config, recording, method)

@@ -117,6 +117,9 @@ class Log:
         present = {name: getattr(self, name) for name in STREAM_COLUMNS}
         return {name: series for name, series in present.items() if series is not None}
 
+    def with_streams(self, changes: Mapping[str, Series]) -> "Log":
+        return Log.of({**self.streams(), **self.sensors, **changes})
+
     def samples(self) -> Iterator[Sample]:
         """All samples but those of the truth, in the order of their stamps."""
         inputs = {name: series for name, series in self.streams().items() if name != "truth"}

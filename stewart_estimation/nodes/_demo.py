@@ -142,7 +142,7 @@ def record_deployment(
     estimates = {method: series.pop(method) for method in ("ukf", "gn")}
     del series["leg_commands"]  # they only show that inverse_kinematics is at work
     goals = series.pop("goal", None)
-    return Recording(Log(**series), series["truth"], estimates, goals, recorder.warnings)
+    return Recording(Log.of(series), series["truth"], estimates, goals, recorder.warnings)
 
 
 def _record(

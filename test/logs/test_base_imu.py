@@ -81,3 +81,10 @@ def test_each_imu_has_units_of_its_own(tmp_path):
     assert_allclose([log.imu.values, log.base_imu.values], [IMU * in_degrees, BASE])
     log = read(tmp_path, units=[("base_imu", "deg/s")])[0]
     assert_allclose([log.imu.values, log.base_imu.values], [IMU, BASE * in_degrees])
+
+
+def test_its_clock_stops_an_estimate_only_if_the_base_moves(srs):
+    log = se.Log.from_arrays(legs=(T, np.full_like(LEGS, 2.705)), base_imu=(T + 100, BASE))
+    assert "base_imu_clock" in [finding.code for finding in se.estimate(srs, log).findings]
+    with pytest.raises(se.LogError, match="--shift base_imu=-100"):
+        se.estimate(srs.updated({"base.moving": True}), log)

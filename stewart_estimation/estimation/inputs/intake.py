@@ -1,7 +1,6 @@
 """From what drivers send to what the sensors measured, before the samples are put in order."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -75,7 +74,7 @@ class Intake:
         """`tidy`, for a recording that comes in parts."""
         for piece in pieces:
             yield self.tidy(piece, is_last=False)
-        yield Log(**{name: _in_order(_series(self.flush(name))) for name in self._stages})
+        yield Log.of({name: _in_order(_series(self.flush(name))) for name in self._stages})
 
     def tidy(self, log: Log, is_last: bool = True) -> Log:
         """With the legs and the IMU as an estimator gets them, in the order of their stamps."""
@@ -96,7 +95,7 @@ class Intake:
             if (cut := self.interruption) and cut[0] - self._first_ns < _OPENING_NS:
                 series = series.select(series.stamps_ns > cut[0])
             changed[stream] = _in_order(series)
-        return replace(log, **changed)
+        return log.with_streams(changed)
 
     def _interrupt(self, end_ns: int, start_ns: int) -> None:
         self.interruption = end_ns, start_ns
