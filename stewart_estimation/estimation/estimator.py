@@ -15,6 +15,7 @@ from stewart_estimation.estimation.inputs.leg_gatherer import LegGatherer
 from stewart_estimation.estimation.inputs.sequencer import Epoch
 from stewart_estimation.estimation.inputs.stage import Row
 from stewart_estimation.estimation.inputs.timeline import Timeline
+from stewart_estimation.model.arguments import as_array, require
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Log, Sample
@@ -36,6 +37,7 @@ class Estimator(ABC):
     _STREAMS: tuple[str, ...] = ("legs",)  # put in order, and waited for
 
     def __init__(self, config: Config) -> None:
+        require("config", config, Config)
         self.config = config
         self.reset()
 
@@ -58,11 +60,11 @@ class Estimator(ABC):
 
     def add_command(self, stamp_ns: int, pose: Pose) -> list[Estimate]:
         """The pose that the machine was told to take."""
-        return self._add(_stamp(stamp_ns), "command", np.append(pose.position, pose.orientation))
+        return self._add(_stamp(stamp_ns), "command", _pose_row(pose))
 
     def add_pose(self, stamp_ns: int, pose: Pose) -> list[Estimate]:
         """The pose as a camera or a tracker measured it."""
-        return self._add(_stamp(stamp_ns), "pose", np.append(pose.position, pose.orientation))
+        return self._add(_stamp(stamp_ns), "pose", _pose_row(pose))
 
     def flush(self) -> list[Estimate]:
         """The estimates that still wait for another sensor. Call it when the data ends."""
@@ -75,6 +77,7 @@ class Estimator(ABC):
         A `Log` goes through in blocks, so `status` may be ahead of the estimate in hand, though
         never by more than the time since it was last called.
         """
+        require("log", log, Log, Iterable)
         if isinstance(log, Log):
             return self._run_in_blocks(self._growing_blocks(log.samples()))
         return self._run_in_blocks([sample] for sample in log)
@@ -243,8 +246,15 @@ def _stamp(stamp_ns: int) -> int:
         ) from None
 
 
+def _pose_row(pose: Pose) -> Array:
+    require("pose", pose, Pose)
+    if len(row := np.append(pose.position, pose.orientation)) != 7:
+        raise StewartError("pose must be one pose, not an array of poses; give poses[i]")
+    return row
+
+
 def _vector(values: ArrayLike, size: int, name: str) -> Array:
-    vector = np.array(values, dtype=float)
+    vector = as_array(f"the {name}", values)
     if vector.shape != (size,):
         raise StewartError(f"the {name} must be {size} numbers, not of shape {vector.shape}")
     return vector

@@ -161,6 +161,6 @@ def record(
     streams = {name: Series.join(pieces.pop(name)) for name in list(pieces)}
     if "legs" in streams and simulation.drives.has_own_clocks:
         streams["legs"] = streams["legs"].select(np.argsort(streams["legs"].stamps_ns))
-    return Log(
-        **streams, pose=measured_poses(config, with_tracking_error(config, machine()), duration)
-    )
+    if poses := measured_poses(config, with_tracking_error(config, machine()), duration):
+        streams["pose"] = poses
+    return Log.of(streams)
