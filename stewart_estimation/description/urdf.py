@@ -87,8 +87,12 @@ def build_urdf(config: Config) -> ET.Element:
         parent = child
     _draw_plate(link, geometry.platform_joints, radius, "platform")
     _add_balls(robot, "platform", geometry.platform_joints, radius)
-    imu = _attach(robot, "imu_mount", parent, "imu_link", config.imu.position, config.imu.rpy)
-    _draw(imu, "imu", _ORIGIN, _ORIGIN, "box", size=radius * np.array([4.0, 3.0, 2.5]))
+    imus = [("imu", parent, config.imu)]
+    if config.base.moving:
+        imus.append(("base_imu", "base_link", config.base_imu))
+    for name, plate, imu in imus:
+        link = _attach(robot, f"{name}_mount", plate, f"{name}_link", imu.position, imu.rpy)
+        _draw(link, "imu", _ORIGIN, _ORIGIN, "box", size=radius * np.array([4.0, 3.0, 2.5]))
 
     add_legs = {"linear": _add_cylinders, "crank": _add_cranks, "slider": _add_sliders}
     add_legs[geometry.leg_type](robot, base, geometry, radius)

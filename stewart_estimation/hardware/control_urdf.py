@@ -13,6 +13,7 @@ from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
 
 MOCK_PLUGIN = "mock_components/GenericSystem"
 _SPEED_MARGIN = 3.0  # the bridge keeps to the limit on average; one of its steps can be longer
@@ -42,8 +43,13 @@ def format_control_urdf(config: Config, plugin: str = MOCK_PLUGIN) -> str:
         ET.SubElement(command, "param", name="min").text = lower
         ET.SubElement(command, "param", name="max").text = upper
         _add_state(entry, "position", home[leg])
-    if hardware.ros2_control.imu:
-        _add_imu(block, config, units)
+    imus = {
+        "imu": geometry.home_pose @ config.imu.pose_in_platform,
+        "base_imu": config.base_imu.pose_in_platform,
+    }
+    for name, imu_in_base in imus.items():
+        if getattr(hardware.ros2_control, name):
+            _add_imu(block, name, imu_in_base.orientation, config)
     robot.append(block)
     return format_xml(robot)
 
@@ -66,14 +72,11 @@ def _urdf_joint(robot: ET.Element, name: str) -> ET.Element:
     return joint
 
 
-def _add_imu(block: ET.Element, config: Config, units: DeviceUnits) -> None:
+def _add_imu(block: ET.Element, name: str, attitude: Array, config: Config) -> None:
     """The ten interfaces of imu_sensor_broadcaster, reading as at rest at home."""
-    attitude = rotation.multiply(
-        config.geometry.home_pose.orientation, rotation.from_rpy(config.imu.rpy)
-    )
     force = rotation.rotate(rotation.inverse(attitude), -config.gravity)
-    numbers = units.imu_to_device(np.append(force, np.zeros(3)))
-    sensor = ET.SubElement(block, "sensor", name="imu")
+    numbers = DeviceUnits(config.hardware).imu_to_device(np.append(force, np.zeros(3)), name)
+    sensor = ET.SubElement(block, "sensor", name=name)
     for quantity, values in (
         ("orientation", attitude),
         ("angular_velocity", numbers[3:]),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.hardware.line_format import IMU, LEGS, LineFormat, LineFormats
+from stewart_estimation.hardware.line_format import IMU_COLUMNS, LEGS, LineFormat, LineFormats
 from stewart_estimation.hardware.protocol import Addressed
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.log import Sample
@@ -33,9 +33,20 @@ class SimulatedMachine:
 
     def advance(self, until_ns: int) -> list[Sample]:
         """The samples since the last call, in the device's units."""
-        convert = {"legs": self._units.legs_to_device, "imu": self._units.imu_to_device}
         samples = self._simulator.advance(until_ns).log.samples()
-        return [(stamp_ns, name, convert[name](row)) for stamp_ns, name, row in samples]
+        return [(stamp_ns, name, self._to_device(name, row)) for stamp_ns, name, row in samples]
+
+    def _to_device(self, stream: str, row: Array) -> Array:
+        if stream == "legs":
+            return self._units.legs_to_device(row)
+        return self._units.imu_to_device(row, stream)
+
+
+def _pacing_stream(report: LineFormat) -> str:
+    """The stream whose samples make the device send this report."""
+    if any(report.has(column) for column in (*LEGS, "leg")):
+        return "legs"
+    return "imu" if report.has("ax") else "base_imu"
 
 
 class LineDevice:
@@ -58,10 +69,9 @@ class LineDevice:
         lines = []
         for stamp_ns, rows in by_stamp.items():
             for name, row in rows.items():
-                self._latest.update(zip(LEGS if name == "legs" else IMU, row.tolist(), strict=True))
+                self._latest.update(zip(IMU_COLUMNS.get(name, LEGS), row.tolist(), strict=True))
             for report in self._formats.reports:
-                has_legs = any(report.has(column) for column in (*LEGS, "leg"))
-                if ("legs" if has_legs else "imu") in rows:
+                if _pacing_stream(report) in rows:
                     lines += self._report(report, stamp_ns)
         return lines
 

@@ -1,7 +1,6 @@
 """One kind of text line, read and written from its template, such as `L,{time},{leg_1}`."""
 
 import functools
-import math
 import operator
 import re
 from collections.abc import Collection, Mapping
@@ -11,6 +10,8 @@ from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.log import STREAM_COLUMNS
 
 LEGS, IMU = STREAM_COLUMNS["legs"], STREAM_COLUMNS["imu"]
+IMU_COLUMNS = {"imu": IMU, "base_imu": tuple(f"base_{column}" for column in IMU)}  # by stream
+_BOTH_IMUS = (*IMU, *IMU_COLUMNS["base_imu"])
 
 _NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf))"
 _PATTERNS = {"drive": "[1-6]", "id": r"\d{1,9}", "checksum": "[0-9A-Fa-f]{2}"}
@@ -27,6 +28,12 @@ def _literal(text: str) -> str:
     if text.isspace():
         return r"\s+"
     return r"\s*".join(["", *map(re.escape, text.split()), ""]) if text else ""
+
+
+def _decimals_of(column: str, value: float, leg_decimals: int) -> int:
+    if column in (*LEGS, "leg"):
+        return leg_decimals
+    return 0 if column not in _BOTH_IMUS and float(value).is_integer() else 9
 
 
 class LineFormat:
@@ -79,8 +86,7 @@ class LineFormat:
                 line += f"{_checksum(line):02X}"
             else:
                 value = columns.get(name, 0.0)
-                whole = name not in (*LEGS, *IMU, "leg") and math.isfinite(value) and not value % 1
-                line += f"{value:.{0 if whole else 9 if name in (*IMU, 'time') else decimals}f}"
+                line += f"{value:.{_decimals_of(name, value, decimals)}f}"
             line += text
         return line
 
@@ -89,7 +95,7 @@ class LineFormats:
     """Every line of one device, checked against each other."""
 
     def __init__(self, lines: LinesConfig, needs_legs: bool = True) -> None:
-        readable = (*LEGS, *IMU, "time", "drive", "leg", "_")
+        readable = (*LEGS, *_BOTH_IMUS, "time", "drive", "leg", "_")
         self.reports = [LineFormat("reports", template, readable) for template in lines.reports]
         self.command = self.sync_request = self.sync_reply = None
         for report in self.reports:
@@ -111,11 +117,12 @@ class LineFormats:
             self._check_exchange(self.sync_request, self.sync_reply)
 
     def _check_report(self, report: LineFormat) -> None:
-        if any(report.has(axis) for axis in IMU) and not report.has(*IMU):
-            raise report.error("needs all six of the IMU's columns, or none")
+        for columns in IMU_COLUMNS.values():
+            if any(report.has(column) for column in columns) and not report.has(*columns):
+                raise report.error("needs all six of the IMU's columns, or none")
         if report.has("leg") != report.has("drive"):
             raise report.error("needs {drive} and {leg} together")
-        if not any(report.has(column) for column in (*LEGS, "leg", "ax")):
+        if not any(report.has(column) for column in (*LEGS, "leg", *_BOTH_IMUS)):
             raise report.error("holds no leg and no IMU; write its columns in braces")
         example = report.write({"drive": 1}, 0)
         if any(other is not report and other.parse(example) for other in self.reports):

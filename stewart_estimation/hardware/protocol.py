@@ -7,7 +7,7 @@ import numpy as np
 
 from stewart_estimation.config.sections.hardware import HardwareConfig
 from stewart_estimation.estimation.inputs.clock import DeviceClock
-from stewart_estimation.hardware.line_format import IMU, LEGS, LineFormats
+from stewart_estimation.hardware.line_format import IMU_COLUMNS, LEGS, LineFormats
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.log import Sample
 from stewart_estimation.model.status import Finding, Level, Status
@@ -159,8 +159,9 @@ class LineProtocol:
         legs = [v if math.isfinite(v := columns.get(leg, math.nan)) else math.nan for leg in LEGS]
         if not all(map(math.isnan, legs)):
             samples.append((stamp_ns, "legs", self._units.legs_from_device(np.array(legs))))
-        if "ax" in columns and math.isfinite(sum(imu := [columns[axis] for axis in IMU])):
-            samples.append((stamp_ns, "imu", self._units.imu_from_device(np.array(imu))))
+        for imu, names in IMU_COLUMNS.items():
+            if names[0] in columns and math.isfinite(sum(row := [columns[name] for name in names])):
+                samples.append((stamp_ns, imu, self._units.imu_from_device(np.array(row), imu)))
         return samples
 
     def _take_reply(self, columns: dict[str, float], arrival_ns: int) -> None:

@@ -5,6 +5,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from stewart_estimation.hardware.links import SerialLink, UdpLink
 from stewart_estimation.hardware.protocol import LineProtocol
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.errors import ConfigError, StewartError
+from stewart_estimation.model.log import IMU_STREAMS
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._controller_query import ControllerWatch
 from stewart_estimation.nodes._inputs import LegReader
@@ -67,7 +69,7 @@ class LineBackend(Backend):
         self._hardware = hardware = node.config.hardware
         self.resolution = np.abs(hardware.leg_scale) * 10.0**-hardware.lines.decimals
         self._needs_legs = node.config.legs.source == "sensor"
-        self._should_report = self._needs_legs or hardware.relays_imu
+        self._should_report = self._needs_legs or any(map(hardware.relays, IMU_STREAMS))
         self._protocol = LineProtocol(hardware, self._needs_legs)
         self._link = (SerialLink if hardware.backend == "serial" else UdpLink)(hardware)
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -152,6 +154,7 @@ class ControlBackend(Backend):
         for key, own in (
             ("joint_states", "legs/state"),
             ("imu", "imu/data_raw"),
+            ("base_imu", "base_imu/data_raw"),
             ("commands", ""),
             ("controller", ""),
         ):
@@ -160,8 +163,9 @@ class ControlBackend(Backend):
             self._joints = node.listen(
                 JointState, topics.joint_states, self._on_joints, steady=True
             )
-        if topics.imu:
-            node.listen(Imu, topics.imu, self._on_imu, steady=True)
+        for imu in IMU_STREAMS:
+            if topic := getattr(topics, imu):
+                node.listen(Imu, topic, partial(self._on_imu, imu), steady=True)
         self._commands = node.output(type(self._message(np.zeros(6))), topics.commands)
         self._controller = ControllerWatch(node, self._commands, order)
 
@@ -191,7 +195,7 @@ class ControlBackend(Backend):
         return Float64MultiArray(data=numbers)
 
     def _check_topic(self, key: str, topic: str, own: str) -> None:
-        if key in ("imu", "controller") and not topic:
+        if key in (*IMU_STREAMS, "controller") and not topic:
             return
         try:
             resolved = self._node.resolve_topic_name(topic)
@@ -200,7 +204,8 @@ class ControlBackend(Backend):
         if own and resolved == self._node.resolve_topic_name(own):
             raise ConfigError(
                 f"hardware.ros2_control.{key} is {resolved}, the bridge's own output; move the "
-                "driver to another topic" + (", or leave the key empty" if key == "imu" else "")
+                "driver to another topic"
+                + (", or leave the key empty" if key in IMU_STREAMS else "")
             )
 
     def _on_joints(self, message: JointState) -> None:
@@ -212,6 +217,6 @@ class ControlBackend(Backend):
             wait = time.monotonic() - self._joints.arrived_at
             self._on_sample(stamp_ns, "legs", readings, np.inf if is_repeat else wait)
 
-    def _on_imu(self, message: Imu) -> None:
-        row = self._units.imu_from_device(imu_row(message))
-        self._on_sample(stamp_of(message), "imu", row, 0.0)
+    def _on_imu(self, imu: str, message: Imu) -> None:
+        row = self._units.imu_from_device(imu_row(message), imu)
+        self._on_sample(stamp_of(message), imu, row, 0.0)

@@ -14,7 +14,9 @@ from std_msgs.msg import Float64MultiArray
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.hardware.device import SimulatedMachine
+from stewart_estimation.model.log import IMU_STREAMS
 from stewart_estimation.nodes._messages import imu_message, joint_message
+from stewart_estimation.simulation.simulator import fastest_sensor_rate
 
 
 class ControlDevice(Node):
@@ -29,11 +31,13 @@ class ControlDevice(Node):
         self._order = order
         self.declare_parameter("joints", list(order))
         self.declare_parameter("state", "active")  # set it to inactive, and commands are ignored
-        states, imu, commands = (
-            f"/{topic.lstrip('/')}" for topic in (topics.joint_states, topics.imu, topics.commands)
-        )
-        self._states = self.create_publisher(JointState, states, 100)
-        self._imu = self.create_publisher(Imu, imu, qos_profile_sensor_data) if topics.imu else None
+        commands = _absolute(topics.commands)
+        self._states = self.create_publisher(JointState, _absolute(topics.joint_states), 100)
+        self._imus = {
+            imu: self.create_publisher(Imu, _absolute(topic), qos_profile_sensor_data)
+            for imu in IMU_STREAMS
+            if (topic := getattr(topics, imu))
+        }
         if topics.takes_trajectories:
             from trajectory_msgs.msg import JointTrajectory
 
@@ -43,8 +47,7 @@ class ControlDevice(Node):
             self.create_subscription(Float64MultiArray, commands, self._on_array, 10)
         with suppress(ImportError):  # then the bridge finds no manager, and asks none
             self._serve_listing(name)
-        rate = max(config.simulation.leg_rate, config.simulation.imu_rate)
-        self.create_timer(1 / rate, self._publish)
+        self.create_timer(1 / fastest_sensor_rate(config), self._publish)
 
     def _serve_listing(self, name: str) -> None:
         from controller_manager_msgs.msg import ControllerState
@@ -79,5 +82,9 @@ class ControlDevice(Node):
                 message = joint_message(stamp_ns, names, positions)
                 message.velocity = message.effort = [math.nan] * len(names)
                 self._states.publish(message)
-            elif self._imu is not None:
-                self._imu.publish(imu_message(stamp_ns, "imu_link", row))
+            elif stream in self._imus:
+                self._imus[stream].publish(imu_message(stamp_ns, f"{stream}_link", row))
+
+
+def _absolute(topic: str) -> str:
+    return f"/{topic.lstrip('/')}"

@@ -39,6 +39,11 @@ class StewartNode(Node):
         self.base_frame, self.platform_frame, self.imu_frame = (
             self.config.frame_prefix + frame for frame in ("base_link", "platform", "imu_link")
         )
+        self.level_frame = self.config.frame_prefix + "level"
+        self.imu_frames = {
+            "imu": self.imu_frame,
+            "base_imu": self.config.frame_prefix + "base_imu_link",
+        }
         self._file_status = parameter_file_status(self)
         self._logged: set[str] = set()
         self._diagnostics = self.output(DiagnosticArray, "/diagnostics")

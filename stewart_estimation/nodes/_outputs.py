@@ -13,12 +13,18 @@ from stewart_estimation.nodes._wire import Packer
 class EstimateOutput:
     """The topics `<prefix>pose` and `<prefix>odom`."""
 
-    def __init__(self, node: StewartNode, prefix: str = "") -> None:
+    def __init__(self, node: StewartNode, prefix: str = "", *, of_base: bool = False) -> None:
+        """The pose is the platform's in base_link, or with `of_base` that of base_link in level."""
+        parent, child = (
+            (node.level_frame, node.base_frame)
+            if of_base
+            else (node.base_frame, node.platform_frame)
+        )
         self._poses = node.output(PoseStamped, f"{prefix}pose")
         self._odometries = node.output(Odometry, f"{prefix}odom")
-        example = Odometry(child_frame_id=node.platform_frame)
-        self._odometry = Packer(stamped(example, 0, node.base_frame), frames=2)
-        self._pose = Packer(stamped(PoseStamped(), 0, node.base_frame))
+        example = Odometry(child_frame_id=child)
+        self._odometry = Packer(stamped(example, 0, parent), frames=2)
+        self._pose = Packer(stamped(PoseStamped(), 0, parent))
 
     def publish(self, estimate: Estimate) -> None:
         stamp_ns, numbers = estimate.stamp_ns, odometry.numbers_of(estimate)

@@ -43,6 +43,8 @@ class HardwareBridge(StewartNode):
             "legs": self.output(JointState, "legs/state"),
             "imu": self.output(Imu, "imu/data_raw"),
         }
+        if hardware.relays("base_imu"):
+            self._outputs["base_imu"] = self.output(Imu, "base_imu/data_raw")
         self._joints, self._imu = JointState(), Imu()
         self._backend = (ControlBackend if is_control else LineBackend)(self, self._on_sample)
         self._guard = CommandGuard(self.config, self._backend.resolution)
@@ -108,8 +110,8 @@ class HardwareBridge(StewartNode):
                 self._guard.legs.measure(time.monotonic() - max(age, 0.0), row)
         if not self._outputs[stream].get_subscription_count():
             return
-        if stream == "imu":
-            message = messages.imu_message(stamp_ns, self.imu_frame, row, self._imu)
+        if stream in self.imu_frames:
+            message = messages.imu_message(stamp_ns, self.imu_frames[stream], row, self._imu)
         else:
             message = messages.legs_message(stamp_ns, self._names, row, self._joints)
         self._outputs[stream].publish(message)

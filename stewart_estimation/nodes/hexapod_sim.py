@@ -10,6 +10,7 @@ from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import Sample
+from stewart_estimation.model.pose import Motion
 from stewart_estimation.model.status import Status
 from stewart_estimation.nodes._inputs import LegReader
 from stewart_estimation.nodes._messages import imu_message, legs_message, stamp_of
@@ -17,9 +18,9 @@ from stewart_estimation.nodes._node import StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics import rotation
-from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 from stewart_estimation.simulation.driven import DrivenMachine
-from stewart_estimation.simulation.simulator import Simulated, Simulator
+from stewart_estimation.simulation.simulator import Simulated, Simulator, fastest_sensor_rate
 
 _EXACT = np.zeros((12, 12))
 _STALE = 0.5  # s; a starved simulator leaves out what is older, and does not fall behind
@@ -33,8 +34,11 @@ class HexapodSim(StewartNode):
         super().__init__("hexapod_sim")
         has_sensors = self.config.legs.source == "sensor"
         self._legs = self.output(JointState, "legs/state") if has_sensors else None
-        self._imu = self.output(Imu, "imu/data_raw")
-        self._truth = EstimateOutput(self, "sim/")
+        self._imus = {"imu": self.output(Imu, "imu/data_raw")}
+        self._truths = {"truth": EstimateOutput(self, "sim/")}
+        if self.config.base.moving:
+            self._imus["base_imu"] = self.output(Imu, "base_imu/data_raw")
+            self._truths["base_truth"] = EstimateOutput(self, "sim/base/", of_base=True)
         self._leg_message, self._imu_message = JointState(), Imu()
         self._commands = LegReader(self.config.geometry.leg_names)
         self._ignored, self._next_step_at = 0, 0.0
@@ -45,7 +49,7 @@ class HexapodSim(StewartNode):
         self._simulator.advance(0)  # loads the libraries that it needs before its time starts
         self._restart()
         self.listen(JointState, "legs/command", self._on_command)
-        self.create_timer(1 / max(simulation.leg_rate, simulation.imu_rate), self._publish)
+        self.create_timer(1 / fastest_sensor_rate(self.config), self._publish)
 
     def status(self) -> Status:
         ignored = Status(values={"commands ignored": self._ignored})
@@ -75,28 +79,39 @@ class HexapodSim(StewartNode):
         new = self._simulator.advance(now_ns - self._start_ns)
         pause = (time.thread_time() - used) / _MOST_OF_A_CORE
         self._next_step_at = began_at + min(pause, _STALE / 5)
-        rows = heapq.merge(new.log.samples(), _truth_rows(new), key=lambda sample: sample[0])
+        rows = heapq.merge(
+            new.log.samples(), *self._true_samples(new), key=lambda sample: sample[0]
+        )
         for elapsed_ns, stream, row in rows:
             stamp_ns = self._start_ns + elapsed_ns
             if self.now_ns() - stamp_ns > self._stale_ns:
                 self.load.count_shed(1)
-            elif stream == "truth":
-                self._truth.publish(Estimate(stamp_ns, row, _EXACT))
+            elif stream in self._truths:
+                self._truths[stream].publish(Estimate(stamp_ns, row, _EXACT))
             elif stream == "legs" and self._legs and self._legs.get_subscription_count():
                 names = self.config.geometry.leg_names
                 self._legs.publish(legs_message(stamp_ns, names, row, self._leg_message))
-            elif stream == "imu" and self._imu.get_subscription_count():
-                self._imu.publish(imu_message(stamp_ns, self.imu_frame, row, self._imu_message))
+            elif stream in self._imus and self._imus[stream].get_subscription_count():
+                message = imu_message(stamp_ns, self.imu_frames[stream], row, self._imu_message)
+                self._imus[stream].publish(message)
+
+    def _true_samples(self, new: Simulated) -> list[Iterable[Sample]]:
+        if new.motion is None or new.log.truth is None:
+            return []
+        stamps_ns, motions = new.log.truth.stamps_ns, {"truth": new.motion}
+        if self.config.base.moving:
+            motions["base_truth"] = self._simulator.sea.at(stamps_ns / NS_PER_S)
+        return [
+            zip(stamps_ns.tolist(), repeat(name), _estimate_rows(motion))
+            for name, motion in motions.items()
+        ]
 
 
-def _truth_rows(new: Simulated) -> Iterable[Sample]:
-    """As an estimate has them: pose, velocity, and angular velocity in platform."""
-    if new.motion is None or new.log.truth is None:
-        return ()
-    to_platform = rotation.inverse(new.motion.pose.orientation)
-    rate = rotation.rotate(to_platform, new.motion.angular_velocity)
-    rows = np.hstack([new.log.truth.values, rate])
-    return zip(new.log.truth.stamps_ns.tolist(), repeat("truth"), rows)
+def _estimate_rows(motion: Motion) -> Array:
+    """The pose, the velocity, and the angular velocity along the body's own axes."""
+    pose = motion.pose
+    rate = rotation.rotate(rotation.inverse(pose.orientation), motion.angular_velocity)
+    return np.hstack([pose.position, pose.orientation, motion.velocity, rate])
 
 
 def main() -> int:

@@ -8,6 +8,8 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.as_built import BELIEVED, USUAL_SERVO_LAG
+from stewart_estimation.config.sections.imu import ImuConfig
+from stewart_estimation.config.sections.simulated_base import SimulatedBaseImuConfig
 from stewart_estimation.config.sections.simulated_faults import SimulatedImuConfig
 from stewart_estimation.config.sections.simulation import SimulationConfig
 from stewart_estimation.model.errors import ConfigError
@@ -15,10 +17,15 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.numerics.arrays import Array
 
 _DIMENSIONS = ("base_joints", "platform_joints", "leg_offset", "axes", "cranks", "rod_length")
-_IMU_KEYS = [entry.name for entry in fields(SimulatedImuConfig) if entry.default is None]
+_IMU_SECTIONS = {"imu": SimulatedImuConfig, "base_imu": SimulatedBaseImuConfig}
 _BELIEVED = {
     **{f"simulation.as_built.{name}": believed for name, believed in BELIEVED.items()},
-    **{f"simulation.imu.{name}": f"imu.{name}" for name in _IMU_KEYS},
+    **{
+        f"simulation.{imu}.{key.name}": f"{imu}.{key.name}"
+        for imu, section in _IMU_SECTIONS.items()
+        for key in fields(ImuConfig)
+        if hasattr(section, key.name)
+    },
     "simulation.drives.time_stddev": "legs.time_stddev",
 }
 
@@ -82,6 +89,6 @@ def _states_a_truth(simulation: SimulationConfig) -> bool:
     plain = SimulationConfig()
     return any(
         not np.array_equal(value, vars(getattr(plain, section))[key])
-        for section in ("as_built", "imu")
+        for section in ("as_built", *_IMU_SECTIONS)
         for key, value in vars(getattr(simulation, section)).items()
     )

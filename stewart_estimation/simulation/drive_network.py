@@ -43,7 +43,7 @@ class Encoders:
             if isinstance(self._source, DrivenMachine):
                 motors -= self._source.leg_errors(times - delay)
             elif not self._is_perfect:
-                motors -= self._following[delay].errors(then)
+                motors -= self._following[delay].errors(then, times - delay)
             if self._jitter:
                 rates = leg_rates(self._geometry, then.pose, then.velocity, then.angular_velocity)
                 draws = self._draws.normal(indices, self._lower / self._jitter)

@@ -1,11 +1,13 @@
 """What the leg sensors and the IMU read of a motion."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.config.sections.simulated_faults import DELAY_RANGE
+from stewart_estimation.config.sections.as_built import AsBuiltConfig
+from stewart_estimation.config.sections.simulated_faults import DELAY_RANGE, FaultsConfig
 from stewart_estimation.model.pose import Motion, MotionSource, Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
@@ -72,6 +74,22 @@ class LegSensors:
             rows[_during(times, start, end), _columns(leg)] = 0
         last_live = np.maximum.accumulate(rows, axis=0)
         return np.take_along_axis(np.vstack([before, readings]), last_live, axis=0)
+
+
+def with_base_imu_as_imu(config: Config) -> Config:
+    """A config whose `imu` is the base's IMU, so that one model can simulate both IMUs."""
+    simulation, true = config.simulation, config.simulation.base_imu
+    swapped = replace(
+        simulation,
+        imu=true,
+        imu_rate=true.rate or simulation.imu_rate,
+        imu_start=true.start,
+        accelerometer_bias=true.accelerometer_bias,
+        gyroscope_bias=true.gyroscope_bias,
+        faults=FaultsConfig(imu_dropouts=simulation.faults.base_imu_dropouts),
+        as_built=AsBuiltConfig(),
+    )
+    return replace(config, imu=true.applied_to(config.base_imu), simulation=swapped)
 
 
 class ImuSensor:

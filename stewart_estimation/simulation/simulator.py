@@ -16,7 +16,8 @@ from stewart_estimation.simulation.drive_network import Bus, SynchronisedDrives
 from stewart_estimation.simulation.driven import DrivenMachine, leg_commands
 from stewart_estimation.simulation.measured_poses import measured_poses
 from stewart_estimation.simulation.profiles import load_profile
-from stewart_estimation.simulation.sensors import ImuSensor
+from stewart_estimation.simulation.sea import FeltMotion, Sea
+from stewart_estimation.simulation.sensors import ImuSensor, with_base_imu_as_imu
 from stewart_estimation.simulation.tracking_error import with_tracking_error
 
 _PIECE = 4096  # samples
@@ -44,12 +45,23 @@ class Simulated:
     motion: Motion | None
 
 
+class _SampledImu:
+    def __init__(self, config: Config, felt: MotionSource, seed: np.random.SeedSequence) -> None:
+        self._sensor, self._felt = ImuSensor(config, seed), felt
+        self._clock = SampleClock(config.simulation.imu_rate, config.simulation.imu_start)
+
+    def advance(self, until_ns: int) -> Series | None:
+        if not len(stamps := self._clock.due(until_ns)):
+            return None
+        return _delivered(Series(stamps, self._sensor.read(self._felt, stamps / NS_PER_S)))
+
+
 class Simulator:
     """The sensors of one machine. Its time starts at zero."""
 
     def __init__(self, config: Config, source: MotionSource) -> None:
         simulation = config.simulation
-        leg_seed, imu_seed = np.random.SeedSequence(simulation.seed).spawn(2)
+        leg_seed, imu_seed, base_imu_seed = np.random.SeedSequence(simulation.seed).spawn(3)
         self._source = with_tracking_error(config, source)
         self._legs: Bus | SynchronisedDrives | None
         if config.legs.source == "command":
@@ -58,18 +70,21 @@ class Simulator:
             self._legs = SynchronisedDrives(config, source, leg_seed)
         else:
             self._legs = Bus(config, source, leg_seed)
-        self._imu = ImuSensor(config, imu_seed)
+        self.sea = Sea(config)
+        self._imus = {"imu": _SampledImu(config, FeltMotion(self.sea, self._source), imu_seed)}
+        if config.base.moving:
+            self._imus["base_imu"] = _SampledImu(
+                with_base_imu_as_imu(config), FeltMotion(self.sea), base_imu_seed
+            )
         self._leg_clock = SampleClock(simulation.leg_rate)
-        self._imu_clock = SampleClock(simulation.imu_rate, simulation.imu_start)
 
     def advance(self, until_ns: int) -> Simulated:
         """The samples that have reached the host since the last call.
 
         Their values do not depend on how calls divide time.
         """
-        imu = truth = motion = None
-        if len(stamps := self._imu_clock.due(until_ns)):
-            imu = _delivered(Series(stamps, self._imu.read(self._source, stamps / NS_PER_S)))
+        truth = motion = None
+        streams = {name: imu.advance(until_ns) for name, imu in self._imus.items()}
         if len(stamps := self._leg_clock.due(until_ns)):
             motion = self._source.at(stamps / NS_PER_S)
             pose = motion.pose
@@ -77,7 +92,13 @@ class Simulator:
             if isinstance(self._legs, Bus):
                 self._legs.send(stamps, motion)
         legs = _delivered(self._legs.receive(until_ns)) if self._legs else None
-        return Simulated(Log(legs=legs, imu=imu, truth=truth), motion)
+        log = Log(legs=legs, imu=streams["imu"], truth=truth, base_imu=streams.get("base_imu"))
+        return Simulated(log, motion)
+
+
+def fastest_sensor_rate(config: Config) -> float:
+    simulation = config.simulation
+    return max(simulation.leg_rate, simulation.imu_rate, simulation.base_imu.rate or 0.0)
 
 
 def _delivered(series: Series) -> Series | None:
@@ -133,7 +154,7 @@ def record(
     if not 0 < duration < math.inf:
         raise StewartError(f"the duration must be a positive number of seconds, not {duration}")
     simulation, end_ns = config.simulation, to_ns(duration)
-    fastest = max(simulation.command_rate, simulation.leg_rate, simulation.imu_rate)
+    fastest = max(simulation.command_rate, fastest_sensor_rate(config))
     if duration * fastest > _MAX_SAMPLES:
         raise StewartError(
             f"{duration:g} s at {fastest:g} Hz would not fit in memory; "

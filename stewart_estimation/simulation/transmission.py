@@ -13,6 +13,7 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.actuators import Motors
 from stewart_estimation.simulation.as_built import built_geometry, true_value
 from stewart_estimation.simulation.linkage import Linkage
+from stewart_estimation.simulation.sea import Sea
 from stewart_estimation.simulation.stepped import SteppedSignal
 
 _STILL = 1e-12  # a slower leg has only rounding errors for a direction
@@ -26,6 +27,7 @@ class Transmission:
 
     def __init__(self, config: Config) -> None:
         self.geometry, self._gravity = built_geometry(config), config.gravity
+        self._sea = Sea(config)
         self.home = leg_lengths(self.geometry, self.geometry.home_pose)
         self.half_play = true_value(config, "backlash") / 2
         self.compliance, self._centre = (true_value(config, k) for k in ("flex", "payload_centre"))
@@ -48,11 +50,12 @@ class Transmission:
         error, slope, curvature = ((waves * turning**n).real.sum(axis=1) for n in range(3))
         return error, slope, curvature
 
-    def flex(self, motion: Motion) -> Array:
+    def flex(self, motion: Motion, times: Array) -> Array:
         """How far the springs give, by Newton's and Euler's laws for a kilogram of payload."""
         turn = motion.pose.matrix
         if not self.compliance.any():
             return np.zeros((len(turn), 6))
+        motion = self._sea.felt(motion, times)
         spin, spin_up = motion.angular_velocity, motion.angular_acceleration
         arm = turn @ self._centre
         swing = np.cross(spin_up, arm) + np.cross(spin, np.cross(spin, arm))
@@ -100,7 +103,7 @@ class DrivenLegs:
             errors = np.sign(transmission.half_play) * (errors - motors[0])
         if transmission.compliance.any():
             # The load is that of the smooth motion: a payload on springs hardly follows a ripple.
-            errors += transmission.flex(self._rigid.motion(times, motors))
+            errors += transmission.flex(self._rigid.motion(times, motors), times)
         return errors
 
 
@@ -111,12 +114,12 @@ class FollowingMotors:
         self._transmission = transmission
         self._directions = np.zeros(6)  # the play starts in its middle
 
-    def errors(self, motion: Motion) -> Array:
+    def errors(self, motion: Motion, times: Array) -> Array:
         """Call it with each stretch of the motion in turn."""
         transmission = self._transmission
         coordinates = leg_lengths(transmission.geometry, motion.pose)
         play = transmission.half_play * self._last_directions(motion)
-        wanted = coordinates - transmission.flex(motion) + play
+        wanted = coordinates - transmission.flex(motion, times) + play
         motors = wanted.copy()
         for _ in range(_NEWTON_STEPS):
             error, slope, _ = transmission.screw(motors)

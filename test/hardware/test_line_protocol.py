@@ -46,6 +46,24 @@ def test_legs_and_imu_may_share_a_line_with_labels_and_columns_to_skip():
     assert [(stamp, stream) for stamp, stream, _ in samples] == [(7, "legs"), (7, "imu")]
 
 
+def test_the_bases_imu_has_columns_units_and_axes_of_its_own():
+    report = "B,{base_ax},{base_ay},{base_az},{base_gx},{base_gy},{base_gz}"
+    config = SERIAL.updated(
+        {
+            "base.moving": True,
+            "hardware.lines.reports": [*SERIAL.hardware.lines.reports, report],
+            "hardware.base_accelerometer_scale": 1.0,
+            "hardware.base_imu_axes": "y -x z",
+        }
+    )
+    ((_, stream, row),) = protocol(config).read("B,0.5,0,9.8,90,180,0", S)
+    assert stream == "base_imu" and config.hardware.relays("base_imu")
+    assert_allclose(row, [0, -0.5, 9.8, np.pi, -np.pi / 2, 0], atol=1e-6)
+    lines = [line for _, line in LineDevice(config, SimulatedMachine(config)).advance(S // 20)]
+    ((_, _, row),) = protocol(config).read([line for line in lines if line[0] == "B"][-1], S)
+    assert_allclose(row, [0, 0, 9.80665, 0, 0, 0], atol=0.01)
+
+
 def test_a_hung_devices_last_line_is_no_new_reading():
     reader = protocol(UDP)
     samples = [reader.read(f"D{1 + n % 6} 17 100000", S + n * S // 10) for n in range(60)]

@@ -151,9 +151,10 @@ def test_ros2_control_is_read_and_commanded_in_its_own_names_and_order(ros, tmp_
         assert not commands and not enable(ros).success
 
 
-def test_a_joint_trajectory_controller_is_driven(ros, tmp_path):
+def test_a_joint_trajectory_controller_is_driven_and_the_bases_imu_is_relayed(ros, tmp_path):
     topic = {"hardware.ros2_control.commands": "joint_trajectory_controller/joint_trajectory"}
-    config = worked_config("ros2_control").updated({**PATIENT, **SLOW, **ENABLED, **topic})
+    deck = {"base.moving": True, "hardware.ros2_control.base_imu": "deck/imu"}
+    config = worked_config("ros2_control").updated({**PATIENT, **SLOW, **ENABLED, **topic, **deck})
     (tmp_path / "config.yaml").write_text(format_config(config))
     wanted = 0.15 + np.arange(6) / 500
     with device_command(tmp_path / "config.yaml"):
@@ -168,6 +169,10 @@ def test_a_joint_trajectory_controller_is_driven(ros, tmp_path):
             wanted,
             lambda: legs and np.allclose(legs[-1].position, wanted, atol=1e-4),
         )
+        on_deck = ros.collect(Imu, "base_imu/data_raw")
+        sample = ros.wait_for(lambda: on_deck)[-1]
+        assert sample.header.frame_id == "base_imu_link"
+        assert sample.linear_acceleration.z == pytest.approx(9.81, abs=0.05)
 
 
 def test_six_drifting_drives_through_the_running_bridge(ros, tmp_path):

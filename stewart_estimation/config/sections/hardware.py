@@ -22,6 +22,7 @@ class Ros2ControlConfig(Section):
     imu: str = parameter(
         str, "", "Any Imu topic, such as imu_sensor_broadcaster/imu. Empty: there is none to relay."
     )
+    base_imu: str = parameter(str, "", "The same, for the IMU on a moving base.")
     commands: str = parameter(
         str,
         "forward_position_controller/commands",
@@ -103,8 +104,9 @@ class LinesConfig(Section):
         str,
         ("{leg_1},{leg_2},{leg_3},{leg_4},{leg_5},{leg_6}",),
         "Each kind of line that the device sends, written out with its prefix and separators, and "
-        "its columns in braces: leg_1 to leg_6, ax, ay, az, gx, gy, gz, time, drive with leg, "
-        "checksum, and _ for one to skip.",
+        "its columns in braces: leg_1 to leg_6, ax, ay, az, gx, gy, gz, base_ax to "
+        "base_gz for the IMU on a moving base, time, drive with leg, checksum, and _ for one to "
+        "skip.",
         shape=(-1,),
     )
     command: str = parameter(
@@ -208,23 +210,27 @@ class HardwareConfig(Section):
         "x y z",
         'The device\'s axes that are x, y and z of imu_link: "x -y -z" turns z down into z up.',
     )
+    base_accelerometer_scale: float | None = parameter(
+        float, None, "For the IMU on a moving base. Default: accelerometer_scale.", unit="m/s²"
+    )
+    base_gyroscope_scale: float | None = parameter(
+        float, None, "For the IMU on a moving base. Default: gyroscope_scale.", unit="rad/s"
+    )
+    base_imu_axes: str | None = parameter(
+        str, None, "For the IMU on a moving base. Default: imu_axes."
+    )
     ros2_control: Ros2ControlConfig = subsection(Ros2ControlConfig)
     serial: SerialConfig = subsection(SerialConfig)
     udp: UdpConfig = subsection(UdpConfig)
     lines: LinesConfig = subsection(LinesConfig)
 
     def _check(self) -> None:
-        for key in ("leg_scale", "accelerometer_scale", "gyroscope_scale"):
-            if not np.all(getattr(self, key)):
+        for key, value in vars(self).items():
+            if key.endswith("_scale") and value is not None and not np.all(value):
                 raise ConfigError(f"{key} must not be zero")
-        words = self.imu_axes.replace(",", " ").split()
-        if sorted(word.removeprefix("-") for word in words) != list(_AXES):
-            raise ConfigError(f'imu_axes must name each axis once, like "y -x z", not {words}')
-        if np.linalg.det(self.device_to_imu) < 0:
-            raise ConfigError(
-                f'imu_axes "{self.imu_axes}" is a mirror image, which no mounting gives; flip or '
-                "swap one more axis, or give a left-handed sensor negative scales"
-            )
+        for key in ("imu_axes", "base_imu_axes"):
+            if (axes := getattr(self, key)) is not None:
+                _check_axes(key, axes)
 
     def required_backend(self) -> str:
         if self.backend is None:
@@ -236,15 +242,39 @@ class HardwareConfig(Section):
 
     @property
     def relays_imu(self) -> bool:
-        """Whether the bridge gives `imu/data_raw`."""
+        """Whether the bridge publishes `imu/data_raw`."""
+        return self.relays("imu")
+
+    def relays(self, imu: str) -> bool:
+        """Whether the bridge publishes the stream "imu" or "base_imu"."""
         if self.backend == "ros2_control":
-            return bool(self.ros2_control.imu)
-        return any("{ax}" in report for report in self.lines.reports)
+            return bool(getattr(self.ros2_control, imu))
+        column = "{base_ax}" if imu == "base_imu" else "{ax}"
+        return any(column in report for report in self.lines.reports)
 
     @property
     def device_to_imu(self) -> Array:
         """The rotation that `imu_axes` describes."""
-        matrix = np.zeros((3, 3))
-        for row, word in enumerate(self.imu_axes.replace(",", " ").split()):
-            matrix[row, _AXES[word[-1]]] = -1.0 if word[0] == "-" else 1.0
-        return matrix
+        return _rotation_of(self.imu_axes)
+
+    @property
+    def device_to_base_imu(self) -> Array:
+        return _rotation_of(self.base_imu_axes or self.imu_axes)
+
+
+def _rotation_of(axes: str) -> Array:
+    matrix = np.zeros((3, 3))
+    for row, word in enumerate(axes.replace(",", " ").split()):
+        matrix[row, _AXES[word[-1]]] = -1.0 if word[0] == "-" else 1.0
+    return matrix
+
+
+def _check_axes(key: str, axes: str) -> None:
+    words = axes.replace(",", " ").split()
+    if sorted(word.removeprefix("-") for word in words) != list(_AXES):
+        raise ConfigError(f'{key} must name each axis once, like "y -x z", not {words}')
+    if np.linalg.det(_rotation_of(axes)) < 0:
+        raise ConfigError(
+            f'{key} "{axes}" is a mirror image, which no mounting gives; flip or swap one more '
+            "axis, or give a left-handed sensor negative scales"
+        )

@@ -13,16 +13,16 @@ from stewart_estimation.numerics.arrays import Array
 DELAY_RANGE = (-0.1, 0.2)
 
 
-def _true(name: str, unit: str, size: int = 3, **options: Any) -> Any:
-    description = f"The true imu.{name}. Unset, the config's value is the true one."
+def true_imu_key(name: str, unit: str, size: int = 3, **options: Any) -> Any:
+    description = f"The IMU's true {name}. Unset, the config's value is the true one."
     return parameter(float, None, description, unit=unit, shape=(size,), **options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SimulatedImuConfig(Section):
-    position: Array | None = _true("position", "m")
-    rpy: Array | None = _true("rpy", "rad")
-    delay: Array | None = _true(
+    position: Array | None = true_imu_key("position", "m")
+    rpy: Array | None = true_imu_key("rpy", "rad")
+    delay: Array | None = true_imu_key(
         "delay", "s", 6, one_for_all=True, at_least=DELAY_RANGE[0], at_most=DELAY_RANGE[1]
     )
     delay_drift: float = parameter(
@@ -36,16 +36,16 @@ class SimulatedImuConfig(Section):
     noise_factor: float = parameter(
         float, 1.0, "Multiplies the white noise.", at_least=0.0, at_most=1e6
     )
-    accelerometer_noise_density: Array | None = _true(
+    accelerometer_noise_density: Array | None = true_imu_key(
         "accelerometer_noise_density", "m/s²/√Hz", one_for_all=True, above=0.0, at_most=100.0
     )
-    gyroscope_noise_density: Array | None = _true(
+    gyroscope_noise_density: Array | None = true_imu_key(
         "gyroscope_noise_density", "rad/s/√Hz", one_for_all=True, above=0.0, at_most=100.0
     )
-    accelerometer_random_walk: Array | None = _true(
+    accelerometer_random_walk: Array | None = true_imu_key(
         "accelerometer_random_walk", "m/s³/√Hz", one_for_all=True, at_least=0.0, at_most=100.0
     )
-    gyroscope_random_walk: Array | None = _true(
+    gyroscope_random_walk: Array | None = true_imu_key(
         "gyroscope_random_walk", "rad/s²/√Hz", one_for_all=True, at_least=0.0, at_most=100.0
     )
 
@@ -63,6 +63,7 @@ _GROUPS = {
     "leg_missing": ("leg", "start", "end"),
     "leg_noise_bursts": ("start", "end", "factor"),
     "imu_dropouts": ("start", "end"),
+    "base_imu_dropouts": ("start", "end"),
     "servo_stalls": ("leg", "start", "end"),
 }
 
@@ -88,6 +89,7 @@ class FaultsConfig(Section):
     leg_missing: Array = _events("leg_missing", "the leg gives no readings")
     leg_noise_bursts: Array = _events("leg_noise_bursts", "every leg's noise is multiplied")
     imu_dropouts: Array = _events("imu_dropouts", "the IMU gives no samples")
+    base_imu_dropouts: Array = _events("base_imu_dropouts", "the base's IMU gives no samples")
     servo_stalls: Array = _events(
         "servo_stalls", "with legs.source command, the servo stands still"
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from stewart_estimation.config.schema import Section, parameter, subsection
 from stewart_estimation.config.sections.as_built import AsBuiltConfig
+from stewart_estimation.config.sections.simulated_base import SeaConfig, SimulatedBaseImuConfig
 from stewart_estimation.config.sections.simulated_drives import DrivesConfig
 from stewart_estimation.config.sections.simulated_faults import FaultsConfig, SimulatedImuConfig
 from stewart_estimation.config.sections.simulated_vision import SimulatedVisionConfig
@@ -60,6 +61,8 @@ class SimulationConfig(Section):
         float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="rad/s", shape=(3,)
     )
     imu: SimulatedImuConfig = subsection(SimulatedImuConfig)
+    sea: SeaConfig = subsection(SeaConfig)
+    base_imu: SimulatedBaseImuConfig = subsection(SimulatedBaseImuConfig)
     faults: FaultsConfig = subsection(FaultsConfig)
     actuator: ActuatorConfig = subsection(ActuatorConfig)
     as_built: AsBuiltConfig = subsection(AsBuiltConfig)
