@@ -93,8 +93,8 @@ class Estimator(ABC):
         """What is wrong now, and the figures that `/diagnostics` shows."""
         self._unwatched = 0
         # Readings that have lost their zero can look like any mistake of set-up.
-        findings = [] if self._intake.continuity.has_lost_zero else self._screen.findings
-        return Status(findings + self._intake.findings()) + self._timeline.status() + self._status()
+        screen = Status() if self._intake.continuity.has_lost_zero else self._screen.status()
+        return screen + Status(self._intake.findings()) + self._timeline.status() + self._status()
 
     def imu_at(self, stamp_ns: int) -> Array | None:
         """The IMU's six values, as the estimator got them, for the stamp of a recent estimate."""
@@ -143,7 +143,7 @@ class Estimator(ABC):
         yield from self.flush()
 
     def _begin_history(self) -> None:
-        self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart)
+        self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart, self._status)
         self._gatherer = LegGatherer(to_ns(max(self.config.inputs.max_wait, 0.1)))
         self._restart()
 
@@ -214,12 +214,12 @@ class Estimator(ABC):
         elif "legs" in samples:
             gatherer.clear()
         screen.recent.append((stamp_ns, judged))
-        if not screen.needs(stamp_ns, judged):
+        if stamp_ns < screen.due_ns:
             return self._process(stamp_ns, samples)
         admitted = screen.admit(stamp_ns, judged)
         usable = samples if admitted is judged else {name: samples[name] for name in admitted}
         estimate = self._process(stamp_ns, usable) if usable else None
-        return estimate if screen.review(stamp_ns, judged, estimate) else None
+        return estimate if screen.review(stamp_ns, "legs" in judged, estimate) else None
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
         """Take a sample of a stream that no estimate waits for."""

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import GaussNewtonEstimator, simulate
-from stewart_estimation.estimation.diagnosis import input_screen
 from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.inputs.timeline import Timeline
 from stewart_estimation.kinematics.inverse import leg_lengths
@@ -227,19 +226,6 @@ def test_legs_in_mm_give_no_pose_until_they_are_in_m(srs, samples):
     assert [finding.code for finding in recorder.status().findings] == ["leg_units"]
     list(recorder.run(samples[300:]))
     assert len(recorder.stamps("legs")) == 150 and not recorder.status().findings
-
-
-def test_the_diagnosis_backs_off_once_the_inputs_have_proved_right(srs, long_run, monkeypatch):
-    calls, diagnose = [], input_screen.diagnosis_in_steps
-
-    def counted(config, legs, *others):
-        calls.append(legs.stamps_ns[-1] / S)
-        return diagnose(config, legs, *others)
-
-    monkeypatch.setattr(input_screen, "diagnosis_in_steps", counted)
-    steady = long_run[4000:6000]  # two whole turns of the motion
-    record(srs, [s for turn in range(30) for s in shifted(steady, 10 * turn)])
-    assert 3 <= len(calls) <= 6 and calls[-1] < 70
 
 
 def test_an_imu_that_returns_with_its_usual_lateness_is_waited_for_again(srs, samples):

@@ -59,7 +59,7 @@ class FadingOut:
 @pytest.mark.parametrize(
     ("config", "stream", "factors", "words", "culprit"),
     [
-        (load_config(), "imu", [1, -1, 1, -1, 1, -1], "left-handed", "legs"),
+        (load_config(), "imu", [1, -1, 1, -1, 1, -1], "left-handed", "imu"),  # or mirrored legs
         (load_config(), "imu", [1, 1, 1, 1, 1, -1], "gz is reversed", "imu"),
         (CRANKS, "legs", 180 / np.pi, "legs=deg", "legs"),
         (CRANKS, "legs", [1, 1, -1, 1, 1, 1], "leg_3 is reversed", "legs"),

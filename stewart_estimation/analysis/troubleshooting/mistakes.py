@@ -54,6 +54,22 @@ ROWS = {
         "The legs count from another zero than `geometry.leg_offset`.",
         "Set the line that the message gives. If several are listed, measure one leg.",
     ),
+    "leg_slip": (
+        "The IMU's tilt has moved away from the legs', faster than a bias drifts.",
+        "Check the coupling of the leg that is named, and home it. A base that tilts looks alike.",
+    ),
+    "home_side": (
+        "The platform is on the other side of its base, as when it hangs.",
+        "Set `geometry.home` as the message gives it.",
+    ),
+    "crank_heading": (
+        "The cranks point another way than the config says.",
+        "Set `geometry.crank_heading` as the message gives it.",
+    ),
+    "imu_unsigned": (
+        "The IMU's signed counts were read as unsigned.",
+        "Have the driver read them as signed numbers.",
+    ),
     "legs_swapped": (
         "The legs come in another order.",
         "Set `geometry.leg_names` as given, unless the message lists another cause that fits too.",

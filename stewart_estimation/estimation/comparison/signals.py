@@ -12,9 +12,9 @@ _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 
 def filtered(values: Array, weights: Array) -> Array:
     """Each row becomes the weighted sum of those around it. The first and last rows go on."""
-    reach, flat = len(weights) // 2, values.reshape(len(values), -1)
-    padded = np.pad(flat.T, ((0, 0), (reach, reach)), mode="edge")
-    return np.array([np.correlate(column, weights) for column in padded]).T.reshape(values.shape)
+    reach, count = len(weights) // 2, len(values)
+    padded = values.reshape(count, -1)[np.clip(np.arange(-reach, count + reach), 0, count - 1)]
+    return np.array([np.correlate(column, weights) for column in padded.T]).T.reshape(values.shape)
 
 
 def derivative(values: Array, step: float) -> Array:
@@ -49,14 +49,16 @@ def eroded(usable: Array, reach: int) -> Array:
 
 
 def averaged(times: Array, values: Array, grid: Array, step: float) -> Array:
-    """One channel's mean over each step of the grid, so that vibration does not alias."""
+    """Each column's mean over each step of the grid, so that vibration does not alias."""
     level = values[0]
     spans, values = np.diff(times), values - level
-    areas = np.append(0.0, np.cumsum(spans * (values[1:] + values[:-1]) / 2))
+    areas = np.zeros_like(values)
+    areas[1:] = np.cumsum(spans[:, None] * (values[1:] + values[:-1]) / 2, axis=0)
     edges = np.append(grid - step / 2, grid[-1] + step / 2)
     before = np.clip(np.searchsorted(times, edges) - 1, 0, len(times) - 1)
-    partial = (edges - times[before]) * (values[before] + np.interp(edges, times, values)) / 2
-    means = np.diff(areas[before] + partial) / step
+    at_edges = np.column_stack([np.interp(edges, times, column) for column in values.T])
+    partial = (edges - times[before])[:, None] * (values[before] + at_edges) / 2
+    means = np.diff(areas[before] + partial, axis=0) / step
     # The straight lines and the mean both round off peaks, by as much as a leg's flex might.
     rounding = np.median(spans) ** 2 / 12 + step**2 / 24
     return level + means - rounding / step**2 * filtered(means, np.array([1.0, -2.0, 1.0]))

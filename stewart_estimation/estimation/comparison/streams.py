@@ -20,7 +20,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _LONGEST_GAP = 0.13  # s that are interpolated, so that legs at 10 Hz count as unbroken
 _WILD = 1e12  # no sensor reads this in any unit, and powers of much more overflow
-_ANCHOR_TIME = 1.0  # s between the poses that are solved in turn, to hold the assembly mode
+_ANCHOR_TIME = 2.0  # s between the poses that are solved in turn, to hold the assembly mode
 _FAILURES = 3  # anchors more than those solved, after which the rest is not tried
 
 
@@ -76,10 +76,11 @@ def on_grid(
     columns, covered = [], np.ones(len(grid), dtype=bool)
     for series in (legs, imu):
         order = np.argsort(series.stamps_ns, kind="stable")
-        seconds = series.seconds(start_ns)[order]
-        for channel in series.values[order].T:
-            known = np.abs(channel) < _WILD
-            times, values = seconds[known], channel[known]
+        seconds, table = series.seconds(start_ns)[order], series.values[order]
+        is_whole = (np.abs(table) < _WILD).all()
+        for channels in [table] if is_whole else np.hsplit(table, 6):
+            known = np.abs(channels[:, 0]) < _WILD
+            times, values = seconds[known], channels[known]
             if is_held and series is legs and len(times):
                 times, values = _held(times, values, grid, step)
             if min(len(times), len(grid)) < 2:

@@ -18,6 +18,8 @@ _TURN_THE_IMU = (
 _KINDS = {
     "leg_units": ("another unit of the legs", _MOVE_A_LEG),
     "leg_offset": ("another zero of the legs", "measure one leg, and compare with its reading"),
+    "home_side": ("a hanging platform", "look at which side of its base the platform is on"),
+    "crank_heading": ("cranks that point another way", "look at where the level cranks point"),
     "legs_swapped": ("the legs in another order", _MOVE_A_LEG),
     "legs_reversed": ("reversed legs", _MOVE_A_LEG),
     "accelerometer_units": ("another scale of the accelerometer", _TURN_THE_IMU),
@@ -36,12 +38,12 @@ class Mistake:
     cause: str
     cure: str
     level: Level = Level.ERROR
-    count: int = 1  # of slips that it takes
+    count: float = 1  # of slips that it takes; less for a choice that the config only guesses
     is_catch_all: bool = False  # it would fit much, so a definite mistake that fits goes first
 
     @property
     def is_of_legs(self) -> bool:
-        return self.code.startswith("leg")
+        return self.code.startswith(("leg", "home", "crank"))
 
 
 # Mistakes that together account for the data.

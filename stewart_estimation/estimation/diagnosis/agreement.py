@@ -1,6 +1,7 @@
-"""How well a sensor agrees with the legs, once what calibration would mend is set aside.
+"""How well each sensor of the IMU agrees with the legs, given what a healthy machine may do.
 
-That is a bias, a small delay of each channel, and a small error of gain or alignment.
+A healthy IMU has a bias, drift, a small delay on each channel, and small errors of gain and
+alignment. Healthy legs have noise and backlash. None of that counts as a misfit.
 """
 
 from dataclasses import dataclass
@@ -8,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from stewart_estimation.estimation.diagnosis.window import STEP, Expected
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected, middle
 from stewart_estimation.numerics.arrays import Array
 
 ACCELEROMETER, GYROSCOPE = 0, 1
 # A misfit is the unexplained share of the signal; for a turned IMU, about the angle in rad.
 AGREES = 0.12
-_SLIGHT = {"sensor": 0.05, "command": 0.25}  # error of gain or alignment; a servo's lag droops
+SLIGHT = {"sensor": 0.05, "command": 0.25}  # error of gain or alignment; a servo's lag droops
 _LEAST_SIGNAL = (0.02, 0.001)  # m/s² and rad/s: less is lost in drift, backlash and flex
-_USUAL_BIAS, _LARGEST_BIAS = (1.0, 0.2), (2.0, 0.4)  # the first costs nothing, the second AGREES
+_USUAL_BIAS, LARGEST_BIAS = (1.0, 0.2), (2.0, 0.4)  # their misfits are 0 and AGREES
 _QUANTILE = 0.6  # so that a sensor fault in a third of the time goes unheard
 _NOISE_MARGIN = 1.5
 _MOST_ROWS = 200
@@ -29,13 +30,8 @@ def size(values: Array) -> float:
     return float(np.sqrt(np.partition(lengths, index)[index]))
 
 
-def _middle(values: Array) -> Array:
-    """Each column's median, without the overhead of np.median."""
-    return np.sort(values, axis=0)[len(values) // 2]
-
-
 def varying(values: Array) -> Array:
-    return values - _middle(values)
+    return values - middle(values)
 
 
 def channels_of(sensor: int) -> Array:
@@ -51,7 +47,7 @@ class Agreement:
     signal: float  # with the floor
     bias: Array
     delays: Array  # s, of each channel
-    residual: Array  # (rows, 3), with the delays undone to the nearest step and no more
+    residual: Array  # (rows, 3), with the bias and the delays undone
 
     @property
     def misfit(self) -> float:
@@ -68,7 +64,8 @@ class Pairing:
     @cached_property
     def rows(self) -> Array:
         """Only some, as the low-pass has made neighbours alike."""
-        rows, usable = np.flatnonzero(self.expected.rows), self.expected.window.rows
+        window = self.expected.window
+        rows, usable = np.flatnonzero(self.expected.rows & window.moving), window.rows
         rows = rows[:: 2 + len(rows) // _MOST_ROWS]
         rows = rows[(rows + self.lag >= 0) & (rows + self.lag < len(usable))]
         return rows[usable[rows + self.lag]]
@@ -83,7 +80,9 @@ class Pairing:
 
     @cached_property
     def delayed(self) -> Array:
-        return self.expected.window.delayed[:, self.rows + self.lag]
+        """(delays, rows, 6): what was measured that much later than each row."""
+        window = self.expected.window
+        return window.measured.take(self.rows + self.lag + window.delays[:, None], 0, mode="clip")
 
     @cached_property
     def floors(self) -> Array:
@@ -104,18 +103,18 @@ class Pairing:
         errors = delayed - implied
         best = np.abs(errors - errors.mean(axis=1, keepdims=True)).sum(axis=1).argmin(axis=0)
         residual, swing = errors[best, :, np.arange(3)].T, varying(implied)
-        bias = _middle(residual)
+        bias = middle(residual)
         residual = residual - bias
 
         nearby = np.clip(best[:, None] + [-1, 1], 0, len(delayed) - 1)
         slopes = (delayed[nearby[:, 1], :, range(3)] - delayed[nearby[:, 0], :, range(3)]).T
-        slopes = (slopes - slopes.mean(axis=0)) / np.diff(window.delays[nearby])[:, 0]
+        slopes = (slopes - slopes.mean(axis=0)) / (STEP * np.diff(nearby)[:, 0])
         finer = -np.sum(slopes * residual, axis=0) / (np.sum(slopes**2, axis=0) + 1e-300)
         finer = np.clip(finer, -STEP / 2, STEP / 2)
         left = residual + finer * slopes
-        gram, slight = swing.T @ swing, _SLIGHT[window.config.legs.source]
+        gram, slight = swing.T @ swing, SLIGHT[window.config.legs.source]
         gains = np.linalg.solve(gram + (1e-3 * gram.trace() + 1e-300) * np.eye(3), swing.T @ left)
-        bounds = np.where(np.eye(3), slight, _SLIGHT["sensor"])
+        bounds = np.where(np.eye(3), slight, SLIGHT["sensor"])
         unexplained = min(size(left), size(left - swing @ np.clip(gains, -bounds, bounds)))
 
         imu_noise = float(np.linalg.norm(window.imu_noise[channels] * factors))
@@ -123,9 +122,10 @@ class Pairing:
         measured = size(varying(self.measured[:, channels] * factors))
         signal = max(measured, size(swing)) + self.floors[sensor] + 3 * imu_noise
         of_motion = np.sqrt(max(unexplained**2 - noise**2, 0.0)) / signal
-        usual, largest = _USUAL_BIAS[sensor], _LARGEST_BIAS[sensor]
+        usual, largest = _USUAL_BIAS[sensor], LARGEST_BIAS[sensor]
         of_level = AGREES * max(float(np.linalg.norm(bias)) - usual, 0.0) / (largest - usual)
-        return Agreement(of_motion, of_level, signal, bias, window.delays[best] + finer, residual)
+        delays = STEP * window.delays[best] + finer
+        return Agreement(of_motion, of_level, signal, bias, delays, left)
 
     def delay(self, agreements: list[Agreement]) -> float:
         """In s beyond `lag`, with each channel counting by how much it moves."""
@@ -136,7 +136,7 @@ class Pairing:
 
     def misfit(self, agreements: list[Agreement]) -> float:
         """In slow motion, a delay beyond those tried leaves little; but it is no agreement."""
-        worst, delays = max(a.misfit for a in agreements), self.expected.window.delays
+        worst, delays = max(a.misfit for a in agreements), STEP * self.expected.window.delays
         is_beyond = not delays[0] < self.delay(agreements) < delays[-1]
         return max(worst, AGREES) if is_beyond and self.is_excited.any() else worst
 

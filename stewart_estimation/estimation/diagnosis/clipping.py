@@ -2,71 +2,58 @@
 
 import numpy as np
 
+from stewart_estimation.estimation.diagnosis.agreement import Pairing
 from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
-_LEAST_RUN = 3  # samples
+# The narrowest ranges that IMUs are sold with are about 1.5 g and 60 °/s.
+_NARROWEST_RANGE = np.repeat([14.0, 1.0], 3)
 _COUNTS = 4.5  # a coarse sensor also rests at a peak, but it gets there a count at a time
-_PILE = 8  # and it spends nearly as long at the level beside it
-_SWING = 0.5  # a limit is at least this share of the channel's largest magnitude
+_PILE = 8  # and it spends nearly as long at the level beside the peak
 
 
-def _has_repeats(values: Array) -> bool:
-    return bool(np.count_nonzero(values[1:] == values[:-1]))
-
-
-def clipped(values: Array) -> Array:
-    """Which readings of (n, 6) sit on a flat extreme, while the other channels go on."""
-    mask = np.zeros(values.shape, dtype=bool)
-    if len(values) <= _LEAST_RUN or not _has_repeats(values):
-        return mask
-    steps = values[1:] - values[:-1]
+def flat_extremes(values: Array) -> dict[int, float]:
+    """By channel, the size of a highest or lowest value that is held while the others go on."""
+    limits, steps = {}, np.diff(values, axis=0)
     repeats = (steps == 0) & steps.any(axis=1, keepdims=True)
-    for channel in np.flatnonzero((repeats[1:] & repeats[:-1]).any(axis=0)):
-        column = values[:, channel]
-        levels, counts = np.unique(column, return_counts=True)
-        if len(levels) < 2 * _COUNTS:
-            continue
-        resolution = np.diff(levels).min()
-        for end, beside in ((0, 1), (-1, -2)):
-            at_limit = column == (limit := levels[end])
-            flat = repeats[:, channel] & at_limit[1:]
-            if abs(limit) < _SWING * np.abs(levels).max() or not (flat[1:] & flat[:-1]).any():
-                continue
-            entry = np.median(np.abs(steps[at_limit[1:] != at_limit[:-1], channel]))
-            is_cut_off = entry > _COUNTS * resolution or counts[end] >= _PILE * counts[beside]
-            if is_cut_off and entry < _SWING * abs(limit):  # garbage leaps to its value
-                mask[:, channel] |= at_limit
-    return mask
+    for extremes in (values.min(axis=0), values.max(axis=0)):
+        at_limit = values == extremes
+        flat = repeats & at_limit[1:]
+        for channel in np.flatnonzero((flat[1:] & flat[:-1]).any(axis=0)).tolist():
+            limit, is_at = abs(extremes[channel]), at_limit[:, channel]
+            gaps, counts = np.unique(
+                abs(values[:, channel] - extremes[channel]), return_counts=True
+            )
+            if len(gaps) > 2 * _COUNTS:
+                entry = np.median(np.abs(steps[is_at[1:] != is_at[:-1], channel]))
+                is_cut_off = entry > _COUNTS * np.diff(gaps).min() or counts[0] >= _PILE * counts[1]
+                if is_cut_off and entry < limit / 2:  # garbage leaps to its value
+                    limits[channel] = float(limit)
+    return limits
 
 
-class Clipping:
-    """The limits seen so far. Gentle motion does not widen a range; only a larger reading does."""
+def clipping_limits(values: Array, pairing: Pairing | None) -> tuple[dict[int, float], bool]:
+    """The flat extremes that are the end of a range, and whether that cuts off the legs' motion.
 
-    def __init__(self) -> None:
-        self._limits: dict[int, float] = {}
+    A quiet sensor is flat at rest too. So the legs must go further, or the value be a usual range.
+    """
+    limits, is_cut = flat_extremes(values), np.zeros(6, bool)
+    if limits and pairing:
+        implied, measured = (np.ptp(v, axis=0) for v in (pairing.implied, pairing.measured))
+        is_cut = implied > 1.1 * measured + np.repeat(pairing.floors + pairing.expected.play, 3)
+    limits = {c: limit for c, limit in limits.items() if is_cut[c] or limit > _NARROWEST_RANGE[c]}
+    return limits, bool(is_cut[list(limits)].any())
 
-    def add(self, values: Array) -> None:
-        if not (self._limits or _has_repeats(values)):
-            return
-        values = values[np.isfinite(values).all(axis=1)]
-        for channel, limit in list(self._limits.items()):
-            if np.sum(np.abs(values[:, channel]) > 1.5 * limit) >= _LEAST_RUN:
-                del self._limits[channel]
-        mask = clipped(values)
-        for channel in np.flatnonzero(mask.any(axis=0)).tolist():
-            self._limits[channel] = float(np.abs(values[mask[:, channel], channel]).max())
 
-    def findings(self) -> list[Finding]:
-        findings = []
-        for first, sensor, unit in ((0, "accelerometer", "m/s²"), (3, "gyroscope", "rad/s")):
-            limits = {c: limit for c, limit in sorted(self._limits.items()) if 0 <= c - first < 3}
-            if limits:
-                names = ", ".join(STREAM_COLUMNS["imu"][channel] for channel in limits)
-                message = (
-                    f"the {sensor} clips: {names} saturates at {max(limits.values()):.3g} {unit}; "
-                    "choose a wider range in its driver"
-                )
-                findings.append(Finding(Level.WARN, f"{sensor}_clipping", message))
-        return findings
+def clipping_findings(limits: dict[int, float]) -> list[Finding]:
+    findings = []
+    for first, sensor, unit in ((0, "accelerometer", "m/s²"), (3, "gyroscope", "rad/s")):
+        if own := [channel for channel in sorted(limits) if 0 <= channel - first < 3]:
+            names = ", ".join(STREAM_COLUMNS["imu"][channel] for channel in own)
+            message = (
+                f"the {sensor} clips: {names} saturates at {max(limits[c] for c in own):.3g} "
+                f"{unit}, so faster motion is not measured; choose a wider range in its driver"
+            )
+            findings.append(Finding(Level.WARN, f"{sensor}_clipping", message))
+    return findings

@@ -14,6 +14,7 @@ from stewart_estimation.estimation.diagnosis.agreement import (
     ACCELEROMETER,
     AGREES,
     GYROSCOPE,
+    LARGEST_BIAS,
     Agreement,
     Pairing,
     best_lag,
@@ -23,7 +24,6 @@ from stewart_estimation.estimation.diagnosis.agreement import (
 )
 from stewart_estimation.estimation.diagnosis.imu_axes import (
     angle_between,
-    levelled,
     squared_up,
     turn_between,
 )
@@ -34,7 +34,7 @@ from stewart_estimation.numerics.arrays import Array
 _LEAST_TURN = 0.1  # rad; less is for calibration
 _LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # likewise
 _NEAR_FACTOR = {"sensor": 0.06, "command": 0.3}  # servos move less than they are told
-_NEAR_FACTOR_AT_REST = 0.2  # a bias spoils the size of gravity
+_NEAR_AT_REST = 0.2  # a bias spoils the size of gravity
 _EXACT = 0.02  # a misfit that no further mistake is needed for
 # What each sensor's sign is taken to be in a fit of the mounting; 0 leaves that sensor out.
 _SIGNS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (0, 1))
@@ -63,23 +63,16 @@ class _SensorFit:
 @dataclass(frozen=True)
 class _Scope:
     limit: float  # of the misfit
-    is_plain: bool  # the data are too poor for any but the usual mistakes
     has_room: bool  # for one more mistake
 
 
-def fit_imu(
-    expected: Expected, limit: float, is_brief: bool, most: float
-) -> Iterator[list[ImuFit]]:
-    """The cures whose misfit is below `limit`, a few at a time, with `most` mistakes or so.
-
-    In a brief window nearly anything fits, so only gross and usual mistakes are tried.
-    """
+def fit_imu(expected: Expected, limit: float, most: float) -> Iterator[list[ImuFit]]:
+    """The cures whose misfit is below `limit`, a few at a time, with `most` mistakes or so."""
     config, order = expected.window.config, _sensor_order(expected)
-    for pairing in _pairings(expected, order, is_brief or most < 1):
+    for pairing in _pairings(expected, order) if most >= 1 else [Pairing(expected)]:
         spare = most - bool(pairing.lag)
-        is_plain = is_brief or not pairing.is_excited.any()
-        for turn in _turns(pairing, order, is_plain) if spare >= 1 else [None]:
-            scope = _Scope(limit, is_plain, spare >= 2 or (spare >= 1 and _is_signs(turn)))
+        for turn in _turns(pairing, order) if spare >= 1 else [None]:
+            scope = _Scope(limit, spare >= 2 or (spare >= 1 and _is_signs(turn)))
             implied = pairing.implied @ np.kron(np.eye(2), np.eye(3) if turn is None else turn)
             rates = _fit_sensor(pairing, GYROSCOPE, implied[:, 3:], order[3:], scope)
             forces = _fit_force(pairing, turn, order[:3], scope) if rates else []
@@ -103,41 +96,36 @@ def _sensor_order(expected: Expected) -> Array:
     return np.roll(np.arange(6), 3) if abs(second - 1) < 0.2 and first < 0.04 else np.arange(6)
 
 
-def _pairings(expected: Expected, order: Array, is_brief: bool) -> Iterator[Pairing]:
+def _pairings(expected: Expected, order: Array) -> Iterator[Pairing]:
     stated, window = Pairing(expected), expected.window
     yield stated
-    if is_brief or not stated.is_excited.any():
-        return
     sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited).tolist()]
     pairs = [(expected.values[:, c], window.measured[:, order[c]]) for c in sensors]
     tried: list[int] = []
     for lag in (best_lag(pairs, expected.rows, is_free) for is_free in (False, True)):
-        is_left_to_calibration = window.delays[0] <= lag * STEP <= window.delays[-1]
+        is_left_to_calibration = window.delays[0] <= lag <= window.delays[-1]
         if not is_left_to_calibration and all(abs(lag - other) > 2 for other in tried):
             tried.append(lag)
             if 2 * len((pairing := Pairing(expected, lag)).rows) > len(stated.rows):
                 yield pairing
 
 
-def _turns(pairing: Pairing, order: Array, is_plain: bool) -> list[Array | None]:
+def _turns(pairing: Pairing, order: Array) -> list[Array | None]:
     """None for the mounting as stated, and each other that a choice of signs leads to."""
     stated = pairing.expected.window.config.imu.pose_in_platform.matrix
     up, force = pairing.implied[:, :3].mean(axis=0), pairing.measured[:, order[:3]].mean(axis=0)
-    mountings = [levelled(stated, force, stated @ up)] if is_plain else []
-    if pairing.is_excited.any():
-        # Wahba's problem, at each delay: on a circle, a delay would pass for a turn.
-        matches = np.zeros((2, len(pairing.delayed), 3, 3))
-        for sensor in np.flatnonzero(pairing.is_excited).tolist():
-            channels = channels_of(sensor)
-            ours, theirs = pairing.implied[:, channels], pairing.delayed[:, :, order[channels]]
-            ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)
-            sizes = np.linalg.norm(ours) * np.linalg.norm(theirs, axis=(1, 2), keepdims=True)
-            matches[sensor] = ours.T @ theirs / (sizes + 1e-300)
-        # Gravity, which a bias spoils, settles what the motion leaves open; and then the config.
-        matches[0] += 0.02 * np.outer(up, force) / (np.linalg.norm(up) * np.linalg.norm(force) or 1)
-        for signs in _SIGNS[:1] if is_plain else _SIGNS:
-            turns, fits = best_rotation(np.tensordot(signs, matches, 1) + 1e-4 * np.eye(3))
-            mountings.append(squared_up(stated @ turns[fits.argmax()]))
+    # Wahba's problem is solved at each delay: on a circle, a delay would pass for a turn.
+    matches = np.zeros((2, len(pairing.delayed), 3, 3))
+    for sensor in np.flatnonzero(pairing.is_excited).tolist():
+        channels = channels_of(sensor)
+        ours, theirs = pairing.implied[:, channels], pairing.delayed[:, :, order[channels]]
+        ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)
+        sizes = np.linalg.norm(ours) * np.linalg.norm(theirs, axis=(1, 2), keepdims=True)
+        matches[sensor] = ours.T @ theirs / (sizes + 1e-300)
+    # What the motion leaves open is settled by gravity, and after that by the config.
+    matches[0] += 0.02 * np.outer(up, force) / (np.linalg.norm(up) * np.linalg.norm(force) or 1)
+    turns, fits = best_rotation(np.tensordot(_SIGNS, matches, 1) + 1e-4 * np.eye(3))
+    mountings = [squared_up(stated @ t[fit.argmax()]) for t, fit in zip(turns, fits, strict=True)]
     kept = [stated]
     for mounting in mountings:
         if all(turn_between(mounting, other) > _LEAST_TURN for other in kept):
@@ -171,8 +159,6 @@ def _forces(
     if gravity:  # by its attitude filter, or by a constant that it took at the start
         yield weightless, imu_cure.GRAVITY_REMOVED
         yield implied - (implied - weightless).mean(axis=0), imu_cure.GRAVITY_REMOVED
-    if scope.is_plain:
-        return
     to_base = expected.motion.matrices[rows] @ config.imu.pose_in_platform.matrix @ turn
     down = np.einsum("nij,nj->i", to_base, weightless - measured)
     if gravity and down.any() and angle_between(down, config.gravity) > 2 * _LEAST_TURN:
@@ -215,17 +201,12 @@ def _factors(
         return
     measured = pairing.measured[:, channels]
     ours, theirs = varying(implied), varying(measured)
-    level, true_level = (float(np.linalg.norm(v.mean(axis=0))) for v in (measured, implied))
-    is_excited = size(ours) > pairing.floors[sensor] and size(theirs) > 0
-    if scope.is_plain or not is_excited:
-        ratios = [size(ours) / size(theirs)] if is_excited else []
-        if sensor == ACCELEROMETER and level and true_level > size(ours):
-            ratios.insert(0, true_level / level)
-        for ratio in ratios:
-            if factor := usual_factor(sensor, ratio, _NEAR_FACTOR_AT_REST):
-                yield channels, np.full(3, factor)
-        if sensor == GYROSCOPE and level > 5 * size(theirs):  # only its bias shows the unit
+    if size(ours) <= pairing.floors[sensor] or not size(theirs):  # only its level can tell
+        level, true_level = (float(np.linalg.norm(v.mean(axis=0))) for v in (measured, implied))
+        if sensor == GYROSCOPE and level > LARGEST_BIAS[GYROSCOPE]:
             yield channels, np.full(3, UNITS[GYROSCOPE]["deg/s"])
+        elif sensor == ACCELEROMETER and level and true_level:
+            yield channels, np.full(3, usual_factor(0, true_level / level, _NEAR_AT_REST) or 1.0)
         return
     source = pairing.expected.window.config.legs.source
     least = _LEAST_FACTOR[source]

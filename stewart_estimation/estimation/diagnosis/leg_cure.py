@@ -52,6 +52,7 @@ class LegCure:
     scale: float
     offset: Array
     zero: str = ""  # what the readings are, if the offset is not the config's
+    choice: Mistake | None = None  # what `config` or `offset` has that the user's config has not
 
     @classmethod
     def none(cls, config: Config) -> "LegCure":
@@ -118,7 +119,7 @@ class LegCure:
         found += self._wiring()
         if self.zero and not (found and "reversed" in self.zero):
             found.append(self._zero())
-        return tuple(found)
+        return (self.choice, *found) if self.choice else tuple(found)
 
     def _unit(self) -> Mistake:
         unit = self.config.geometry.unit

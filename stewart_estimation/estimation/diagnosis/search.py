@@ -1,13 +1,13 @@
-"""The one method: fit the candidate cures, and advise those with which legs and IMU agree."""
+"""Compares legs and IMU. If they disagree, it advises the simplest cure that makes them agree."""
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis import first_samples, leg_fit
+from stewart_estimation.estimation.diagnosis import choices, imu_levels, leg_fit
 from stewart_estimation.estimation.diagnosis.advice import Explanation, advise, complexity
 from stewart_estimation.estimation.diagnosis.agreement import (
     AGREES,
@@ -16,37 +16,42 @@ from stewart_estimation.estimation.diagnosis.agreement import (
     size,
     varying,
 )
+from stewart_estimation.estimation.diagnosis.clipping import clipping_limits
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit, fit_imu
 from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke
-from stewart_estimation.estimation.diagnosis.window import Expected, Window, window_of
+from stewart_estimation.estimation.diagnosis.tilt import Tilt
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected, Window, window_of
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
-from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
 
-# Misfits. Commands stand for the motion only roughly, so for them each is that much larger.
+# Misfits. Commands stand for the motion only roughly, so for them each limit is that much larger.
 _CURED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
 _ROUGHNESS = {"sensor": 1.0, "command": 1.6}
-_INCURABLE = {"sensor": 0.0, "command": 0.15}  # what servos leave until they are calibrated
-_GAIN_OF_A_CURE = 3.0  # times by which it must lower the misfit
-_BRIEF, _LONG = 1.8, 4.0  # s of usable rows: to try every cure, and to say that none fits
+_INCURABLE = {"sensor": 0.0, "command": 0.15}  # the misfit of servos that are not calibrated
+_GAIN_OF_A_CURE = 3.0  # times by which a cure must lower the misfit
+_BRIEF, _LONG = 1.8, 4.0  # s of motion that it takes to try cures, and to say that none fits
 _MOST_MISTAKES = 4
-_WARMING_UP = 15.0  # floors of signal that an IMU at rest may drift by
+_WARMING_UP = 15.0  # an IMU at rest may drift by this many times the least signal
 
 
 @dataclass
 class Diagnosis:
     of_stroke: list[Finding]  # what the legs show by themselves
     compared: list[Finding] = field(default_factory=list)  # what the IMU adds
+    unusable: str = ""  # the stream to leave out: "legs" only if no fault of the IMU would fit
     agrees: bool = False  # the two were compared, and nothing is wrong
     in_motion: bool = False  # that comparison would have shown wrong wiring
     is_gross: bool = False  # they disagree too much to be fused
-    delay: float = 0.0  # s by which an IMU that agrees is later than the config says
     is_thorough: bool = False  # every cure was tried
+    delay: float = 0.0  # s by which an IMU that agrees is later than the config says
+    tilt: Tilt | None = None  # between an IMU and measured legs that agree
+    limits: dict[int, float] = field(default_factory=dict)  # of the IMU's channels that clip
 
     @property
     def findings(self) -> list[Finding]:
-        is_explained = any(finding.code.startswith("leg") for finding in self.compared)
+        is_explained = self.unusable == "legs" or any(f.code[:3] == "leg" for f in self.compared)
         return self.compared if is_explained else self.of_stroke + self.compared
 
 
@@ -66,43 +71,54 @@ def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
 
 
 def diagnosis_in_steps(
-    config: Config, legs: Series, imu: Series | None, may_search: bool = True
+    config: Config, legs: Series, imu: Series | None, may_search: bool = True, agreed: bool = False
 ) -> Generator[None, None, Diagnosis]:
-    """Pauses every few milliseconds, so that a live node can go on between the steps."""
-    alone = diagnose_legs(config, legs)
-    are_possible = all(finding.level < Level.ERROR for finding in alone)
-    if imu is None:
-        return Diagnosis(alone)
-    legs, imu = _readings(legs, np.any), _readings(imu, np.all)
-    window = window_of(config, legs, imu)
-    stated = window.expected(LegCure.none(config)) if window and are_possible else None
-    if window is None or (stated is None and window.seconds < _BRIEF):
-        whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
-        return Diagnosis(alone, first_samples.diagnose_gravity(config, whole, imu))
-    roughness, pairing = _ROUGHNESS[config.legs.source], Pairing(stated) if stated else None
-    agreements = pairing.as_stated() if pairing else []
-    misfit = pairing.misfit(agreements) / roughness if pairing else math.inf
-    in_motion = bool(pairing and pairing.is_excited.any() and window.seconds >= _BRIEF)
-    if pairing and misfit < AGREES:
-        is_timed = in_motion and window.seconds >= _LONG
-        delay = pairing.delay(agreements) if is_timed else 0.0
-        return Diagnosis(alone, agrees=True, in_motion=in_motion, delay=delay)
-    if not may_search or (window.seconds < _BRIEF and misfit < _GROSS):
-        return Diagnosis(alone)
+    """Pauses every few milliseconds, so that a live node can go on between the steps.
 
+    If the two have `agreed` before, it takes a clear misfit to doubt the set-up again.
+    """
+    found = Diagnosis(diagnose_legs(config, legs))
+    if imu is None or not len(imu := _readings(imu, np.all)):
+        return found
+    legs, are_possible = _readings(legs, np.any), Status(found.of_stroke).level < Level.ERROR
+    if unsigned := imu_levels.unsigned_counts(imu, float(np.linalg.norm(config.gravity))):
+        return replace(found, compared=unsigned, unusable="imu")
+    yield
+    window = window_of(config, legs, imu)
+    yield
+    stated = window.expected(LegCure.none(config)) if window and are_possible else None
+    yield
+    pairing, seconds = Pairing(stated) if stated else None, window.seconds if window else 0.0
+    found.limits, is_cut_off = clipping_limits(imu.values, pairing)
+    agreements = pairing.as_stated() if pairing else []
+    misfit = pairing.misfit(agreements) if pairing else math.inf
+    relative = misfit / _ROUGHNESS[config.legs.source]
+    found.in_motion = bool(pairing and pairing.is_excited.any() and seconds >= _BRIEF)
+    if pairing and relative < AGREES:
+        found.delay = pairing.delay(agreements) if found.in_motion and seconds >= _LONG else 0.0
+        is_level = config.legs.source == "sensor" and pairing.expected.rows.sum() * STEP >= _BRIEF
+        return replace(found, agrees=True, tilt=Tilt.of(pairing.expected) if is_level else None)
     may_be_play = bool(pairing and pairing.is_within_play(agreements))
-    search = _Search(window, pairing, roughness * misfit, 2 if may_be_play else _MOST_MISTAKES)
-    yield from search.run()
-    if explanations := search.explanations():
-        caveat = "" if in_motion or pairing is None else first_samples.UNTESTED
-        return Diagnosis(
-            alone, advise(explanations, caveat), is_gross=True, is_thorough=window.seconds >= _LONG
-        )
-    if pairing is None or (may_be_play and roughness * misfit < _GROSS):
-        return Diagnosis(alone)
-    diagnosis = _unexplained(pairing, agreements, misfit, alone)
-    diagnosis.is_gross &= not may_be_play
-    return diagnosis
+    if agreed and pairing and (may_be_play or relative < _NOTABLE):
+        return found
+    if window and seconds >= _BRIEF and not (is_cut_off or (pairing and _is_at_rest(pairing))):
+        if not may_search:
+            return found
+        search = _Search(window, pairing, misfit, 2 if may_be_play else _MOST_MISTAKES)
+        yield from search.run()
+        found.is_thorough = seconds >= _LONG
+        if explanations := search.explanations():
+            findings = advise(explanations)
+            unusable = "legs" if all(any(m.is_of_legs for m in e) for e in explanations) else "imu"
+            unusable *= Status(findings).level == Level.ERROR
+            return replace(found, compared=findings, unusable=unusable, is_gross=True)
+    if not (found.in_motion and seconds >= _LONG):
+        whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
+        found.compared = imu_levels.diagnose_levels(config, whole, imu)
+    if pairing and not (found.compared or is_cut_off or (may_be_play and misfit < _GROSS)):
+        found.compared = _unexplained(pairing, agreements, relative)
+        found.is_gross = bool(found.compared) and relative > _GROSS and not may_be_play
+    return replace(found, unusable="imu" * (Status(found.compared).level == Level.ERROR))
 
 
 def _readings(series: Series, needed: Callable[..., Array]) -> Series:
@@ -126,21 +142,22 @@ class _Search:
         source = window.config.legs.source
         self._incurable = min(_INCURABLE[source], misfit / _GAIN_OF_A_CURE)
         self._limit = min(_CURED * _ROUGHNESS[source], self._after(_GAIN_OF_A_CURE))
-        self._is_brief = window.seconds < _BRIEF
         self._found: list[tuple[Explanation, ImuFit]] = []
 
     def run(self) -> Iterator[None]:
-        if self._stated:
-            self._keep((yield from self._fit(self._stated.expected, self._most)))
-        if self._is_brief:
-            return
         cures: list[LegCure] = []
-        for cures in leg_fit.leg_cures(self._window):  # noqa: B007
+        if (stated := self._stated) and stated.is_excited.any():
+            self._keep((yield from self._fit(stated.expected, self._most)))
+            config = self._window.config
+            cures = [*choices.other_assemblies(config), *choices.other_zeros(stated.expected)]
+        for more in leg_fit.leg_cures(self._window):
+            cures += more
             yield
         for cure in cures:
             least = min((complexity(e) for e in self.explanations()), default=self._most)
             spare = min(least + 1, self._most) - complexity(cure.mistakes())
-            if spare >= 0:
+            if spare >= 0:  # a config's choice is tried with one slip of the IMU at most
+                spare = min(spare, 1) if cure.choice else spare
                 self._keep((yield from self._fit_with_legs(cure, spare)))
 
     def explanations(self) -> list[Explanation]:
@@ -165,7 +182,7 @@ class _Search:
 
     def _fit(self, expected: Expected | None, most: float) -> Generator[None, None, list[ImuFit]]:
         fits = []
-        for some in fit_imu(expected, self._limit, self._is_brief, most) if expected else ():
+        for some in fit_imu(expected, self._limit, most) if expected else ():
             fits += some
             yield
         return fits
@@ -215,6 +232,7 @@ def _same(first: ImuFit, second: ImuFit) -> bool:
     forces = [getattr(fit.cure.force_mistake, "code", "") for fit in (first, second)]
     return bool(
         np.allclose(wirings[0], wirings[1], atol=0.03)
+        and legs[0].choice == legs[1].choice
         and (legs[0].is_centred or np.allclose(legs[0].offset, legs[1].offset))
         and np.abs(change - np.eye(6)).max() < _CURED
         and abs(first.cure.lag - second.cure.lag) < 0.05
@@ -222,31 +240,29 @@ def _same(first: ImuFit, second: ImuFit) -> bool:
     )
 
 
-def _unexplained(
-    pairing: Pairing, agreements: list[Agreement], misfit: float, alone: list[Finding]
-) -> Diagnosis:
+def _is_at_rest(pairing: Pairing) -> bool:
+    """Whether the legs stand still, and the IMU does no more than drift."""
+    felt = [size(varying(part)) for part in np.split(pairing.measured, 2, axis=1)]
+    return not pairing.is_excited.any() and bool((felt < _WARMING_UP * pairing.floors).all())
+
+
+def _unexplained(pairing: Pairing, agreements: list[Agreement], misfit: float) -> list[Finding]:
     window = pairing.expected.window
     force, due = (size(values[:, :3]) for values in (pairing.measured, pairing.implied))
     if not 0.4 * due < force < 2.5 * due and agreements[0].of_level > _GROSS:
-        gravity = float(np.linalg.norm(window.config.gravity))
-        return Diagnosis(alone, [first_samples.wrong_force(force, gravity)], is_gross=True)
-    felt = [size(varying(part)) for part in np.split(pairing.measured, 2, axis=1)]
-    may_be_drift = not pairing.is_excited.any() and (felt < _WARMING_UP * pairing.floors).all()
+        return [imu_levels.wrong_force(force, float(np.linalg.norm(window.config.gravity)))]
     is_level = max(agreement.of_level for agreement in agreements) < _NOTABLE
-    if window.seconds < _LONG or misfit < _NOTABLE or (may_be_drift and is_level):
-        return Diagnosis(alone)
-    worst = max(agreement.misfit for agreement in agreements)
-    parts = [
-        _difference(s, a) for s, a in enumerate(agreements) if a.misfit > min(_NOTABLE, worst / 2)
-    ]
+    if window.seconds < _LONG or misfit < _NOTABLE or (_is_at_rest(pairing) and is_level):
+        return []
+    least = min(_NOTABLE, max(agreement.misfit for agreement in agreements) / 2)
+    parts = [_difference(sensor, a) for sensor, a in enumerate(agreements) if a.misfit > least]
     message = (
-        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No cure that "
-        "was tried mends that. The base may be moving, or the IMU loose or not on the platform; "
-        "else check the geometry, backlash, and the pace of the two clocks. Several mistakes at "
-        "once (units, reversed signs, the legs' order, imu.rpy) may need larger motion to be named"
+        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No usual "
+        "mistake explains that. Check that the base stands still and the IMU is firm on the "
+        "platform, then the geometry, backlash, and the pace of the two clocks. Several mistakes "
+        "at once (units, reversed signs, the legs' order, imu.rpy) need larger motion to be named"
     )
-    finding = Finding(Level.WARN, "imu_disagrees", message)
-    return Diagnosis(alone, [finding], is_gross=misfit > _GROSS, is_thorough=True)
+    return [Finding(Level.WARN, "imu_disagrees", message)]
 
 
 def _difference(sensor: int, agreement: Agreement) -> str:

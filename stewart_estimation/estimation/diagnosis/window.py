@@ -9,23 +9,27 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison import signals
 from stewart_estimation.estimation.comparison.motion import PlatformMotion
 from stewart_estimation.estimation.comparison.streams import Streams, leg_motion, on_grid
-from stewart_estimation.estimation.diagnosis.clipping import clipped
 from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Series
+from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array, to_ns
 
 STEP = 0.02  # s between rows
 _SMOOTHING = 0.08  # s: passes the motion, and stops vibration and the differentiated legs' noise
-# What that leaves of white noise of unit density, and of its first and second derivatives.
+# What the low-pass leaves of white noise of unit density, and of its first and second derivatives.
 _NOISE_GAINS = np.sqrt(np.array([0.282, 0.141, 0.212]) / _SMOOTHING ** np.array([1, 3, 5]))
-_PLAY, _PLAY_IN_SIZES = 5e-4, 0.006  # m to either side, or of the machine's size if that is less
-_REVERSAL_GAINS = np.array([50.0, 5.0])  # 1/s² and 1/s: what the low-pass makes of such steps
+# A healthy leg may have this much backlash to either side: in m, or in sizes of a small machine.
+_PLAY, _PLAY_IN_SIZES = 5e-4, 0.006
+_REVERSAL_GAINS = np.array([50.0, 5.0])  # 1/s² and 1/s: what the low-pass makes of a reversal
 _LONGEST = 16.0  # s that are compared
 _LEAST_ROWS = 12
-_LEAST_LIVE = 0.2  # of a stream: if still less changes, what repeats is judged too
+_RESTING = 0.1  # of the window's top speed
+_LEAST_LIVE = 0.2  # of a stream: if less of it changes, its repeats are judged too
 _WRAPS = (1.0, 2 * np.pi, 360.0, 4096.0)  # one turn, in the units that cranks report in
-# The delays in s that are left to calibration. Servos follow their commands late.
-_DELAYS = {"sensor": np.arange(-8, 9) / 100, "command": np.arange(-4, 21) / 100}
+# The delays, in rows, that are left to calibration. Servos follow their commands late.
+_DELAYS = {"sensor": np.arange(-4, 5), "command": np.arange(-2, 11)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +47,33 @@ class Window:
     def rows(self) -> Array:
         return self.streams.usable()
 
+    @cached_property
+    def moving(self) -> Array:
+        """The usable rows in which the legs move, or all if they hardly ever do.
+
+        A rest agrees with nearly any mistake, so it must not outvote the motion.
+        """
+        rates = signals.derivative(self.streams.low_pass(self.streams.readings), STEP)
+        speeds = np.abs(rates).max(axis=1) * self.rows
+        least = max(_RESTING * np.quantile(speeds, 0.95), 5 * self.leg_noise * _NOISE_GAINS[1])
+        return moving if (moving := speeds > least).sum() >= _LEAST_ROWS else self.rows
+
     @property
     def seconds(self) -> float:
-        return float(self.rows.sum()) * STEP
+        return float(self.moving.sum()) * STEP
 
     @property
     def delays(self) -> Array:
+        """In rows."""
         return _DELAYS[self.config.legs.source]
-
-    @cached_property
-    def delayed(self) -> Array:
-        """(delays, n, 6): what was measured that much later than each row."""
-        return np.stack([signals.shifted(self.measured, np.full(6, d / STEP)) for d in self.delays])
 
     def expected(self, cure: LegCure) -> "Expected | None":
         """None if the readings, so cured, give too few poses to judge by."""
-        motion = leg_motion(self.config, cure.readings(self.streams.readings), STEP)
+        motion = leg_motion(cure.config, cure.readings(self.streams.readings), STEP)
         if motion is None:
             return None
         rows = self.streams.usable(motion)
-        if rows.sum() < max(_LEAST_ROWS, self.rows.sum() / 2):
+        if rows.sum() < max(_LEAST_ROWS, self.rows.sum() / 2) or not self.moving[rows].any():
             return None
         return Expected(self, cure, motion, rows)
 
@@ -95,11 +106,17 @@ class Expected:
         return self.window.streams.low_pass(mounting.T @ self.motion.lever)
 
     @cached_property
+    def inverse_jacobian(self) -> Array:
+        """(6, 6): from errors of the legs to those of position and attitude, at a typical pose."""
+        poses, rows = self.motion.poses, np.flatnonzero(self.rows)[::25]
+        some = Pose(poses.position[rows], poses.orientation[rows])
+        return np.median(np.linalg.pinv(leg_jacobian(self.cure.config.geometry, some)), axis=0)
+
+    @cached_property
     def _leverage(self) -> Array:
         """How far the IMU shifts and turns for an error of one unit in every leg."""
-        inverse = np.median(self.motion.inverse_jacobians[self.rows][::10], axis=0)
-        turn, arm = np.linalg.norm(inverse[3:]), np.linalg.norm(self.window.config.imu.position)
-        return np.array([np.linalg.norm(inverse[:3]) + turn * arm, turn])
+        shift, turn = np.linalg.norm(self.inverse_jacobian.reshape(2, 18), axis=1)
+        return np.array([shift + turn * np.linalg.norm(self.window.config.imu.position), turn])
 
     @cached_property
     def noise(self) -> Array:
@@ -110,9 +127,12 @@ class Expected:
     @property
     def play(self) -> Array:
         """The same for the backlash of a loosely built machine."""
-        geometry = self.window.config.geometry
-        play = min(_PLAY, _PLAY_IN_SIZES * geometry.size) / geometry.metres_per_unit.mean()
-        return play * self._leverage * _REVERSAL_GAINS
+        return healthy_play(self.window.config.geometry) * self._leverage * _REVERSAL_GAINS
+
+
+def healthy_play(geometry: Geometry) -> float:
+    """The most backlash of a healthy leg, to either side, in the unit of its coordinate."""
+    return min(_PLAY, _PLAY_IN_SIZES * geometry.size) / float(geometry.metres_per_unit.mean())
 
 
 def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
@@ -131,10 +151,10 @@ def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
     if min(len(legs), len(imu)) < 8:
         return None
     readings, leg_stddev, leg_step = _cleaned(config, legs)
-    measured = np.where(clipped(imu.values), np.nan, imu.values)
     imu_noise = _sample_stddev(imu.values) * np.sqrt(np.median(np.diff(imu.seconds(start))))
-    legs, imu = Series(legs.stamps_ns, readings), Series(imu.stamps_ns, measured)
-    if (streams := on_grid(config, legs, imu, STEP, _SMOOTHING)) is None:
+    if (
+        streams := on_grid(config, Series(legs.stamps_ns, readings), imu, STEP, _SMOOTHING)
+    ) is None:
         return None
     if config.legs.source == "sensor":
         streams = replace(streams, covered=streams.covered & ~_frozen(streams.readings, leg_stddev))
@@ -171,7 +191,12 @@ def _liveliest(legs: Series, start: int, end: int) -> int:
 
 def _sample_stddev(values: Array) -> Array:
     """Each column's white noise, from third differences, which smooth motion hardly reaches."""
-    return 1.4826 * np.median(np.abs(np.diff(values, 3, axis=0)), axis=0) / np.sqrt(20)
+    return 1.4826 * middle(np.abs(np.diff(values, 3, axis=0))) / np.sqrt(20)
+
+
+def middle(values: Array) -> Array:
+    """Each column's median, without the overhead of np.median."""
+    return np.sort(values, axis=0)[len(values) // 2]
 
 
 def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
@@ -187,11 +212,11 @@ def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
             if (wraps := np.sign(steps) * (np.abs(steps) > 0.7 * turn)).any():
                 values[1:] -= turn * np.cumsum(wraps)
         stddev = float(_sample_stddev(values))
-        middle = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
-        limit = 10 * (stddev + np.median(np.abs(np.diff(values))))
-        values[1:-1] = np.where(np.abs(values[1:-1] - middle) > limit, middle, values[1:-1])
+        usual = middle(np.array([values[:-2], values[1:-1], values[2:]]))
+        limit = 10 * (stddev + middle(np.abs(np.diff(values))))
+        values[1:-1] = np.where(np.abs(values[1:-1] - usual) > limit, usual, values[1:-1])
         column[known], noise = values, max(noise, stddev)
-        step = float(np.median(np.diff(legs.stamps_ns[known]))) * 1e-9
+        step = float(middle(np.diff(legs.stamps_ns[known]))) * 1e-9
     return cleaned, max(noise, float((config.legs.stddev / config.legs.scale).min())), step
 
 

@@ -1,0 +1,70 @@
+"""What a config leaves open, or guesses: the assembly mode, the cranks' heading, a leg's zero.
+
+These are tried before any change to a sensor is advised.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis.advice import Mistake, config_line
+from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.tilt import Tilt
+from stewart_estimation.estimation.diagnosis.window import Expected
+from stewart_estimation.model.errors import StewartError
+from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.numerics import rotation
+from stewart_estimation.numerics.arrays import Array
+
+_HEADINGS = {-np.pi / 2: "at each other", np.pi / 2: "apart", 0.0: "outwards", np.pi: "inwards"}
+_LEAST_TILT = 0.02  # rad; a zero that tilts less cannot be why legs and IMU disagree
+
+
+def other_assemblies(config: Config) -> Iterator[LegCure]:
+    geometry = config.geometry
+    line = config_line("geometry.home", home := mirrored_home(geometry), 4)
+    cause = "the platform is on the other side of its base than the config assumes, as if hanging"
+    options = [({"home": home}, Mistake("home_side", cause, f"set {line}", count=0.5))]
+    for heading, changes in _crank_headings(geometry):
+        cause = f"the cranks of each pair point {_HEADINGS[heading]}, and not as the config assumes"
+        cure = f"set {config_line('geometry.crank_heading', heading, 4)}"
+        options.append((changes, Mistake("crank_heading", cause, cure, count=0.5)))
+    for changes, mistake in options:
+        with suppress(StewartError):  # the legs may not reach that far
+            other = config.updated({f"geometry.{key}": value for key, value in changes.items()})
+            yield replace(LegCure.none(other), choice=mistake)
+
+
+def mirrored_home(geometry: Geometry) -> Array:
+    """x, y, z, roll, pitch, yaw of home, moved to the other side of the base joints' plane."""
+    home, (base, platform) = geometry.home_pose, np.array(geometry.centroids)
+    normal = np.linalg.svd(geometry.base_joints - base)[2][2]
+    height = (home.transform([platform])[0] - base) @ normal
+    return np.append(home.position - 2 * height * normal, home.rpy)
+
+
+def _crank_headings(geometry: Geometry) -> Iterator[tuple[float, dict[str, Array]]]:
+    """The other usual headings, for level cranks in pairs, as `crank_length` places them."""
+    cranks, axes = geometry.cranks, geometry.axes
+    if cranks is None or axes is None or np.abs(cranks[:, 2]).max() > 1e-9:
+        return
+    sides, pairs = np.tile([-1, 1], 3), np.radians(np.repeat([0, 120, 240], 2))
+    stated = np.exp(1j * sides * (np.arctan2(cranks[:, 1], cranks[:, 0]) - pairs))
+    for heading in _HEADINGS if np.allclose(stated, stated[0]) else ():
+        if abs(turn := np.angle(np.exp(1j * heading) / stated[0])) > 0.1:
+            turns = rotation.from_rotation_vector(np.outer(sides * turn, (0, 0, 1)))
+            turned = [rotation.rotate(turns, vectors) for vectors in (cranks, axes)]
+            yield heading, dict(zip(("cranks", "axes"), turned, strict=True))
+
+
+def other_zeros(stated: Expected) -> Iterator[LegCure]:
+    """For each leg that could cause the IMU's tilt alone, the zero that would."""
+    tilt, geometry = Tilt.of(stated), stated.window.config.geometry
+    for leg, shift in tilt.suspects(tilt.error) if np.linalg.norm(tilt.error) > _LEAST_TILT else ():
+        offset, name = geometry.leg_offset + shift * np.eye(6)[leg], geometry.leg_names[leg]
+        cause = f"the zero of {name} is off by about {-shift:+.2g} {geometry.unit}"
+        cure = f"home that leg again, or set {config_line('geometry.leg_offset', offset, 4)}"
+        yield replace(stated.cure, offset=offset, choice=Mistake("leg_offset", cause, cure))

@@ -1,0 +1,102 @@
+"""The tilt between gravity as the IMU feels it and as the legs imply it.
+
+Six legs fit some pose whatever they read, so only this tilt shows a leg with a wrong zero. An
+accelerometer's bias looks the same, but it has a limited size and it changes slowly.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis.agreement import SLIGHT
+from stewart_estimation.estimation.diagnosis.window import Expected, healthy_play, middle
+from stewart_estimation.model.status import Finding, Level
+from stewart_estimation.numerics.arrays import NS_PER_S, Array
+
+_REMEMBERED = 24  # tilts, which are about 5 s apart
+_LEAST_TILT = 1e-3  # rad: the noise and the steps of an accelerometer, and a base that settles
+# A bias drifts by at most this many noise densities a second, or by 2 mg a minute if that is more.
+_DRIFT_IN_DENSITIES, _LEAST_DRIFT = 0.5, 3e-4
+_SAME_DIRECTION = 0.8  # cosine
+
+
+@dataclass(frozen=True, eq=False)
+class Tilt:
+    """Small rotations, in rad, about the level axes of base_link."""
+
+    stamp_ns: int
+    error: Array  # from the legs' attitude to the IMU's
+    up: Array  # in platform, by the legs
+    per_leg: Array  # (3, 6): the error that a unit more of each leg's true coordinate gives
+
+    @classmethod
+    def of(cls, expected: Expected) -> "Tilt":
+        window, rows = expected.window, expected.rows
+        config = window.config
+        down = config.gravity / (config.gravity @ config.gravity or 1.0)
+        attitude = expected.motion.matrices[rows].mean(axis=0)
+        excess = middle((window.measured - expected.values)[rows, :3])
+        error = np.cross(down, attitude @ config.imu.pose_in_platform.matrix @ excess)
+        level = np.eye(3) - np.outer(down, config.gravity)
+        up = -down @ attitude * np.linalg.norm(config.gravity)
+        return cls(window.streams.start_ns, error, up, level @ expected.inverse_jacobian[3:])
+
+    def suspects(self, error: Array) -> list[tuple[int, float]]:
+        """The legs that could cause this error alone, the best first, and how far each is off."""
+        sizes = np.linalg.norm(self.per_leg, axis=0) + 1e-300
+        along = error @ self.per_leg / sizes
+        legs = np.argsort(-np.abs(along)).tolist()
+        least = _SAME_DIRECTION * np.linalg.norm(error)
+        return [(leg, along[leg] / sizes[leg]) for leg in legs if abs(along[leg]) > least]
+
+    def listed(self, config: Config, error: Array) -> str:
+        geometry = config.geometry
+        factor, unit = (180 / np.pi, "°") if geometry.unit == "rad" else (1e3, " mm")
+        return ", or ".join(
+            f"{geometry.leg_names[leg]} reading {factor * abs(by):.2g}{unit} too "
+            f"{'little' if by > 0 else 'much'}"
+            for leg, by in self.suspects(error)
+        )
+
+
+class SlipWatch:
+    """Warns when the tilt changes faster than a healthy machine and its IMU allow."""
+
+    def __init__(self, config: Config) -> None:
+        self.findings: list[Finding] = []
+        self._config = config
+        self._tilts: deque[Tilt] = deque(maxlen=_REMEMBERED)
+        self._seconds = 0.0  # that the slip took to show
+
+    def add(self, tilt: Tilt) -> None:
+        """Once it has warned, it keeps only the tilt from before the slip."""
+        if not self.findings:
+            self._seconds = np.inf
+        excesses = [self._excess(earlier, tilt) for earlier in self._tilts]
+        if max(excesses, default=0.0) <= 0:
+            self.findings = []
+            self._tilts.append(tilt)
+            return
+        before = self._tilts[int(np.argmax(excesses))]
+        seconds, change = (tilt.stamp_ns - before.stamp_ns) / NS_PER_S, tilt.error - before.error
+        self._tilts, self._seconds = deque([before], _REMEMBERED), min(seconds, self._seconds)
+        degrees, legs = np.degrees(np.linalg.norm(change)), tilt.listed(self._config, change)
+        message = (
+            f"in {seconds:.0f} s the IMU's tilt has moved {degrees:.2g}° away from the legs', "
+            "faster than its bias should drift. A leg may be slipping, which makes the pose wrong: "
+            f"this fits {legs or 'no single leg'}. Check the leg's coupling and home it, unless "
+            "the base or the IMU's mount has tilted"
+        )
+        self.findings = [Finding(Level.WARN, "leg_slip", message)]
+
+    def _excess(self, before: Tilt, after: Tilt) -> float:
+        config, imu = self._config, self._config.imu
+        seconds = min((after.stamp_ns - before.stamp_ns) / NS_PER_S, self._seconds)
+        drift = max(_DRIFT_IN_DENSITIES * imu.noise_density[:3].max(), _LEAST_DRIFT) * seconds
+        drift += 4 * imu.random_walk[:3].max() * np.sqrt(seconds)
+        allowed = _LEAST_TILT + drift / (np.linalg.norm(config.gravity) or 1.0)
+        allowed += SLIGHT["sensor"] * np.linalg.norm(after.up - before.up)
+        allowed += 2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg)
+        return float(np.linalg.norm(after.error - before.error) - allowed)
