@@ -103,8 +103,11 @@ def _troubles(cadence: Cadence, span: tuple[int, int]) -> Iterator[tuple[str, Le
     if cadence.repeats:
         share = cadence.repeats / cadence.count
         level = Level.ERROR if share > 0.6 else Level.WARN if share > 0.01 else Level.OK
-        cure = "save the times with more digits, and check that only one source is recorded"
-        yield "repeats", level, f"{cadence.repeats} samples repeat a stamp and are dropped; {cure}"
+        message = (
+            f"{cadence.repeats} samples repeat a stamp and are dropped. The times have too few "
+            "digits, or two sources were recorded; save the times with more digits"
+        )
+        yield "repeats", level, message
 
 
 def check_clocks(recording: Recording) -> Iterator[Finding]:

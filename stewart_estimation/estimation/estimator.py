@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.diagnosis import diagnose
 from stewart_estimation.estimation.diagnosis.input_screen import InputScreen
 from stewart_estimation.estimation.inputs.intake import Intake
 from stewart_estimation.estimation.inputs.leg_gatherer import LegGatherer
@@ -35,6 +36,7 @@ class Estimator(ABC):
     """
 
     _STREAMS: tuple[str, ...] = ("legs",)  # put in order, and waited for
+    _HAS_GATE = True  # whether the method itself rejects a leg's spikes
 
     def __init__(self, config: Config) -> None:
         require("config", config, Config)
@@ -84,7 +86,7 @@ class Estimator(ABC):
 
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
-        self._intake = Intake(self.config)
+        self._intake = Intake(self.config, drop_leg_spikes=not self._HAS_GATE)
         wait_ns, source = to_ns(self.config.inputs.max_wait), self.config.legs.source
         self._timeline = Timeline(self._STREAMS, wait_ns, legs_hold=source == "command")
         self._begin_history()
@@ -94,6 +96,8 @@ class Estimator(ABC):
         self._unwatched = 0
         # Readings that have lost their zero can look like any mistake of set-up.
         screen = Status() if self._intake.continuity.has_lost_zero else self._screen.status()
+        if len(imu := self._timeline.waiting("imu")):  # a wrong unit shows without the legs
+            screen.findings += diagnose(self.config, imu.select(slice(0)), imu).findings
         return screen + Status(self._intake.findings()) + self._timeline.status() + self._status()
 
     def imu_at(self, stamp_ns: int) -> Array | None:
@@ -117,7 +121,6 @@ class Estimator(ABC):
 
         def blocks() -> Iterator[list[Sample]]:
             for piece in pieces:
-                self._intake.skim(piece)
                 samples = piece.samples()
                 while block := list(islice(samples, _BLOCK)):
                     yield block

@@ -33,6 +33,8 @@ class GaussNewtonEstimator(Estimator):
     estimate's stamp is the time that the readings show, which is that much before theirs.
     """
 
+    _HAS_GATE = False
+
     def _restart(self) -> None:
         config = self.config
         self._tracker = PoseTracker(config.geometry, config.method == "transform")

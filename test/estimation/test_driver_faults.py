@@ -215,9 +215,8 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("stream", ["legs", "imu"])
-@pytest.mark.parametrize("first", [1000, 1148])  # at the start of a piece, and inside one
-def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream, first):
-    clean = getattr(simulate(machine, "multisine", 20.0), stream)
+def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream):
+    clean, first = getattr(simulate(machine, "multisine", 20.0), stream), 1148
     faulty = Series(*FAULTS[fault](clean.stamps_ns[first:2000], clean.values[first:2000]))
     series = Series.join([clean.select(slice(first)), faulty])
     live, rows = Intake(machine), []

@@ -13,6 +13,22 @@ ROWS = {
         "Most legs jumped at once and went on from there, as when encoders count from zero again.",
         "Home the machine, then reset the estimator. Cut a log before the jump.",
     ),
+    "legs_wrapped": (
+        "A leg's counter has wrapped, or its negative counts are read as unsigned.",
+        "Have the driver add up the signed differences of the counts. Then reset the estimator.",
+    ),
+    "{}_spikes": (
+        "One channel leapt for a moment and came back; that sample is left out.",
+        "If it is frequent, check the cable and its shielding, and how the driver reads counts.",
+    ),
+    "stamp_digits": (
+        "The stamps have too few digits for their rate, as after a 32-bit float.",
+        "Keep the time as whole nanoseconds or a 64-bit float.",
+    ),
+    "{}_dropped": (
+        "Many samples came after the estimate had passed their stamps.",
+        "Give all streams in the order of their stamps, or raise `inputs.max_wait`.",
+    ),
     "legs_second_source": (
         "Another publisher's readings are among the legs', and are left out.",
         "Find it with `ros2 topic info --verbose`, and stop or remap it.",

@@ -57,7 +57,7 @@ def complexity(mistakes: Explanation) -> float:
 def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:
     """`key: value` for a parameter file; six equal numbers are written as one."""
     numbers = [repr(round(float(value), decimals) + 0.0) for value in np.ravel(values)]
-    if len(numbers) in (1, 6) and len(set(numbers)) == 1:
+    if len(numbers) in (1, 6) and len(set(numbers)) == 1 and key != "geometry.home":
         return f"{key}: {numbers[0]}"
     return f"{key}: [{', '.join(numbers)}]"
 

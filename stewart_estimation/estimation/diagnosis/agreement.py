@@ -93,8 +93,9 @@ class Pairing:
 
     @cached_property
     def is_excited(self) -> Array:
-        """For each sensor, whether the legs give it more than noise to feel."""
-        return [size(varying(part)) for part in np.split(self.implied, 2, axis=1)] > self.floors
+        """For each sensor, whether the legs give it more to feel than noise and backlash would."""
+        sizes = [size(varying(part)) for part in np.split(self.implied, 2, axis=1)]
+        return np.array(sizes > self.floors + self.expected.play)
 
     def agreement(self, sensor: int, implied: Array, channels: Array, factors: Array) -> Agreement:
         """Of `implied`, at `rows`, with these channels of the IMU times these factors."""

@@ -201,7 +201,7 @@ def _factors(
         return
     measured = pairing.measured[:, channels]
     ours, theirs = varying(implied), varying(measured)
-    if size(ours) <= pairing.floors[sensor] or not size(theirs):  # only its level can tell
+    if not (pairing.is_excited[sensor] and size(theirs)):  # only its level can tell
         level, true_level = (float(np.linalg.norm(v.mean(axis=0))) for v in (measured, implied))
         if sensor == GYROSCOPE and level > LARGEST_BIAS[GYROSCOPE]:
             yield channels, np.full(3, UNITS[GYROSCOPE]["deg/s"])

@@ -20,7 +20,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _LEVERAGE = 4.0  # a platform may move this much faster than its fastest leg
 _STEP = 0.05  # s between the legs' readings that are differenced
-_NEAR_GRAVITY = 0.2  # a bias of 1 m/s², and as much acceleration
+_NEAR_GRAVITY = 0.17  # a bias of 1 m/s², and some acceleration
 _UNTESTED = ". This is not tested in motion yet, so check again with a few seconds of it"
 
 
@@ -50,14 +50,16 @@ def diagnose_levels(config: Config, legs: Series, imu: Series) -> list[Finding]:
 
 
 def wrong_force(force: float, gravity: float) -> Finding:
-    cause = "That looks like raw counts" if force > 100 * gravity else "No usual unit explains that"
-    if force < 0.2 * gravity:
-        cause = "Its driver may have removed gravity, or the device may give only an attitude"
-    message = (
-        f"the accelerometer reads {force:.5g}, where gravity is {gravity:.3g} m/s². {cause}; "
-        "give its raw output in m/s², from which gravity is not removed"
-    )
-    return Finding(Level.ERROR, "accelerometer_units", message)
+    seen = f"reads {force:.5g}, where gravity is {gravity:.3g} m/s²"
+    if not force:
+        cause = "the accelerometer reads only zeros, as when a device gives nothing but an attitude"
+    elif force < 0.2 * gravity:
+        cause = f"the accelerometer's driver has removed gravity, it seems: it {seen}"
+    else:
+        why = "that looks like raw counts" if force > 100 * gravity else "no usual unit fits that"
+        cause = f"the accelerometer {seen}, and {why}"
+    cure = "give its raw output in m/s², from which gravity is not removed"
+    return Finding(Level.ERROR, "accelerometer_units", f"{cause}; {cure}")
 
 
 def unsigned_counts(imu: Series, gravity: float) -> list[Finding]:

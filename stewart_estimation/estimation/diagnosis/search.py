@@ -258,9 +258,9 @@ def _unexplained(pairing: Pairing, agreements: list[Agreement], misfit: float) -
     parts = [_difference(sensor, a) for sensor, a in enumerate(agreements) if a.misfit > least]
     message = (
         f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No usual "
-        "mistake explains that. Check that the base stands still and the IMU is firm on the "
-        "platform, then the geometry, backlash, and the pace of the two clocks. Several mistakes "
-        "at once (units, reversed signs, the legs' order, imu.rpy) need larger motion to be named"
+        "mistake explains that. The base may be moving, or the IMU loose or not on the platform; "
+        "else check the geometry, backlash, and the pace of the two clocks. Several mistakes at "
+        "once (units, reversed signs, the legs' order, imu.rpy) need larger motion to be named"
     )
     return [Finding(Level.WARN, "imu_disagrees", message)]
 

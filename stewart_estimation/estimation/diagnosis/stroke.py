@@ -7,6 +7,7 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import advise
 from stewart_estimation.estimation.diagnosis.leg_cure import UNITS, LegCure, home_coordinates
+from stewart_estimation.kinematics.forward import checked_coordinates, fit_pose, row_of
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
@@ -16,7 +17,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _MOST_ROWS = 500
 _SLIGHTLY_OUT, _FAR_OUT = 0.02, 0.25  # of the stroke
-_MOST_TURNS = 2  # by which a crank's sensor may have wrapped
+_MOST_TURNS = 2  # by which all the cranks' sensors may have wrapped
 _UNPROVEN = (
     ". Only the stroke speaks for this, and a motor's angle or counts could fit it too; "
     "a log of motion with an IMU would show the scale"
@@ -86,14 +87,19 @@ def _inside(geometry: Geometry, coordinates: Array, slack: float = _SLIGHTLY_OUT
     if geometry.leg_type == "linear":
         margin = np.minimum(margin, slack * least)
     wrapped = geometry.coordinates_of(geometry.readings_of(coordinates))
+    # A crank may lose any number of turns. But if most are far out, that is a wrong unit.
     is_near = np.abs(wrapped - coordinates) < (_MOST_TURNS + 0.5) * 2 * np.pi
+    is_near |= is_near.all(axis=0).sum() >= 4
     return is_near & (wrapped >= least - margin) & (wrapped <= greatest + margin)
 
 
 def _fit_a_pose(geometry: Geometry, coordinates: Array) -> bool:
     for row in coordinates[np.unique(np.linspace(0, len(coordinates) - 1, 3).astype(int))]:
         try:
-            locate(geometry, geometry.coordinates_of(geometry.readings_of(row)))
+            wrapped = geometry.coordinates_of(geometry.readings_of(row))
+            target = checked_coordinates(geometry, wrapped)
+            if not fit_pose(geometry, target, row_of(geometry.home_pose), 8).converged:
+                locate(geometry, wrapped)
         except KinematicsError:
             continue
         return True

@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _TOGETHER_NS = 500_000  # stamps taken one by one, as a buffer is read, lie this close ...
@@ -50,14 +47,6 @@ class BurstSpreader(Stage):
         is_complete = self._sizes == [self._size] * 2  # so the next burst need not be waited for
         return ready + self.flush() if is_complete else ready
 
-    def skim(self, series: Series) -> bool:
-        steps_ns = np.diff(series.stamps_ns, prepend=self._last_ns)
-        if steps_ns.min() <= _TOGETHER_NS or self._size > 1 or self._score:
-            return False
-        self._last_ns, self._last = int(series.stamps_ns[-1]), series.values[-1].tolist()
-        self._pause_ns = int(steps_ns[-1])
-        return True
-
     def flush(self) -> list[Row]:
         held, self._held = self._held, []
         if not held:
@@ -84,8 +73,9 @@ class BurstSpreader(Stage):
         # which. Calibration finds the IMU's delay, but the legs' clock is the time itself.
         is_rounded = self._pause_ns in _ROUNDINGS_NS and self._last_ns % self._pause_ns == 0
         is_burst = self._size > 1 and not (is_rounded and self._stream == "legs")
+        is_burst &= self._pause_ns > 0  # else the stamps stand still
         self._score = _MEMORY * self._score + is_burst
-        if is_burst and self._pause_ns:
+        if is_burst:
             step_ns = self._pause_ns / self._size
             self._step_ns = min(step_ns, 1.1 * self._step_ns)
         if self._score < _NO_HABIT:

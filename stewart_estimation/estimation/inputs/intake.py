@@ -1,5 +1,6 @@
 """From what drivers send to what the sensors measured, before the samples are put in order."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -8,52 +9,43 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.bursts import BurstSpreader
 from stewart_estimation.estimation.inputs.imu_merger import ImuMerger
 from stewart_estimation.estimation.inputs.leg_continuity import LegContinuity
+from stewart_estimation.estimation.inputs.spikes import Spikes
 from stewart_estimation.estimation.inputs.stage import Row, Stage
 from stewart_estimation.estimation.inputs.stale_readings import StaleReadings
-from stewart_estimation.model.log import Log, Series
+from stewart_estimation.estimation.inputs.stamp_digits import too_few_digits
+from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-_USUAL_IMU_RATE = 400.0  # Hz, for the rough size of a sample's noise
+_USUAL_IMU_RATE = 100.0  # Hz, for the rough size of a sample's noise
 _OPENING_NS = NS_PER_S
 
 
 class Intake:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, drop_leg_spikes: bool = False) -> None:
+        """An estimator with a gate of its own does better than to `drop_leg_spikes` here."""
         # For the estimator to take: it must skip what lies between these stamps, and start afresh.
         self.interruption: tuple[int, int] | None = None
         self._first_ns, interrupt = 2**63, self._interrupt
         self.continuity = LegContinuity(config, interrupt)
-        imu_stddevs = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
-        stale_imu = StaleReadings("imu", imu_stddevs, [slice(0, 3), slice(3, 6)], interrupt)
         legs: list[Stage] = []
         if config.legs.source == "sensor":  # commands may leap and repeat
-            each = [slice(leg, leg + 1) for leg in range(6)]
-            legs += [
-                BurstSpreader("legs", interrupt),
-                self.continuity,
-                StaleReadings(
-                    "legs", (config.legs.stddev / config.legs.scale).tolist(), each, interrupt
-                ),
-            ]
-        self._stages = {
-            "legs": legs,
-            "imu": [BurstSpreader("imu", interrupt), stale_imu, ImuMerger()],
-        }
-        self._open = self._stages  # those that have yet to see the next row
-
-    def skim(self, piece: Log) -> None:
-        """These are all the rows that `add` gets next. Stages that can, take them at once."""
-        self._open = dict(self._stages)
-        for stream, series in piece.streams().items():
-            while (stages := self._open.get(stream)) and len(series) and stages[0].skim(series):
-                self._open[stream] = stages[1:]
+            noise = (config.legs.stddev / config.legs.scale).tolist()
+            stale = StaleReadings("legs", noise, 1, interrupt)
+            legs += [BurstSpreader("legs", interrupt), self.continuity, stale]
+            legs += [Spikes("legs", config.geometry.leg_names, noise, 3)] * drop_leg_spikes
+        noise = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
+        imu = [BurstSpreader("imu", interrupt), StaleReadings("imu", noise, 3, interrupt)]
+        spikes = Spikes("imu", STREAM_COLUMNS["imu"], noise, 1)
+        self._stages = {"legs": legs, "imu": [*imu, ImuMerger(), spikes]}
+        self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as they came
 
     def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
         """The rows of this stream that are ready. None stands for this sample as it is."""
-        if not (stages := self._open.get(stream)):
+        if not (stages := self._stages.get(stream)):
             return None
         row = values.tolist()
+        self._stamps[stream].append(stamp_ns)
         for stage in stages:
             if (rows := stage.add(stamp_ns, row)) is not None:
                 for later in stages[stages.index(stage) + 1 :]:
@@ -68,7 +60,9 @@ class Intake:
         return rows
 
     def findings(self) -> list[Finding]:
-        return [f for stages in self._stages.values() for stage in stages for f in stage.findings()]
+        digits = [f for item in self._stamps.items() for f in too_few_digits(*item)]
+        stages = [stage for stages in self._stages.values() for stage in stages]
+        return digits[:1] + [finding for stage in stages for finding in stage.findings()]
 
     def tidy_pieces(self, pieces: Iterable[Log]) -> Iterator[Log]:
         """`tidy`, for a recording that comes in parts."""
@@ -83,12 +77,10 @@ class Intake:
             if (series := getattr(log, stream)) is None:
                 continue
             self.interruption = None
+            rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
             for stage in stages:
-                if not (len(series) and stage.skim(series)):
-                    rows = zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
-                    series = _series(_through(stage, rows))
-                if is_last and (held := stage.flush()):
-                    series = Series.join([series, _series(held)])
+                rows = _through(stage, rows) + (stage.flush() if is_last else [])
+            series = _series(rows)
             if len(series):
                 self._first_ns = min(self._first_ns, int(series.stamps_ns[0]))
             # A habit shows only after its first samples have passed, and those are wrong.
@@ -102,7 +94,7 @@ class Intake:
 
 
 def tidied(config: Config, log: Log) -> Log:
-    """The log as an estimator sees it: whole IMU rows, bursts spread, copies and leaps left out."""
+    """The log as an estimator sees it: whole IMU rows, bursts spread, and bad rows left out."""
     return Intake(config).tidy(log)
 
 

@@ -1,13 +1,13 @@
-"""Holds the legs to the fact that a machine cannot leap.
+"""A machine cannot leap, so a leap in the legs' readings has another cause.
 
-When most legs leap at once, or their travel does not fit the time that passed, the rows are held
-back until the next few show why:
+When most legs leap at once, a counter seems to wrap, or the travel does not fit the time that
+passed, the rows are held back until the next few show why:
 
 - the readings come back: the leap was garbage, or a second publisher's;
-- they go on from the new place: the encoders have lost their zero;
+- they go on from the new place: the encoders have lost their zero, or a counter has wrapped;
 - they go on as if the usual time had passed: the clock has stepped.
 
-A fault of one or two legs is left to the estimator, which can do without them.
+Any other fault of one or two legs is left to the estimator.
 """
 
 import math
@@ -16,9 +16,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
+from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Interrupt, Row, Stage
+from stewart_estimation.estimation.inputs.stamp_digits import too_few_digits
 from stewart_estimation.kinematics.inverse import nearest_coordinates
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -28,20 +28,19 @@ _LEAP_IN_STEPS = 3.0  # times the recent travel between two rows
 _IMPOSSIBLE_IN_SIZES = 0.25  # so large a leap is left out even if it comes alone
 _WITNESSES = 3  # rows
 _SETTLED = 10  # rows of steady motion, before which nothing is concluded
-_REMEMBERED = 200  # rows; older ones have no weight left in the running averages
+_LEAST_WRAP = 0.05  # of the machine's size, and twice that for an unsigned counter
 _LONGEST_STEP_NS = NS_PER_S // 10  # in more, a machine can get anywhere
 _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
 _LONGEST_SKIP = 0.3  # s of motion that are still along the velocity
 _FITS = 0.3  # the share of a travel that a prediction may miss
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
-_SHOWN_FOR_NS = 10 * NS_PER_S
 
 
 @dataclass
 class _Jump:
     finding: Finding
-    first: float  # its size
+    first: float  # its size; 0 if no later jump can undo it
     total: Array  # of all jumps since
     has_moved: bool = False
 
@@ -50,9 +49,8 @@ class LegContinuity(Stage):
     def __init__(self, config: Config, interrupt: Interrupt) -> None:
         self._interrupt = interrupt
         self._geometry = geometry = config.geometry
-        self._scale = scale = float(
-            config.legs.scale.mean()
-        )  # sizes here are in the readings' unit
+        # Sizes here are in the readings' unit.
+        self._scale = scale = float(config.legs.scale.mean())
         self._size = geometry.size / float(np.mean(geometry.metres_per_unit)) / scale
         home = geometry.readings_of(nearest_coordinates(geometry, geometry.home_pose))
         self._home = (home / config.legs.scale).tolist()
@@ -66,6 +64,7 @@ class LegContinuity(Stage):
         self._steady = 0
         self._held: list[Row] = []
         self._is_mistimed = False  # why they are held, if not for a leap
+        self._wrapped: list[int] = []  # the legs that seem to have wrapped, if that is why
         self._leaps, self._leapt_ns, self._leap = 0, 0, [math.nan] * 6
         self._jump: _Jump | None = None
         self._news: dict[str, tuple[int, Finding]] = {}
@@ -88,27 +87,6 @@ class LegContinuity(Stage):
         ready = self._with_care(stamp_ns, values)
         return None if ready == [(stamp_ns, values)] else ready
 
-    def skim(self, series: Series) -> bool:
-        if not self._steady or self._held or self._jump:
-            return False
-        stamps_ns, values = np.append(self._last_ns, series.stamps_ns), series.values
-        with np.errstate(over="ignore", invalid="ignore"):
-            travels = np.linalg.norm(np.diff(values, axis=0, prepend=[self._last]), axis=1)
-        # The peak is never under the last travel, and the period never outside the steps.
-        allowed = self._least + _LEAP_IN_STEPS * np.append(self._travel, travels[:-1])
-        if (
-            not ((travels > 0) & (travels < allowed)).all()
-            or np.ptp(np.append(np.diff(stamps_ns), self._period_ns)) >= _LEAST_CLOCK_STEP_NS
-            or (values == self._leap).all(axis=1).any()
-        ):
-            return False
-        first = max(len(series) - _REMEMBERED, 0)
-        self._last_ns = int(stamps_ns[first])
-        recent = (part[first:].tolist() for part in (series.stamps_ns, values, travels))
-        for stamp_ns, row, travel in zip(*recent, strict=True):
-            self._advance(stamp_ns, row, travel, stamp_ns - self._last_ns - self._period_ns)
-        return True
-
     def flush(self) -> list[Row]:
         if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):
             return self._come_back()
@@ -116,16 +94,17 @@ class LegContinuity(Stage):
         return self._usable(held)
 
     def findings(self) -> list[Finding]:
-        news = [f for ns, f in self._news.values() if abs(self._seen_ns - ns) < _SHOWN_FOR_NS]
+        news = [f for ns, f in self._news.values() if abs(self._seen_ns - ns) < SHOWN_FOR_NS]
         return [*news, self._jump.finding] if self._jump else news
 
     def _advance(self, stamp_ns: int, values: list[float], travel: float, error_ns: float) -> None:
         self._before, self._last = self._last, values
         self._last_ns = self._seen_ns = stamp_ns
         self._travel = travel if travel > self._travel else 0.9 * self._travel + 0.1 * travel
-        self._period_ns += 0.05 * error_ns
-        self._jitter_ns += 0.05 * (abs(error_ns) - self._jitter_ns)
         self._steady += 1
+        gain = 0.05 if self._steady > 20 else 1 / self._steady
+        self._period_ns += gain * error_ns
+        self._jitter_ns += gain * (abs(error_ns) - self._jitter_ns)
 
     def _with_care(self, stamp_ns: int, values: list[float]) -> list[Row]:
         row = stamp_ns, values
@@ -134,13 +113,18 @@ class LegContinuity(Stage):
             return []
         if not self._held:
             self._is_mistimed = self._misfits_its_stamp(stamp_ns, values)
-            if self._is_mistimed or self._has_leapt(stamp_ns, values):
+            self._wrapped = self._wraps(values)
+            if self._is_mistimed or self._wrapped or self._has_leapt(stamp_ns, values):
                 self._held = [row]
                 return []
             return self._follow([row])
         if self._is_mistimed:
             return self._witness_clock(row)
-        if not self._has_leapt(stamp_ns, values):
+        first, last = self._held[0][1], self._last
+        self._wrapped = [
+            i for i in self._wrapped if abs(values[i] - first[i]) < abs(values[i] - last[i])
+        ]
+        if not (self._wrapped or self._has_leapt(stamp_ns, values)):
             return self._come_back() + self._with_care(stamp_ns, values)
         self._held.append(row)
         # Rows that only repeat may be those of a fast second publisher.
@@ -201,6 +185,16 @@ class LegContinuity(Stage):
         sizes = np.abs(self._change(self._last, values))
         return bool(np.sum(sizes > allowed / math.sqrt(6)) >= _MOST_LEGS)
 
+    def _wraps(self, values: list[float]) -> list[int]:
+        """The legs that went from one end of a counter's range to the other."""
+        slack, least, legs = self._least / 4 + 2 * self._travel, _LEAST_WRAP * self._size, []
+        for leg, (old, new) in enumerate(zip(self._last, values, strict=False)):
+            is_signed = abs(old + new) < slack and abs(new - old) > least + 5 * slack
+            is_unsigned = 0 <= old < slack and new > 2 * least + 5 * slack
+            is_turn = self._geometry.unit == "rad" and abs(new - old) * self._scale > 6
+            legs += [leg] * ((is_signed or is_unsigned) and self._steady > 1 and not is_turn)
+        return legs
+
     def _is_at_zero(self, values: list[float]) -> bool:
         return math.hypot(*values) < self._least + 2 * self._travel
 
@@ -218,6 +212,8 @@ class LegContinuity(Stage):
 
     def _come_back(self) -> list[Row]:
         held, self._held = self._held, []
+        if not self._has_leapt(*held[0]):  # a spike of one or two legs
+            return self._usable(held)
         recurs = self._leaps and abs(self._seen_ns - self._leapt_ns) < _RECURS_WITHIN_NS
         if recurs or self._is_impossible(held[0][1]):
             self._leave_out(held[0])
@@ -250,7 +246,16 @@ class LegContinuity(Stage):
         step_ns, jump = first_ns - self._seen_ns, np.nan_to_num(self._change(self._last, first))
         pace = np.linalg.norm(np.nan_to_num(self._change(first, last))) / max(last_ns - first_ns, 1)
         size = float(np.linalg.norm(jump))
-        if size > self._least + _LEAP_IN_STEPS * pace * min(abs(step_ns), _LONGEST_STEP_NS):
+        if self._wrapped and not self._jump:
+            leg, unit = self._wrapped[0], self._geometry.unit
+            message = (
+                f"{self._geometry.leg_names[leg]} went from {self._last[leg]:.6g} to "
+                f"{first[leg]:.6g} {unit} in one sample and stayed there, so the legs are not "
+                "used. Its counter wraps, or its negative counts are read as unsigned; have the "
+                "driver add up the signed differences of the counts, then reset the estimator"
+            )
+            self._jump = _Jump(Finding(Level.ERROR, "legs_wrapped", message), 0.0, jump, True)
+        elif size > self._least + _LEAP_IN_STEPS * pace * min(abs(step_ns), _LONGEST_STEP_NS):
             self._judge_jump(first_ns, first, jump)
         self._last, self._before, self._steady = [], [], 0
         return self._follow(held)
@@ -297,7 +302,9 @@ class LegContinuity(Stage):
         if self._seen_ns - self._last_ns > self._period_ns:
             return False  # they had frozen
         share = _FITS * min(1.0, abs(error_ns) / self._period_ns)
-        return self._goes_on(self._before, self._last, values, share)
+        stamps_ns = [self._last_ns - round(self._period_ns), self._last_ns, stamp_ns]
+        is_rounding = bool(too_few_digits("legs", stamps_ns))
+        return not is_rounding and self._goes_on(self._before, self._last, values, share)
 
     def _tolerance_ns(self) -> float:
         return max(_LEAST_CLOCK_STEP_NS, _FITS * self._period_ns, 6 * self._jitter_ns)

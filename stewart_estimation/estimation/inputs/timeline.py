@@ -8,6 +8,8 @@ import math
 from collections import Counter, deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from stewart_estimation.estimation.inputs.sequencer import (
     ALL_LEGS,
     LONG_AGO,
@@ -15,6 +17,7 @@ from stewart_estimation.estimation.inputs.sequencer import (
     Sequencer,
     legs_in,
 )
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -24,6 +27,7 @@ _MIN_REACH_NS = NS_PER_S // 4
 _STEPS_IN_REACH = 10  # so that a slow sensor's every sample is not a jump
 _WITNESSES = 3  # samples that prove a jump
 _MAX_STRAYS = 4096
+_MANY = 50  # late samples in one spell, which ends after a second without one
 _COMMAND_WAIT_NS = NS_PER_S // 50  # commands may pause, and the estimate must not
 _LONGEST_BACKLOG_NS = 5 * NS_PER_S
 
@@ -41,6 +45,7 @@ class Timeline:
         self._max_wait_ns = max_wait_ns
         self._reach_ns = max(max_wait_ns, _MIN_REACH_NS)
         self._dropped: Counter[str] = Counter()
+        self._spells: dict[str, tuple[int, int]] = {}  # the count before it, and its last time
         self._restarts = 0
         self._sequencer: Sequencer | None = None
         self._legs_ns = LONG_AGO  # the legs' newest stamp that was believed
@@ -94,7 +99,22 @@ class Timeline:
                 "alone; stamp both with one clock, or raise inputs.max_wait if one only comes late"
             )
             status.findings.append(Finding(Level.ERROR, f"{name}_clock", message))
+        for name, (before, last_ns) in self._spells.items():
+            count = self._dropped[name] - before
+            if count >= _MANY and self._legs_ns - last_ns < NS_PER_S and not offsets:
+                message = (
+                    f"{count} {name} samples were dropped, as they came after the estimate had "
+                    "passed their stamps. Give the samples of all streams in the order of their "
+                    "stamps, as run(log) does, or raise inputs.max_wait. If the stamps repeat, "
+                    "they have too few digits"
+                )
+                status.findings.append(Finding(Level.WARN, f"{name}_dropped", message))
         return status
+
+    def waiting(self, name: str) -> Series:
+        """The samples of this stream that wait for the first legs."""
+        run = () if self._sequencer else self._strays.get(name, ())
+        return Series(np.array([s[0] for s in run], np.int64), np.array([s[2] for s in run]))
 
     def _screen(self, sample: _Stray) -> list[Epoch]:
         stamp_ns, name, _, legs = sample
@@ -174,13 +194,17 @@ class Timeline:
         if name not in self._strays:
             self._strays[name] = deque(maxlen=_MAX_STRAYS)
             self._strayed_at[name] = self._sequencer.newest_ns if self._sequencer else 0
+        if self._sequencer and sample[0] <= self._sequencer.released_ns:
+            before, last_ns = self._spells.get(name, (0, LONG_AGO))
+            is_new = abs(self._legs_ns - last_ns) > NS_PER_S
+            self._spells[name] = self._dropped[name] if is_new else before, self._legs_ns
         self._dropped[name] += 1
         self._strays[name].append(sample)
         return self._strays[name]
 
     def _restart(self, sequencer: Sequencer, start_ns: int) -> list[Epoch]:
         self._restarts += 1
-        self._offsets, self._agrees_since = {}, {}
+        self._offsets, self._agrees_since, self._spells = {}, {}, {}
         return [*sequencer.flush(), RESTART, *self._start(start_ns)]
 
     def _start(self, start_ns: int) -> list[Epoch]:
