@@ -121,6 +121,7 @@ class Estimator(ABC):
 
         def blocks() -> Iterator[list[Sample]]:
             for piece in pieces:
+                self._intake.skim(piece)
                 samples = piece.samples()
                 while block := list(islice(samples, _BLOCK)):
                     yield block

@@ -205,6 +205,7 @@ def test_cranks_that_wrap_have_not_leapt():
 FAULTS = {
     "none": lambda t, y: (t, y),
     "a leap": lambda t, y: (t, y + 0.5 * (np.arange(len(t)) == 0)[:, None]),
+    "a spike": lambda t, y: (t, y + 0.5 * np.outer(np.arange(len(t)) == 0, np.eye(6)[4])),
     "a new zero": lambda t, y: (t, y - y[0]),
     "a step of the clock": lambda t, y: (t + 30_000_000, y),
     "bursts": lambda t, y: (t[np.arange(len(t)) | 3], y),
@@ -215,8 +216,9 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("stream", ["legs", "imu"])
-def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream):
-    clean, first = getattr(simulate(machine, "multisine", 20.0), stream), 1148
+@pytest.mark.parametrize("first", [1000, 1148])  # at the start of a piece, and inside one
+def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream, first):
+    clean = getattr(simulate(machine, "multisine", 20.0), stream)
     faulty = Series(*FAULTS[fault](clean.stamps_ns[first:2000], clean.values[first:2000]))
     series = Series.join([clean.select(slice(first)), faulty])
     live, rows = Intake(machine), []

@@ -76,7 +76,7 @@ class InputScreen:
         self._of_legs, self._of_both, self._slip = _Verdict(), _Verdict(), SlipWatch(config)
         self._limits: dict[int, float] = {}  # of the IMU's channels that have clipped
         self._work: Generator[None, None, None] | None = None
-        self._has_agreed = False
+        self._has_agreed = self._skips_window = False
         self._glance_ns = self._diagnosis_ns = self._surprised_ns = self._searched_ns = LONG_AGO
         self._last_legs: list[float] = []
         self._last_step, self._step_ns = 0.0, LONG_AGO
@@ -150,12 +150,13 @@ class InputScreen:
         if misses is not None and (np.abs(misses) > _SURPRISE * self._config.legs.stddev).any():
             if stamp_ns - self._surprised_ns > _CALM_NS and self._has_agreed and not self._work:
                 self._older, self.recent = self.recent, []  # something has changed: look soon
-                self._diagnosis_ns = stamp_ns + NS_PER_S
+                self._diagnosis_ns, self._skips_window = stamp_ns + NS_PER_S, False
             self._surprised_ns = stamp_ns
         if stamp_ns >= self._diagnosis_ns and not self._work:
             self._older, self.recent = self.recent, []
-            self._work, self._step_ns = self._diagnose(stamp_ns, self._older), stamp_ns
-            self._diagnosis_ns = stamp_ns + _WINDOW_NS
+            if not self._skips_window:
+                self._work, self._step_ns = self._diagnose(stamp_ns, self._older), stamp_ns
+            self._diagnosis_ns, self._skips_window = stamp_ns + _WINDOW_NS, False
 
     def _are_fixed(self, readings: Array) -> bool:
         """Whether wrong readings have leapt into the stroke, and not just passed through it."""
@@ -174,10 +175,12 @@ class InputScreen:
 
     def _diagnose(self, stamp_ns: int, epochs: list[Epoch]) -> Generator[None, None, None]:
         config, legs = self._config, _series(epochs, "legs")
-        if len(whole_rows(newest := legs.select(legs.stamps_ns >= stamp_ns - _GLANCE_NS))):
+        newest = legs.select(legs.stamps_ns >= stamp_ns - _GLANCE_NS)
+        if len(whole := whole_rows(newest)):
             errors = [f for f in diagnose_legs(config, newest) if f.level == Level.ERROR]
+            if not self._of_legs.findings:
+                self._last_legs, self._last_step = whole[-1].tolist(), 0.0
             self._of_legs.update(errors, "legs", self._travel(newest), is_proof=True)
-            self._last_legs, self._last_step = [], 0.0
             self._decide()
         if self._has_imu and len(imu := _series(epochs, "imu")):
             if "imu" in self._used:  # the fuser leaves out a hung IMU, and takes it back at once
@@ -204,6 +207,9 @@ class InputScreen:
         self._has_agreed |= is_proof
         self._of_both.update(findings, unusable, travel, is_proof)
         self._limits |= diagnosis.limits
+        # While all is well, comparing every second window is enough, and halves the cost.
+        is_well = diagnosis.agrees and not (self._of_both.findings or self._limits)
+        self._skips_window = self._has_agreed and is_well
         if any(finding.code.startswith("leg_fault") for finding in self._own().findings):
             self._slip = SlipWatch(self._config)  # the estimator has seen it, and deals with it
         elif diagnosis.tilt:

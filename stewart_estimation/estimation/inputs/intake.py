@@ -39,13 +39,21 @@ class Intake:
         spikes = Spikes("imu", STREAM_COLUMNS["imu"], noise, 1)
         self._stages = {"legs": legs, "imu": [*imu, ImuMerger(), spikes]}
         self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as they came
+        self._open = self._stages  # the stages that have not yet seen the next row
+
+    def skim(self, piece: Log) -> None:
+        """Announce all the rows that `add` gets next. Stages that can, take them at once."""
+        self._open = dict(self._stages)
+        for stream, series in piece.streams().items():
+            while (stages := self._open.get(stream)) and len(series) and stages[0].skim(series):
+                self._open[stream] = stages[1:]
 
     def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
         """The rows of this stream that are ready. None stands for this sample as it is."""
-        if not (stages := self._stages.get(stream)):
+        if (stages := self._open.get(stream)) is None:
             return None
-        row = values.tolist()
         self._stamps[stream].append(stamp_ns)
+        row = values.tolist() if stages else []
         for stage in stages:
             if (rows := stage.add(stamp_ns, row)) is not None:
                 for later in stages[stages.index(stage) + 1 :]:
@@ -77,10 +85,12 @@ class Intake:
             if (series := getattr(log, stream)) is None:
                 continue
             self.interruption = None
-            rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
             for stage in stages:
-                rows = _through(stage, rows) + (stage.flush() if is_last else [])
-            series = _series(rows)
+                if not (len(series) and stage.skim(series)):
+                    rows = zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
+                    series = _series(_through(stage, rows))
+                if is_last and (held := stage.flush()):
+                    series = Series.join([series, _series(held)])
             if len(series):
                 self._first_ns = min(self._first_ns, int(series.stamps_ns[0]))
             # A habit shows only after its first samples have passed, and those are wrong.

@@ -19,6 +19,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Interrupt, Row, Stage
 from stewart_estimation.estimation.inputs.stamp_digits import too_few_digits
 from stewart_estimation.kinematics.inverse import nearest_coordinates
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -34,6 +35,7 @@ _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
 _LONGEST_SKIP = 0.3  # s of motion that are still along the velocity
 _FITS = 0.3  # the share of a travel that a prediction may miss
+_REMEMBERED = 200  # rows, after which the running means have forgotten the earlier ones
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
 
 
@@ -87,6 +89,27 @@ class LegContinuity(Stage):
         ready = self._with_care(stamp_ns, values)
         return None if ready == [(stamp_ns, values)] else ready
 
+    def skim(self, series: Series) -> bool:
+        if not self._steady or self._held or self._jump:
+            return False
+        stamps_ns, values = np.append(self._last_ns, series.stamps_ns), series.values
+        with np.errstate(over="ignore", invalid="ignore"):
+            travels = np.linalg.norm(np.diff(values, axis=0, prepend=[self._last]), axis=1)
+        # The peak travel is at least the last one, and the period lies within the steps' range.
+        allowed = self._least + _LEAP_IN_STEPS * np.append(self._travel, travels[:-1])
+        if (
+            not ((travels > 0) & (travels < allowed)).all()
+            or np.ptp(np.append(np.diff(stamps_ns), self._period_ns)) >= _LEAST_CLOCK_STEP_NS
+            or (values == self._leap).all(axis=1).any()
+        ):
+            return False
+        first = max(len(series) - _REMEMBERED, 0)
+        self._last_ns = int(stamps_ns[first])
+        recent = (part[first:].tolist() for part in (series.stamps_ns, values, travels))
+        for stamp_ns, row, travel in zip(*recent, strict=True):
+            self._advance(stamp_ns, row, travel, stamp_ns - self._last_ns - self._period_ns)
+        return True
+
     def flush(self) -> list[Row]:
         if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):
             return self._come_back()
@@ -108,6 +131,9 @@ class LegContinuity(Stage):
 
     def _with_care(self, stamp_ns: int, values: list[float]) -> list[Row]:
         row = stamp_ns, values
+        if values == self._last and not (self._held or self._jump):  # noiseless legs at rest
+            self._seen_ns = stamp_ns
+            return [row]
         if self._leaps >= _RECURRENCES and values == self._leap and self._is_intruding(stamp_ns):
             self._leave_out(row)
             return []

@@ -7,7 +7,11 @@ channels, or does not come back. A suspect sample is held until the next ones te
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from stewart_estimation.estimation.comparison.leg_history import lagged
 from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Row, Stage
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _USUAL_MISSES, _STDDEVS = 5.0, 15.0  # a spike is larger than so many of each
@@ -22,6 +26,7 @@ class Spikes(Stage):
     ) -> None:
         """A spike lasts for at most `longest` rows. Each half of a row has one unit."""
         self._stream, self._names, self._longest = stream, names, longest
+        self._together = 2 if stream == "legs" else 1  # channels that may spike at once
         self._noise = max(stddevs[:3]), max(stddevs[3:])
         self._before: Row = (0, [math.nan] * 6)
         self._last, self._rows = self._before, 0
@@ -51,6 +56,25 @@ class Spikes(Stage):
         self._before, self._last = self._last, (stamp_ns, values)
         return None
 
+    def skim(self, series: Series) -> bool:
+        steps_ns = np.diff(series.stamps_ns, prepend=[self._before[0], self._last[0]])
+        rows = np.vstack([self._before[1], self._last[1], series.values])
+        is_plain = steps_ns.min() > 0 and np.abs(rows).max() < 1e100
+        if self._held or self._rows < _MEMORY or not is_plain:
+            return False
+        changes = np.diff(rows, axis=0)
+        misses = np.abs(changes[1:] - (steps_ns[1:] / steps_ns[:-1])[:, None] * changes[:-1])
+        sizes = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2)
+        usual = lagged(np.vstack([self._usual, sizes]), _MEMORY - 1, 1)
+        limits = _USUAL_MISSES * usual[:-1] + _STDDEVS * np.array(self._noise)
+        ranked = np.sort(misses / limits.repeat(3, axis=1), axis=1)
+        if (ranked[:, -1] > np.maximum(1, _ALONE * ranked[:, -1 - self._together])).any():
+            return False
+        stamps_ns = [self._last[0], *series.stamps_ns[-2:].tolist()]
+        self._before, self._last = zip(stamps_ns[-2:], rows[-2:].tolist(), strict=True)
+        self._usual = float(usual[-1, 0]), float(usual[-1, 1])
+        return True
+
     def flush(self) -> list[Row]:
         held, self._held = self._held, []
         for row in held:
@@ -72,12 +96,12 @@ class Spikes(Stage):
         halves = zip(self._usual, self._noise, strict=True)
         limits = [_USUAL_MISSES * usual + _STDDEVS * noise for usual, noise in halves]
         ranked = sorted((abs(miss) / limits[c // 3], c) for c, miss in enumerate(misses))
-        (second, _), (first, channel) = ranked[-2:]
+        (other, _), (first, channel) = ranked[-1 - self._together], ranked[-1]
         self._channel, self._miss = channel, abs(misses[channel])
         is_flat = self._before[1][channel] == self._last[1][channel]
         if is_flat and self._miss < _FLICKER * self._noise[channel // 3]:
             return False
-        return first > 1 and (first > _ALONE * second or self._stream == "legs")
+        return first > max(1, _ALONE * other)
 
     def _decide(self, row: Row, misses: list[float]) -> list[Row]:
         if abs(misses[self._channel]) < self._miss / _ALONE:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
+from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
@@ -81,6 +82,20 @@ class StaleReadings(Stage):
         if self._calm > _WATCHED:
             self._is_habit, self._stale = False, 0
         return self._without_copies(stamp_ns, values, stamp_ns - last_ns)
+
+    def skim(self, series: Series) -> bool:
+        """Only if no pause ends in a fast change, and the last row repeats nothing."""
+        if self._is_habit or self._pauses or len(series) < 2:
+            return False
+        with np.errstate(invalid="ignore", over="ignore"):
+            changes = np.abs(np.diff(series.values, axis=0, prepend=[self._last]))
+        is_fast = changes > _FAST_IN_STDDEVS * np.array(self._stddevs)
+        repeats = (changes == 0).reshape(len(series), -1, self._width).all(axis=2)
+        if repeats[-1].any() or (repeats[:-1].repeat(self._width, axis=1) & is_fast[1:]).any():
+            return False
+        self._before, self._last = series.values[-2:].tolist()
+        self._last_ns, self._score = int(series.stamps_ns[-1]), self._score * _MEMORY ** len(series)
+        return True
 
     def findings(self) -> list[Finding]:
         if self._stale < _CERTAIN:
