@@ -50,7 +50,8 @@ class GaussNewtonEstimator(Estimator):
 
     def _status(self) -> Status:
         findings = [finding for finding in (self._failure, self._tracker.warning) if finding]
-        counts = {"samples without a pose": self._unsolved, "recoveries": self._tracker.recoveries}
+        unsolved = self._unsolved + self._intake.leg_spikes.count
+        counts = {"samples without a pose": unsolved, "recoveries": self._tracker.recoveries}
         return Status(findings + self._dead_centres.findings, dict(counts))
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:

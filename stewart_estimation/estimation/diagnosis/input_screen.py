@@ -147,8 +147,9 @@ class InputScreen:
     def _glance(self, stamp_ns: int, estimate: Estimate | None) -> None:
         self._glance_ns = stamp_ns + _GLANCE_NS
         misses = None if estimate is None else estimate.innovation
-        if misses is not None and (np.abs(misses) > _SURPRISE * self._config.legs.stddev).any():
-            if stamp_ns - self._surprised_ns > _CALM_NS and self._has_agreed and not self._work:
+        limit = _SURPRISE * self._config.legs.stddev
+        if self._has_agreed and not self._work and misses is not None and any(abs(misses) > limit):
+            if stamp_ns - self._surprised_ns > _CALM_NS:
                 self._older, self.recent = self.recent, []  # something has changed: look soon
                 self._diagnosis_ns, self._skips_window = stamp_ns + NS_PER_S, False
             self._surprised_ns = stamp_ns

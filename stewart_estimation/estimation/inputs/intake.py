@@ -28,12 +28,13 @@ class Intake:
         self.interruption: tuple[int, int] | None = None
         self._first_ns, interrupt = 2**63, self._interrupt
         self.continuity = LegContinuity(config, interrupt)
+        noise = (config.legs.stddev / config.legs.scale).tolist()
+        self.leg_spikes = Spikes("legs", config.geometry.leg_names, noise, 3)
         legs: list[Stage] = []
         if config.legs.source == "sensor":  # commands may leap and repeat
-            noise = (config.legs.stddev / config.legs.scale).tolist()
             stale = StaleReadings("legs", noise, 1, interrupt)
             legs += [BurstSpreader("legs", interrupt), self.continuity, stale]
-            legs += [Spikes("legs", config.geometry.leg_names, noise, 3)] * drop_leg_spikes
+            legs += [self.leg_spikes] * drop_leg_spikes
         noise = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
         imu = [BurstSpreader("imu", interrupt), StaleReadings("imu", noise, 3, interrupt)]
         spikes = Spikes("imu", STREAM_COLUMNS["imu"], noise, 1)

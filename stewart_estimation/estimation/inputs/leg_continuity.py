@@ -216,7 +216,9 @@ class LegContinuity(Stage):
         slack, least, legs = self._least / 4 + 2 * self._travel, _LEAST_WRAP * self._size, []
         for leg, (old, new) in enumerate(zip(self._last, values, strict=False)):
             is_signed = abs(old + new) < slack and abs(new - old) > least + 5 * slack
-            is_unsigned = 0 <= old < slack and new > 2 * least + 5 * slack
+            # An unplugged leg also reads zero, but it does not get there by small steps.
+            came_gently = old > 0 or (self._before and 0 < abs(self._before[leg]) < slack)
+            is_unsigned = 0 <= old < slack and new > 2 * least + 5 * slack and bool(came_gently)
             is_turn = self._geometry.unit == "rad" and abs(new - old) * self._scale > 6
             legs += [leg] * ((is_signed or is_unsigned) and self._steady > 1 and not is_turn)
         return legs

@@ -33,7 +33,7 @@ class Spikes(Stage):
         self._usual = 0.0, 0.0  # each half's running mean distance from its line
         self._held: list[Row] = []
         self._channel, self._miss = 0, 0.0  # of the suspect
-        self._count, self._spiked_ns, self._name = 0, 0, ""
+        self.count, self._spiked_ns, self._name = 0, 0, ""
 
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
         (before_ns, before), (last_ns, last) = self._before, self._last
@@ -82,11 +82,11 @@ class Spikes(Stage):
         return held
 
     def findings(self) -> list[Finding]:
-        if not self._count or abs(self._last[0] - self._spiked_ns) > SHOWN_FOR_NS:
+        if not self.count or abs(self._last[0] - self._spiked_ns) > SHOWN_FOR_NS:
             return []
         message = (
             f"{self._name} leapt for a moment and came back, so that sample is left out "
-            f"({self._count} so far); if this is frequent, check the sensor's cable and shielding, "
+            f"({self.count} so far); if this is frequent, check the sensor's cable and shielding, "
             "and how the driver reads its counts"
         )
         level = Level.WARN if self._stream == "legs" else Level.OK  # an IMU may feel a real tap
@@ -105,7 +105,7 @@ class Spikes(Stage):
 
     def _decide(self, row: Row, misses: list[float]) -> list[Row]:
         if abs(misses[self._channel]) < self._miss / _ALONE:
-            self._count += len(self._held)
+            self.count += len(self._held)
             self._held, self._spiked_ns, self._name = [], row[0], self._names[self._channel]
             return [row] if (ready := self.add(*row)) is None else ready
         self._held.append(row)

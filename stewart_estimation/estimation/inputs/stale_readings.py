@@ -72,7 +72,7 @@ class StaleReadings(Stage):
         self._score *= _MEMORY
         if repeats or self._pauses:
             paused = self._pauses
-            self._pauses = {g: paused.pop(g, None) or (last_ns, self._before) for g in repeats}
+            self._pauses = {g: paused.pop(g, (last_ns, self._before)) for g in repeats}
             for group, pause in paused.items():
                 self._judge_pause(group, pause, stamp_ns, values)
         self._before, self._last, self._last_ns = last, values, stamp_ns
