@@ -36,7 +36,7 @@ _EXPORTS = {
     "estimation.gauss_newton": ["GaussNewtonEstimator"],
     "estimation.ukf.fuser": ["UkfFuser"],
     "logs.reading": ["read_log"],
-    "logs.estimate_file": ["read_estimate"],
+    "logs.reading.estimate_file": ["read_estimate"],
     "simulation.simulator": ["simulate"],
     "calibration.machine.calibrate": ["calibrate_machine"],
     "analysis.estimating": ["estimate"],

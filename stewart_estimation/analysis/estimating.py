@@ -25,13 +25,17 @@ def estimate(
 ) -> EstimateArrays:
     """Check a log and estimate the platform's motion from it, as `stewart estimate` does.
 
-    config: the machine.
-    log: a `Log`, or the path of a recording.
-    method: "ukf" (legs, IMU and measured poses), "gn" (legs) or "ebdk" (legs and commands).
-    smooth: use later samples too, with the RTS smoother. Only for "ukf".
+    Args:
+        config: the machine.
+        log: a `Log`, or the path of a recording.
+        method: "ukf" (legs, IMU and measured poses), "gn" (legs) or "ebdk" (legs and commands).
+        smooth: use later samples too, with the RTS smoother. Only for "ukf".
 
-    Returns arrays with a row for each time, in SI units. Warnings are in its `findings`.
-    Raises `LogError` if the estimate would be wrong, such as for legs in mm.
+    Returns:
+        Arrays with a row for each time, in SI units. Warnings are in its `findings`.
+
+    Raises:
+        LogError: the estimate would be wrong, such as for legs in mm.
     """
     if method not in METHODS:
         raise StewartError(f"method must be one of {', '.join(METHODS)}; got {method!r}")

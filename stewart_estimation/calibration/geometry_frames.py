@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.model.tracker_frames import Frames, compose, identity, invert
+from stewart_estimation.model.tracker_frames import IDENTITY, Frames
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
@@ -17,8 +17,8 @@ from stewart_estimation.numerics.arrays import Array
 def absorbed(drawing: Geometry, fitted: Geometry, tracker: bool, target: bool) -> Frames:
     """What all joints of a plate moved together, as a change of the frames that are free."""
     return Frames(
-        _rigid_fit(fitted.base_joints, drawing.base_joints) if tracker else identity(),
-        _rigid_fit(fitted.platform_joints, drawing.platform_joints) if target else identity(),
+        _rigid_fit(fitted.base_joints, drawing.base_joints) if tracker else IDENTITY,
+        _rigid_fit(fitted.platform_joints, drawing.platform_joints) if target else IDENTITY,
     )
 
 
@@ -33,13 +33,13 @@ def rough_frames(measured: Pose, drawn: Pose, size: float, tracker: bool, target
     start = Frames()
     if tracker and target:
         turn = Pose(np.zeros(3), _turn_between_motions(measured, drawn, size))
-        turned = _typical(compose(invert(drawn), compose(turn, measured)))
+        turned = _typical(drawn.inverse() @ turn @ measured)
         start = Frames(turn, Pose(np.zeros(3), turned.orientation))
     if tracker:
-        on_target = compose(drawn, start.target_in_platform)
-        start = Frames(_typical(compose(on_target, invert(measured))), start.target_in_platform)
+        on_target = drawn @ start.target_in_platform
+        start = Frames(_typical(on_target @ measured.inverse()), start.target_in_platform)
     else:
-        start = Frames(target_in_platform=_typical(compose(invert(drawn), measured)))
+        start = Frames(target_in_platform=_typical(drawn.inverse() @ measured))
     if not (tracker and target):
         return start
 
@@ -48,9 +48,7 @@ def rough_frames(measured: Pose, drawn: Pose, size: float, tracker: bool, target
             Pose(size * step[:3], rotation.from_rotation_vector(step[3:]))
             for step in steps.reshape(2, 6)
         )
-        return Frames(
-            compose(first, start.tracker_in_base), compose(second, start.target_in_platform)
-        )
+        return Frames(first @ start.tracker_in_base, second @ start.target_in_platform)
 
     def misfit(steps: Array) -> Array:
         poses = moved(steps).platform_poses(measured)

@@ -11,7 +11,9 @@ from stewart_estimation.model.status import Finding
 
 
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="the machine (default: the SRS)")
+    parser.add_argument(
+        "--config", metavar="FILE", help="the machine (default: the shipped srs.yaml)"
+    )
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 

@@ -1,14 +1,14 @@
-"""numba, for the commands that run an estimator over a log: only where it pays."""
+"""Uses numba for a log only if the log is long enough to repay loading or compiling it."""
 
 from stewart_estimation.cli._common import tell
 from stewart_estimation.numerics import compiler
 
-# Steps that NumPy would take as long for as numba takes to load its cache, and to fill it.
+# NumPy does this many steps in the time that numba takes to load its cache, and to compile.
 _WORTH_LOADING, _WORTH_COMPILING = 4_000, 1_000_000
 
 
 def use_compiled_kernels(may_compile: bool, steps: int = _WORTH_LOADING) -> None:
-    """For about that many steps of an estimator."""
+    """Choose between NumPy and numba for about `steps` steps of an estimator."""
     if steps < _WORTH_LOADING or not compiler.is_available():
         return
     if compiler.is_cached():

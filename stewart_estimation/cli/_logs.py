@@ -10,8 +10,8 @@ from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.options import ReadOptions
-from stewart_estimation.logs.overwriting import refuse_recording
 from stewart_estimation.logs.reading import input_files, open_log, refuse_as_output
+from stewart_estimation.logs.reading.overwriting import refuse_recording
 from stewart_estimation.logs.recording import Recording, raise_errors
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log

@@ -1,4 +1,4 @@
-"""Say what is wrong with a config or a recording, and how to cure it.
+"""Say what is wrong with a config or a recording, and how to fix it.
 
 The exit status is 0 if there is no warning and no error.
 """

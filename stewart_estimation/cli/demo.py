@@ -1,7 +1,7 @@
 """Run the simulated machine and the estimators over DDS, and print their errors as JSON.
 
-The nodes keep to localhost, a ROS domain and a namespace of their own, so they cannot reach a real
-machine.
+The nodes use only localhost, and a ROS domain and a namespace of their own, so they cannot reach a
+real machine.
 """
 
 import argparse

@@ -21,7 +21,7 @@ def add_pivot_argument(parser: argparse.ArgumentParser) -> None:
         nargs=3,
         type=finite,
         metavar=tuple("XYZ"),
-        help="turn about this point of platform, in m (default: the config's pivot)",
+        help="turn about this point of the platform, in m (default: the config's pivot)",
     )
 
 

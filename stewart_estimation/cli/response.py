@@ -34,7 +34,7 @@ _PLOT_KINDS = ("png", "svg", "pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    # Not EBDK: it leans on the commands, and would flatter the machine.
+    # Not EBDK: it uses the commands, so the machine would seem to follow them better than it does.
     parser.add_argument(
         "--method", choices=("ukf", "gn"), help="default: ukf if the log has an IMU, else gn"
     )
@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _poses(config: Config, table: Series) -> Series:
-    """As commands state them: inverse_kinematics turns a command about `pivot`."""
+    """The poses in the form of commands, which turn about `pivot`."""
     poses = table.poses()
     shift = (config.geometry.home_pose.matrix - poses.matrix) @ config.pivot
     return Series(table.stamps_ns, np.hstack([poses.position - shift, poses.orientation]))

@@ -12,7 +12,7 @@ from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import load_config
 from stewart_estimation.logs.bag_writer import is_mcap, write_bag
 from stewart_estimation.logs.csv_log import write_log
-from stewart_estimation.logs.overwriting import refuse_recording
+from stewart_estimation.logs.reading.overwriting import refuse_recording
 from stewart_estimation.simulation.profiles import PROFILE_HELP, is_table, load_profile
 from stewart_estimation.simulation.simulator import simulate
 from stewart_estimation.system.files import check_new_folder, check_output, refuse_overwrite

@@ -23,7 +23,7 @@ from stewart_estimation.kinematics.workspace import (
 from stewart_estimation.kinematics.workspace_plot import plot_workspace
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
-from stewart_estimation.simulation.pose_table import PoseTable
+from stewart_estimation.simulation.profiles._pose_table import PoseTable
 from stewart_estimation.system.files import refuse_overwrite, staged
 
 
@@ -50,8 +50,8 @@ def run(arguments: argparse.Namespace) -> int:
         tell("warning: geometry.home is not set, so the travel is from a guess")
     if geometry.leg_min is None or geometry.leg_max is None:
         tell(
-            "warning: geometry.leg_min or leg_max is not set; the conditioning is over a "
-            f"stroke of about {ASSUMED_STROKE:.0%} of each leg's length at home in its place"
+            "warning: geometry.leg_min or leg_max is not set, so the conditioning is sampled over "
+            f"an assumed stroke of about {ASSUMED_STROKE:.0%} of each leg's length at home"
         )
     if arguments.plot:
         with staged(arguments.plot) as scratch:

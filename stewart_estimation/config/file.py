@@ -60,14 +60,14 @@ def _node_blocks(tree: Any, node: str = "") -> Iterator[tuple[str, dict[str, Any
 
 
 def _merged(blocks: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    """A named node's values outrank a wildcard's, and the fuser's outrank those of other nodes."""
+    """Merge the nodes' values. A named node outranks a wildcard, and ukf_fuser outranks all."""
     ours = {file.stem for file in (Path(__file__).parents[1] / "nodes").glob("*.py")}
     machines = [node for node, block in blocks.items() if any(map(_is_geometry, block))]
     ranked = []
     for node, block in blocks.items():
         name = node.rpartition("/")[2]
         if name == "hexapod_sim" and machines != [node] and len(blocks) > 1:
-            # What the simulator alone is told is the truth, which no estimator may learn.
+            # This block describes the simulated true machine, which no estimator may see.
             block = {key: value for key, value in block.items() if key.startswith("simulation.")}
         if "*" in name or name in ours or node in machines or len(blocks) == 1:
             ranked.append((0 if "*" in name else 2 if name == "ukf_fuser" else 1, node, block))
@@ -100,7 +100,7 @@ def _dotted(tree: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def is_refused_by_ros(value: Any) -> bool:
-    """ROS's own parser takes no list of lists, and no list that mixes 1 with 1.0."""
+    """ROS's parser refuses a list of lists, and a list that mixes 1 with 1.0."""
     kinds = set(map(type, value)) if isinstance(value, list) else set()
     return len(kinds) > 1 or list in kinds
 
@@ -110,19 +110,23 @@ def keys_that_ros_refuses(path: str | Path) -> list[str]:
 
 
 def notes_on(path: str | Path) -> list[Finding]:
-    """What a config's file says that the config itself does not show."""
+    """Notes about a config's file: keys that are not used, and lists that ROS cannot parse."""
     notes = [Finding(Level.OK, "unused_key", text) for text in remarks(read_parameters(path))]
     if keys := keys_that_ros_refuses(path):
         message = (
-            f"ROS's own parser refuses {', '.join(keys)}; this package's nodes take them, but for "
-            "another's --params-file write flat lists, with a decimal point in every number"
+            f"ROS's own parser refuses {', '.join(keys)}. This package's nodes accept them; if "
+            "other nodes read this file too, write flat lists with a decimal point in every number"
         )
         notes.append(Finding(Level.OK, "ros_lists", message))
     return notes
 
 
 def load_config(path: str | Path | None = None) -> Config:
-    """Read and validate a parameter file; without one, the SRS's."""
+    """Read and validate the ROS 2 parameter file at `path`. The default is the shipped srs.yaml.
+
+    Raises:
+        ConfigError: the file cannot be read, or a key is wrong. The message names the key.
+    """
     path = default_config_path() if path is None else path
     values = {k: v for k, v in read_parameters(path).items() if not is_ros_parameter(k)}
     try:
@@ -152,7 +156,7 @@ class _Dumper(yaml.SafeDumper):
     """Block style for groups and flow style for lists, as people write these files."""
 
     def ignore_aliases(self, data: Any) -> bool:
-        return True  # ROS reads none
+        return True  # ROS cannot read YAML aliases
 
 
 _Dumper.add_representer(
@@ -161,7 +165,7 @@ _Dumper.add_representer(
 
 
 def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
-    """ROS takes more words for numbers and truth values than PyYAML does."""
+    """Quote a text that ROS would read as a number or a boolean, although PyYAML would not."""
     misread = re.fullmatch(r"[-+.\d].*|inf|infinity|nan|y|n", text, re.IGNORECASE)
     return dumper.represent_scalar("tag:yaml.org,2002:str", text, "'" if misread else None)
 

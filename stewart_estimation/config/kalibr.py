@@ -8,7 +8,7 @@ _NOT_IN_OURS = "`stewart calibrate machine` finds the IMU's mounting, delay and 
 _UNUSED = {
     "rostopic": "remap imu/data_raw to that topic, or give --topic imu=NAME",
     "update_rate": "the rate is taken from the stamps",
-    # Those of Kalibr's results, which are relative to its first IMU and not to the platform.
+    # These results of Kalibr are relative to its first IMU, not to the platform.
     **dict.fromkeys(
         ("T_i_b", "time_offset", "model", "accelerometers", "gyroscopes"), _NOT_IN_OURS
     ),
@@ -27,13 +27,13 @@ def _why_unused(name: str) -> str | None:
 
 
 def without_kalibrs(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The values that are parameters. One under its own name outranks one under imu0."""
+    """The values without Kalibr's unused keys. `imu.KEY` outranks `imu.imu0.KEY`."""
     kept = {name: value for name, value in values.items() if not _why_unused(name)}
     return {_plain(name): kept.get(_plain(name), value) for name, value in kept.items()}
 
 
 def remarks(names: Iterable[str]) -> list[str]:
-    """On the keys that are taken but not used."""
+    """A note for each group of Kalibr's keys that is accepted but not used."""
     by_reason: dict[str, list[str]] = {}
     for name in names:
         if reason := _why_unused(name):

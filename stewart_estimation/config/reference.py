@@ -10,9 +10,9 @@ _INTRODUCTION = """\
 # Parameters
 
 One ROS 2 parameter file describes a machine, for the nodes and for `--config` alike. Copy
-[config/srs.yaml](../config/srs.yaml) to start. Only the joints are required, and nothing comes
-from the SRS. A dot in a name is one level of indentation. Nodes read their parameters once, at the
-start. `scripts/generate` writes this page from the schema.
+[config/srs.yaml](../config/srs.yaml) to start. Only the joints are required. A key that you leave
+out has the default below, not its value in that file. A dot in a name is one level of indentation.
+Nodes read their parameters once, at the start. `scripts/generate` writes this page from the schema.
 """
 
 

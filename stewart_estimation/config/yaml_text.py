@@ -1,4 +1,4 @@
-"""YAML as people save it, within limits that keep a wrong file from exhausting the machine."""
+"""Reads YAML in any common encoding, with limits so that a wrong file cannot exhaust memory."""
 
 import re
 from collections.abc import Iterator
@@ -72,7 +72,7 @@ def _refusal(event: Any, cause: str) -> ConfigError:
 
 
 class _Reader:
-    """Builds values from PyYAML's events, so that each limit is met before the work is done."""
+    """Builds values from PyYAML's events, so that a limit is checked before memory is spent."""
 
     def __init__(self, text: str) -> None:
         self._events = yaml.parse(text, yaml.SafeLoader)

@@ -100,7 +100,18 @@ def no_pose_error(geometry: Geometry, lengths: Row, reason: str | None = None) -
 
 
 def all_poses(geometry: Geometry, lengths: ArrayLike) -> Assemblies:
-    """Every real pose with these leg coordinates, whatever the stroke or branch; maybe none."""
+    """Every real pose with these leg coordinates, in any assembly mode. There may be none.
+
+    The stroke and the branch of a crank or a slider are not checked.
+
+    Args:
+        geometry: `config.geometry`.
+        lengths: the legs' coordinates, in m or rad; (6,).
+
+    Returns:
+        `.poses`, nearest to home first, and whether that list is known to be `.complete`. If it is
+        not, `.doubt` says why.
+    """
     geometry, struts = geometry.locked(checked_coordinates(geometry, lengths))
     target = tuple(struts.tolist())
     if cannot_close(geometry, target):

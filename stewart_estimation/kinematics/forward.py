@@ -157,7 +157,19 @@ def accepted(geometry: Geometry, lengths: Row, seed: Pose, fit: Fit) -> Pose:
 
 
 def solve_pose(geometry: Geometry, lengths: ArrayLike, seed: Pose | None = None) -> Pose:
-    """The pose with these leg coordinates that Gauss-Newton reaches from `seed` (or home)."""
+    """Forward kinematics: the pose that Gauss-Newton reaches from a first guess.
+
+    Args:
+        geometry: `config.geometry`.
+        lengths: the legs' coordinates, in m or rad; (6,).
+        seed: the first guess, which decides the assembly mode. The default is the home pose.
+
+    Returns:
+        The platform's pose in base_link.
+
+    Raises:
+        KinematicsError: no pose was found (`NoPoseError`), or it is singular (`SingularPoseError`).
+    """
     target = checked_coordinates(geometry, lengths)
     seed = geometry.home_pose if seed is None else seed
     start = row_of(seed)

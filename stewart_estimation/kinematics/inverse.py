@@ -17,7 +17,15 @@ def leg_vectors(geometry: Geometry, pose: Pose) -> Array:
 def leg_lengths(geometry: Geometry, pose: Pose) -> Array:
     """Each leg's coordinate: its length, its crank's angle or its slider's travel.
 
-    Raises KinematicsError, which names the legs, if a pose is out of their reach.
+    Args:
+        geometry: `config.geometry`.
+        pose: the platform in base_link; one pose, or an array of N.
+
+    Returns:
+        The coordinates in m or rad, of shape (6,) or (N, 6).
+
+    Raises:
+        KinematicsError: a crank or a slider cannot reach a pose. The message names the legs.
     """
     joints = pose.transform(geometry.platform_joints)
     margins = legs.reach_margin(geometry.legs, joints).reshape(-1, 6).min(axis=0, initial=np.inf)
@@ -48,7 +56,15 @@ def pose_margin(geometry: Geometry, pose: Pose) -> Array:
 
 
 def leg_jacobian(geometry: Geometry, pose: Pose) -> Array:
-    """The 6 × 6 map from velocity and angular velocity, both in base_link, to leg rates."""
+    """The matrix J for which leg rates = J @ [velocity, angular velocity], both in base_link.
+
+    Args:
+        geometry: `config.geometry`.
+        pose: the platform in base_link; one pose, or an array of N.
+
+    Returns:
+        J, with a row for each leg, in SI units; of shape (6, 6) or (N, 6, 6).
+    """
     joints = pose.transform(geometry.platform_joints)
     return _with_moments(legs.gradients(geometry.legs, joints), joints, pose)
 
@@ -79,13 +95,31 @@ def _with_moments(vectors: Array, joints: Array, pose: Pose) -> Array:
 def leg_rates(
     geometry: Geometry, pose: Pose, velocity: ArrayLike, angular_velocity: ArrayLike
 ) -> Array:
-    """For the origin's velocity and the angular velocity, both in base_link."""
+    """The rates of the legs' coordinates for a motion of the platform.
+
+    Args:
+        geometry: `config.geometry`.
+        pose: the platform in base_link; one pose, or an array of N.
+        velocity: of the platform's origin, in base_link, in m/s; (3,) or (N, 3).
+        angular_velocity: in base_link, in rad/s; (3,) or (N, 3).
+
+    Returns:
+        The rates in m/s or rad/s, of shape (6,) or (N, 6).
+    """
     twist = np.concatenate(np.broadcast_arrays(velocity, angular_velocity), axis=-1)
     return (leg_jacobian(geometry, pose) @ twist[..., None])[..., 0]
 
 
 def stroke_margin(geometry: Geometry, lengths: ArrayLike) -> Array:
-    """Each leg's distance to its nearer limit, in its coordinate's unit: negative out of stroke."""
+    """Each leg's distance to the nearer end of its stroke; negative if it is out of stroke.
+
+    Args:
+        geometry: `config.geometry`.
+        lengths: the legs' coordinates, in m or rad; (6,) or (N, 6).
+
+    Returns:
+        The margins, in the unit and shape of `lengths`.
+    """
     shortest, longest = geometry.stroke
     return np.minimum(np.asarray(lengths) - shortest, longest - np.asarray(lengths))
 

@@ -15,13 +15,15 @@ def leg_commands(
 ) -> Array:
     """The readings to send to the legs for a pose, with the pivot and the calibration applied.
 
-    config: the machine.
-    pose: the commanded pose, or an array of N poses along a path.
-    pivot: the point of the platform to turn about, x, y, z in m. Default: the config's `pivot`.
-    check: raise `KinematicsError` for a pose that is out of stroke, or that the platform cannot
-        reach from the pose before it (from home, for the first) without crossing a singularity.
+    Args:
+        config: the machine.
+        pose: the commanded pose, or an array of N poses along a path.
+        pivot: the platform's point to turn about, x, y, z in m. The default is `config.pivot`.
+        check: raise `KinematicsError` if a pose is out of stroke, or if there is a singularity
+            between it and the pose before it. The first pose is reached from home.
 
-    Returns what `legs/command` carries, in m or rad, of shape (6,) or (N, 6).
+    Returns:
+        What `legs/command` carries, in m or rad, of shape (6,) or (N, 6).
     """
     geometry = config.geometry
     pose = about_pivot(geometry, pose, config.pivot if pivot is None else pivot)

@@ -22,7 +22,7 @@ def _header(columns: Sequence[str]) -> bytes:
 
 
 def exact_rows(series: Series) -> bytes:
-    """Every digit, so that reading gives the same numbers back."""
+    """CSV rows with every digit, so that reading gives the same numbers back."""
     lines = [
         f"{Decimal(stamp).scaleb(-9):f},{','.join(map(repr, row)).replace('nan', '')}\n"
         for stamp, row in zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
@@ -31,7 +31,7 @@ def exact_rows(series: Series) -> bytes:
 
 
 def rounded_rows(series: Series) -> bytes:
-    """Twelve decimals. Python's formatting would take as long as the filter, so NumPy does it."""
+    """CSV rows with twelve decimals, made by NumPy: Python's formatting is as slow as a filter."""
     size = np.abs(series.values)
     if not (size < 9e6).all():  # too large for 64 bits, or missing
         return exact_rows(series)

@@ -1,4 +1,4 @@
-"""Stamps that are out of order: single wrong ones, and clocks that were set back."""
+"""Finds stamps that are out of order: single wrong stamps, and clocks that were set back."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -6,21 +6,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 FAR_NS = NS_PER_S  # a stamp this far out of line is not just a late sample
-NEIGHBOURS = 3  # on each side of a row; so many wrong stamps in a row are still outvoted
-_FAR_STEPS = 10  # for streams so slow that a second is not far
-_CALM_ROWS = 20  # on each side of a step of the clock
+NEIGHBOURS = 3  # on each side of a row; up to this many wrong stamps in a row are found
+_FAR_STEPS = 10  # sample periods; replaces FAR_NS for a very slow stream
+_CALM_ROWS = 20  # rows that must be in order on each side of a step of the clock
 
 
-def middle(stamps: Array) -> int:
+def median_stamp(stamps: Array) -> int:
     return int(np.sort(stamps)[len(stamps) // 2])
 
 
-def outliers(stamps: Array, span_ns: int, patience_ns: int) -> Array:
+def outliers(stamps: Array, span_ns: int, allowed_pause_ns: int) -> Array:
     """A mask of the stamps that are far from the median of their neighbours.
 
-    In a sorted run that median is the stamp itself, so a gap makes no outlier. The rows at either
-    end lack that proof. If they are in order, they must be further off than `patience_ns` and than
-    `span_ns`, which is from the stream's start to its end.
+    In sorted rows, that median is the stamp itself, so a gap does not make an outlier. The first
+    and last rows have neighbours on one side only. If such a row is in order, it is an outlier only
+    if it is further off than both `allowed_pause_ns` and `span_ns`, the length of the whole stream.
     """
     medians = np.sort(sliding_window_view(stamps, 2 * NEIGHBOURS + 1))[:, NEIGHBOURS]
     offsets = stamps - np.pad(medians, NEIGHBOURS, "edge")
@@ -29,13 +29,13 @@ def outliers(stamps: Array, span_ns: int, patience_ns: int) -> Array:
     outward = np.zeros(len(stamps))
     outward[:NEIGHBOURS], outward[-NEIGHBOURS:] = -1, 1
     in_order = np.sign(offsets) * outward * (1 if span_ns >= 0 else -1) > 0
-    return np.abs(offsets) > np.where(in_order, max(far_ns, abs(span_ns), patience_ns), far_ns)
+    return np.abs(offsets) > np.where(in_order, max(far_ns, abs(span_ns), allowed_pause_ns), far_ns)
 
 
-def replays(stamps: Array) -> list[tuple[int, int]]:
-    """The first and last row of each run that goes over a span again, as after a clock's step.
+def repeated_spans(stamps: Array) -> list[tuple[int, int]]:
+    """The first and last row of each run that repeats a span of time after the clock stepped back.
 
-    Late samples differ: they fill a gap that they left, or leave one behind them.
+    Samples that only arrived late are not such a run: there is a gap where they belong.
     """
     steps = np.diff(stamps)
     backs, runs = np.flatnonzero(steps < 0), []

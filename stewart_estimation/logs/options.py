@@ -1,4 +1,4 @@
-"""What a user can say about a recording that it does not say itself."""
+"""The flags that say how to read a recording: --topic, --column, --unit and the others."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -28,7 +28,7 @@ Channel = tuple[str, str]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The names in `columns` and `units` are those of `channels`, and `TIME_FLAGS`."""
+    """The keys of `columns` and `units` are `TIME_FLAGS`, or names that `channels` accepts."""
 
     leg_names: tuple[str, ...] = STREAM_COLUMNS["legs"]
     topics: Mapping[str, str] = field(default_factory=dict)  # by stream; "none" leaves it out
@@ -41,7 +41,7 @@ class ReadOptions:
     skips: tuple[str, ...] = ()  # streams that nobody will read
     still_poses: bool = False  # whether a table of legs and poses may have no time
     leg_kind: str = "length"  # or angle
-    legs_commanded: bool = False  # the legs report nothing, so their commands stand for them
+    legs_commanded: bool = False  # servos with no feedback: read their commands as the legs
 
     @classmethod
     def of(cls, config: Config, **others: Any) -> "ReadOptions":
@@ -98,7 +98,7 @@ class ReadOptions:
         return groups[name]
 
     def mapped_columns(self) -> dict[Channel, str]:
-        """Without the times."""
+        """The table column that --column gives for each channel. Times are not included."""
         mapped: dict[Channel, str] = {}
         for name, given in self.columns.items():
             if name in TIME_FLAGS:
@@ -114,7 +114,7 @@ class ReadOptions:
         return mapped
 
     def scale(self, channel: Channel, stated: str = "") -> float | None:
-        """To SI, for a column whose header states this unit; None if that is not understood."""
+        """The factor to SI for a column whose header states this unit; None if that is unknown."""
         kind = self.kind_of(channel[1])
         unit, multiplier = units.factor(stated, kind) if stated else 1.0, None
         for given in self._units_for(channel):
@@ -141,7 +141,7 @@ class ReadOptions:
         return (flag, ",".join(self.columns[flag])) if flag else None
 
     def time_unit(self, channel: Channel, stated: str) -> float | None:
-        """In seconds, for a time whose header states this unit; None if no flag gives one."""
+        """The unit of a channel's time in s, if a flag gives one. `stated` is the header's unit."""
         for flag in _time_flags(channel):
             if given := [unit for name, unit in self.units if name == flag]:
                 named = [unit for unit in given if _number(unit) is None] or [stated]
@@ -151,7 +151,7 @@ class ReadOptions:
 
 
 def owners_of(channel: Channel) -> list[str]:
-    """The sensor and the stream that a channel is part of, the narrower first."""
+    """The names that a flag can use for a channel, narrowest first: ["gyro", "imu"] for gx."""
     stream, column = channel
     halves = IMU_HALVES if stream == "imu" else {}
     return [half for half, names in halves.items() if column in names] + [stream]

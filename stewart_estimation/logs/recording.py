@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection, Iterable, Iterator
 from types import TracebackType
 
-from stewart_estimation.logs.stream import ALL_TIME, Stream, side_by_side, spans
+from stewart_estimation.logs.stream import ALL_TIME, Stream, merge_columns, spans
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import to_ns
 
-_POSE_PATIENCE_NS = to_ns(3600.0)  # a command may be held, and a survey may pause
+_LONGEST_POSE_PAUSE_NS = to_ns(3600.0)  # a command may be held, and a survey may pause
 
 # Takes the share of the input that has been read.
 OnProgress = Callable[[float], None]
@@ -22,7 +22,7 @@ def raise_errors(findings: Iterable[Finding]) -> None:
 
 
 class Recording:
-    """The streams of one recording, and what its reader had to remark."""
+    """The streams of one recording, and the findings of its reader."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -61,21 +61,22 @@ class Recording:
             self.streams[stream].append(series)
 
     def new_part(self, stream: str, where: str) -> Stream:
-        """For a reader: some or all of a stream's columns, with NaN in the others."""
+        """A stream for a reader to fill. It may fill only some columns, and leave the rest NaN."""
         self._parts.append((stream, Stream(len(STREAM_COLUMNS[stream]), where)))
         return self._parts[-1][1]
 
     def join_parts(self) -> None:
+        """Check the stamps of each part, and merge the parts of each stream."""
         for name in STREAM_COLUMNS:
             parts = [part for stream, part in self._parts if stream == name and len(part)]
             for part in parts:
-                found = part.settle(_POSE_PATIENCE_NS if name in POSE_STREAMS else 0)
+                found = part.check_stamps(_LONGEST_POSE_PAUSE_NS if name in POSE_STREAMS else 0)
                 self.findings += [finding for finding in found if finding not in self.findings]
             if len(parts) == 1:
                 self.streams[name] = parts[0]
                 continue
             for span in spans(parts):
-                self.add(name, side_by_side([part.between(*span) for part in parts]))
+                self.add(name, merge_columns([part.between(*span) for part in parts]))
             for part in parts:
                 part.close()
 

@@ -16,7 +16,7 @@ ALL_TIME = (-(2**63), 2**63 - 1)
 _BLOCK_ROWS = 4096
 _IN_MEMORY = 1 << 20  # bytes; the rest goes to the file
 _RESET_ROWS = 20
-_MOST_OUTLIERS = 1000  # with more, or more than the share below, the rows are just not sorted
+_MOST_OUTLIERS = 1000  # more than this, or than the share below, means the rows are unsorted
 _OUTLIER_SHARE = 0.02
 
 
@@ -32,9 +32,11 @@ class Stream:
         self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         self._blocks: list[tuple[int, int, int, int]] = []  # earliest, latest, first row, rows
         self._stored = self._previous_ns = 0
-        self._is_smooth = True  # no step goes back, or far ahead
+        self._is_in_order = True  # no step goes back, or far ahead
         self._dropped: Array = np.empty(0, np.int64)  # rows
-        self._replays: list[tuple[int, int, int]] = []  # first row, last row, the stamp before
+        self._repeated_spans: list[
+            tuple[int, int, int]
+        ] = []  # first row, last row, the stamp before
         self.first_ns, self.last_ns = ALL_TIME[::-1]
 
     def __len__(self) -> int:
@@ -60,7 +62,7 @@ class Stream:
             )
             self._write(rows)
             steps = np.diff(stamps, prepend=self._previous_ns if self._stored else stamps[0])
-            self._is_smooth &= bool(steps.min() >= 0 and steps.max() < disorder.FAR_NS)
+            self._is_in_order &= bool(steps.min() >= 0 and steps.max() < disorder.FAR_NS)
             self._index(stamps, self._stored, len(rows))
             self._stored, self._previous_ns = self._stored + len(rows), int(stamps[-1])
 
@@ -90,41 +92,43 @@ class Stream:
         return rows[kept], numbers[kept]
 
     def _windows(self) -> Iterator[tuple[Array, Array, Array]]:
-        """Rows, their numbers, and a mask of those that are not just there as neighbours."""
+        """Overlapping blocks: the rows, their numbers, and a mask that leaves out the overlap."""
         for first in range(0, self._stored, _BLOCK_ROWS):
             start = max(first - _BLOCK_ROWS // 2, 0)
             rows, numbers = self._read(start, first - start + 3 * _BLOCK_ROWS // 2)
             yield rows, numbers, (numbers >= first) & (numbers < first + _BLOCK_ROWS)
 
-    def settle(self, patience_ns: int = 0) -> list[Finding]:
+    def check_stamps(self, allowed_pause_ns: int = 0) -> list[Finding]:
         """After the last row: drop single wrong stamps, and refuse a clock that starts again.
 
-        A first or last sample may be `patience_ns` from the rest.
+        The first and the last sample may be `allowed_pause_ns` away from the others.
         """
-        findings = [] if self._is_smooth else self._drop_outliers(patience_ns)
+        findings = [] if self._is_in_order else self._drop_outliers(allowed_pause_ns)
         if max(self.last_ns, -self.first_ns) >= LATEST_NS:
             raise LogError(
                 f"{self._where} {self._place_of_latest()}: the time is more than 146 years from "
                 "zero; correct or remove it, or give the right unit with --unit t=UNIT"
             )
-        if not self._is_smooth:
-            self._follow_clock()
+        if not self._is_in_order:
+            self._check_clock_steps()
         return findings
 
     def _place_of_latest(self) -> int:
         places = (rows["place"][abs(rows["stamp"]) >= LATEST_NS] for rows, _, _ in self._windows())
         return next(int(found[0]) for found in places if len(found))
 
-    def _drop_outliers(self, patience_ns: int) -> list[Finding]:
+    def _drop_outliers(self, allowed_pause_ns: int) -> list[Finding]:
         width = 2 * disorder.NEIGHBOURS + 1
         if self._stored < width:
             return []
         start, end = (self._read(row, width)[0]["stamp"] for row in (0, self._stored - width))
-        span_ns = disorder.middle(end) - disorder.middle(start)
+        span_ns = disorder.median_stamp(end) - disorder.median_stamp(start)
         most = min(_MOST_OUTLIERS, disorder.NEIGHBOURS + _OUTLIER_SHARE * self._stored)
         found: list[int] = []
         for rows, numbers, own in self._windows():
-            found += numbers[own & disorder.outliers(rows["stamp"], span_ns, patience_ns)].tolist()
+            found += numbers[
+                own & disorder.outliers(rows["stamp"], span_ns, allowed_pause_ns)
+            ].tolist()
             if len(found) > most:
                 return []
         if not found:
@@ -141,15 +145,17 @@ class Stream:
         message = f"the time{time} is far from those around it, so the sample is left out{others}"
         return [Finding(Level.WARN, "stamp_outlier", f"{self._where} {row['place']}: {message}")]
 
-    def _follow_clock(self) -> None:
-        """Sorting would shuffle two runs over one span into one."""
+    def _check_clock_steps(self) -> None:
+        """Note small steps back, and refuse a restart: sorting would mix the two runs together."""
         newest_ns, opening_ns = ALL_TIME[0], None
         revisits = steps_back = first_place = 0
         for rows, numbers, own in self._windows():
             stamps = rows["stamp"]
-            for first, last in disorder.replays(stamps):
+            for first, last in disorder.repeated_spans(stamps):
                 if own[first]:
-                    self._replays.append((numbers[first], numbers[last], int(stamps[first - 1])))
+                    self._repeated_spans.append(
+                        (numbers[first], numbers[last], int(stamps[first - 1]))
+                    )
             steps_back += int((np.diff(stamps, prepend=stamps[:1])[own] < 0).sum())
             if not len(stamps := stamps[own]):
                 continue
@@ -169,14 +175,14 @@ class Stream:
 
         With `as_recorded`, the rows after a small step back of the clock stay after the step.
         """
-        replays = self._replays if as_recorded else []
-        reach_ns = disorder.FAR_NS if replays else 0
+        repeated_spans = self._repeated_spans if as_recorded else []
+        reach_ns = disorder.FAR_NS if repeated_spans else 0
         parts, keys = [np.empty(0, self._row)], [np.empty(0, np.int64)]
         for earliest, latest, first, count in self._blocks:
             if latest + reach_ns >= start_ns and earliest < end_ns:
                 rows, numbers = self._read(first, count)
                 key = rows["stamp"].copy()
-                for begin, end, stamp_ns in replays:
+                for begin, end, stamp_ns in repeated_spans:
                     if end >= first and begin < first + count:
                         key[(numbers >= begin) & (numbers <= end)] = stamp_ns
                 wanted = (key >= start_ns) & (key < end_ns)
@@ -193,14 +199,14 @@ class Stream:
 
 
 def spans(streams: Sequence[Stream]) -> Iterator[tuple[int, int]]:
-    """From start to end, in spans that hold a few thousand rows of each."""
+    """Split the time of these streams into spans that hold a few thousand rows of each."""
     ends = sorted({latest + 1 for stream in streams for _, latest, _, _ in stream._blocks})
-    ends = ends[:: -len(streams) or -1][::-1]  # or blocks that end close together leave slivers
+    ends = ends[:: -len(streams) or -1][::-1]  # every nth end, so that no span is very short
     return zip([ALL_TIME[0], *ends], ends, strict=False)
 
 
-def side_by_side(parts: Sequence[Series]) -> Series:
-    """Sorted parts that each fill some columns. Those of one stamp share a row."""
+def merge_columns(parts: Sequence[Series]) -> Series:
+    """Merge sorted series that each fill some of the columns. Rows of one stamp become one."""
     keys = [  # the stamp, and how often it has come before
         np.column_stack([s, np.arange(len(s)) - np.searchsorted(s, s)])
         for s in (part.stamps_ns for part in parts)

@@ -28,11 +28,12 @@ _OWN_POSES = r"(^|/)(pose|odom|pose/goal)(/pose)?$"
 
 
 def says(name: str, words: str) -> bool:
-    """Whether one of the words, which | parts, is a word of the name."""
+    """Whether `name` contains one of `words`, which are separated by |, as a whole word."""
     return bool(re.search(rf"(?<![a-z])({words})(?![a-z])", name, re.IGNORECASE))
 
 
 def is_measured(name: str) -> bool:
+    """False for a name that says it holds commands or biases."""
     return not says(name, f"{_COMMANDED}|sent|target|bias")
 
 
@@ -48,7 +49,7 @@ def imu_stream_of(names: Collection[str], chosen_for: Collection[str]) -> str:
 
 
 def half_of(name: str) -> str | None:
-    """`accel` or `gyro`, if the name speaks of just one of them."""
+    """`accel` or `gyro`, if the name mentions exactly one of the two."""
     halves = [half for half, words in _HALVES.items() if says(name, words)]
     return halves[0] if len(halves) == 1 else None
 
@@ -70,10 +71,10 @@ def flags_naming(topic: str, options: ReadOptions) -> list[str]:
 
 
 def fitting_topics(stream: str, candidates: Collection[str], options: ReadOptions) -> list[str]:
-    """Of the topics that have the stream's type, those whose names allow it."""
+    """Those of the `candidates`, which have the stream's type, whose names fit the stream too."""
     if stream in POSE_STREAMS:
         fitting = [topic for topic in candidates if pose_stream_of_topic(topic) == stream]
-        # The simulator's odometry is its pose with the velocity.
+        # Prefer the simulator's odometry to its pose, because it has the velocity too.
         doubled = {re.sub(r"odom(/pose)?$", "pose", t) for t in fitting if "sim/odom" in t}
         fitting = [topic for topic in fitting if topic not in doubled]
         if not fitting and stream in options.needs:
@@ -82,10 +83,10 @@ def fitting_topics(stream: str, candidates: Collection[str], options: ReadOption
     else:
         fitting = [topic for topic in candidates if is_measured(topic)]
         fitting = [t for t in fitting if f"{t}_raw" not in fitting]  # imu/data is the fuser's
-    if stream == "legs" and options.legs_commanded:  # the bridge may send less than it was asked
+    if stream == "legs" and options.legs_commanded:  # the bridge may have limited the commands
         sent = [topic for topic in candidates if says(topic, "sent")]
         fitting = sent or [topic for topic in candidates if says(topic, _COMMANDED)] or fitting
-    # With several platforms in one recording, the choice of the legs settles the rest.
+    # With several platforms in one recording, use the namespace of the chosen legs.
     legs = re.fullmatch(r"(.*/)legs/(state|command|sent)", options.topics.get("legs", ""))
     if len(fitting) > 1 and legs:
         fitting = [t for t in fitting if t.lstrip("/").startswith(legs[1].lstrip("/"))] or fitting

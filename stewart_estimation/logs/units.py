@@ -70,8 +70,8 @@ EXAMPLES = {
 }
 
 
-# Signs as other code pages write them, read as UTF-8 or else as Western Windows: Japanese, Chinese
-# and Korean Windows, and DOS.
+# Files from DOS and from Japanese, Chinese or Korean Windows are decoded with the wrong code page.
+# This maps what their unit signs then look like back to the signs.
 _SIGNS = {"cp932": "°μ", "gbk": "°μ", "cp949": "°μ²", "cp950": "°μ", "cp850": "°µ²"}
 _MISREAD = {
     sign.encode(page).decode("utf-8", WINDOWS_FALLBACK): sign
@@ -82,7 +82,7 @@ _MISREAD = {
 
 @lru_cache(maxsize=1024)
 def factor(unit: str, kind: str) -> float | None:
-    """What turns this unit into SI; None if it is no unit of that kind."""
+    """The factor from this unit to SI; None if it is not a unit of that kind."""
     for misread, sign in _MISREAD.items():
         unit = unit.replace(misread, sign)
     text = unicodedata.normalize("NFKC", unit.replace("º", "°")).casefold().strip()

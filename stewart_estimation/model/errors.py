@@ -1,4 +1,4 @@
-"""The errors that bad input raises. Each message names the cause and the cure."""
+"""The errors that bad input raises. A message should name the cause and the remedy."""
 
 
 class StewartError(Exception):

@@ -46,7 +46,7 @@ class Geometry:
 
     @property
     def unit(self) -> str:
-        """Of a leg's coordinate."""
+        """The unit of a leg's coordinate."""
         return "rad" if self.leg_type == "crank" else "m"
 
     @property
@@ -56,7 +56,7 @@ class Geometry:
 
     @cached_property
     def metres_per_unit(self) -> Array:
-        """The most that a unit of each leg's coordinate moves its strut: a crank's radius, or 1."""
+        """The most that a strut moves for a unit of its leg's coordinate: a crank's radius or 1."""
         legs = self._loose_legs
         return frozen(np.linalg.norm(legs.cranks, axis=1) if legs.kind == CRANK else np.ones(6))
 
@@ -69,7 +69,10 @@ class Geometry:
         return coordinates - self.leg_offset
 
     def locked(self, coordinates: ArrayLike) -> tuple["Geometry", Array]:
-        """The machine with linear legs that this one is at these coordinates, and their lengths."""
+        """The equivalent machine with linear legs, and their lengths, at these coordinates.
+
+        Each crank or slider is held still, so that its rod becomes a leg from a fixed joint.
+        """
         lower_joints, lengths = leg_model.struts(self.legs, np.asarray(coordinates, dtype=float))
         if self.legs.kind == LINEAR:
             return self, lengths
@@ -81,7 +84,7 @@ class Geometry:
 
     @cached_property
     def stroke(self) -> tuple[Array, Array]:
-        """The least and greatest coordinates. Without limits they are infinite, or a length's 0."""
+        """The least and greatest coordinates. A missing limit is infinite, or 0 for a length."""
         least = 0.0 if self.leg_type == "linear" else -np.inf
         return (
             frozen(np.full(6, least)) if self.leg_min is None else self.leg_min,
@@ -104,7 +107,7 @@ class Geometry:
 
     @cached_property
     def centroids(self) -> tuple[Vector, Vector]:
-        """Of the base joints, in base_link, and of the platform joints, in platform."""
+        """The centroid of the base joints in base_link, and of the platform joints in platform."""
         base, platform = self.base_joints.mean(axis=0), self.platform_joints.mean(axis=0)
         return tuple(base.tolist()), tuple(platform.tolist())
 

@@ -2,7 +2,7 @@
 
     reading = low-pass(sensitivity · motion) + bias, late by `delay`
 
-The low-pass is of the first order, so a reading y stands for y + τ y' at its input.
+The low-pass is of the first order, so its input is y + τ y' for a reading y.
 """
 
 from dataclasses import dataclass
@@ -47,10 +47,10 @@ class ImuModel:
 
     @property
     def group_delay(self) -> Array:
-        """How late each channel shows a slow motion."""
+        """Each channel's total delay for a slow motion, in s."""
         return self.delay + self.time_constant
 
     @property
     def has_errors(self) -> bool:
-        """Whether the readings need more than their delays undone."""
+        """Whether the readings need a correction other than for their delays."""
         return bool(self.time_constant.any() or (self.sensitivity != np.eye(6)).any())

@@ -1,8 +1,8 @@
-"""The leg model: the one place that knows what a leg is.
+"""The kinematics of one leg, for each kind: linear, crank and slider.
 
 A leg joins the base to a joint of the platform, and has one coordinate q: its length, its crank's
-angle or its slider's travel. Every kind ends in a strut, a straight link from a lower joint to the
-platform joint, which turns it into the plain 6-6 problem.
+angle or its slider's travel. Every kind ends in a strut: a straight link from a lower joint to the
+platform joint. With q known, every machine is therefore a plain 6-6 Stewart platform.
 
 `joints` are the platform joints in base_link, (..., 6, 3). Coordinates are (..., 6).
 """
@@ -43,7 +43,7 @@ def build(kind: int, base_joints: Array, axes: Array, cranks: Array, rod_length:
 
 
 def assembled(legs: LegModel, joints: Array, preferred: Array) -> LegModel:
-    """With each leg on the branch that reaches its joint nearer the `preferred` coordinate."""
+    """Put each leg on the branch whose coordinate at `joints` is nearer to `preferred`."""
     plus, minus = (
         coordinates(legs._replace(branch=np.full(6, sign), middle=preferred), joints)
         for sign in (1.0, -1.0)
@@ -63,7 +63,7 @@ def _along(vector: Any, x: Any, y: Any, z: Any) -> Any:
 
 @kernel
 def _coordinate(legs: LegModel, leg: Any, x: Any, y: Any, z: Any) -> Any:
-    """From the base joint to the platform's is x, y, z: numbers for one leg, or arrays for all."""
+    """q, for the vector x, y, z from the base joint to the platform joint; of one leg or all."""
     squared = x * x + y * y + z * z
     if legs.kind == LINEAR:
         return np.sqrt(squared)
@@ -152,7 +152,7 @@ def directions(legs: LegModel, joints: Array, q: Array | None = None) -> tuple[A
 
 
 def leverage(legs: LegModel, joints: Array, q: Array) -> Array:
-    """The transmission as a part of its most: 0 at a dead centre, and negative beyond it."""
+    """The transmission divided by its maximum: 0 at a dead centre, and negative beyond it."""
     transmission = directions(legs, joints, q)[1]
     if legs.kind == LINEAR:
         return transmission
@@ -169,7 +169,7 @@ class Strut(NamedTuple):
 
 @kernel
 def strut_of(legs: LegModel, leg: int, joint: Any, q: float) -> Strut:
-    """Of one leg, at one pose."""
+    """The strut of one leg, at one pose."""
     arm = velocity = _ZERO  # of the lower joint: from the base joint, and for a unit of q
     if legs.kind == SLIDER:
         velocity = plus(_ZERO, floats(legs.axes[leg]))
@@ -190,9 +190,9 @@ def strut_of(legs: LegModel, leg: int, joint: Any, q: float) -> Strut:
 
 
 def strut_variance(legs: LegModel, joints: Array, q: Array, variance: Array) -> Array:
-    """At one pose: the mean square error of each strut, in m², from its coordinate's variance.
+    """The mean square error of each strut's length, in m², from the variance of its coordinate.
 
-    It goes to second order, which is all that is left at a dead centre.
+    The second-order term is included, because the first-order term vanishes at a dead centre.
     """
     each = zip(range(6), joints.tolist(), q.tolist(), strict=True)
     transmission, curvature = np.transpose([strut_of(legs, *leg)[2:] for leg in each])

@@ -14,7 +14,7 @@ class Level(IntEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that is wrong. `code` is stable; `message` names the cause and the cure."""
+    """A note, warning or error. `code` is stable; `message` names the cause and the remedy."""
 
     level: Level
     code: str

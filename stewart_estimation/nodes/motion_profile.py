@@ -41,7 +41,7 @@ class _Table:
     """Is approached from where the platform is, and played once. An interruption ends it."""
 
     def __init__(self, node: StewartNode) -> None:
-        from stewart_estimation.simulation.pose_table import PoseTable  # slow to import
+        from stewart_estimation.simulation.profiles._pose_table import PoseTable  # slow to import
 
         self._node, self._table = (
             node,

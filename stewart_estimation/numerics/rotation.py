@@ -1,8 +1,9 @@
 """Rotations. Quaternions are x, y, z, w.
 
-transforms3d converts single rotations. It has nothing for numba or for whole arrays, so those are
-here: first the kernels, on tuples, and then the functions on arrays of any leading shape. Those
-give the kernels an array for each component, but for the two that need trigonometry.
+First come the kernels, which work on tuples so that numba can compile them. Then come the functions
+on arrays of any leading shape. transforms3d converts single rotations, and SciPy arrays of Euler
+angles. The rest differ from SciPy's on purpose: they accept rows of NaN, they do not normalise a
+quaternion's derivative, and they need no slow import.
 """
 
 import math
@@ -67,7 +68,7 @@ def quaternion_of(x: float, y: float, z: float) -> Quaternion:
 
 @kernel
 def rotation_vector_of(q: Any) -> Vector:
-    """Of the shorter way round."""
+    """The rotation vector, with an angle of at most π."""
     x, y, z, w = q
     sine = math.sqrt(x * x + y * y + z * z + _TINY)
     scale = math.copysign(2.0 * math.atan2(sine, abs(w)) / sine, w)
@@ -173,8 +174,18 @@ def from_rpy(rpy: ArrayLike) -> Array:
     angles = np.asarray(rpy, dtype=float)
     if angles.ndim == 1:
         return euler.euler2quat(*angles, axes="sxyz")[_TO_XYZW]
-    roll, pitch, yaw = (from_rotation_vector(angles * axis) for axis in np.eye(3))
-    return multiply(yaw, multiply(pitch, roll))
+    return from_euler("xyz", angles)
+
+
+def from_euler(order: str, angles: Array) -> Array:
+    """From rows of three angles, in SciPy's notation. A row with NaN gives NaN."""
+    from scipy.spatial.transform import Rotation  # too slow to load for every command
+
+    known = np.isfinite(angles).all(axis=-1)
+    quaternion = np.full((*known.shape, 4), np.nan)
+    if known.any():
+        quaternion[known] = Rotation.from_euler(order, angles[known]).as_quat()
+    return quaternion
 
 
 def to_rpy(quaternion: ArrayLike) -> Array:

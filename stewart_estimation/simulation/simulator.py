@@ -134,10 +134,15 @@ def simulate(
     *,
     actuators: bool = False,
 ) -> Log:
-    """A log of the profile, with commands and truth. `profile` and `seed` default to the config's.
+    """Simulate a machine, and give the log of its legs, IMU, commands and true motion.
 
-    The platform follows the profile exactly, or with `actuators` through the actuator model.
-    With `legs.source: command` it always follows through the servos.
+    Args:
+        config: the machine. Its `simulation` keys give it flaws and faults.
+        profile: the name of a motion, or the path of a table of poses. The default is the config's.
+        duration: the length of the log, in s.
+        seed: for the random noise. The default is the config's.
+        actuators: let the legs lag behind the profile, as the actuator model does. Otherwise the
+            platform follows exactly. With `legs.source: command`, the servos' model is always used.
     """
     if seed is not None:
         config = config.updated({"simulation.seed": seed})

@@ -7,7 +7,7 @@ from stewart_estimation.model.errors import StewartError
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import `module`, or say why it does not load and what cures that."""
+    """Import `module`, or say why it does not load and how to fix that."""
     try:
         return importlib.import_module(module)
     except Exception as error:  # beside the wrong version of another library, it can be anything
@@ -18,19 +18,18 @@ def _diagnosis(module: str, extra: str, error: Exception) -> str:
     library = module.partition(".")[0]
     reason = " ".join(str(error).split())
     if isinstance(error, ModuleNotFoundError) and error.name in (library, module):
-        cure = f'install the "{extra}" extra: pip install ".[{extra}]" in the checkout'
+        remedy = f'install the "{extra}" extra: pip install ".[{extra}]" in the checkout'
         if extra == "ros":
-            cure = f"source a ROS 2 installation, or {cure}"
-        return f"{module} ({reason}); {cure}"
+            remedy = f"source a ROS 2 installation, or {remedy}"
+        return f"{module} ({reason}); {remedy}"
     if extra == "ros":
-        cure = "source ROS 2 again, and use the Python and the NumPy that it was built for"
+        remedy = "source ROS 2 again, and use the Python and the NumPy that it was built for"
     elif "coverage" in reason:
-        cure = 'pip install "coverage>=7.6.1"'
+        remedy = 'pip install "coverage>=7.6.1"'
     else:
-        cure = (
+        remedy = (
             "it may not fit the version of another library, such as NumPy; "
             f'pip install ".[{extra}]" in the checkout, in a new virtual environment'
         )
-    return (
-        f"{module}, which is installed but fails to load ({type(error).__name__}: {reason}); {cure}"
-    )
+    cause = f"{type(error).__name__}: {reason}"
+    return f"{module}, which is installed but fails to load ({cause}); {remedy}"

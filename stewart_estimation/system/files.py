@@ -29,7 +29,9 @@ def check_output(path: str | Path) -> None:
         raise StewartError(f"{path} is not a regular file; give the name of a file to write")
     folder = next(parent for parent in target.parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise StewartError(f"cannot write {path}: {folder} is no writable folder; choose another")
+        raise StewartError(
+            f"cannot write {path}: {folder} is not a writable folder; choose another"
+        )
 
 
 def check_new_folder(path: str | Path) -> None:
@@ -53,7 +55,7 @@ def staged(path: str | Path) -> Iterator[Path]:
         except (IsADirectoryError, NotADirectoryError):
             raise StewartError(f"{path} is in the way; choose another output name") from None
         except OSError as error:
-            # A write to an open file names none. An error that names another is not about this one.
+            # An error from writing to an open file has no file name, and is taken to be ours.
             is_ours = str(error.filename or scratch).startswith(str(scratch))
             if not is_ours or isinstance(error, BrokenPipeError):
                 raise
@@ -78,14 +80,14 @@ def _scratch_beside(target: Path, given: str | Path) -> Iterator[Path]:
 
 @contextmanager
 def exiting_on_signals() -> Iterator[None]:
-    """By default these end Python at once, which would leave a scratch folder behind."""
+    """Turn SIGTERM, SIGHUP and SIGQUIT into SystemExit, so that scratch folders are deleted."""
     is_main = threading.current_thread() is threading.main_thread()
     known = (getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name))
-    # One that is ignored, as under nohup, or that a node handles, is left as it is.
+    # Leave a signal alone if it is ignored, as under nohup, or if a node handles it.
     taken = [number for number in known if is_main and signal.getsignal(number) == signal.SIG_DFL]
 
     def leave(number: int, frame: object) -> None:
-        for other in taken:  # a closing terminal hangs up twice, which would cut the tidying short
+        for other in taken:  # a closing terminal sends two signals; let the clean-up finish
             signal.signal(other, signal.SIG_IGN)
         sys.exit(128 + number)
 

@@ -1,4 +1,4 @@
-"""Where in a whole image discs may be: bright, roughly elliptical patches."""
+"""Finds candidates for discs in a whole image: bright, roughly elliptical patches."""
 
 import math
 from collections.abc import Sequence
@@ -42,7 +42,7 @@ def blob_of(contour: Array) -> Blob | None:
 
 
 def find_blobs(image: Array, levels: Sequence[float]) -> list[Blob]:
-    """Those that stand out at any of `levels`, from 0 (the darkest) to 1 (the brightest)."""
+    """The blobs above any of the thresholds `levels`, from 0 (darkest) to 1 (brightest)."""
     cv2 = opencv()
     half = cv2.pyrDown(image)
     darkest, brightest = cv2.minMaxLoc(half)[:2]

@@ -1,6 +1,7 @@
-"""A calibrated lens, and how a disc looks through it.
+"""A calibrated lens, and the image of a disc.
 
-A bearing is x/z and y/z in the optical frame: a pixel with the matrix and the distortion removed.
+A bearing is x/z and y/z in the optical frame: a pixel's coordinates with the camera matrix and the
+distortion removed.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ class Lens:
         self._distortion = np.append(camera.distortion, np.zeros(8))[:8]
 
     def bearings(self, pixels: Array) -> Array:
-        """From a row of x and a row of y, to the same."""
+        """The bearings of pixels. Both have the shape (2, N)."""
         distorted = self._inverse[:, :2] @ pixels + self._inverse[:, 2:]
         if not self._distortion.any():
             return distorted

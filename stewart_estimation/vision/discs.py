@@ -11,13 +11,13 @@ from stewart_estimation.vision.blobs import Blob
 from stewart_estimation.vision.camera import Lens
 from stewart_estimation.vision.edges import rim_points
 
-# Grey levels to search at. One does in even light; the rest cope with shade and with glare.
+# Thresholds to search at. One is enough in even light; the others are for shade and glare.
 QUICK_LEVELS = (0.55,)
 ALL_LEVELS = (0.55, 0.7, 0.85, 0.42, 0.3, 0.2, 0.12, 0.06)
 
-_MIN_RIM = 0.85  # of a rim must lie on the ellipse
+_MIN_RIM = 0.85  # the share of a rim that must lie on the ellipse
 _MAX_SCATTER = 0.06  # of the radius; noise beyond it hides the shape
-# Neighbouring rim points share their grey levels, so they are not as many as they seem.
+# Neighbouring rim points share their grey levels, so their errors are correlated.
 _CORRELATION = 2.5
 _FINEST = 0.001  # px
 
@@ -55,7 +55,7 @@ def _median(values: Array) -> float:
 
 
 def _fit_ellipse(rim: Array, blob: Blob, pixel: float) -> Disc | None:
-    """Leaves out a short stretch that dirt, glare or an obstacle has moved."""
+    """Fit an ellipse, leaving out a short stretch of rim that dirt or glare has displaced."""
     count = rim.shape[1]
     origin, unit = rim.sum(axis=1) / count, blob.radius * pixel
     x, y = points = (rim - origin[:, None]) / unit

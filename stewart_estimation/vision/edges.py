@@ -1,7 +1,7 @@
-"""The rim of one bright patch, to a small part of a pixel.
+"""Finds the rim of one bright patch, to a small fraction of a pixel.
 
-Along a row or a column that crosses an edge, the sum of the pixels' shares of the bright level is
-the edge's position. That holds for any symmetric blur, and needs no interpolation.
+Scale the pixels of a row or a column that crosses an edge, so that dark is 0 and bright is 1. Their
+sum is then the edge's position. That holds for any symmetric blur, and needs no interpolation.
 """
 
 import math
@@ -16,7 +16,7 @@ _MIN_CONTRAST = 8.0  # grey levels
 _ANGLES = np.linspace(0.0, 2 * np.pi, 16, endpoint=False)
 # Two rings on which a patch's level and that of its surroundings are probed.
 _PROBES = np.outer([0.6, 1.25], np.cos(_ANGLES)), np.outer([0.6, 1.25], np.sin(_ANGLES))
-_NEIGHBOURS = 5  # scan lines on either side that share their grey levels
+_NEIGHBOURS = 5  # grey levels are averaged over this many scan lines on either side
 
 
 def rim_points(image: Array, near: Blob) -> tuple[Blob, Array] | None:
@@ -33,7 +33,7 @@ def rim_points(image: Array, near: Blob) -> tuple[Blob, Array] | None:
     flat, strides = image.ravel(), np.array([1.0, image.shape[1]])
     starts, jumps = (strides @ pixels).astype(int), (strides @ steps).astype(int)
 
-    # The lines reach past the blur, which shows in how much of the contrast one step takes.
+    # Scan lines must be longer than the blur, which is the contrast over the step across the edge.
     inner, outer = (int(flat.take(at, mode="clip").sum()) for at in (starts, starts + jumps))
     blur_width = contrast * len(starts) / max(inner - outer, 1)
     semi_minor = math.sqrt(determinant / (blob.xx + blob.yy))  # nearly
@@ -47,8 +47,7 @@ def rim_points(image: Array, near: Blob) -> tuple[Blob, Array] | None:
 
 
 def _outline(image: Array, near: Blob) -> tuple[Blob, Array, int, float] | None:
-    """The patch, its last pixels above half its contrast, their distance from the image's border,
-    and the contrast."""
+    """The patch's blob, its outline pixels, their margin to the image's border, its contrast."""
     cv2 = opencv()
     height, width = image.shape
     across, down = math.sqrt(near.xx + 1), math.sqrt(near.yy + 1)
@@ -77,9 +76,9 @@ def _outline(image: Array, near: Blob) -> tuple[Blob, Array, int, float] | None:
 
 
 def _levels(lines: Array, outward: Array, steps: Array) -> Array:
-    """The bright and the dark level under each line's middle pixels, from two at either end.
+    """The bright and the dark level at each scan line's inner pixels, from its end pixels.
 
-    A slope in the lighting is carried along the line; otherwise it would move the whole rim.
+    A gradient of the lighting is extrapolated along the line, or it would shift the whole rim.
     """
     length, count = lines.shape
     ends = (lines[:: length - 2] + lines[1 :: length - 2]) / 2
@@ -90,7 +89,7 @@ def _levels(lines: Array, outward: Array, steps: Array) -> Array:
     local = np.where(np.abs(ends - local) > 2.5 * scatter, ends, local)
     # A rim's points have half the ellipse's shape as their covariance, so this fits a plane.
     slopes = (ends - ends.sum(axis=1, keepdims=True) / count) @ outward.T * (2 / count)
-    steepest = np.abs(slopes[0])  # beyond the disc's own, it is the background and not the light
+    steepest = np.abs(slopes[0])  # a steeper slope than the disc's comes from the background
     slopes = np.minimum(np.maximum(slopes, -steepest), steepest)
     from_ends = np.arange(2, length - 2) - np.array([[0.5], [length - 1.5]])
     return local[:, None] + from_ends[..., None] * (slopes @ steps)[:, None]

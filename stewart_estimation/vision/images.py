@@ -47,7 +47,7 @@ def _no_image(path: str | Path) -> VisionError:
 
 
 def _refuse_large(path: str | Path) -> None:
-    """From the header, since a small file can unpack to gigabytes."""
+    """Check the size in the file's header, since a small file can unpack to gigabytes."""
     pillow = require("PIL.Image", "vision", "Reading an image")
     with open(path, "rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")

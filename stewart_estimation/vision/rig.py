@@ -16,7 +16,6 @@ from stewart_estimation.vision.discs import Disc
 
 # A fit of 12 numbers with 6 unknowns exceeds this chi-square once in a thousand times.
 _CHI_SQUARE = 22.5
-_SKEW_OF_AXES = rotation.skew(np.eye(3)).reshape(3, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +33,11 @@ class StereoPose:
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """Each camera's discs in the order of the markers, and what is wrong with their pose."""
+    """Each camera's discs in the markers' order, their pose, and why it is rejected, if it is."""
 
     discs: tuple[Sequence[Disc], ...]
     measured: StereoPose
     fault: str | None
-
-
-def _skew(vectors: Array) -> Array:
-    """As `rotation.skew`, in a tenth of its time."""
-    return (vectors @ _SKEW_OF_AXES).reshape(*vectors.shape, 3)
 
 
 def closed_form_pose(markers: Array, points: Array) -> tuple[Array, Array]:
@@ -55,7 +49,7 @@ def closed_form_pose(markers: Array, points: Array) -> tuple[Array, Array]:
 
     def frame(corners: Array) -> Array:
         first, second = corners[1:] - corners[0]
-        return np.array([first, second, _skew(first) @ second])
+        return np.array([first, second, rotation.skew(first) @ second])
 
     u, _, vt = np.linalg.svd(np.linalg.solve(frame(markers), frame(points)).T)
     matrix = u @ vt
@@ -71,12 +65,12 @@ class Rig:
         cameras = (vision.left, vision.right)
         self.lenses = [Lens(camera) for camera in cameras]
         self._focal_lengths = np.array([[lens.focal_length] for lens in self.lenses])
-        self._eyes = np.array([camera.position for camera in cameras])
+        self._camera_positions = np.array([camera.position for camera in cameras])
         self._to_base = rotation.to_matrix(rotation.from_rpy(np.array([c.rpy for c in cameras])))
         self._sides = np.linalg.norm(self._markers[:, None] - self._markers, axis=-1)
 
     def matches(self, left: Sequence[Disc], right: Sequence[Disc]) -> Iterator[Match]:
-        """Every way to take three discs of each image for the markers that roughly fits."""
+        """Every assignment of three discs in each image to the markers that roughly fits."""
         pairs, points = self._triangulate(left, right)
         apart = np.linalg.norm(points[:, None] - points, axis=-1)
         distinct = (pairs[:, None] != pairs).all(axis=-1)
@@ -89,25 +83,29 @@ class Rig:
                 chosen = [first, second, third]
                 position, matrix = closed_form_pose(self._markers, points[chosen])
                 # The mirror image of a triangle is the same triangle, seen from behind.
-                if ((self._eyes[:, None] - points[chosen]) @ matrix[:, 2] > 0).all():
+                if ((self._camera_positions[:, None] - points[chosen]) @ matrix[:, 2] > 0).all():
                     lefts, rights = pairs[chosen].T
                     discs = ([left[i] for i in lefts], [right[i] for i in rights])
                     yield self._fit(discs, position, matrix)
 
     def _triangulate(self, left: Sequence[Disc], right: Sequence[Disc]) -> tuple[Array, Array]:
-        """The pairs whose rays nearly meet where a marker would look that large, and where."""
+        """The left and right discs that could be one marker, and the point where their rays meet.
+
+        The rays must nearly meet, and at a distance where a marker would have the size that is
+        seen.
+        """
         pairs = np.array(list(product(range(len(left)), range(len(right)))), int).reshape(-1, 2)
         rays, sizes = [], []
         for discs, to_base, rows in zip((left, right), self._to_base, pairs.T, strict=True):
             bearings = np.array([(*disc.centre, 1.0) for disc in discs]).reshape(-1, 3)
             rays.append((bearings @ to_base.T)[rows])
             sizes.append(np.array([disc.semi_major for disc in discs])[rows])
-        (a, b), baseline = rays, self._eyes[1] - self._eyes[0]
+        (a, b), baseline = rays, self._camera_positions[1] - self._camera_positions[0]
         aa, ab, bb = (a * a).sum(axis=1), (a * b).sum(axis=1), (b * b).sum(axis=1)
         along_a, along_b = a @ baseline, b @ baseline
         depths = np.array([bb * along_a - ab * along_b, ab * along_a - aa * along_b])
         depths /= np.maximum(aa * bb - ab * ab, 1e-12)
-        nearest = self._eyes[:, None] + depths[..., None] * np.array(rays)
+        nearest = self._camera_positions[:, None] + depths[..., None] * np.array(rays)
         radii = depths * np.array(sizes) / self._radius
         plausible = ((radii > 0.6) & (radii < 1.8)).all(axis=0)
         plausible &= np.linalg.norm(nearest[0] - nearest[1], axis=1) < self._radius
@@ -119,13 +117,13 @@ class Rig:
         weights = np.array([[[1 / disc.stddev] for disc in side] for side in discs])
         for _ in range(10):
             arms = self._markers @ matrix.T
-            centres = (arms + position - self._eyes[:, None]) @ self._to_base
+            centres = (arms + position - self._camera_positions[:, None]) @ self._to_base
             normals = matrix[:, 2] @ self._to_base
             expected, shapes = disc_images(centres, normals[:, None], self._radius)
             axes = self._to_base.swapaxes(1, 2)[:, None]
             by_point = axes[..., :2, :] - expected[..., None] * axes[..., 2:, :]
             by_point *= (weights / centres[..., 2:])[..., None]
-            by_turn = -by_point @ _skew(arms)
+            by_turn = -by_point @ rotation.skew(arms)
             jacobian = np.concatenate([by_point, by_turn], axis=-1).reshape(12, 6)
             misfit = (weights * (seen - expected)).ravel()
             covariance = np.linalg.inv(jacobian.T @ jacobian)
@@ -153,7 +151,7 @@ class Rig:
         change = np.abs(np.linalg.eigvalsh(seen - shapes)).max(axis=-1) * self._focal_lengths**2
         if (change / (2 * radii) > 1.5 + 0.04 * radii).any():
             return (
-                "a disc has not the size or the slant of its marker; check vision.marker_radius, "
+                "a disc's size or slant does not match its marker; check vision.marker_radius, "
                 "and that the discs face the platform's +z"
             )
         return None

@@ -1,4 +1,4 @@
-"""The platform's pose from one pair of images after another."""
+"""Tracks the platform's pose through a sequence of stereo image pairs."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,8 @@ from stewart_estimation.vision.rig import Match, Rig, StereoPose
 _NEAR_HOME = np.radians(40.0)
 # A stray disc in place of a hidden marker can complete the same triangle, turned half round.
 _FURTHEST = np.radians(100.0)
-# Of a marker's radius in the image. Glints are smaller, and the plate is larger.
+# The radii of a spot that could be mistaken for a marker, relative to a marker's radius. Glints are
+# smaller, and the plate is larger.
 _STRAY_SIZES = (0.25, 2.0)
 
 
@@ -36,9 +37,19 @@ class StereoTracker:
         self._last: Match | None = None
 
     def measure(self, left: Array, right: Array) -> StereoPose:
-        """From two images taken together. Raises VisionError unless they show one certain pose.
+        """Measure the platform's pose from two images that were taken at the same time.
 
-        It looks for the markers first where they last were, and then everywhere.
+        The markers are looked for first where they last were, and then in the whole image.
+
+        Args:
+            left: the left camera's image, of shape (height, width) or (height, width, channels).
+            right: the right camera's image.
+
+        Returns:
+            `.pose` in base_link, and the 6 × 6 `.covariance` of position (m) and attitude (rad).
+
+        Raises:
+            VisionError: the images do not show exactly one pose. The message says why.
         """
         views = list(zip((as_grey(left), as_grey(right)), self._rig.lenses, strict=True))
         last, self._last = self._last, None
@@ -48,8 +59,8 @@ class StereoTracker:
             blobs = blobs or [find_blobs(image, ALL_LEVELS) for image, _ in views]
             discs = [measure_discs(*view, near) for view, near in zip(views, blobs, strict=True)]
             matches = list(self._rig.matches(*discs))
-            if sound := [match for match in matches if match.fault is None]:
-                match = self._choose(sound)
+            if valid := [match for match in matches if match.fault is None]:
+                match = self._choose(valid)
                 for side, view, spots, markers in zip(
                     SIDES, views, bright, match.discs, strict=True
                 ):
@@ -95,7 +106,7 @@ class StereoTracker:
 def _refuse_strays(
     side: str, image: Array, lens: Lens, spots: Sequence[Blob], markers: Sequence[Disc]
 ) -> None:
-    """A disc that is no marker could pass for one as soon as a marker is hidden."""
+    """Refuse a disc that is not a marker: it would be taken for one when a marker is hidden."""
     radii = [marker.blob.radius for marker in markers]
     suspects = [
         spot

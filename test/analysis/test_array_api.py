@@ -79,6 +79,14 @@ def test_the_estimates_of_earlier_releases_open_whole(release):
     assert_allclose(result.covariance[:, 8, 8], table["vz_sd"] ** 2)
 
 
+def test_an_estimate_still_opens_after_a_spreadsheet_added_a_column(tmp_path):
+    path = ROOT / "test" / "compatibility" / "version_2" / "estimate.csv"
+    header, *rows = path.read_text().replace(",", ";").replace(".", ",").splitlines()
+    lines = [header.upper().replace("_", " ") + ";Remarks", *(f"{row};checked" for row in rows)]
+    (tmp_path / "saved.csv").write_text("\n".join(lines) + "\n")
+    assert_same(se.read_estimate(tmp_path / "saved.csv"), se.read_estimate(path))
+
+
 def test_leg_commands_are_what_ik_prints(tmp_path):
     config = se.load_config(ROOT / "config" / "srs_calibrated.yaml").updated({"pivot": [0, 0, 1]})
     (tmp_path / "machine.yaml").write_text(format_config(config))

@@ -69,6 +69,14 @@ def test_one_table_holds_both(tmp_path, prefix):
     assert_both(read(tmp_path / "run.csv", columns=columns)[0])
 
 
+def test_an_incomplete_one_is_named(tmp_path):
+    text = (
+        ",".join(["t", *AXES, "base_ax", "base_ay", "base_az"]) + "\n" + rows(T, IMU, BASE[:, :3])
+    )
+    log, notes = read(tmp_path, {"run.csv": text})
+    assert log.base_imu is None and "the base's IMU" in notes and "has no gx" in notes
+
+
 def test_matlab_matrices_are_told_apart(tmp_path):
     savemat(tmp_path / "run.mat", {"t": T, "imu": IMU, "base_imu": BASE})
     assert_both(read(tmp_path / "run.mat")[0])

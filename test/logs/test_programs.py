@@ -339,7 +339,9 @@ def test_an_xsens_counter_needs_its_rate_and_empty_cells_between_blanks_shift_no
     text = header + rows((FRAMES + 65530) % 65536, "", "", IMU, POSITIONS, between=" ")
     with pytest.raises(LogError, match=r"--unit imu\.t=1/RATE"):
         read(tmp_path, {"imu.txt": text})
-    assert_holds(read(tmp_path, units=[("imu.t", "1/100")])[0], "imu")
+    for end in ("\n", "  \n"):
+        files = {"imu.txt": text.replace("\n", end)}
+        assert_holds(read(tmp_path, files, units=[("imu.t", "1/100")])[0], "imu")
 
 
 def test_real_xsens_exports_read_alike(shared_data):

@@ -59,7 +59,7 @@ def test_products_agree_with_scipy(first, second):
 
 @pytest.mark.parametrize("arguments", [([0, 0, np.nan],), ([0, 0, 1], [0, 0, 0, 0]), ([0, 1],)])
 def test_an_invalid_pose_is_refused(arguments):
-    with pytest.raises(StewartError, match="a pose needs"):
+    with pytest.raises(StewartError, match="a pose"):
         Pose(*arguments)
 
 

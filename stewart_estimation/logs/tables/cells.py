@@ -32,7 +32,7 @@ _BASIC_ISO = re.compile(r"^\s*(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(?=\d\d)")
 _EPOCH = date(1970, 1, 1).toordinal()
 _EXACT_IN_A_DOUBLE = 1e15  # ns
 _LONGEST_TIME = 40  # characters that are read all at once
-_LARGEST_COUNTER = 2.0**65  # a wrong stamp is no larger, being what some register held
+_LARGEST_COUNTER = 2.0**65  # a glitch in a 64-bit counter cannot give a larger stamp
 
 
 class CellError(ValueError):
@@ -50,6 +50,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_clock(cell: str) -> bool:
+    """Whether the cell looks like a date or a time of day."""
     return bool(re.search(r"\d:\d", cell) or _BASIC_ISO.match(cell))
 
 
@@ -58,12 +59,13 @@ def starts_as_number(cell: str) -> bool:
 
 
 def is_data(row: Sequence[str]) -> bool:
+    """Whether most of the row's cells are numbers."""
     filled = [cell for cell in row if not is_missing(cell)]
     return 2 * sum(map(starts_as_number, filled)) > len(filled) > 1
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most cells prove; None if each comma could as well group thousands."""
+    """The decimal mark of most cells; None if every comma could also separate thousands."""
     votes, has_comma = {".": 0, ",": 0}, False
     for cell in (_tidy(cell) for cell in cells if not is_clock(cell)):
         for mark, other in _OTHER_MARK.items():
@@ -75,7 +77,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return "," if votes[","] > votes["."] else "."
 
 
-def _plain(cell: str, mark: str) -> str:
+def _as_python_number(cell: str, mark: str) -> str:
     """The number as Python writes it."""
     text, other = _tidy(cell), _OTHER_MARK[mark]
     if text.casefold() in _MISSING:
@@ -104,7 +106,7 @@ def _each(convert: Callable[[str], float], cells: Sequence[str], kind: type) -> 
 
 
 def numbers(cells: Sequence[str], mark: str) -> Array:
-    """NaN for a missing or infinite value."""
+    """The cells as floats, with NaN for a missing or infinite value. `mark` is the decimal mark."""
     joined = "\n".join(cells)
     try:
         if "_" in joined or _OTHER_MARK[mark] in joined:
@@ -114,13 +116,13 @@ def numbers(cells: Sequence[str], mark: str) -> Array:
             plain = [cell or "nan" for cell in plain]
         values = np.fromiter(map(float, plain), float).reshape(len(cells))
     except ValueError:
-        values = _each(lambda cell: float(_plain(cell, mark)), cells, float)
+        values = _each(lambda cell: float(_as_python_number(cell, mark)), cells, float)
     values[np.isinf(values)] = np.nan
     return values
 
 
 def first_numbers(cells: Sequence[str], mark: str) -> Array:
-    """Those before any cell that is no number; reading the rows will report that, with its line."""
+    """The numbers before the first bad cell. That cell is reported later, with its line."""
     try:
         values = numbers(cells, mark)
     except CellError as error:
@@ -129,7 +131,7 @@ def first_numbers(cells: Sequence[str], mark: str) -> Array:
 
 
 def small_stamps(counts: Array, tick_ns: Fraction, zero: Fraction) -> Array | None:
-    """None if floats are too coarse for them."""
+    """Stamps in ns from counts of ticks; None if a float cannot hold them exactly."""
     if not (np.abs(counts) < _EXACT_IN_A_DOUBLE / float(tick_ns)).all():
         return None
     return np.round((counts - float(zero)) * float(tick_ns)).astype(np.int64)
@@ -142,7 +144,7 @@ def stamps(
     zero: Fraction = Fraction(0),
     rough: Array | None = None,
 ) -> Array:
-    """Whole nanoseconds, exact to the last digit. `rough` is the cells as floats, if at hand."""
+    """Stamps in ns, exact to the last digit. `rough` is the cells as floats, if already parsed."""
     rough = numbers(cells, mark) if rough is None else rough
     if (small := small_stamps(rough, tick_ns, zero)) is not None:
         return small
@@ -160,12 +162,12 @@ def stamps(
         error.row = row
         raise error
     start, tick = (Decimal(part.numerator) / part.denominator for part in (zero, tick_ns))
-    counts = (round((Decimal(_plain(cell, mark)) - start) * tick) for cell in cells)
+    counts = (round((Decimal(_as_python_number(cell, mark)) - start) * tick) for cell in cells)
     return np.array([min(max(count, -LATEST_NS), LATEST_NS) for count in counts], np.int64)
 
 
 def _fixed_point(cells: Sequence[str], mark: str, tick_ns: Fraction) -> Array | None:
-    """The usual case, all at once: only digits, and as many before the mark in every cell."""
+    """Parse all cells at once, if they hold only digits and have the mark in the same place."""
     places = len(cells[0].partition(mark)[0])
     if tick_ns.denominator > 1 or not "".join(cells).isascii() or not 0 < places < 20:
         return None
@@ -185,7 +187,7 @@ def _fixed_point(cells: Sequence[str], mark: str, tick_ns: Fraction) -> Array | 
 
 
 def clock_stamps(cells: Sequence[str]) -> Array:
-    """From dates or times of day. Without a zone they are taken as UTC."""
+    """Stamps in ns from dates or times of day. Without a zone, they are taken as UTC."""
     return _each(_clock_ns, cells, np.int64)
 
 
@@ -194,7 +196,7 @@ def _clock_ns(cell: str) -> int:
     match = _CLOCK.fullmatch(text) or _CLOCK.fullmatch(_BASIC_ISO.sub(r"\1-\2-\3T\4:\5:", text))
     if not match:
         raise CellError(
-            f"{cell!r:.40} is not an ISO date, the one form whose day and month are sure; "
+            f"{cell!r:.40} is not an ISO date, so its day and month could be swapped; "
             "write it as 2025-01-31T12:00:00.000, or in seconds"
         )
     hours, minutes, seconds = (int(match[name] or 0) for name in "hms")

@@ -19,7 +19,7 @@ from stewart_estimation.logs.tables.vocabulary import is_estimate
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import POSE_STREAMS, STREAM_COLUMNS
 
-# The pieces in which a stream may lie in several tables, with the name that --topic has for each.
+# How a stream may be split over several tables: each piece's --topic name, and its columns.
 _PIECES: dict[str, list[tuple[str, tuple[str, ...]]]] = {
     "legs": [("legs", (leg,)) for leg in STREAM_COLUMNS["legs"]],
     "imu": list(IMU_HALVES.items()),
@@ -27,6 +27,8 @@ _PIECES: dict[str, list[tuple[str, tuple[str, ...]]]] = {
 
 
 class Choice:
+    """Chooses the best offer for each stream. `parts` is the result."""
+
     def __init__(self, tables: Sequence[Table], options: ReadOptions, holdings: str) -> None:
         self._tables, self._options, self._holdings = tables, options, holdings
         self._offers = {s: list(offers_of(tables, s, options)) for s in STREAM_COLUMNS}
@@ -87,7 +89,7 @@ class Choice:
         for name in (*STREAM_COLUMNS[stream], *ANGLES):
             if name not in names or name in unused:
                 continue
-            _refuse_twins(offer, name)
+            _refuse_duplicates(offer, name)
             column = columns[name] = offer.found[name][0]
             if options.scale((stream, name), column.unit) is None:
                 raise table.refusal(
@@ -100,7 +102,7 @@ class Choice:
         return columns
 
     def _refuse_absence(self, stream: str, used: set[Table]) -> None:
-        """Raise if a flag, a file's name or some of its columns promise this stream."""
+        """Raise for a missing stream that a flag, a file's name or some columns had announced."""
         options, offers = self._options, self._offers[stream]
         named = [t for t in self._tables if t.origin.stream == stream and t not in used]
         named = [table for table in named if not is_estimate(table.columns)]
@@ -108,7 +110,7 @@ class Choice:
         for (owner, column), given in options.mapped_columns().items():
             if owner == stream and column not in resolved:
                 cause = f"--column names {given!r}, which is no column"
-                for table in named or [t for t in self._tables if t.origin.is_alone]:
+                for table in named or [t for t in self._tables if t.origin.is_whole_log]:
                     raise table.refusal(f"{cause}; {table.holdings}")
                 raise LogError(f"{cause}; {self._holdings}")
         flags = dict.fromkeys([stream, *(flag for flag, _ in _PIECES.get(stream, ()))])
@@ -120,40 +122,47 @@ class Choice:
                     f"--topic {flag}={asked} names no topic, file or sheet that fits {flag}; "
                     f"{self._holdings}"
                 )
-        promised = [offer for offer in offers if offer.missing and self._is_promised(offer)]
-        promised = [o for o in promised if o.table in named or o.table.origin.stream != stream]
+        expected = [offer for offer in offers if offer.missing and self._is_expected(offer)]
+        expected = [o for o in expected if o.table in named or o.table.origin.stream != stream]
         if not any(offer.table in named for offer in offers):
-            promised += [Offer(stream, table, "", {}) for table in named]
-        if offer := max(promised, key=lambda offer: len(offer.found), default=None):
+            expected += [Offer(stream, table, "", {}) for table in named]
+        if offer := max(expected, key=lambda offer: len(offer.found), default=None):
             for name in offer.found:
-                _refuse_twins(offer, name)
+                _refuse_duplicates(offer, name)
             legs = dict(zip(STREAM_COLUMNS["legs"], options.leg_names, strict=True))
             raise offer.table.refusal(
                 f"there is no column {legs.get(offer.missing[0], offer.missing[0])}; name the "
                 f"columns with --column {stream}=A,B,...; {offer.table.holdings}"
             )
 
-    def _is_promised(self, offer: Offer) -> bool:
+    def _is_expected(self, offer: Offer) -> bool:
         claim = max(self._claim(flag, offer) for flag, _ in _PIECES.get(offer.stream, [("", ())]))
         is_begun = offer.stream not in POSE_STREAMS and not offer.topic and len(offer.found) > 1
-        is_alone = offer.table.origin.is_alone
-        return claim >= (Claim.BY_COLUMNS if is_begun and is_alone else Claim.BY_FILE_NAME)
+        is_whole_log = offer.table.origin.is_whole_log
+        return claim >= (Claim.BY_COLUMNS if is_begun and is_whole_log else Claim.BY_FILE_NAME)
 
     def unclaimed_poses(self, table: Table) -> list[Offer]:
-        """Those of which nothing says whether they are commanded, measured or true."""
+        """The table's poses that are not marked as commanded, measured or true."""
         if any(part.table is table and part.stream in POSE_STREAMS for part in self.parts):
             return []
         poses = [offer for offer in self._offers["pose"] if offer.table is table]
         return [o for o in poses if not o.missing and not pose_stream(o, self._options)]
 
+    def incomplete_base_imu(self, table: Table) -> Offer | None:
+        """Columns that are named as the base's IMU, but are not read because some are missing."""
+        if any(part.stream == "base_imu" for part in self.parts):
+            return None
+        offers = (o for o in self._offers["base_imu"] if o.table is table and o.missing)
+        return next((o for o in offers if self._claim("base_imu", o) and len(o.found) > 2), None)
+
     def why_left_out(self, table: Table) -> tuple[str, bool]:
-        """For a table that gives no stream; and whether the user is likely to have meant it."""
+        """Why an unused table was not read, and whether that deserves a warning."""
         name = table.origin.name
         if is_estimate(table.columns):
             return "it is an estimate", table.origin.stream is not None
         if self.unclaimed_poses(table):
-            cure = f"give --topic pose={name} if they are measured, or else command= or truth="
-            return f"nothing says what its poses are; {cure}", False
+            remedy = f"give --topic pose={name} if they are measured, or else command= or truth="
+            return f"nothing says what its poses are; {remedy}", False
         for offer in (o for s in ("legs", "imu", "base_imu", "pose") for o in self._offers[s]):
             is_pose = offer.stream == "pose"
             if offer.table is not table or len(offer.found) < 3 or (is_pose and offer.missing):
@@ -170,10 +179,10 @@ class Choice:
         return f"it has no stream's columns, unless --column names them; {table.holdings}", False
 
 
-def _refuse_twins(offer: Offer, name: str) -> None:
-    first, *twins = offer.found[name]
-    if twins:
+def _refuse_duplicates(offer: Offer, name: str) -> None:
+    first, *duplicates = offer.found[name]
+    if duplicates:
         raise offer.table.refusal(
-            f"columns {first.index + 1} and {twins[0].index + 1} are both {first.name!r}; "
+            f"columns {first.index + 1} and {duplicates[0].index + 1} are both {first.name!r}; "
             "rename one, or choose by number with --column"
         )

@@ -86,15 +86,15 @@ class TextFile:
             skipped = min(max(after_line + 1 - line, 0), len(lines))
             lines, line = lines[skipped:], line + skipped
             if lines and (delimiter == " " or '"' in "".join(lines)):
-                rest = _spaced(chain(lines, chain.from_iterable(chunks)), delimiter)
+                rest = _prepared_lines(chain(lines, chain.from_iterable(chunks)), delimiter)
                 line = yield from self._quoted_rows(rest, delimiter, line)
                 break
             if lines:
                 yield UnsplitRows(lines, line, delimiter)
             line += len(lines)
         if self._tail.strip() and line > after_line:
-            (tail,) = _spaced([self._tail], delimiter)
-            yield Rows([_alone(tail, delimiter)], np.array([line]), True)
+            (tail,) = _prepared_lines([self._tail], delimiter)
+            yield Rows([_cells_of_line(tail, delimiter)], np.array([line]), True)
 
     def _quoted_rows(
         self, lines: Iterable[str], delimiter: str, first_line: int
@@ -126,19 +126,25 @@ def _has_empty_cells_between_blanks(lines: list[str]) -> bool:
     Usually such a run only aligns the columns. It does not if the rows match the header only when
     every blank is counted, as in an export of Xsens MT Manager.
     """
-    first = next((n for n, line in enumerate(lines) if line[:1].isdigit() and "  " in line), 0)
+    first = next(
+        (n for n, line in enumerate(lines) if line[:1].isdigit() and "  " in line.rstrip()), 0
+    )
     header = next((line for line in reversed(lines[:first]) if not line[:1].isdigit()), "")
     width, rows = len(header.split()), lines[first:-1] or lines[first:]
     return (
         first > 0
-        and len(header.split(" ")) == width > len(lines[first].split())
-        and all(len(row.split(" ")) == width for row in rows if row[:1].isdigit())
+        and len(header.rstrip().split(" ")) == width > len(lines[first].split())
+        and all(
+            len(row.rstrip().split(" ")) <= width <= len(row.split(" "))
+            for row in rows
+            if row[:1].isdigit()
+        )
         and not re.search(r"[;\t|]|, ", lines[first])
     )
 
 
 def _head(text: list[str], delimiter: str) -> Head:
-    lines, rows = list(_spaced(text, delimiter)), Head()
+    lines, rows = list(_prepared_lines(text, delimiter)), Head()
     while (start := rows[-1][0] if rows else 0) < len(lines):
         reader = csv.reader(lines[start:], strict=True, **_dialect(delimiter))
         try:
@@ -147,7 +153,7 @@ def _head(text: list[str], delimiter: str) -> Head:
             # A stray quotation mark in a title must not swallow the lines below it. Among the
             # samples, `rows` will report it.
             bad = rows[-1][0] if rows else 0
-            rows.append((bad + 1, _alone(lines[bad], delimiter)))
+            rows.append((bad + 1, _cells_of_line(lines[bad], delimiter)))
     return [(line, row) for line, row in rows if "".join(row).strip()]
 
 
@@ -155,13 +161,13 @@ def _dialect(delimiter: str) -> dict[str, Any]:
     return {"delimiter": delimiter, "skipinitialspace": True}
 
 
-def _alone(line: str, delimiter: str) -> list[str]:
+def _cells_of_line(line: str, delimiter: str) -> list[str]:
     """The cells of one line, whatever its quotation marks."""
     return next(csv.reader([line[: csv.field_size_limit()]], **_dialect(delimiter)))
 
 
-def _spaced(lines: Iterable[str], delimiter: str) -> Iterable[str]:
-    """Where blanks part the cells, a bracketed unit stays with its name and # with its word."""
+def _prepared_lines(lines: Iterable[str], delimiter: str) -> Iterable[str]:
+    """Prepare lines for the csv module. With blanks as the delimiter, `t [s]` stays one cell."""
     if delimiter != " ":
         return (line + "\n" for line in lines)  # a quoted cell may hold one
     return (re.sub(r" (?=[\[(])|(?<=^[#%]) ", "", " ".join(line.split())) for line in lines)

@@ -18,17 +18,17 @@ from stewart_estimation.model.log import STREAM_COLUMNS
 # Of two files that are named after one stream, the earlier ending has precedence.
 SUFFIXES = (".csv", ".tsv", ".txt", ".lvm", ".tum", ".dat", *workbook.SUFFIXES, ".mat")
 NO_DATA = (".yaml", ".yml", ".html", ".md")  # configs and reports are kept beside a log
-_MOST_FILES = 100  # that are opened to see what they hold
+_MOST_FILES = 100  # no more files of a folder are opened
 
 
 @dataclass
 class Contents:
     tables: list[Table] = field(default_factory=list)
-    left_out: list[str] = field(default_factory=list)  # each says what, and why
+    left_out: list[str] = field(default_factory=list)  # a message for each file that is not read
 
 
 def files_of(folder: Path) -> list[Path]:
-    """Those that may hold a table. EuRoC has a folder with a data.csv for each sensor."""
+    """The folder's files that may hold a table, and each subfolder's data.csv, as in EuRoC."""
     entries = [e / "data.csv" if e.is_dir() else e for e in _visible(folder)]
     files = [e for e in entries if e.suffix.lower() in SUFFIXES and e.is_file()]
     return sorted(files, key=lambda f: (not named_stream(f), SUFFIXES.index(f.suffix.lower())))
@@ -45,7 +45,7 @@ def named_stream(file: Path) -> str | None:
 
 
 def is_input(file: Path) -> bool:
-    """An earlier estimate or frequency response beside a log may be replaced by the next."""
+    """Whether a file in a log's folder is data, and not an earlier estimate or response."""
     if named_stream(file):
         return True
     try:
@@ -61,7 +61,7 @@ def is_input(file: Path) -> bool:
 def contents_of(path: Path, options: ReadOptions, stack: ExitStack) -> Contents:
     contents = Contents()
     if not path.is_dir():
-        _add(Origin(path, path.stem, path.name, is_alone=True), options, stack, contents)
+        _add(Origin(path, path.stem, path.name, is_whole_log=True), options, stack, contents)
         return contents
     files, taken = files_of(path)[:_MOST_FILES], set[str | None]()
     for file in files:

@@ -17,18 +17,18 @@ UNKNOWN_TICK = Fraction(0)  # for a counter of samples whose rate the file does 
 
 @dataclass(frozen=True)
 class Ticks:
-    """A time that is a count."""
+    """The scale of a time column that counts ticks."""
 
     seconds: Fraction  # in one tick
     zero: Fraction = Fraction(0)  # the count at 0 s
-    wraps: tuple[int, ...] = ()  # counts at which it may start again
+    wraps: tuple[int, ...] = ()  # counts at which the counter may wrap to zero
 
 
 @dataclass(frozen=True)
 class Column:
     index: int
     title: str  # as written
-    name: str  # without its unit, and in this package's words where a program has others
+    name: str  # without its unit, and translated to this package's name if there is one
     unit: str = ""
     ticks: Ticks | None = None
 
@@ -39,19 +39,20 @@ class Column:
 
 @dataclass(frozen=True)
 class Heading:
-    line: int  # the last before the samples
+    line: int  # the last line before the samples
     columns: Sequence[Column]
-    program: str = ""  # whose layout this is
+    program: str = ""  # the program that writes this layout
     remark: str = ""  # what else was assumed
-    is_tracker: bool = False  # so that its poses are measured ones
+    is_tracker: bool = False  # a motion-capture export, whose poses are measured
     # Quaternions, from the columns that are named roll, pitch and yaw.
     attitude: Callable[[Array], Array] = rotation.from_rpy
-    # Puts a row's cells under their columns. It empties a row that is no sample, and may raise.
+    # Rearranges a row's cells to match `columns`. It gives [] for a row to skip, and may raise.
     rewrite: Callable[[list[str]], list[str]] | None = None
     ends: Collection[str] = ()  # first cells of rows that start another table
 
 
 def key_of(name: str) -> str:
+    """A name in lower case, without separators: `Leg 1` and `leg_1` both give `leg1`."""
     return "".join(WORD.findall(name.casefold()))
 
 
@@ -69,7 +70,7 @@ def split_unit(title: str) -> tuple[str, str]:
 def columns_of(
     titles: Sequence[str], unit_row: Sequence[str] = (), whole_names: Collection[str] = ()
 ) -> list[Column]:
-    """No unit is looked for in `whole_names`, such as a leg that is called front_in."""
+    """Split each title into name and unit, except for `whole_names`, such as a leg front_in."""
     columns = []
     for index, title in enumerate(titles):
         name, unit = (title, "") if title in whole_names else split_unit(title)

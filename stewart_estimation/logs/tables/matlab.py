@@ -81,7 +81,7 @@ def _variables(path: Path) -> dict[str, Any]:
 
 
 def _refuse_unreadable(path: Path) -> None:
-    """Each variable states its size, a compressed one in its first bytes."""
+    """Refuse an HDF5 file, and a file that is too large, before unpacking it."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3"):
@@ -139,7 +139,7 @@ class ArrayTable(Table):
                 title = f"{variable}({n + 1})" if array.shape[1] > 1 else variable
                 is_time = part == f"{stem} t"  # which the matrix's unit is not for
                 columns.append(Column(len(columns), title, part, "" if is_time else unit))
-        heading = vocabulary.understood(Heading(0, columns), origin.label, options)
+        heading = vocabulary.with_standard_names(Heading(0, columns), origin.label, options)
         self.heading = replace(heading, program="MATLAB")
         first = zip(*(values[:HEAD_LINES].tolist() for values in self._values), strict=True)
         self.sample = [(n, list(map(repr, row))) for n, row in enumerate(first, 1)]

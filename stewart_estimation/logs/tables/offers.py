@@ -1,4 +1,4 @@
-"""The columns that could be a stream, and how strong a claim they have to it."""
+"""Finds the columns that could be a stream (an `Offer`), and ranks the evidence (a `Claim`)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _DERIVED = "linear|gravity|uncalibrated"  # a phone records these beside its pla
 
 
 class Claim(IntEnum):
+    """The evidence that an offer is the stream, from weakest to strongest."""
+
     NONE = 0
     LAST_RESORT = 1
     BY_COLUMNS = 2
@@ -29,7 +31,10 @@ class Claim(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """Columns of one table whose names are a stream's, after a common `topic`."""
+    """Columns of one table that have a stream's names, after a common prefix, `topic`.
+
+    For example, `left_ax` to `left_gz` are an offer of the stream imu, with the topic `left`.
+    """
 
     stream: str
     table: Table
@@ -43,13 +48,13 @@ class Offer:
 
     def overlaps(self, other: "Offer") -> bool:
         return self.table is other.table and any(
-            twins == other.found.get(name) for name, twins in self.found.items()
+            duplicates == other.found.get(name) for name, duplicates in self.found.items()
         )
 
     @property
     def name(self) -> str:
-        """With the table's own, where that is one of several."""
-        return f"{self.table.origin.label * (not self.table.origin.is_alone)} {self.topic}"
+        """The topic, after the table's name if the log has several tables."""
+        return f"{self.table.origin.label * (not self.table.origin.is_whole_log)} {self.topic}"
 
     def answers_to(self, asked: str | None) -> bool:
         names = (self.topic, f"{self.table.origin.name}/{self.topic}") if self.topic else ()
@@ -68,22 +73,22 @@ def offers_of(tables: Sequence[Table], stream: str, options: ReadOptions) -> Ite
             and (
                 name in titles
                 or not name.isdecimal()
-                or _takes_numbers(table, tables, (stream, column), options)
+                or _is_meant_by_numbers(table, tables, (stream, column), options)
             )
         }
         groups = vocabulary.groups(table.columns, stream, options.leg_names)
         if mapped and not (groups and missing(stream, mapped)):
             groups = {"": {}}
         for topic, found in groups.items():
-            kept = {name: twins for name, twins in found.items() if name not in given}
+            kept = {name: duplicates for name, duplicates in found.items() if name not in given}
             yield Offer(stream, table, topic, kept | mapped, bool(mapped))
 
 
-def _takes_numbers(
+def _is_meant_by_numbers(
     table: Table, tables: Sequence[Table], channel: tuple[str, str], options: ReadOptions
 ) -> bool:
-    """Every table has a column 2, so something else must say which table is meant."""
-    if table.origin.is_alone:
+    """Whether a --column flag that gives numbers, such as legs=2,3,4,5,6,7, means this table."""
+    if table.origin.is_whole_log:
         return True
     for asked in filter(None, map(options.topics.get, owners_of(channel))):
         if any(other.origin.answers_to(asked) for other in tables):
@@ -103,7 +108,8 @@ def pose_stream(offer: Offer, options: ReadOptions) -> str | None:
     if by_topic := topics.pose_stream_of_topic(offer.topic):
         return by_topic
     has_legs = vocabulary.holds(table.columns, "legs", options.leg_names)
-    if has_legs or (origin.is_alone and "legs" in options.columns):  # the name is the whole run's
+    if has_legs or (origin.is_whole_log and "legs" in options.columns):
+        # The file is named after the whole run, so its name says nothing about the poses.
         return "pose" if is_untimed(table, options) else None
     return topics.pose_stream_of_file(origin.label) or (
         "pose" if table.heading.is_tracker else None
@@ -120,7 +126,7 @@ def imu_stream(offer: Offer, options: ReadOptions) -> str:
 
 
 def claim_of(offer: Offer, asked: str | None, options: ReadOptions) -> Claim:
-    """`asked` is what --topic says for the stream."""
+    """The evidence for an offer. `asked` is the value of --topic for its stream."""
     stream, origin = offer.stream, offer.table.origin
     is_named = origin.stream == stream
     if offer.answers_to(asked):
@@ -143,6 +149,6 @@ def claim_of(offer: Offer, asked: str | None, options: ReadOptions) -> Claim:
     if not topics.is_measured(offer.name):
         commanded = Claim.SENT if topics.says(offer.name, "sent") else Claim.COMMANDED
         return commanded if stream == "legs" and options.legs_commanded else Claim.NONE
-    if not origin.is_alone and topics.pose_stream_of_file(origin.label) == "truth":
+    if not origin.is_whole_log and topics.pose_stream_of_file(origin.label) == "truth":
         return Claim.NONE
     return Claim.LAST_RESORT if topics.says(offer.name, _DERIVED) else Claim.BY_COLUMNS

@@ -1,13 +1,14 @@
-"""The layouts of programs whose tables a header alone does not explain.
+"""The export layouts of particular programs, which need more than a header row to be read.
 
-Each function takes a table's first rows and the legs' names, and gives None for another's table.
+Each function takes a table's first rows and the legs' names. It gives the table's heading, or None
+if another program wrote the table.
 """
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _ANGLE_ABOUT = {"X": "roll", "Y": "pitch", "Z": "yaw"}
 _FILETIME_1970 = 116_444_736_000_000_000  # Windows counts 100 ns from 1601
-_SHORTEST_DOT_STEP = 1200  # µs at its 800 Hz; an MTi would be slower than 10 Hz
+_SHORTEST_DOT_STEP = 1200  # ticks: a DOT's µs at 800 Hz, or an MTi's 0.1 ms at under 10 Hz
 
 
 def _row_of(head: Head, *start: str) -> int | None:
@@ -40,8 +41,8 @@ def _cell(row: Sequence[str], index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
-def _exact(cell: str) -> Fraction:
-    """Zero for what is no number."""
+def _fraction(cell: str) -> Fraction:
+    """The cell as an exact number, or zero if it is not a number."""
     plain = re.fullmatch(r"[-+]?\d{1,20}([.,]\d{0,30})?([eE][-+]?\d\d?)?", cell.strip())
     return Fraction(plain[0].replace(",", ".")) if plain else Fraction(0)
 
@@ -50,12 +51,12 @@ def _first_values(head: Head, index: int) -> Array:
     return first_numbers([_cell(row, index).replace(",", ".") for _, row in head], ".")
 
 
-def _filled(width: int, row: list[str]) -> list[str]:
+def _padded(width: int, row: list[str]) -> list[str]:
     return row + [""] * (width - len(row)) if row and row[0] != "EOF" else []
 
 
 def _twincat(head: Head, legs: Sequence[str]) -> Heading | None:
-    """Each column of times has the word Name above it, and serves those to its right."""
+    """A time column has the title Name, and is the time of the columns to its right."""
     end = next((i for i, (_, row) in enumerate(head) if starts_as_number(row[0])), 0)
     rows = {row[0]: row for _, row in head[:end] if len(row) > 1}
     if "Name" not in rows or not {"Starttime of export", "SampleTime[ms]"} & set(rows):
@@ -64,7 +65,7 @@ def _twincat(head: Head, legs: Sequence[str]) -> Heading | None:
     if abs(len(head[end][1]) - len(names)) > 1 or len(rows.get("Unit", names)) != len(names):
         raise LogError("its names and columns differ in number; export it with tabs or semicolons")
     ticks = Ticks(Fraction(1, 1000))
-    if _exact(head[end][1][0]) > _FILETIME_1970:
+    if _fraction(head[end][1][0]) > _FILETIME_1970:
         ticks = Ticks(Fraction(1, 10**7), Fraction(_FILETIME_1970))
     titles = [(names.count(n) > 1 and _cell(symbols, i)) or n for i, n in enumerate(names)]
     stated = [re.sub(r" ?\(.*\)$", "", unit) for unit in rows.get("Unit", [])]  # mm (Length)
@@ -73,7 +74,7 @@ def _twincat(head: Head, legs: Sequence[str]) -> Heading | None:
         for c in columns_of(titles, stated, legs)
     ]
     # A slower channel runs out of rows before a faster one.
-    return Heading(head[end][0] - 1, columns, "TwinCAT Scope", rewrite=partial(_filled, len(names)))
+    return Heading(head[end][0] - 1, columns, "TwinCAT Scope", rewrite=partial(_padded, len(names)))
 
 
 def _labview(head: Head, legs: Sequence[str]) -> Heading | None:
@@ -85,16 +86,16 @@ def _labview(head: Head, legs: Sequence[str]) -> Heading | None:
         replace(c, name="t", unit="s") if c.title == "X_Value" else c
         for c in columns_of(titles, above.get("Y_Unit_Label", []), legs)
     ]
-    remark, step = "", _exact(_cell(above.get("Delta_X", []), 1))
+    remark, step = "", _fraction(_cell(above.get("Delta_X", []), 1))
     if _cell(above.get("X_Columns", []), 1) == "No" and step > 0:
         whole_rate = 1 / Fraction(round(1 / step) or 1)
         if step * 10**6 % 10 and round(whole_rate, 6) == step:  # 1/1024 is written as 0.000977
             step = whole_rate
-        ticks = Ticks(step, -_exact(_cell(above.get("X0", []), 1)) / step)
+        ticks = Ticks(step, -_fraction(_cell(above.get("X0", []), 1)) / step)
         columns[0] = Column(ROW, "Delta_X", "t", ticks=ticks)
         remark = "it has no times, so a pause between its segments would not show"
 
-    def without_headers(row: list[str]) -> list[str]:  # each segment may have its own
+    def without_headers(row: list[str]) -> list[str]:  # each segment may have a header
         return [] if row and row[0][:1].strip() and not starts_as_number(row[0]) else row
 
     rewrite = without_headers if _cell(above.get("Multi_Headings", []), 1) == "Yes" else None
@@ -116,13 +117,13 @@ def _xsens(head: Head, legs: Sequence[str]) -> Heading | None:
             program, rate_unit = "Xsens DOT", "deg/s"
             ticks = Ticks(Fraction(1, 10**6), wraps=(2**32,))
     elif len(found.get("PacketCounter", ())):  # the wireless MTw
-        time, hertz = "PacketCounter", _exact(rate[1] if rate else "")
+        time, hertz = "PacketCounter", _fraction(rate[1] if rate else "")
         ticks = Ticks(1 / hertz if hertz else UNKNOWN_TICK, Fraction(found[time][0]), (2**16,))
     else:
         return None
     columns = columns_of(titles, [rate_unit * title.startswith("Gyr_") for title in titles], legs)
     if any(column.key in ("t", "time", "timestamp") for column in columns):
-        return None  # somebody has put it on another clock
+        return None  # a time column was added later, and is used instead
     for index, column in enumerate(columns):
         if column.title == time:
             columns[index] = replace(column, name="t", ticks=ticks)
@@ -149,17 +150,17 @@ def _witmotion(head: Head, legs: Sequence[str]) -> Heading | None:
     ]
 
     def side_by_side(row: list[str]) -> list[str]:
-        cells = _filled(width, row)[1:width]
+        cells = _padded(width, row)[1:width]
         return row[:1] + [c * (d == _cell(row, own).strip()) for d in devices for c in cells]
 
     return Heading(line, columns, "WitMotion", rewrite=side_by_side)
 
 
 def _vicon(head: Head, legs: Sequence[str]) -> Heading | None:
-    """A section is its name, the rate, the objects, the titles and the units."""
+    """A section starts with five rows: its name, the rate, the objects, the titles, the units."""
     sections = ("Objects", "Segments", "Trajectories", "Devices", "Joints", "Model Outputs")
     at = next((i for i, (_, row) in enumerate(head[:-4]) if row[0] in sections[:2]), None)
-    if at is None or head[at + 3][1][0] != "Frame" or (rate := _exact(head[at + 1][1][0])) <= 0:
+    if at is None or head[at + 3][1][0] != "Frame" or (rate := _fraction(head[at + 1][1][0])) <= 0:
         return None
     objects, titles, (line, stated) = head[at + 2][1], head[at + 3][1], head[at + 4]
     columns, body, kind = columns_of(titles, stated), "", None
@@ -183,12 +184,11 @@ def _vicon(head: Head, legs: Sequence[str]) -> Heading | None:
 
 def _intrinsic(order: str, angles: Array) -> Array:
     """XYZ is Rx Ry Rz. The angles are those about x, y and z."""
-    turns = (rotation.from_rotation_vector(angles * np.eye(3)["XYZ".index(a)]) for a in order)
-    return reduce(rotation.multiply, turns)
+    return rotation.from_euler(order, angles[:, ["XYZ".index(axis) for axis in order]])
 
 
 def _motive(head: Head, legs: Sequence[str]) -> Heading | None:
-    """Rows of types, names and quantities stand above the axes."""
+    """The header has rows for the type, the body's name and the quantity, and then the axes."""
     head = head[_row_of(head, "Format Version") or 0 :]
     at = _row_of(head, "Frame", "Time (Seconds)") or _row_of(head, "Frame", "Time")
     if head[0][1][0] != "Format Version" or not at or at < 4:
@@ -210,7 +210,7 @@ def _motive(head: Head, legs: Sequence[str]) -> Heading | None:
         columns.append(Column(index, f"{body} {quantity} {axis}".strip(), name, unit))
     # Some versions round the time to a millisecond, and the frame is then the better clock.
     frames, times = (_first_values(head[at + 1 :], index) for index in (0, 1))
-    rate = _exact(settings.get("Export Frame Rate", ""))
+    rate = _fraction(settings.get("Export Frame Rate", ""))
     if rate > 0 and len(frames) == len(times) and (abs(frames / float(rate) - times) < 1e-3).all():
         columns[:2] = Column(0, "Frame", "t", ticks=Ticks(1 / rate)), replace(columns[1], name="")
     remark = "its axes are kept, and y is up unless the export was set otherwise"

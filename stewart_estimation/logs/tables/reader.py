@@ -67,7 +67,7 @@ def _holdings(path: Path, tables: Sequence[Table]) -> str:
 def _notes(
     table: Table, choice: Choice, ticks: dict[Part, Ticks | None], options: ReadOptions
 ) -> Iterator[Finding]:
-    """What was taken for what, unless every name says so itself."""
+    """Notes on which columns were read as which stream, unless all have the standard names."""
     parts, heading = [part for part in choice.parts if part.table is table], table.heading
     if any(not offer.topic for offer in choice.unclaimed_poses(table)):
         message = (
@@ -75,6 +75,9 @@ def _notes(
             "pose_x or truth_x and so on, or use --column command=x,y,z,qx,qy,qz,qw"
         )
         yield Finding(Level.OK, "unused_pose", f"{table.name}: {message}")
+    if offer := choice.incomplete_base_imu(table):
+        message = f"left out: the base's IMU in {table.name}, which has no {offer.missing[0]}"
+        yield Finding(Level.OK, "unused_table", message)
     if parts[0].time == (STILL,):
         message = f"{table.name}: there is no time column, so each row is taken for a still pose"
         yield Finding(Level.OK, "still_poses", message)
@@ -98,7 +101,9 @@ def _notes(
 def _is_plain(part: Part, options: ReadOptions) -> bool:
     """Whether it is a text file with the names that this package would have given it."""
     origin = part.table.origin
-    if part.table.name != str(origin.path) or not (origin.is_alone or origin.stream == part.stream):
+    if part.table.name != str(origin.path) or not (
+        origin.is_whole_log or origin.stream == part.stream
+    ):
         return False
     legs = dict(zip(STREAM_COLUMNS["legs"], options.leg_names, strict=True))
     return all(
@@ -121,7 +126,7 @@ class _PartReader:
         }
 
     def read(self, block: Block, is_shared: bool) -> None:
-        """Where rows are shared with others, an empty one is not this part's."""
+        """With `is_shared`, the rows hold other streams too, so rows that are empty are skipped."""
         stream = self.part.stream
         columns = {n: block.numbers(c) * self._scales[n] for n, c in self.part.columns.items()}
         empty: Array = np.logical_and.reduce(np.isnan(list(columns.values())))

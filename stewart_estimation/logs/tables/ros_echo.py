@@ -84,13 +84,13 @@ def _trimmed(cells: Sequence[str]) -> Sequence[str]:
 
 
 def _names(cells: Sequence[str], legs: Sequence[str]) -> list[str]:
-    """Those at the start. A leg may be called 1."""
+    """The joint names at the start of the cells. A leg's name may be a number."""
     is_name = (c in legs or not (is_missing(c) or _NUMBER.fullmatch(c)) for c in cells)
     return list(cells[: len(list(takewhile(bool, is_name)))])
 
 
 def _positions(cells: Sequence[str], legs: Sequence[str]) -> dict[str, str]:
-    """From the names, positions, velocities and efforts. ROS 2 leaves a cell for an empty list."""
+    """Each joint's position, from the cells of a JointState. An empty list leaves one cell."""
     names = _names(cells, legs)
     numbers = _trimmed(cells[len(names) :])
     if not names or not numbers or (len(numbers) % len(names) and not numbers[0]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
 
-HEAD_LINES = 400  # among which the header must be
+HEAD_LINES = 400  # the header must be among these first lines
 _HAS_QUICK_PARSER = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
 
 # The first rows that are not blank, each with the line on which it ends.
@@ -38,7 +38,7 @@ class Rows:
         return [row[index] for row in self.cells]
 
     def plain_numbers(self, columns: Sequence[int], mark: str) -> dict[int, Array]:
-        """Those of the columns that can be had without a look at each cell."""
+        """These columns as floats, if NumPy's fast parser can read them; otherwise nothing."""
         return {}
 
 
@@ -67,14 +67,14 @@ class UnsplitRows(Rows):
         return self._delimiter.join(self._text).split(self._delimiter)
 
     def column(self, index: int) -> list[str]:
-        """For rows of one width."""
+        """Only valid if all rows have the same width."""
         return self._flat[index :: min(self.widths)] if index else self._first
 
     def plain_numbers(self, columns: Sequence[int], mark: str) -> dict[int, Array]:
         text = self._text
         if not _HAS_QUICK_PARSER or len(self.widths) > 1 or max(self.widths) < 2:
             return {}
-        if mark == ",":  # a point then groups thousands, which needs the closer look
+        if mark == ",":  # a point would separate thousands; leave that to the slow parser
             text = "\n".join(text).replace(".", "?").replace(",", ".").split("\n")
         try:
             values = np.loadtxt(
@@ -90,10 +90,10 @@ class RowSource(Protocol):
     """A text file or a sheet."""
 
     name: str  # for messages
-    line_word: str  # what it calls a line
+    line_word: str  # "line" or "row", for messages
     share_read: float
 
     def heads(self) -> dict[str, Head]:
-        """For each delimiter that it might have."""
+        """The first rows, split by each delimiter that the file might use."""
 
     def rows(self, delimiter: str, after_line: int) -> Iterator[Rows]: ...

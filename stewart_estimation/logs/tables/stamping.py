@@ -32,9 +32,12 @@ def _ticks(seconds: float) -> Ticks:
 def ticks_of(
     parts: Sequence[Part], options: ReadOptions, findings: list[Finding]
 ) -> dict[Part, Ticks | None]:
-    """None for dates. A part whose unit is neither stated nor evident follows the others."""
+    """The unit of each part's time, or None for dates.
+
+    If a part's unit is not stated, and its values do not show it, it takes that of another part.
+    """
     found: dict[Part, Ticks | None] = {}
-    open_steps: dict[Part, float] = {}
+    undecided_steps: dict[Part, float] = {}
     for part in parts:
         column, first = part.time[0], next(iter(part.columns.values()))
         times = part.table.first_cells(column, first)
@@ -55,16 +58,16 @@ def ticks_of(
             step = float(np.median(np.diff(values))) if len(values) > 1 else 0.0
             size = float(np.median(np.abs(values))) if len(values) else 0.0
             if (unit := _evident_unit(size, step, part.stream in IMU_STREAMS)) is None:
-                open_steps[part] = step
+                undecided_steps[part] = step
                 continue
             found[part] = _ticks(unit)
             if unit != 1 and _unit_note(part, unit) not in findings:
                 findings.append(_unit_note(part, unit))
-    # A program's own ticks say nothing about another's file.
+    # The tick of one program's counter says nothing about another file's unit.
     plain = sorted((p for p in found if not p.time[0].ticks), key=lambda p: p.stream != "imu")
     hint = next(filter(None, (found[part] for part in plain)), None)
-    surveyed = any(part.stream == "pose" for part in open_steps)  # taken one by one
-    for part, step in open_steps.items():
+    surveyed = any(part.stream == "pose" for part in undecided_steps)  # poses may be far apart
+    for part, step in undecided_steps.items():
         if hint is None and not (1e-5 < step <= 1 or (surveyed and step > 1)):
             raise LogError(
                 f"{part.table.name}: the times step by {step:g}, in a unit that is not stated; "
@@ -97,6 +100,7 @@ def _unit_note(part: Part, unit: float) -> Finding:
 
 
 def _evident_unit(size: float, step: float, is_imu: bool) -> float | None:
+    """The unit in s that the times' typical size and step show, if they show one."""
     for unit in _TIME_UNITS:
         if _CALENDAR[0] < size * unit < _CALENDAR[1] and step * unit < 100:
             return unit
@@ -119,7 +123,7 @@ class Stamper:
 
     def __init__(self, time: Sequence[Column], ticks: Ticks | None) -> None:
         self._time, self._ticks = time, ticks
-        self._rows, self._turns_ns = 0, 0
+        self._rows, self._wrapped_ns = 0, 0
         self._last_ns: int | None = None
 
     def stamps(self, block: Block, rows: Array | None) -> Array:
@@ -148,11 +152,11 @@ class Stamper:
         return self._unwrapped(stamps, [p for p in periods_ns if p < cells.LATEST_NS])
 
     def _unwrapped(self, stamps: Array, periods_ns: Sequence[int]) -> Array:
-        """A clock that starts again after one of these periods runs on."""
+        """Make a clock that wraps after one of these periods continuous."""
         if not periods_ns or not len(stamps):
             return stamps
         steps = np.diff(stamps, prepend=stamps[0] if self._last_ns is None else self._last_ns)
         turns = np.array([0, *periods_ns, *(-period for period in periods_ns)])
-        added = self._turns_ns + np.cumsum(turns[np.abs(steps[:, None] + turns).argmin(axis=1)])
-        self._last_ns, self._turns_ns = int(stamps[-1]), int(added[-1])
+        added = self._wrapped_ns + np.cumsum(turns[np.abs(steps[:, None] + turns).argmin(axis=1)])
+        self._last_ns, self._wrapped_ns = int(stamps[-1]), int(added[-1])
         return stamps + added

@@ -44,11 +44,13 @@ class Block:
 
 @dataclass(frozen=True)
 class Origin:
+    """Where a table comes from: a file, a sheet or a MATLAB variable."""
+
     path: Path
     label: str  # the file's name without its ending, or the sheet's
     name: str  # what --topic takes
-    stream: str | None = None  # if it is one of several, and named after a stream
-    is_alone: bool = False  # it is the whole log
+    stream: str | None = None  # the stream that it is named after, if the log has several tables
+    is_whole_log: bool = False
 
     def answers_to(self, asked: str | None) -> bool:
         return asked in (self.name, self.label)
@@ -69,15 +71,16 @@ class Table(ABC):
 
     @property
     def holdings(self) -> str:
+        """The columns' titles, for a message."""
         shown = [repr(column.title[:60]) for column in self.columns[:40] if column.title]
         return f"its columns are {', '.join(shown)}{', ...' if len(self.columns) > 40 else ''}"
 
     def refusal(self, cause: str) -> LogError:
-        """For what is wrong with the heading."""
+        """An error about the heading, with its place."""
         return LogError(f"{self.where} {max(self.heading.line, 1)}: {cause}")
 
     def first_cells(self, column: Column, beside: Column) -> list[str]:
-        """From the first rows that have a value `beside`."""
+        """The first cells of `column`, from rows in which the column `beside` has a value."""
         if column.index == ROW:
             return []
         rows = [row for _, row in self.sample if len(row) > max(column.index, beside.index)]

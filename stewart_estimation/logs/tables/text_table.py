@@ -7,8 +7,8 @@ from stewart_estimation.logs.options import TIME_FLAGS, ReadOptions
 from stewart_estimation.logs.tables import cells, vocabulary
 from stewart_estimation.logs.tables.heading import ROW, Column, Heading, columns_of
 from stewart_estimation.logs.tables.programs import PROGRAMS
+from stewart_estimation.logs.tables.row_filter import RowFilter
 from stewart_estimation.logs.tables.rows import HEAD_LINES, Head, Rows, RowSource
-from stewart_estimation.logs.tables.sieve import Sieve
 from stewart_estimation.logs.tables.table import Block, Origin, Table
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
@@ -20,7 +20,7 @@ class TextTable(Table):
         super().__init__(origin, source.name, source.line_word)
         self._source, self._options, heads = source, options, source.heads()
         self._delimiter, heading = self._of_program(heads) or self._of_header(heads)
-        self.heading = vocabulary.understood(heading, origin.label, options)
+        self.heading = vocabulary.with_standard_names(heading, origin.label, options)
         below = [(line, row) for line, row in heads[self._delimiter] if line > heading.line]
         self.sample = [(line, self._rewritten(row, line, False)) for line, row in below]
 
@@ -68,7 +68,7 @@ class TextTable(Table):
         )
 
     def _known_header(self, heads: dict[str, Head]) -> tuple[str, int] | None:
-        """The delimiter and the row that give the most names which mean something."""
+        """The delimiter and the header row that give the most known names."""
         best, found = 1, None
         for delimiter, head in heads.items():
             for index, (_, row) in enumerate(head):
@@ -116,7 +116,7 @@ class TextTable(Table):
 
     def blocks(self, times: Sequence[Column], values: Sequence[Column]) -> Iterator[Block]:
         mark = self.decimal_mark([*times, *values])
-        sieve = Sieve(self.heading, self.where, times, values, mark, self._delimiter)
+        row_filter = RowFilter(self.heading, self.where, times, values, mark, self._delimiter)
         numeric = [
             *values,
             *(c for c in times if not any(map(cells.is_clock, self.first_cells(c, c)[:1]))),
@@ -129,13 +129,15 @@ class TextTable(Table):
                 rows = Rows(text, rows.lines, rows.unterminated)
             self.share_read = self._source.share_read
             parsed = rows.plain_numbers(indices, mark)
-            if len(kept := sieve.samples(rows, parsed)):
+            if len(kept := row_filter.samples(rows, parsed)):
                 yield Block(
                     self.where, kept.lines, kept.column, mark, parsed if kept is rows else {}
                 )
-            if sieve.ended:
+            if row_filter.ended:
                 break
-        self.findings += [Finding(Level.OK, "last_lines", remark) for remark in sieve.remarks()]
+        self.findings += [
+            Finding(Level.OK, "last_lines", remark) for remark in row_filter.remarks()
+        ]
 
 
 def _is_unit_row(row: Sequence[str]) -> bool:
@@ -143,7 +145,7 @@ def _is_unit_row(row: Sequence[str]) -> bool:
 
 
 def _headed(head: Head, at: int, legs: Sequence[str]) -> Heading:
-    """With the row of units below the titles, if there is one."""
+    """The heading whose titles are in row `at`, with the row of units below it, if any."""
     has_units = at + 1 < len(head) and _is_unit_row(head[at + 1][1])
     line, below = head[at + has_units]
     return Heading(line, columns_of(head[at][1], below if has_units else (), legs))

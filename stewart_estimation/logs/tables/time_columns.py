@@ -33,7 +33,7 @@ class Part:
 
 
 def is_untimed(table: Table, options: ReadOptions) -> bool:
-    """Whether neither a flag nor a name speaks of a time."""
+    """Whether the table has no time: no flag names one, and no column is named like one."""
     flagged = any(options.time_column((stream, "")) for stream in ("legs", "pose"))
     names = ("t", "date", *vocabulary.TIME_NAMES)
     return not flagged and not any(
@@ -75,8 +75,8 @@ def _given_time(table: Table, channel: Channel, options: ReadOptions) -> tuple[C
     if all(len(matches) == 1 for matches in found):
         return _with_nanoseconds(table, [matches[0] for matches in found])
     cause = "several columns" if all(found) else "no column"
-    cure = f"; for one file alone, give --column STREAM.t={given}" * (flag == "t")
-    raise table.refusal(f"--column names {given!r}, which is {cause}{cure}; {table.holdings}")
+    remedy = f"; for one file alone, give --column STREAM.t={given}" * (flag == "t")
+    raise table.refusal(f"--column names {given!r}, which is {cause}{remedy}; {table.holdings}")
 
 
 def _with_nanoseconds(table: Table, found: Sequence[Column]) -> tuple[Column, ...]:
@@ -94,7 +94,7 @@ def _is_ns(column: Column) -> bool:
 
 
 def _owner(column: Column) -> str:
-    """Whose time a name such as imu_time or t_legs is."""
+    """The sensor that a time column belongs to: `imu` for imu_time, and `legs` for t_legs."""
     words = WORD.findall(column.name.casefold())
     if len(words) > 1 and words[-1] in _TIME_WORDS:
         return " ".join(words[:-1])
@@ -105,7 +105,7 @@ def _owner(column: Column) -> str:
 def _named_time(
     table: Table, channel: Channel, column: Column, options: ReadOptions
 ) -> tuple[Column, ...]:
-    """A header stamp; else the sensor's own time, if on the table's clock; else the table's."""
+    """A column's time: its header stamp, or else its sensor's own time, or else the table's."""
     ranks = (("t",), vocabulary.TIME_NAMES, ("date",))
     common = next(filter(None, ([c for c in table.columns if c.key in r] for r in ranks)), [])
     own = _own_times(table, channel, column)
@@ -127,7 +127,7 @@ def _named_time(
 
 
 def _header_stamps(table: Table, column: Column) -> list[Column]:
-    """Of the message that the column is from: the longest name that its own starts with."""
+    """The header stamp of the column's message: the one with the longest matching prefix."""
     by_prefix: dict[str, list[Column]] = {}
     for other in table.columns:
         match = re.fullmatch(r"(.*?)header[\W_]*stamp", other.name, re.IGNORECASE)
@@ -151,7 +151,7 @@ def _own_times(table: Table, channel: Channel, column: Column) -> list[Column]:
 
 
 def _start_together(table: Table, own: Column, common: Column, beside: Column) -> bool:
-    """A device's time since it was switched on is of no use beside the logger's."""
+    """Whether a sensor's own time is on the table's clock, and not its time since power-on."""
     starts: list[float] = []
     for time in (own, common):
         first = [cell.replace(",", ".") for cell in table.first_cells(time, beside)[:1]]

@@ -53,12 +53,12 @@ def missing(stream: str, found: Collection[str]) -> list[str]:
 
 
 def is_estimate(columns: Sequence[Column]) -> bool:
-    """Whether this package wrote it. Its acceleration is no IMU's, and its pose no measurement."""
+    """Whether `stewart estimate` wrote this table, so that it must not be read as sensor data."""
     return {"x_sd", "rx_sd", "alpha_x"} <= {column.title for column in columns}
 
 
 def groups(columns: Sequence[Column], stream: str, legs: Sequence[str]) -> dict[str, Found]:
-    """The columns whose names end as one of the stream's do, by what comes before that."""
+    """The columns whose names end in one of the stream's names, grouped by their prefix."""
     if stream != "legs":
         return _ending_in(columns, _IMU_NAMES if stream in IMU_STREAMS else _POSE_NAMES)
     # The config's names, in its order; failing those, the legs' numbers.
@@ -89,19 +89,19 @@ def _ending_in(columns: Sequence[Column], endings: dict[str, str]) -> dict[str, 
 
 
 def score(columns: Sequence[Column], options: ReadOptions) -> int:
-    """How many of the names mean something."""
+    """How many of the names are known. The row with the highest score is taken as the header."""
     given = {key_of(n) for names in options.columns.values() for n in names if not n.isdigit()}
     columns = _translated(columns)[1]
     known = {c.index for c in columns if c.key in ("t", *TIME_NAMES)}
     known |= {c.index for c in columns if {c.key, key_of(c.title)} & given}
     for stream in ("legs", "imu", "pose"):
         for found in groups(columns, stream, options.leg_names).values():
-            known |= {column.index for twins in found.values() for column in twins}
+            known |= {column.index for duplicates in found.values() for column in duplicates}
     return len(known)
 
 
 def named(columns: Sequence[Column], given: str) -> list[Column]:
-    """What a flag's name, or number from 1, may stand for."""
+    """The columns that a flag's name, or its number from 1, may mean."""
     matches = [column for column in columns if column.title == given.strip()]
     if not matches and given.isdecimal():
         return [column for column in columns if column.index == int(given) - 1 >= 0]
@@ -109,8 +109,8 @@ def named(columns: Sequence[Column], given: str) -> list[Column]:
     return matches or [c for c in columns if key and key in (c.key, key_of(c.title))]
 
 
-def understood(heading: Heading, label: str, options: ReadOptions) -> Heading:
-    """With the names that need the others, the units or the file's name to be understood."""
+def with_standard_names(heading: Heading, label: str, options: ReadOptions) -> Heading:
+    """Rename the columns whose meaning follows from their units, the file's name or each other."""
     program, columns = _translated(heading.columns)
     heading = replace(heading, program=heading.program or program)
     columns = _with_bare_axes(columns, label)

@@ -37,7 +37,7 @@ def load_profile(config: Config, name: str, *, driven: bool = False) -> MotionSo
     """A profile or a table. A `driven` machine reaches a table by a planned move from home."""
     if not is_table(name):
         return make_profile(name, config.geometry, driven=driven)
-    from stewart_estimation.simulation.pose_table import PoseTable  # slow to import
+    from stewart_estimation.simulation.profiles._pose_table import PoseTable  # slow to import
 
     table = PoseTable(config, os.path.expanduser(name))
     is_driven = driven or config.legs.source == "command"

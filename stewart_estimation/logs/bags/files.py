@@ -17,8 +17,8 @@ from typing import Any
 
 import yaml
 
-from stewart_estimation.logs import mcap_recovery
-from stewart_estimation.logs.mcap_recovery import zstd
+from stewart_estimation.logs.bags import mcap_recovery
+from stewart_estimation.logs.bags.mcap_recovery import zstd
 from stewart_estimation.model.errors import LogError, StewartError
 from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import exiting_on_signals

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.logs import bag_files, bag_reader
+from stewart_estimation.logs.bags import files as bag_files
+from stewart_estimation.logs.bags import reader as bag_reader
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.tables import files, reader
@@ -21,9 +22,15 @@ _MEANINGS = {
 
 
 def read_log(path: str | Path, config: Config | None = None) -> Log:
-    """Read a bag, a table (CSV, Excel or MATLAB) or a folder of tables.
+    """Read a whole recording into memory.
 
-    `config` gives the legs' names and their kind.
+    Args:
+        path: a bag, a table (CSV, Excel or MATLAB) or a folder of tables.
+        config: the machine, which gives the legs' names, and whether they read lengths or angles.
+            Without it, the legs are leg_1 to leg_6, and read lengths.
+
+    Returns:
+        The streams that the recording has, in SI units and sorted by time.
     """
     options = ReadOptions.of(config) if config else ReadOptions()
     with open_log(path, options) as recording:
@@ -58,7 +65,7 @@ def open_log(
 
 
 def _is_bag(path: Path) -> bool:
-    """A folder with a bag and a legs.csv or the like holds an export of that bag."""
+    """A folder that holds both a bag and a file such as legs.csv is read as tables."""
     is_export = path.is_dir() and any(map(files.named_stream, files.files_of(path)))
     return bag_files.is_bag(path) and not is_export
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.estimation.inputs.imu_message import check_imu_message
-from stewart_estimation.logs.bag_files import Bag
+from stewart_estimation.logs.bags.files import Bag
 from stewart_estimation.logs.options import IMU_HALVES, ReadOptions
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.logs.topics import choose_topic, fitting_topics, flags_naming, imu_stream_of

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stewart_estimation.logs import bag_files
+from stewart_estimation.logs.bags import files as bag_files
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.tables.delimited import TextFile
-from stewart_estimation.logs.tables.heading import Ticks
+from stewart_estimation.logs.tables.heading import Ticks, key_of
 from stewart_estimation.logs.tables.stamping import Stamper
 from stewart_estimation.logs.tables.table import Origin
 from stewart_estimation.logs.tables.text_table import TextTable
@@ -28,14 +28,17 @@ def read_estimate(path: str | Path) -> EstimateArrays:
         cause = "is not a CSV file" if path.exists() else "does not exist"
         raise LogError(f"{path} {cause}; give the file of stewart estimate LOG --out FILE.csv")
     table = TextTable(TextFile(path), Origin(path, path.stem, path.name), ReadOptions())
-    columns = {column.title.lower(): column for column in table.columns if column.title}
-    states = COVARIANCE_COLUMNS + (BIAS_COLUMNS if BIAS_COLUMNS[0] in columns else ())
+    found = {key_of(column.title): column for column in table.columns}
+    biases = BIAS_COLUMNS if key_of(BIAS_COLUMNS[0]) in found else ()
+    states = COVARIANCE_COLUMNS + biases
     deviations = [f"{name}_sd" for name in states]
-    if missing := [name for name in ("t", *MOTION_COLUMNS, *deviations) if name not in columns]:
+    names = ["t", *MOTION_COLUMNS, *biases, *deviations]
+    if missing := [name for name in names if key_of(name) not in found]:
         raise LogError(
             f"{path} is not an estimate: it has no column {missing[0]}; for a recording of "
             "sensors, use read_log"
         )
+    columns = {name: found[key_of(name)] for name in names}
     time = columns.pop("t")
     stamper, stamps, rows = Stamper((time,), Ticks(Fraction(1))), [], []
     for block in table.blocks([time], list(columns.values())):

@@ -4,7 +4,7 @@ import re
 from contextlib import ExitStack
 from pathlib import Path
 
-from stewart_estimation.logs import bag_files
+from stewart_estimation.logs.bags import files as bag_files
 from stewart_estimation.logs.options import ReadOptions
 from stewart_estimation.logs.tables import files, workbook
 from stewart_estimation.logs.tables.delimited import TextFile

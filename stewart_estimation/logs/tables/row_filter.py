@@ -1,4 +1,4 @@
-"""Which rows below a heading are samples, which may be passed over, and which are errors."""
+"""Sorts the rows below a heading into samples, rows to skip, and errors."""
 
 import re
 from collections import deque
@@ -14,10 +14,10 @@ from stewart_estimation.numerics.arrays import Array
 
 _COMMENT = re.compile(r"\s*(//|#(?![A-Z/0]+[!?]$|N/A$|NV$))")  # not a spreadsheet's error value
 _LONGEST_FOOTER = 10  # lines of text after the last sample
-_COMPARED_ROWS = 200  # that show how long a last number should be
+_COMPARED_ROWS = 200  # earlier rows that show how many digits the last number should have
 
 
-class Sieve:
+class RowFilter:
     def __init__(
         self,
         heading: Heading,
@@ -38,7 +38,7 @@ class Sieve:
         self.ended = False
 
     def samples(self, rows: Rows, parsed: Mapping[int, Array]) -> Rows:
-        """The same object if every row is one. `parsed` has columns that are known as numbers."""
+        """The rows that are samples; `rows` itself if all are. `parsed` has columns of numbers."""
         if rows.unterminated and rows.cells[0] and self._is_cut(rows.cells[0]):
             self._cut_line = int(rows.lines[0])
             return Rows([], rows.lines[:0])
@@ -71,7 +71,7 @@ class Sieve:
         return starts <= set("0123456789-") and "#" not in first and "//" not in first
 
     def _is_sample(self, row: list[str], line: int) -> bool:
-        """A row that is no sample is an error, unless no sample follows it."""
+        """Raises for a bad row, unless it is part of a short footer after the last sample."""
         width, footer = len(self._titles), self._footer
         if self.ended or not "".join(row).strip() or _COMMENT.match(row[0]):
             return False
@@ -99,7 +99,7 @@ class Sieve:
         return not cause
 
     def _is_cut(self, row: list[str]) -> bool:
-        """With no line end, only the rows above can tell whether the last number is whole."""
+        """Whether a last row with no line end is cut short, judged by the rows above it."""
         last = self._used[-1]
         if len(row) != last + 1 or not self._recent:
             return len(row) <= last
