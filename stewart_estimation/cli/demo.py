@@ -5,6 +5,7 @@ real machine.
 """
 
 import argparse
+import math
 
 from stewart_estimation.cli._common import (
     add_common_arguments,
@@ -16,6 +17,7 @@ from stewart_estimation.cli._common import (
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path, load_config
 from stewart_estimation.config.machine import Config
+from stewart_estimation.model.log import Series
 from stewart_estimation.simulation.profiles import PROFILE_HELP, with_profile
 from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import check_output, refuse_overwrite
@@ -62,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         for method, estimates in recording.estimates.items()
     }
     tell(f"{config.profile}, from {after:g} s to {duration:g} s\n{error_table(errors)}")
+    if recording.at_sea:
+        errors.update(_tell_sea_errors(config, recording.truth, recording.at_sea, after))
     name = f"demo of {config.profile}"
     if recording.goals is not None:
         loop = LoopRun(config, recording.log, recording.goals)
@@ -73,6 +77,23 @@ def run(arguments: argparse.Namespace) -> int:
         write_estimate_report(arguments.report, config, recording.log, name)
     print_json({**errors, "samples": len(recording.estimates["ukf"])})
     return 0
+
+
+def _tell_sea_errors(
+    config: Config, truth: Series, at_sea: dict[str, Series], after: float
+) -> dict[str, dict[str, float]]:
+    from stewart_estimation.analysis.sea_scores import base_errors, holding_errors
+
+    errors = {"base": base_errors(at_sea["base"], at_sea["base_truth"], after)}
+    if "level_goal" in at_sea:
+        errors |= holding_errors(config, at_sea["base_truth"], truth, at_sea["level_goal"], after)
+    labels = {"base": "base/odom", "held": "platform, held", "not_held": "platform, if not held"}
+    lines = [f"{'RMS error in level':<24}{'heave':>12}{'tilt':>12}"]
+    for name, error in errors.items():
+        heave, tilt = 1e3 * error["heave"], math.degrees(error["tilt"])
+        lines.append(f"{labels[name]:<24}{heave:>9.1f} mm{tilt:>11.3f}°")
+    tell("\n".join(lines))
+    return errors
 
 
 def _check_view(config: Config) -> None:

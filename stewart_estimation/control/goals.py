@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.control.deck import Deck
+from stewart_estimation.control.level_hold import LevelHold
 from stewart_estimation.control.path import Path, displaced, offset_between
 from stewart_estimation.control.planner import Planner
 from stewart_estimation.control.pose_loop import PoseLoop
@@ -28,11 +30,13 @@ class GoalFollower:
 
     def __init__(self, config: Config) -> None:
         self._config, self._planner = config, Planner(config)
+        self.deck = Deck(config)
         self.cancel()
 
     def cancel(self) -> None:
         """Forget the goal, and the correction, which may have chased a machine without power."""
         self.loop = PoseLoop(self._config)
+        self.hold = LevelHold(self._config, self.deck)
         self.path: Path | None = None
         self._streamed_at = -math.inf
         self._changed_at, self._streak, self._last_step = -math.inf, 0, 0.0
@@ -92,7 +96,12 @@ class GoalFollower:
     def command(self, now: float, stamp_ns: int) -> Pose:
         assert self.path is not None
         self.path = self.path.from_now_on(now)
-        return self.loop.command(stamp_ns, self.path.at(now), [m.offset for m in self.path.moves])
+        planned, headings = self.path.at(now), [move.offset for move in self.path.moves]
+        if not self.hold.is_active:
+            return self.loop.command(stamp_ns, planned, headings)
+        # The loop compares the feedback with where the platform should be, not with the look-ahead.
+        self.loop.command(stamp_ns, self.hold.expected(stamp_ns, planned), headings)
+        return self.hold.command(now, stamp_ns, displaced(planned, self.loop.correction))
 
     def distance(self, pose: Pose, is_by_legs: bool = False) -> float:
         """How far the platform's farthest joint is from where the goal has it, in m.

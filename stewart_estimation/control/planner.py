@@ -13,7 +13,7 @@ from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array
 
-_LEG_SPEED_USED = 0.95  # so that jitter does not make the bridge slow the legs
+LEG_SPEED_USED = 0.95  # so that jitter does not make the bridge slow the legs
 _USUAL_LEG_SPEED = 0.25  # of the platform's size a second, where the config gives no limit at all
 _USUAL_RUN_UP = 0.25  # s to full speed, where the config does not limit the acceleration
 _SPACING = 0.005  # between the poses that are checked, in platform sizes and rad
@@ -35,7 +35,7 @@ class Planner:
         self._acceleration = settings.max_acceleration
         self._leg_speed: Array | float = math.inf
         if config.hardware.max_leg_speed is not None:
-            self._leg_speed = _LEG_SPEED_USED * config.hardware.max_leg_speed
+            self._leg_speed = LEG_SPEED_USED * config.hardware.max_leg_speed
         elif settings.max_speed is None:
             self._leg_speed = _USUAL_LEG_SPEED * geometry.size / geometry.metres_per_unit
 

@@ -4,6 +4,7 @@ The launch files and `stewart demo` both read this.
 """
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.model.errors import ConfigError
 
 _ESTIMATING = ("ukf_fuser", "forward_kinematics", "inverse_kinematics")
 DEPLOYMENTS: dict[str, tuple[str, ...]] = {
@@ -23,6 +24,18 @@ REMAPPINGS: dict[tuple[str, str], dict[str, str]] = {
 
 # What goes before `pose` and `odom` in each estimator's topics.
 ESTIMATE_PREFIXES = {"ukf_fuser": "", "forward_kinematics": "fk/"}
+
+
+def nodes_of(config: Config, deployment: str) -> tuple[str, ...]:
+    """The deployment's nodes. A profile in the frame `level` also needs pose_controller."""
+    nodes = DEPLOYMENTS[deployment]
+    if "motion_profile" in nodes and config.controller.profile_frame == "level":
+        if not config.base.moving:
+            raise ConfigError(
+                "controller.profile_frame is level, which needs the base's motion; set base.moving"
+            )
+        return tuple(dict.fromkeys([*nodes, "pose_controller"]))
+    return nodes
 
 
 def default_estimator(config: Config) -> str:

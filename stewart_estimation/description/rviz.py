@@ -9,6 +9,7 @@ import yaml
 from stewart_estimation.config.machine import Config
 from stewart_estimation.description.urdf import format_urdf
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.level import base_at_rest
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.system.resources import resource_path
 
@@ -52,7 +53,9 @@ def format_rviz(config: Config, topics: Mapping[str, str] | None = None) -> str:
     manager = layout["Visualization Manager"]
     centre, radius = bounding_sphere(config.geometry)
     scale = radius / _SRS_RADIUS
-    manager["Global Options"]["Fixed Frame"] = f"{config.frame_prefix}base_link"
+    is_at_sea = config.base.moving and config.base.publish_tf  # then the base moves over the grid
+    fixed_frame = "level" if is_at_sea else "base_link"
+    manager["Global Options"]["Fixed Frame"] = config.frame_prefix + fixed_frame
     for display in manager["Displays"]:
         if "TF Prefix" in display:
             display["TF Prefix"] = split_prefix(config.frame_prefix)[0].removesuffix("/")
@@ -67,6 +70,6 @@ def format_rviz(config: Config, topics: Mapping[str, str] | None = None) -> str:
     view = manager["Views"]["Current"]
     view["Distance"] *= scale
     view["Near Clip Distance"] *= scale
-    x, y, z = centre.tolist()
+    x, y, z = (base_at_rest(config.gravity).matrix @ centre if is_at_sea else centre).tolist()
     view["Focal Point"] = {"X": x, "Y": y, "Z": z + _LOOK_ABOVE * radius}
     return yaml.safe_dump(layout, sort_keys=False)

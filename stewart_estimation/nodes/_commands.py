@@ -9,7 +9,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Status
-from stewart_estimation.nodes._messages import pose_of, pose_row
+from stewart_estimation.nodes._messages import is_frame, pose_of, pose_row
 from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._rivals import CommandRivals
 from stewart_estimation.nodes._topics import TopicWatch
@@ -26,7 +26,7 @@ class CommandedNode(StewartNode):
     def pose_in_base(self, message: PoseStamped) -> Pose:
         """Raises StewartError for an invalid pose, or one in another frame."""
         frame = message.header.frame_id
-        if frame and frame.lstrip("/") != self.base_frame.lstrip("/"):
+        if frame and not is_frame(frame, self.base_frame):
             raise StewartError(
                 f'its frame_id is "{frame}"; give the pose in "{self.base_frame}", or in no frame'
             )

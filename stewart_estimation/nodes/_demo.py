@@ -22,7 +22,7 @@ from sensor_msgs.msg import Imu, JointState
 
 from stewart_estimation.config.file import format_config
 from stewart_estimation.config.machine import Config
-from stewart_estimation.description.deployments import DEPLOYMENTS, REMAPPINGS
+from stewart_estimation.description.deployments import DEPLOYMENTS, REMAPPINGS, nodes_of
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.nodes import _messages as messages
@@ -32,6 +32,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _PATIENCE = 300.0  # s without new data; on a busy computer the nodes are slow to start
 _CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)
+_AT_SEA = {"base_truth", "base", "level_goal"}
 _QUEUE = 5000  # messages, received reliably: a busy computer must not put gaps in the recording
 
 
@@ -43,6 +44,7 @@ class Recording:
     truth: Series
     estimates: dict[str, Series]
     goals: Series | None  # where a pose loop runs
+    at_sea: dict[str, Series]  # on a moving base: "base_truth", "base" and perhaps "level_goal"
     warnings: dict[str, str]  # the last that each node gave during the recording
 
 
@@ -67,17 +69,26 @@ class _Recorder(Node):
             "ukf": (Odometry, "odom", messages.odometry_row),
             "gn": (Odometry, "fk/odom", messages.odometry_row),
         }
-        if "pose_controller" in DEPLOYMENTS[deployment]:
+        if config.base.moving:
+            self.topics["base_imu"] = (Imu, "base_imu/data_raw", messages.imu_row)
+            self.topics["base_truth"] = (Odometry, "sim/base/odom", messages.odometry_row)
+            self.topics["base"] = (Odometry, "base/odom", messages.odometry_row)
+        if config.controller.profile_frame == "level":
+            self.topics["level_goal"] = (PoseStamped, "pose/goal", _pose_row)
+        elif "pose_controller" in DEPLOYMENTS[deployment]:
             self.topics["goal"] = (PoseStamped, "pose/goal", _pose_row)
         if "stereo_pose" in DEPLOYMENTS[deployment]:
             self.topics["pose"] = (PoseStamped, "vision/pose", _pose_row)
         for name, (message_type, topic, _) in self.topics.items():
             self.create_subscription(message_type, topic, partial(self._keep, name), _QUEUE)
         self.warnings: dict[str, str] = {}
+        self.refusal = ""  # why pose_controller does not take the goal yet
         self.create_subscription(DiagnosticArray, "/diagnostics", self._keep_warnings, _QUEUE)
 
     def _keep_warnings(self, message: DiagnosticArray) -> None:
         for status in message.status:
+            if status.name.endswith("/pose_controller"):
+                self.refusal = status.message if "goal ignored" in status.message else ""
             if self.start_ns is not None and status.level != DiagnosticStatus.OK:
                 self.warnings[status.name.rpartition("/")[2]] = status.message
 
@@ -114,7 +125,7 @@ def _running(config: Config, deployment: str, namespace: str) -> Iterator[list[N
         arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
         nodes: list[NodeProcess] = []
         try:
-            for name in DEPLOYMENTS[deployment]:
+            for name in nodes_of(config, deployment):
                 renamed = REMAPPINGS.get((deployment, name), {}).items()
                 rules = [word for old, new in renamed for word in ("-r", f"{old}:={new}")]
                 nodes.append(NodeProcess(name, [*arguments, *rules]))
@@ -142,7 +153,8 @@ def record_deployment(
     estimates = {method: series.pop(method) for method in ("ukf", "gn")}
     del series["leg_commands"]  # they only show that inverse_kinematics is at work
     goals = series.pop("goal", None)
-    return Recording(Log.of(series), series["truth"], estimates, goals, recorder.warnings)
+    at_sea = {name: series.pop(name) for name in _AT_SEA & series.keys()}
+    return Recording(Log.of(series), series["truth"], estimates, goals, at_sea, recorder.warnings)
 
 
 def _record(
@@ -164,8 +176,11 @@ def _record(
                 return start_ns
             if reached > elapsed:
                 elapsed, deadline = reached, time.monotonic() + _PATIENCE
-        show("starting the nodes" if start_ns is None else f"{elapsed:.0f} of {duration:g} s")
+        waiting = "waiting for the base's estimate" if recorder.refusal else "starting the nodes"
+        show(waiting if start_ns is None else f"{elapsed:.0f} of {duration:g} s")
         if time.monotonic() > deadline:
+            if recorder.refusal:
+                raise StewartError(f"pose_controller does not start: {recorder.refusal}")
             silent = [t for n, (_, t, _) in recorder.topics.items() if n not in recorder.rows]
             raise StewartError(
                 f"nothing arrives on {', '.join(silent) or 'odom'}; check that the firewall lets "

@@ -35,6 +35,7 @@ class LegState:
         self._timeout = max(config.hardware.feedback_timeout, config.controller.timeout)
         self._reader, self._platform = LegReader(config.geometry.leg_names), LegFollower(config)
         self._heard_at = np.full(6, -math.inf)
+        self.stamp_ns = 0  # of the newest reading
         node.listen(JointState, self.topic, self._on_legs, required=False, raw=True)
 
     @property
@@ -59,9 +60,10 @@ class LegState:
             return None
         return self._platform.commanded_pose(time.monotonic(), readings)
 
-    def _on_legs(self, _: int, data: bytes) -> None:
+    def _on_legs(self, stamp_ns: int, data: bytes) -> None:
         if row := self._reader.pick(*joints_in(data)):
             self._heard_at[np.isfinite(row)] = time.monotonic()
+            self.stamp_ns = stamp_ns
 
 
 class MachineWatch:

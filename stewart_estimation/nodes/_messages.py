@@ -8,6 +8,7 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, JointState
 
+from stewart_estimation.control.deck import BaseSample
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
@@ -65,6 +66,21 @@ def odometry_row(message: Odometry) -> Array:
     """The pose, and the velocity in base_link."""
     pose, v = pose_row(message.pose.pose), message.twist.twist.linear
     return np.append(pose, rotation.rotate(pose[3:], (v.x, v.y, v.z)))
+
+
+def is_frame(frame_id: str, frame: str) -> bool:
+    """As TF does, this ignores a leading slash."""
+    return frame_id.lstrip("/") == frame.lstrip("/")
+
+
+def base_sample(message: Odometry) -> BaseSample:
+    """Raises StewartError for NaN or a zero quaternion in the pose."""
+    row, v, w = pose_row(message.pose.pose), message.twist.twist.linear, message.twist.twist.angular
+    variances = np.reshape(message.pose.covariance, (6, 6)).diagonal()
+    if variances[0] < 0:  # a first entry of -1 marks the whole pose as absent
+        raise StewartError("its covariance marks the pose as absent")
+    twist = np.array([v.x, v.y, v.z, w.x, w.y, w.z])
+    return BaseSample(stamp_of(message), Pose(row[:3], row[3:]), twist, variances[2:5])
 
 
 def pose_message(

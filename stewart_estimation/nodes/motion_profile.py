@@ -6,6 +6,7 @@ import os
 from geometry_msgs.msg import PoseStamped
 
 from stewart_estimation.kinematics.commands import about_pivot
+from stewart_estimation.model.level import base_at_rest
 from stewart_estimation.model.pose import MotionSource
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._machine_state import MachineWatch
@@ -84,7 +85,9 @@ class MotionProfile(StewartNode):
     def __init__(self) -> None:
         super().__init__("motion_profile")
         self._player = (_Table if is_table(self.config.profile) else _Profile)(self)
-        self._commands = self.output(PoseStamped, "pose/command")
+        self._is_level = self.config.controller.profile_frame == "level"
+        self._at_rest = base_at_rest(self.config.gravity)
+        self._commands = self.output(PoseStamped, "pose/goal" if self._is_level else "pose/command")
         self._message = PoseStamped()
         self.create_timer(1 / self.config.simulation.command_rate, self._publish)
 
@@ -97,9 +100,11 @@ class MotionProfile(StewartNode):
         if not self._commands.get_subscription_count():  # so that the first listener gets no jump
             self._player.rewind()
         elif place := self._player.place(now_ns):
-            pose = place[0].at(place[1]).pose
+            pose, frame = place[0].at(place[1]).pose, self.base_frame
+            if self._is_level:
+                pose, frame = self._at_rest @ pose, self.level_frame
             values = pose.position[0], pose.orientation[0]
-            self._commands.publish(pose_message(now_ns, self.base_frame, *values, self._message))
+            self._commands.publish(pose_message(now_ns, frame, *values, self._message))
 
 
 def main() -> int:

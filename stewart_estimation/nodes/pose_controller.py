@@ -1,9 +1,13 @@
-"""Takes the platform to its goals by planned moves, and corrects them by a measured pose."""
+"""Takes the platform to its goals by planned moves, and corrects them by a measured pose.
+
+It holds a goal in the frame `level` against the motion of the base.
+"""
 
 import math
 import time
 
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool, Header
 
 from stewart_estimation.config.sections.controller import FEEDBACK_TOPICS
@@ -14,7 +18,13 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._commands import CommandedNode
 from stewart_estimation.nodes._machine_state import MachineWatch
-from stewart_estimation.nodes._messages import pose_message, pose_of, stamp_of
+from stewart_estimation.nodes._messages import (
+    base_sample,
+    is_frame,
+    pose_message,
+    pose_of,
+    stamp_of,
+)
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.numerics.arrays import NS_PER_S
 
@@ -46,6 +56,8 @@ class PoseController(CommandedNode):
             self._feedback = self.listen(PoseStamped, FEEDBACK_TOPICS[feedback], self._on_feedback)
         if feedback in ("fk", "fuser"):
             self.overhear(Header, "calibration/switch", self._on_calibration, reliably=True)
+        self._base_odometry: Odometry | None = None  # the newest, until it has been read
+        self.listen(Odometry, "base/odom", self._on_base_odometry, required=False)
         self.every(_TICK, self._on_tick)
         self.every(_ARRIVAL_PERIOD, self._tell_arrival)
 
@@ -55,26 +67,25 @@ class PoseController(CommandedNode):
         loop = self._follower.loop.status()
         if self._feedback is None or (self.is_starting and not self._feedback.has_started):
             loop.findings = [f for f in loop.findings if f.code != "no_feedback"]
-        return super().status() + loop + self._arrival.status() + Status(findings)
+        hold = self._follower.hold
+        if hold.is_active:  # the correction swings with the waves
+            loop.findings = [f for f in loop.findings if f.code != "hunting"]
+        return super().status() + loop + hold.status() + self._arrival.status() + Status(findings)
 
     def _on_goal(self, message: PoseStamped) -> None:
         self._waiting = message, time.monotonic() + self.config.hardware.settle_time + _GOAL_LIFE
         self._take_goal()
 
     def _take_goal(self) -> None:
-        now, follower, waiting, self._waiting = (
-            self._machine.now(),
-            self._follower,
-            self._waiting,
-            None,
-        )
+        now, follower = self._machine.now(), self._follower
+        waiting, self._waiting = self._waiting, None
         if waiting is None:
             return
         message, deadline = waiting
-        before = follower.path and follower.path.end
+        before, was_level = follower.path and follower.path.end, follower.hold.is_wanted
+        is_relative = is_frame(message.header.frame_id, self.platform_frame)
         try:
-            is_relative = message.header.frame_id.lstrip("/") == self.platform_frame.lstrip("/")
-            goal = pose_of(message) if is_relative else self.pose_in_base(message)
+            goal = self._goal_of(message)
             if follower.path is None and (obstacle := self._start(None if is_relative else goal)):
                 if self._machine.is_disabled or time.monotonic() > deadline:
                     raise StewartError(obstacle)
@@ -89,13 +100,57 @@ class PoseController(CommandedNode):
             self._leave_position()
             return
         self._failure = None
-        if follower.path and follower.path.end is not before:
+        if not is_relative:
+            follower.hold.is_wanted = is_frame(message.header.frame_id, self.level_frame)
+        has_new_end = follower.path is not None and follower.path.end is not before
+        if has_new_end or follower.hold.is_wanted != was_level:
             self._leave_position()
         offset_ns = stamp_of(message) - self.now_ns()
-        is_stream = follower.is_streamed(now)
-        self._clock_offset_ns = offset_ns if is_stream or abs(offset_ns) > NS_PER_S else 0
-        if is_stream:
+        if follower.hold.is_active:  # the timer paces the commands, on the clock of base/odom
+            self._clock_offset_ns = 0
+        elif follower.is_streamed(now):
+            self._clock_offset_ns = offset_ns
             self._command(now, stamp_of(message), _REPEAT_AFTER)
+        else:
+            self._clock_offset_ns = offset_ns if abs(offset_ns) > NS_PER_S else 0
+
+    def _goal_of(self, message: PoseStamped) -> Pose:
+        """The pose in base_link, or the step of a relative goal. Raises StewartError."""
+        frame = message.header.frame_id
+        if is_frame(frame, self.level_frame):
+            if problem := self._base_problem():
+                raise StewartError(problem)
+            return self._follower.hold.goal_in_base(pose_of(message))
+        if frame and not (is_frame(frame, self.platform_frame) or is_frame(frame, self.base_frame)):
+            raise StewartError(
+                f'its frame_id is "{frame}"; give the pose in "{self.base_frame}", '
+                f'"{self.platform_frame}" or "{self.level_frame}", or in no frame'
+            )
+        return pose_of(message)
+
+    def _on_base_odometry(self, message: Odometry) -> None:
+        self._base_odometry = message
+
+    def _base_problem(self) -> str:
+        """Read the newest base/odom, and say why it must not move the machine. Empty if it may."""
+        deck, message, self._base_odometry = self._follower.deck, self._base_odometry, None
+        if message is not None:
+            frames = message.header.frame_id, message.child_frame_id
+            try:
+                if not (
+                    is_frame(frames[0], self.level_frame) and is_frame(frames[1], self.base_frame)
+                ):
+                    raise StewartError(
+                        f'it gives "{frames[1]}" in "{frames[0]}", and must give '
+                        f'"{self.base_frame}" in "{self.level_frame}"'
+                    )
+                deck.add(self.now_ns(), base_sample(message))
+            except StewartError as error:
+                deck.reject(str(error))
+        problem = deck.problem(self.now_ns())
+        if problem and self._follower.hold.is_active:
+            self._cancel(problem)
+        return problem
 
     def _start(self, goal: Pose | None) -> str:
         """Take over the platform where it is. Gives the reason if that cannot be done now."""
@@ -124,16 +179,19 @@ class PoseController(CommandedNode):
         if self.rivals.finding:
             self._cancel("another publisher sends other goals")
         self._take_goal()
-        now = self._machine.now()
-        if self._follower.path is not None and time.monotonic() >= self._next_command_at:
+        now, legs, hold = self._machine.now(), self._machine.legs, self._follower.hold
+        if hold.is_active and not self._base_problem():
+            self._command(now, self.now_ns(), 0.0)
+            if (readings := legs.readings) is not None:
+                hold.lag_meter.add_readings(legs.stamp_ns, readings)
+        elif self._follower.path is not None and time.monotonic() >= self._next_command_at:
             self._command(now, self.now_ns() + self._clock_offset_ns, _REPEAT_PERIOD)
 
     def _command(self, now: float, stamp_ns: int, pause: float) -> None:
         """The next command follows after `pause`, or during a planned move at the next tick."""
         self._last_command = pose = self._follower.command(now, stamp_ns)
-        self._next_command_at = time.monotonic() + (
-            0.0 if self._follower.is_planned(now) else pause
-        )
+        is_planned = self._follower.is_planned(now)
+        self._next_command_at = time.monotonic() + (0.0 if is_planned else pause)
         self._commands.publish(
             pose_message(stamp_ns, self.base_frame, pose.position, pose.orientation)
         )
@@ -174,6 +232,8 @@ class PoseController(CommandedNode):
 
     def _distance_from_goal(self) -> float:
         follower, legs = self._follower, self._machine.legs
+        if follower.hold.is_active:  # no sensor here measures the pose in `level`
+            return 0.0 if follower.hold.is_holding else math.inf
         if follower.loop.is_closed:
             measured = self._fresh_feedback()
             return follower.distance(measured) if measured else math.inf

@@ -120,7 +120,8 @@ _SKEW = np.array([skew_of(axis).ravel() for axis in np.eye(3)])
 
 
 def _parts(values: ArrayLike) -> Array:
-    return np.moveaxis(np.asarray(values, dtype=float), -1, 0)
+    array = np.asarray(values, dtype=float)
+    return array.T if array.ndim <= 2 else np.moveaxis(array, -1, 0)  # moveaxis is slow
 
 
 def multiply(left: ArrayLike, right: ArrayLike) -> Array:

@@ -157,3 +157,11 @@ def test_a_rise_in_uncertainty_shows_as_growth(srs):
 @pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
 def test_a_covariance_that_is_none_is_not_drawn(srs, value):
     assert not ellipsoids(draw(srs, covariance=np.full((6, 6), value)))
+
+
+@pytest.mark.parametrize(("has_tf", "frame"), [(True, "ship/level"), (False, "ship/base_link")])
+def test_a_moving_base_is_shown_in_the_level_frame_if_that_is_in_tf(srs, has_tf, frame):
+    config = srs.updated({"base.moving": True, "base.publish_tf": has_tf, "frame_prefix": "ship/"})
+    layout = yaml.safe_load(format_rviz(config))
+    assert layout["Visualization Manager"]["Global Options"]["Fixed Frame"] == frame
+    assert '<link name="base_imu_link">' in format_model(config)

@@ -1,6 +1,7 @@
 """Goals and tables, through the inverse kinematics and the bridge to a device."""
 
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 pytest.importorskip("rclpy", reason="node tests need rclpy")
 
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -17,7 +19,7 @@ from std_srvs.srv import SetBool, Trigger
 
 from stewart_estimation import Pose, solve_pose
 from stewart_estimation.kinematics.commands import commanded_readings
-from stewart_estimation.nodes._messages import joint_message, pose_message, pose_of
+from stewart_estimation.nodes._messages import joint_message, pose_message, pose_of, stamped
 from support.devices import PATIENT, plain_udp_config, udp_drives
 from support.position_drives import CONFIG, Drives
 from support.ros import LEG_NAMES
@@ -69,6 +71,42 @@ def test_one_goal_arrives_and_a_stop_cancels_the_next(ros):
         ros.wait_for_status("hardware_bridge")
         assert_allclose(position(), stopped_at, atol=1e-4)
         assert not arrivals[-1].data
+
+
+def test_a_goal_in_level_is_held_only_while_the_bases_estimate_is_fresh_and_certain(ros):
+    config = plain_udp_config().updated(
+        {**PLANNED, "hardware.enable_commands": True, "controller.timeout": 1.5}
+    )
+    for name in ("hardware_bridge", "inverse_kinematics", "pose_controller"):
+        ros.start(name, config)
+    commands, arrivals = ros.collect(PoseStamped, "pose/command"), ros.collect(Bool, "in_position")
+    readiness = ros.collect(String, "legs/readiness")
+    goals, base = ros.publisher(PoseStamped, "pose/goal"), ros.publisher(Odometry, "base/odom")
+
+    def tell_base(heave, stddev=0.01, with_goal=False):
+        message = stamped(Odometry(child_frame_id="base_link"), time.time_ns(), "level")
+        message.pose.pose.position.z, message.pose.covariance[14] = heave, stddev**2
+        base.publish(message)
+        if with_goal:
+            goals.publish(pose_message(0, "level", HOME, LEVEL))
+
+    def height():
+        return solve_pose(config.geometry, drives.places + 0.6).position[2]
+
+    with udp_drives(config, Drives(commanded_readings(config, Pose(HOME)))) as drives:
+        ros.wait_for(lambda: readiness and readiness[-1].data == "ready", "the bridge to be ready")
+        is_refused = ros.says("pose_controller", "goal ignored: the base's heave is uncertain")
+        ros.repeat_until(lambda: tell_base(0.05, 1.0, with_goal=True), is_refused)
+        assert not commands
+        ros.repeat_until(
+            lambda: tell_base(0.05, with_goal=True),
+            lambda: arrivals and arrivals[-1].data and abs(height() - HOME[2] + 0.05) < 1e-4,
+            "the platform to sink by the heave",
+        )
+        ros.wait_for_status("pose_controller", "cancelled, because the newest base/odom is")
+        commands.clear()
+        ros.repeat_until(lambda: tell_base(0.04), ros.says("pose_controller", "cancelled"))
+        assert not commands and height() == pytest.approx(HOME[2] - 0.05, abs=1e-4)
 
 
 def test_a_step_back_of_simulated_time_cancels_the_goal(ros):

@@ -61,8 +61,16 @@ ROWS = {
         "Fix what the message names, such as the frame or the quaternion, and send it again.",
     ),
     "cancelled": (
-        "A stop, an outage or a jump of the clock ended a move or a table of poses.",
+        "A stop, an outage or a jump of the clock ended a move or a table of poses. A goal in "
+        "`level` also ends when `base/odom` is stale, uncertain, or jumps.",
         "Remove the cause, then send the goal or start the table again.",
+    ),
+    "giving_way": (
+        "To hold a goal in `level`, the legs would need more stroke or more speed than they have. "
+        "The platform follows the rest of the base's motion.",
+        "Choose a goal nearer to the middle of the stroke, or set `controller.hold_heave` to "
+        "false. If the message names the speed and the drives allow it, raise "
+        "`hardware.max_leg_speed`.",
     ),
     "not_in_position": (
         "The planned move has ended, but the platform stays away from its goal.",

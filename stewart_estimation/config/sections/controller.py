@@ -1,4 +1,4 @@
-"""Planned moves and the pose loop."""
+"""Planned moves, the pose loop, and holding the platform still on a moving base."""
 
 from dataclasses import dataclass
 
@@ -62,5 +62,42 @@ class ControllerConfig(Section):
         at_most=0.5,
     )
     timeout: float = parameter(
-        float, 0.5, "With no feedback for this long, the correction is held.", unit="s", above=0.0
+        float,
+        0.5,
+        "With no feedback for this long, the correction is held. If base/odom is older than this, "
+        "a goal in the frame level is cancelled.",
+        unit="s",
+        above=0.0,
+    )
+    lag: float | None = parameter(
+        float,
+        None,
+        "For a goal in the frame level: the time from a command to the legs' motion. The base's "
+        "motion is predicted this far ahead. Unset, it is measured while the legs move.",
+        unit="s",
+        at_least=0.0,
+        at_most=0.5,
+    )
+    hold_heave: bool = parameter(
+        bool,
+        True,
+        "Whether a goal in the frame level is held against heave too, or only against roll and "
+        "pitch.",
+    )
+    max_base_stddev: Array = parameter(
+        float,
+        None,
+        "A goal in the frame level is held only while base/odom states smaller standard deviations "
+        "of heave and of tilt. Default: a tenth of the platform's radius, and 2°.",
+        unit="m, rad",
+        shape=(2,),
+        above=0.0,
+        derive=lambda config: (0.1 * config.geometry.size, 0.035),
+    )
+    profile_frame: str = parameter(
+        str,
+        "base_link",
+        "The frame of motion_profile's poses. With level, it sends them as goals to "
+        "pose_controller, which sim.launch.py and stewart demo then start too.",
+        choices=("base_link", "level"),
     )

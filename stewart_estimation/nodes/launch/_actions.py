@@ -54,7 +54,8 @@ def start(context: LaunchContext, deployment: str) -> list[Action]:
             **options,
         )
 
-    wiring = {n: deployments.REMAPPINGS.get((deployment, n), {}) for n in DEPLOYMENTS[deployment]}
+    names = deployments.nodes_of(config, deployment)
+    wiring = {name: deployments.REMAPPINGS.get((deployment, name), {}) for name in names}
     wiring |= dict.fromkeys(deployments.DISPLAY_NODES, shown)
     actions = [node(_PACKAGE, name, [folder / "config.yaml"], wiring[name]) for name in wiring]
     model = {
