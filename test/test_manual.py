@@ -49,6 +49,17 @@ def test_the_python_example_runs():
     assert names["estimates"][-1].position[2] == pytest.approx(2.38877, abs=1e-4)
 
 
+def test_the_tutorial_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("config").symlink_to(ROOT / "config")
+    for line in "".join(blocks("tutorial.md", "bash")).splitlines():
+        words = shlex.split(line.replace("--duration 60", "--duration 15").split(" --report")[0])
+        assert stewart(*words[1:]).status == 0, line
+    exec(blocks("tutorial.md", "python")[0], {})
+    before, after = map(float, re.findall(r"± ([\d.]+) mm", capsys.readouterr().out))
+    assert 0 < after != before < 1  # mm; the short log is too poor for the full gain
+
+
 @pytest.mark.parametrize(
     ("example", "key", "truth", "imu_rate"),
     [(0, "legs.backlash", 2e-4, 100), (1, "legs.servo_time_constant", 0.06, 200)],

@@ -28,7 +28,7 @@ class Config(Section):
     gravity: Array = parameter(
         float,
         (0.0, 0.0, -9.80665),
-        "In base_link, so that a tilted or hanging base works. A wrong direction shows up as "
+        "Gravity in base_link, for a tilted or hanging base. A wrong direction shows up as "
         "accelerometer bias that changes with attitude.",
         unit="m/s²",
         shape=(3,),
@@ -46,7 +46,7 @@ class Config(Section):
     pivot: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
-        "The point of platform that a command turns about, such as the pilot's head.",
+        "The point of the platform that a command turns about, such as the pilot's head.",
         unit="m",
         shape=(3,),
     )

@@ -1,10 +1,11 @@
 """The parameter reference, written from the schema."""
 
-from itertools import groupby
+import math
 from typing import Any
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.config.schema import declared_parameters
+from stewart_estimation.config.schema import Parameter, declared_parameters
+from stewart_estimation.config.sections import UNSET_IS_CONFIGS
 
 _INTRODUCTION = """\
 # Parameters
@@ -13,6 +14,9 @@ One ROS 2 parameter file describes a machine, for the nodes and for `--config` a
 [config/srs.yaml](../config/srs.yaml) to start. Only the joints are required. A key that you leave
 out has the default below, not its value in that file. A dot in a name is one level of indentation.
 Nodes read their parameters once, at the start. `scripts/generate` writes this page from the schema.
+
+"Takes" gives the number of values, their bounds and their unit. With "1 or 6", one value stands for
+all six.
 """
 
 
@@ -24,22 +28,48 @@ def _cell(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def format_reference() -> str:
-    def group(item: tuple[str, Any]) -> str:
-        return item[0].rpartition(".")[0]
+def _takes(declared: Parameter) -> str:
+    """A short form of `Parameter.form`, such as "1 or 6; ≥0; s"."""
+    kind = {float: "", int: "integer", bool: "boolean", str: "text"}[declared.kind]
+    count = str(math.prod(declared.shape)) if declared.shape else ""
+    if -1 in declared.shape:
+        count = f"groups of {declared.shape[1]}" if len(declared.shape) > 1 else "list"
+    elif declared.one_for_all:
+        count = f"1 or {count}"
+    bounds = {">": declared.above, "≥": declared.at_least, "≤": declared.at_most}
+    parts = [count, ", ".join(declared.choices) or kind]
+    parts += [f"{sign}{bound:g}" for sign, bound in bounds.items() if bound is not None]
+    return "; ".join(filter(None, [*parts, declared.unit])) or "number"
 
-    lines = [_INTRODUCTION]
-    parameters = list(declared_parameters(Config))
-    order = list(dict.fromkeys(map(group, parameters)))
-    for name, members in groupby(sorted(parameters, key=lambda p: order.index(group(p))), group):
-        lines += [f"## {name or 'Top level'}", "", "| Name | Takes | Default | Meaning |"]
-        lines.append("|---|---|---|---|")
-        for key, declared in members:
-            form = declared.form + (f" ({declared.unit})" if declared.unit else "")
-            default = "derived" if declared.derive else _cell(declared.default)
-            cells = [f"`{key}`", form, default, declared.description]
-            lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-        lines.append("")
+
+def _section(members: dict[str, Parameter]) -> list[str]:
+    """A table, and then a list of the simulator's keys that only mirror another key."""
+    lines, mirrors = ["| Name | Takes | Default | Meaning |", "|---|---|---|---|"], []
+    for key, declared in members.items():
+        if declared.description.endswith(UNSET_IS_CONFIGS):
+            mirrors.append(f"`{key.rpartition('.')[2]}`")
+            continue
+        default = "derived" if declared.derive else _cell(declared.default)
+        cells = [f"`{key}`", _takes(declared), default, declared.description]
+        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
+    if mirrors:
+        lines += [
+            "",
+            f"Also {', '.join(mirrors)}. Each is the true value of the matching key outside "
+            "`simulation`, has that key's unit, and takes its value if it is unset.",
+        ]
+    return lines
+
+
+def format_reference() -> str:
+    sections: dict[str, dict[str, Parameter]] = {}
+    for key, declared in declared_parameters(Config):
+        sections.setdefault(key.rpartition(".")[0], {})[key] = declared
+    lines, first_with = [_INTRODUCTION], dict[tuple[int, ...], str]()
+    for name, members in sections.items():
+        first = first_with.setdefault(tuple(map(id, members.values())), name)
+        body = _section(members) if first == name else [f"The same keys as `{first}`."]
+        lines += [f"## {name or 'Top level'}", "", *body, ""]
     return "\n".join(lines)
 
 

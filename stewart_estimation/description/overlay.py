@@ -180,7 +180,7 @@ def _near_limit(geometry: Geometry, pose: Pose) -> Array:
 
 
 def _blames(report: Report, leg: str) -> bool:
-    """By the fuser's verdict, or by a finding that names the leg."""
+    """Whether the fuser's status, or a finding that names the leg, marks it as faulty."""
     if report.values.get(f"{leg} health", "ok") != "ok":
         return True
     # A name such as "left" or "2" also turns up as a mere word, but not at the start of a clause.

@@ -40,7 +40,7 @@ ARCHITECTURALLY_SINGULAR = (
     "the design is architecturally singular: the legs hold the platform at no pose, so it can "
     "move with the legs locked; check the joint positions and their order"
 )
-_Guesses = tuple[Array, Array, bool]  # of the centroid and the quaternion; whether that is all
+_Guesses = tuple[Array, Array, bool]  # centroids, quaternions, and whether they are complete
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def _design(geometry: Geometry) -> _Design:
 
 @lru_cache(maxsize=16)
 def is_architecturally_singular(geometry: Geometry) -> bool:
-    """Whether every pose is singular, as a dozen generic ones show."""
+    """Whether the design is singular in every pose, judged by a dozen generic poses."""
     geometry = geometry.locked(nearest_coordinates(geometry, geometry.home_pose))[0]
     numbers = generic_numbers(7, 12, 7)
     turns = Pose(np.zeros(3), numbers[:, 3:])
@@ -87,7 +87,7 @@ def is_architecturally_singular(geometry: Geometry) -> bool:
 
 
 def cannot_close(geometry: Geometry, coordinates: Row) -> bool:
-    """A quick proof of no pose: two struts and the plates between them make no quadrilateral."""
+    """Whether two struts and the plates between them cannot close, which rules out any pose."""
     geometry, lengths = geometry.locked(coordinates)
     loops = ((lengths[i], lengths[j], *gaps) for i, j, *gaps in _design(geometry).gaps)
     return any(2 * max(sides) > (1 + 1e-9) * sum(sides) for sides in loops)
@@ -143,7 +143,7 @@ def all_poses(geometry: Geometry, lengths: ArrayLike) -> Assemblies:
 
 
 def _positive(fit: Fit) -> Row:
-    """With the quaternion whose w, or at a half turn its next entry, is positive."""
+    """The same pose, with a quaternion whose w is positive (or, if w is 0, its next entry)."""
     leading = next(entry for entry in reversed(fit.row) if abs(entry) > 1e-9)
     return fit.row if leading > 0 else (*fit.row[:3], *(-entry for entry in fit.row[3:]))
 

@@ -29,7 +29,7 @@ from stewart_estimation.numerics.compiler import accelerated
 # For each attempt: the generic machine, the complex factor's angle, and a step's allowed error.
 ATTEMPTS = ((2, 0.9, 2e-2), (3, 2.3, 1e-3), (6, 4.1, 5e-5))
 _MAX_ROUNDS = 600
-_END = 1e-12  # of the way; a path to a singular solution gets no nearer
+_END = 1e-12  # of the path parameter; a path to a singular solution stops this short of its end
 _LAST_STRETCH = 1e-2  # of the way
 _FAR = 0.01  # of the `_finiteness` that every real pose has
 
@@ -57,12 +57,12 @@ def _finiteness(points: Array) -> Array:
 
 
 def _has_left(points: Array, remaining: Array, far: float) -> Array:
-    """Whether a path is bound for infinity: the more of its way remains, the further it must be."""
+    """Whether a path diverges to infinity. Early in the path, it must be further out to count."""
     return (remaining < _LAST_STRETCH) & (_finiteness(points) * (1 + 1e7 * remaining) < far)
 
 
 def _track(forms: Array, start: Array, tolerance: float, far: float) -> tuple[Array, Array]:
-    """Where each path ended, and how much of its way was left."""
+    """Follow each path. Gives its last point, and the fraction of the path that was left."""
     ends, left = start.copy(), np.ones(len(start))
     paths, points, remaining = np.arange(len(start)), start, left.copy()
     tangents = directions(forms, points, remaining)[0]
@@ -73,7 +73,7 @@ def _track(forms: Array, start: Array, tolerance: float, far: float) -> tuple[Ar
         steps = np.where(steps < remaining, np.minimum(steps, 0.8 * remaining), remaining)
         moved, turned, correction, refinement = step_all(forms, points, tangents, remaining, steps)
         error, second = _sizes(correction), _sizes(refinement)
-        # Only where Newton's method closes in fast is there no other path near enough to jump to.
+        # Accept a step only if Newton's method converges fast; else it may jump to another path.
         misfit = np.maximum(error / tolerance, 20 * (second - 1e-9) / (error + 1e-300))
         good = misfit < 1
         points = np.where(good[:, None], moved, points)

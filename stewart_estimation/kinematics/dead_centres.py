@@ -1,4 +1,4 @@
-"""The warning for a crank or slider that is in line with, or square to, its rod."""
+"""Warns of a dead centre: a crank in line with its rod, or a slider square to its rod."""
 
 import numpy as np
 

@@ -86,7 +86,7 @@ def _products(unknowns: Array) -> tuple[Array, ...]:
 
 
 def _quartics(unknowns: Array) -> Array:
-    """Equations 27 to 41 with a0 = 1, and with the misprints in 36 and 41 mended."""
+    """Equations 27 to 41 with a0 = 1, and with the misprints in 36 and 41 corrected."""
     f1, f2, f3, f4, f5, f6 = _products(unknowns)
     (a, b, c, d, f), (x, y) = -unknowns[:5], unknowns[6:8]
     p1, p2, p3 = f1 * f6 - f4 * f4, f2 * f6 - f5 * f5, f3 * f6 - f4 * f5

@@ -16,14 +16,14 @@ from stewart_estimation.numerics.arrays import Array, ArrayLike
 from stewart_estimation.numerics.compiler import accelerated
 from stewart_estimation.numerics.rotation import rotated
 
-# At a singular root, Newton's error is the root of its residual, so it stops about this far away.
+# At a singular solution, the error is the square root of the residual: about this much.
 SINGULAR_BELOW = 1e-5
 CHECK_THE_LEGS = "check their order, their unit and geometry.leg_offset"
 _FARTHEST = 1e9  # m; keeps every power of a length that the solvers form finite
 
 
 class Fit(NamedTuple):
-    """Where Gauss-Newton ended."""
+    """The result of Gauss-Newton."""
 
     row: Row
     coordinates: Row
@@ -44,7 +44,7 @@ def row_of(pose: Pose) -> Row:
 
 
 def pose_of_row(row: Row) -> Pose:
-    """For a solver's own result: `Pose`'s checks would cost more than the compiled solution."""
+    """A `Pose` from a solver's result, without the checks, which take longer than the solver."""
     pose, values = object.__new__(Pose), np.array(row)
     values.setflags(write=False)
     pose.__dict__.update(position=values[:3], orientation=values[3:])
@@ -96,7 +96,7 @@ def fit_pose(geometry: Geometry, coordinates: Row, seed: Row, iterations: int = 
 
 def centred_struts(geometry: Geometry, coordinates: Row) -> tuple[Array, Row]:
     """The struts' joints, laid out as `geometry.centred_joints`, and their lengths."""
-    if geometry.leg_type == "linear":  # the general way would outlast a compiled solution
+    if geometry.leg_type == "linear":  # the general code would take longer than the solver
         return geometry.centred_joints, coordinates
     lower_joints, lengths = legs.struts(geometry.legs, np.array(coordinates))
     joints = np.hstack([lower_joints - geometry.centroids[0], geometry.centred_joints[:, 3:]])
@@ -105,7 +105,7 @@ def centred_struts(geometry: Geometry, coordinates: Row) -> tuple[Array, Row]:
 
 
 def separation(geometry: Geometry, first: Row, second: Row) -> float:
-    """The shift of the platform joints' centroid, in platform sizes, with the turn, in rad."""
+    """The distance between poses, from the centroid's shift in platform sizes and the turn."""
     centroid, p, q = geometry.centroids[1], first[3:], second[3:]
     (ax, ay, az), (bx, by, bz) = rotated(p, centroid), rotated(q, centroid)
     shift = math.hypot(

@@ -57,7 +57,7 @@ def locate(
     """The pose next to `seed` or to home, or else the likeliest of all. Raises KinematicsError.
 
     `up` is the direction against gravity: in base_link, and as the IMU measures it in platform.
-    Finding all the poses can outlast a sample, so a caller should pause after a failure.
+    Finding all the poses can take longer than a sample period, so pause after a failure.
     """
     target = checked_coordinates(geometry, lengths)
     if up is not None and not all(1e-100 < abs(np.asarray(v)).max() < 1e100 for v in up):
@@ -82,7 +82,7 @@ def locate(
 
 
 def near_home(geometry: Geometry, lengths: Row) -> Pose | None:
-    """The pose, if it is so near home and so far from a singularity that it has no rival."""
+    """The pose, if it is so near home and so far from a singularity that it is unambiguous."""
     home = row_of(geometry.home_pose)
     fit = fit_pose(geometry, lengths, home, 8)
     if continues(geometry, fit, home):
@@ -105,7 +105,7 @@ def _tilt(pose: Pose, up: Up | None) -> float:
     return 0.0 if up is None else _angle(up[0] @ pose.matrix, up[1])
 
 
-def _tilt_but_for_axes(pose: Pose, up: Up | None) -> float:
+def _least_tilt_with_swapped_axes(pose: Pose, up: Up | None) -> float:
     """The least `_tilt` with the IMU's axes swapped or reversed in any way."""
     return 0.0 if up is None else _angle(np.sort(abs(up[0] @ pose.matrix)), np.sort(np.abs(up[1])))
 
@@ -140,7 +140,9 @@ def _choose(
     tilts = {pose: _tilt(pose, up) for pose in poses}
     # A wrong mounting is likelier than a folded machine, so a pose that home does not lead to
     # must match closely, and better than mixed-up axes would.
-    closely = min(_TILT_MATCHES, _tilt_but_for_axes(usual, up)) if reachable else _TILT_MATCHES
+    closely = (
+        min(_TILT_MATCHES, _least_tilt_with_swapped_axes(usual, up)) if reachable else _TILT_MATCHES
+    )
     matches = [pose for pose in reachable if tilts[pose] < _TILT_MATCHES]
     matches += [pose for pose in poses if tilts[pose] < closely]
     if tilts[usual] > _TILT_DIFFERS and matches:

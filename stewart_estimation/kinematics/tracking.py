@@ -15,7 +15,7 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import ArrayLike
 
-# Finding all the poses can outlast a sample, so a stream of bad readings gets it only this often.
+# Finding all the poses can take longer than a sample period, so it is done at most this often.
 _PAUSE_NS = 250_000_000
 
 

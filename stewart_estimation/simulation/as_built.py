@@ -31,7 +31,7 @@ _BELIEVED = {
 
 
 def true_value(config: Config, name: str) -> Array:
-    """That of `simulation.as_built`, or else the one that the estimators are told."""
+    """A key's value in `simulation.as_built`, or else the value that the estimators use."""
     value = getattr(config.simulation.as_built, name)
     if value is not None:
         return value
@@ -58,9 +58,9 @@ def built_geometry(config: Config) -> Geometry:
 
 
 def same_machine(calibrated: Config, original: Config) -> Config:
-    """`calibrated`, still simulating the machine that `original` does.
+    """`calibrated`, with the true values of `original`, so that both simulate the same machine.
 
-    A config that states no truth of its own is for a real machine, and is left as it is.
+    If `original` has no true values, it describes a real machine, and `calibrated` is unchanged.
     """
     if not _states_a_truth(original.simulation):
         return calibrated

@@ -20,12 +20,12 @@ _HISTORY = 2.0  # s that stay readable behind the oldest time asked for
 
 
 def leg_commands(config: Config, poses: Pose) -> Array:
-    """What inverse_kinematics would send for these poses, but for its refusals."""
+    """What inverse_kinematics would send for these poses, without its checks."""
     return commanded_readings(config, poses, leg_lengths(config.geometry, poses))
 
 
 class DrivenMachine:
-    """It starts at home. Given a `commanded` motion, it sends itself that, as far as it is read."""
+    """It starts at home. With a `commanded` motion, it follows that instead of live commands."""
 
     def __init__(self, config: Config, commanded: MotionSource | None = None) -> None:
         transmission = Transmission(config)

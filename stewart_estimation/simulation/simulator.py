@@ -102,7 +102,7 @@ def fastest_sensor_rate(config: Config) -> float:
 
 
 def _delivered(series: Series) -> Series | None:
-    """A row with no reading is a message that never came."""
+    """Drop the rows with no reading, which stand for lost messages."""
     rows = series.select(~np.isnan(series.values).all(axis=1))
     return rows if len(rows) else None
 

@@ -69,7 +69,7 @@ class Transmission:
 
 
 class DrivenLegs:
-    """The motors move as they are told, and the legs make of that what they can."""
+    """The legs' motion for a given motion of the motors."""
 
     def __init__(self, transmission: Transmission, motors: Motors) -> None:
         self._transmission, self._motors = transmission, motors
@@ -108,7 +108,7 @@ class DrivenLegs:
 
 
 class FollowingMotors:
-    """The platform makes a given motion, and the motors do whatever that takes."""
+    """The motors' motion for a given motion of the platform."""
 
     def __init__(self, transmission: Transmission) -> None:
         self._transmission = transmission

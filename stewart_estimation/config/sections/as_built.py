@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.config.schema import Section, declared_parameters, parameter
+from stewart_estimation.config.sections import UNSET_IS_CONFIGS
 from stewart_estimation.config.sections.imu import ImuConfig
 from stewart_estimation.config.sections.legs import LegsConfig
 from stewart_estimation.config.sections.vision import VisionConfig
@@ -41,7 +42,7 @@ _DECLARED = dict(pair for key, cls in _SECTIONS.items() for pair in declared_par
 
 
 def _true(name: str, **changes: Any) -> Any:
-    description = f"The true {BELIEVED[name]}. Unset, the config's value is the true one."
+    description = f"The true {BELIEVED[name]}. {UNSET_IS_CONFIGS}"
     options = vars(replace(_DECLARED[BELIEVED[name]], default=None, description=description))
     return parameter(**{**options, **changes})
 

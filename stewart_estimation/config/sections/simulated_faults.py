@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.config.schema import Section, parameter
+from stewart_estimation.config.sections import UNSET_IS_CONFIGS
 from stewart_estimation.config.sections.imu import ImuConfig
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.numerics.arrays import Array
@@ -14,7 +15,7 @@ DELAY_RANGE = (-0.1, 0.2)
 
 
 def true_imu_key(name: str, unit: str, size: int = 3, **options: Any) -> Any:
-    description = f"The IMU's true {name}. Unset, the config's value is the true one."
+    description = f"The IMU's true {name}. {UNSET_IS_CONFIGS}"
     return parameter(float, None, description, unit=unit, shape=(size,), **options)
 
 
@@ -70,7 +71,7 @@ _GROUPS = {
 
 def _events(name: str, effect: str) -> Any:
     group = _GROUPS[name]
-    legs = " Legs are 1 to 6, and 0 is all." if "leg" in group else ""
+    legs = " Leg 0 means all." if "leg" in group else ""
     return parameter(
         float, (), f"Groups of {', '.join(group)}: {effect}.{legs}", shape=(-1, len(group))
     )

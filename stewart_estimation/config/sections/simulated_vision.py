@@ -8,7 +8,7 @@ from stewart_estimation.config.schema import Section, parameter
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SimulatedVisionConfig(Section):
     image_rate: float = parameter(
-        float, 10.0, "Of camera_sim's image pairs.", unit="Hz", above=0.0, at_most=100.0
+        float, 10.0, "The rate of camera_sim's image pairs.", unit="Hz", above=0.0, at_most=100.0
     )
     image_size: tuple[int, int] = parameter(
         int, (768, 576), "Width and height.", unit="px", shape=(2,), at_least=16, at_most=4096
@@ -22,7 +22,7 @@ class SimulatedVisionConfig(Section):
     tracker_rate: float = parameter(
         float,
         0.0,
-        "Of the measured poses that stewart simulate writes to pose.csv; 0 writes none.",
+        "The rate of the measured poses that stewart simulate writes to pose.csv; 0 writes none.",
         unit="Hz",
         at_least=0.0,
         at_most=1e4,

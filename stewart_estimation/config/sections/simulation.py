@@ -16,7 +16,7 @@ _USUAL_MAX_SPEED = {"m": 2.0, "rad": 10.0}  # per second: a fast ball screw, and
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ActuatorConfig(Section):
     time_constant: float = parameter(
-        float, 0.025, "Of each of the four equal lags in a leg's response.", unit="s", at_least=1e-4
+        float, 0.025, "Each of the four equal lags in a leg's response.", unit="s", at_least=1e-4
     )
     latency: float = parameter(
         float,
@@ -39,26 +39,36 @@ class ActuatorConfig(Section):
 class SimulationConfig(Section):
     seed: int = parameter(int, 0, "Seeds all noise.", at_least=0)
     command_rate: float = parameter(
-        float, 100.0, "Of the motion profile's commands.", unit="Hz", at_least=1.0, at_most=1e4
+        float,
+        100.0,
+        "The rate of the motion profile's commands.",
+        unit="Hz",
+        at_least=1.0,
+        at_most=1e4,
     )
     leg_rate: float = parameter(
-        float, 100.0, "Of the leg readings and the truth.", unit="Hz", at_least=1.0, at_most=1e4
+        float,
+        100.0,
+        "The rate of the leg readings and the truth.",
+        unit="Hz",
+        at_least=1.0,
+        at_most=1e4,
     )
     imu_rate: float = parameter(
-        float, 100.0, "Of the IMU's samples.", unit="Hz", at_least=1.0, at_most=1e4
+        float, 100.0, "The rate of the IMU's samples.", unit="Hz", at_least=1.0, at_most=1e4
     )
     imu_start: float = parameter(
         float,
         0.0,
-        "The first IMU sample follows the first leg reading by this.",
+        "The first IMU sample comes this long after the first leg reading.",
         unit="s",
         at_least=0,
     )
     accelerometer_bias: Array = parameter(
-        float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="m/s²", shape=(3,)
+        float, (0.0, 0.0, 0.0), "The true bias at the start, in imu_link.", unit="m/s²", shape=(3,)
     )
     gyroscope_bias: Array = parameter(
-        float, (0.0, 0.0, 0.0), "At the start, in imu_link.", unit="rad/s", shape=(3,)
+        float, (0.0, 0.0, 0.0), "The true bias at the start, in imu_link.", unit="rad/s", shape=(3,)
     )
     imu: SimulatedImuConfig = subsection(SimulatedImuConfig)
     sea: SeaConfig = subsection(SeaConfig)

@@ -36,15 +36,15 @@ class CameraConfig(Section):
     position: Array | None = parameter(
         float,
         None,
-        "Of the optical frame, in base_link. stewart calibrate cameras finds it. An error here "
-        "shifts every pose.",
+        "The optical frame's origin in base_link. stewart calibrate cameras finds it. An error "
+        "here shifts every pose.",
         unit="m",
         shape=(3,),
     )
     rpy: Array | None = parameter(
         float,
         None,
-        "Of the optical frame (z ahead, x to the right, y down), in base_link.",
+        "The attitude of the optical frame (z ahead, x to the right, y down), in base_link.",
         unit="rad",
         shape=(3,),
     )
@@ -73,7 +73,7 @@ class VisionConfig(Section):
         shape=(3, 3),
     )
     marker_radius: float = parameter(
-        float, 0.1, "Of each disc. Spots of another size are ignored.", unit="m", above=0.0
+        float, 0.1, "Each disc's radius. Spots of another size are ignored.", unit="m", above=0.0
     )
     tracker_in_base: Array = parameter(
         float,
@@ -86,7 +86,7 @@ class VisionConfig(Section):
     target_in_platform: Array = parameter(
         float,
         (0.0,) * 6,
-        "The same in platform of the body whose pose is measured; --target-frame finds it.",
+        "The pose in platform of the target that the tracker measures; --target-frame finds it.",
         unit="m, rad",
         shape=(6,),
     )

@@ -30,9 +30,9 @@ _HAS_ACCELERATION = np.isin(_MODEL_OF, (2, 5))
 _MEMORY = 100.0  # samples of all six legs that a score remembers
 _HOPELESS = 30.0  # in log likelihood; no score falls further behind, so that it can come back
 _IMPLAUSIBLE = 8.0  # standard deviations
-# Likewise, of a pose and a twist. Under heavy jitter, a twist from the legs alone has long tails.
+# In standard deviations, for a pose and a twist. With heavy jitter, a twist has long tails.
 _JUMPED = np.repeat([_IMPLAUSIBLE, 20.0], 6)
-_SCATTER_DRIFT = 0.02  # in a step, what lies under the scatter changes by this much of it
+_SCATTER_DRIFT = 0.02  # the mean pose drifts by this share of the scatter in each step
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +115,7 @@ class Bank:
         penalty = np.minimum(misfit, jolt) + (count + 2) * np.log(np.maximum(misfit / jolt, 1.0))
         likelihoods = -0.5 * (penalty + np.linalg.slogdet(innovation_covariance)[1])
         if (jolted := misfit > jolt).any():
-            # These have paid in score. They take the jolt as process noise, to be of use again.
+            # These filters have lost score. Add the jolt to their process noise, so they recover.
             step = (observation @ prior.noise[:, :seen, :seen] * observation).sum(axis=(1, 2))
             boost = jolted * (innovations**2).sum(axis=1) / step
             covariances = covariances + boost[:, None, None] * prior.noise
@@ -148,7 +148,7 @@ class Bank:
         scores = (self._scores * kept + correction.likelihoods).reshape(-1, _RUNGS)
         best = scores.max(axis=1, keepdims=True)
         within = np.maximum(scores - best, -_HOPELESS / 2)
-        # Where even the top rung was jolted, the levels leap, and what was learnt of them is void.
+        # If the jolt exceeded even the highest noise level, raise all levels and reset the scores.
         leaps = correction.jolts[_RUNGS - 1 :: _RUNGS] / self._levels[_RUNGS - 2 :: _RUNGS]
         if leaps.any():
             self._levels *= np.repeat(np.maximum(leaps, 1.0), _RUNGS)

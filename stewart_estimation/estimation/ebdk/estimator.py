@@ -26,7 +26,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
 _MIN_PERIOD = 1e-4  # s
-_NEWS = 10.0  # s for which a rejection is reported
+_REPORT_FOR = 10.0  # s for which a rejection is reported
 _LOST = 0.1  # of the platform's size: an estimate this uncertain is of no use
 _FAR = 0.3  # of the size
 _STUCK = 0.005  # of the size
@@ -80,7 +80,7 @@ class EbdkEstimator(Estimator):
 
     def _status(self) -> Status:
         findings = self._starter.findings + self._dead_centres.findings
-        findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_NEWS)]
+        findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_REPORT_FOR)]
         if self._now_ns and len(silent := np.flatnonzero(~self._is_fresh())):
             level = Level.WARN if self._tracker and len(silent) < 6 else Level.ERROR
             message = f"no readings from {self._names(silent)}; check the drives and the network"

@@ -29,14 +29,16 @@ class Gate:
         self._last = np.zeros(6)  # innovations
 
     def judge(self, innovations: Array, stddevs: Array, ages: Array) -> Verdict:
-        """The rows are the best filter's and one's that has no command; NaN is no reading.
+        """Which readings to reject.
 
-        `ages` are the times since each leg was last believed: the paper's growing Δt.
+        Row 0 is the best filter's, and row 1 that of the best filter that uses no commands. NaN
+        marks a missing reading. `ages` are the times since each leg was last accepted: the paper's
+        growing Δt.
         """
         present = ~np.isnan(innovations[0])
         excess = np.abs(innovations) - _SURPRISE * stddevs
-        surprised = (excess > 0).all(axis=0) & (ages < _PATIENCE / 2)  # after a gap, anything goes
-        # The prediction for a rejected leg widens, but an error that stays the same is no news.
+        surprised = (excess > 0).all(axis=0) & (ages < _PATIENCE / 2)  # no test after a gap
+        # A rejected leg's gate widens with time, but an unchanged error stays rejected.
         persists = np.abs(innovations[0] - self._last) < np.abs(innovations[0]) / 2
         surprised |= self._too_fast & ((excess[0] > 0) | persists)
         if not (surprised.any() or self._surprised.any()):

@@ -84,7 +84,7 @@ class Tracker:
         given = config.ebdk.pose_stddev
         if given is None or not given.any():
             tracking = (_USUAL_TRACKING_ERROR * size) ** 2 * smooth
-        else:  # an axis that has no tracking error would be deaf to the legs
+        else:  # with no process noise on an axis, the filter would ignore the legs there
             tracking = np.diag(given**2) + 1e-3 * (given**2 @ self._metric.diagonal()) / 6 * smooth
         self._bank = Bank(size, tracking, smooth, covariance)
 
@@ -122,7 +122,7 @@ class Tracker:
             twists, covariances = self._bank.twists(belief, prediction.command, prediction.period)
             rates = twists @ jacobian.T
             rate_variances = ((jacobian @ covariances) * jacobian).sum(axis=2)
-            # Where a leg turns round, its rate vanishes and its acceleration is what is left.
+            # Where a leg reverses, its rate is zero, and the error comes from its acceleration.
             speed = twists[self._bank.leader] @ self._metric @ twists[self._bank.leader]
             bend = (jitter + mean**2) * speed / lengths
             # The tracking error is new at each sample, so a longer slip in time adds no more of it.
@@ -163,7 +163,7 @@ class Tracker:
             correction = self._bank.correct(prior, observation, innovations, variances, jitter)
             leader = self._bank.leader_after(correction.likelihoods, commanded)
             step = correction.belief.states[leader, :6].copy()
-            # The paper linearises once. A step that bends by more than the noise needs more.
+            # The paper linearises once. Iterate if the linearisation error exceeds the noise.
             bend = step @ self._metric @ step / expected.lengths.min()
             if bend < 0.3 * math.sqrt(variances[leader].min()):
                 break
@@ -193,7 +193,7 @@ class Tracker:
         )
 
     def _widening(self, stamp_ns: int, period: float) -> float:
-        """Unseen, real motion keeps going one way, and so leaves the models' white noise behind."""
+        """The covariance's inflation in a gap: real motion is smooth, and outruns white noise."""
         missed = (stamp_ns - int(self.believed_ns.min())) / NS_PER_S / period - 1.5
         return 1.0 + max(missed, 0.0) / 2
 
@@ -212,7 +212,7 @@ class Tracker:
         self._command = command
 
     def present(self, period: float) -> Prediction:
-        """What is believed at the last reading."""
+        """The estimate at the last reading."""
         widening = self._widening(self._stamp_ns, period)
         return Prediction(
             self._stamp_ns, period, widening, self.pose, self._bank.belief, self._command

@@ -13,7 +13,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array
 
-_PAUSE_NS = 250_000_000  # between searches of all the poses, which can outlast a sample
+_PAUSE_NS = 250_000_000  # between searches of all the poses, which are slow
 _FOLLOWING = 0.1  # of the platform's size: with the legs this near, the command is a good seed
 
 
