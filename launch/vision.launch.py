@@ -1,4 +1,4 @@
-"""A simulated hexapod off its drawing, with two cameras that close the loop round it."""
+"""A simulated hexapod with errors in its geometry, and two cameras that close the pose loop."""
 
 from launch import LaunchDescription
 

@@ -1,1 +1,1 @@
-"""The pose loop and command limits."""
+"""Moving the machine: planned moves, the pose loop, the level hold and the safety rules."""

@@ -7,7 +7,7 @@ from stewart_estimation.model.status import Finding, Level, Status
 
 _DWELL = 0.2  # s within the tolerance; a platform that only swings through has not arrived
 _HYSTERESIS = 2.0  # so that noise does not make it flicker
-_PATIENCE = 3.0  # s
+_WARN_AFTER = 3.0  # s away from the goal before a warning
 
 
 class Arrival:
@@ -16,7 +16,7 @@ class Arrival:
         self.reset()
 
     def reset(self) -> None:
-        """There is no goal, or the path to it has not ended."""
+        """Call this while there is no goal, or while the move to it has not ended."""
         self.in_position = False
         self._near_since = self._away_since = math.inf
         self._distance, self._is_overdue = math.inf, False
@@ -28,7 +28,7 @@ class Arrival:
         else:
             self._near_since, self._away_since = math.inf, min(self._away_since, now)
         self.in_position = now - self._near_since >= _DWELL
-        self._distance, self._is_overdue = distance, now - self._away_since > _PATIENCE
+        self._distance, self._is_overdue = distance, now - self._away_since > _WARN_AFTER
 
     def status(self) -> Status:
         status = Status(values={"in position": int(self.in_position)})

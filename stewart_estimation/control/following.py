@@ -11,18 +11,19 @@ import numpy as np
 from stewart_estimation.control.whereabouts import BRIEF_REST, MeasuredLegs
 from stewart_estimation.numerics.arrays import Array
 
-_PROGRESS = 0.1  # of the following tolerance
+_PROGRESS = 0.1  # of the following tolerance; a leg that comes this much nearer is catching up
 
 
 class Pacer:
-    """In motion: makes the set points wait for a leg that is more than half of `max_lag` behind.
+    """Makes the set points wait for a moving leg that is over half of `max_lag` behind them.
 
-    That bounds what a slow drive, a jam or a queue in the firmware can still do after a stop.
+    This limits how far a slow drive, a jam or a queue in the firmware can move after a stop.
     """
 
     def __init__(self, legs: MeasuredLegs, max_lag: float) -> None:
         self._legs, self._window = legs, max_lag / 2
-        self.behind = self.lost = np.zeros(6, bool)  # legs that are waited for; that are given up
+        # `behind` marks the legs that are waited for, and `lost` those that do not catch up.
+        self.behind = self.lost = np.zeros(6, bool)
         self.restart()
 
     def restart(self) -> None:
@@ -30,7 +31,7 @@ class Pacer:
         self._least_error, self._gained_at = np.full(6, np.inf), np.zeros(6)
 
     def must_wait(self, now: float) -> bool:
-        """Also updates `behind` and `lost`."""
+        """Whether the next set point must wait. This also updates `behind` and `lost`."""
         legs = self._legs
         legs.set_points.pause(max(now - self._checked_at, 0.0))
         error = legs.set_points.error(legs.readings, legs.measured_at - self._window)
@@ -48,10 +49,10 @@ class Pacer:
 
 
 class Holder:
-    """At rest: puts the set point on the legs, and moves it after a leg that is pushed away.
+    """Keeps the set point on the legs while the machine is held, even if a leg is pushed away.
 
-    A loaded drive rests a little off its set point. To follow that would make it creep, so errors
-    within the tolerance are left alone.
+    A loaded drive rests a little off its set point. Following that error would make the drive
+    creep, so errors within the tolerance are ignored.
     """
 
     def __init__(self, legs: MeasuredLegs, max_lag: float, limits: tuple[Array, Array]) -> None:
@@ -62,7 +63,8 @@ class Holder:
         """The set point that ends a move."""
         legs = self._legs
         error = np.abs(legs.readings - set_point)
-        # A leg that rests far off its set point may be a soft drive, and then sags as far again.
+        # A leg that rests far from its set point may have a soft drive. It will then sag by the
+        # same distance from the new set point.
         is_soft = (error > legs.tolerance) & ~np.array(legs.moved_within(BRIEF_REST))
         self._sag, self._braked_at = error * is_soft, now
         return self._onto_legs(set_point, np.full(6, (error > legs.tolerance).any()))
@@ -71,7 +73,8 @@ class Holder:
         """The set point, moved onto each leg that has left it."""
         legs = self._legs
         error = np.abs(legs.readings - set_point)
-        if now - self._braked_at > self._max_lag:  # keep only the sag that has shown itself
+        # Expect no more sag than has been seen since the brake.
+        if now - self._braked_at > self._max_lag:
             self._sag = np.minimum(self._sag, error)
         if (error <= legs.tolerance).all():
             return set_point
@@ -81,5 +84,6 @@ class Holder:
     def _onto_legs(self, set_point: Array, chosen: Array) -> Array:
         legs = self._legs
         nearest = np.clip(legs.readings, *self._limits)
-        is_credible = np.abs(nearest - legs.readings) <= legs.tolerance  # not far out of stroke
+        # A reading far out of stroke is wrong.
+        is_credible = np.abs(nearest - legs.readings) <= legs.tolerance
         return np.where(chosen & is_credible, nearest, set_point)

@@ -1,4 +1,4 @@
-"""From goals to pose commands: a planned move to each goal, corrected by the pose loop."""
+"""Turns goals into pose commands, by a planned move, the pose loop and the level hold."""
 
 import math
 
@@ -14,18 +14,20 @@ from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 
-# A goal belongs to a stream if it is at least the third of a series of quick changes, and is no
-# leap compared with the change before it.
+# A goal is part of a stream if it is at least the third of a series of quick changes, and its step
+# is not much larger than the step before it.
 _STREAM_GAP = 0.25  # s
 _STREAK = 3
-_GROWTH, _SMALL_STEP = 4.0, 0.003  # a factor; in platform sizes and rad
+# A step may be _GROWTH times the last one, plus _SMALL_STEP in platform sizes and rad.
+_GROWTH, _SMALL_STEP = 4.0, 0.003
 _SAME_GOAL = 1e-12
 
 
 class GoalFollower:
-    """Times are seconds on a clock that never jumps, and stamps are those of the feedback.
+    """Gives the command for each moment, from the goals so far.
 
-    It has no goal until `start_at`, and again after `cancel`.
+    `now` is in seconds on a clock that never jumps. Stamps are on the feedback's clock. There is no
+    goal until `start_at` is called, nor after `cancel`.
     """
 
     def __init__(self, config: Config) -> None:
@@ -34,7 +36,7 @@ class GoalFollower:
         self.cancel()
 
     def cancel(self) -> None:
-        """Forget the goal, and the correction, which may have chased a machine without power."""
+        """Forget the goal and the correction, which may have wound up while the power was off."""
         self.loop = PoseLoop(self._config)
         self.hold = LevelHold(self._config, self.deck)
         self.path: Path | None = None
@@ -42,9 +44,10 @@ class GoalFollower:
         self._changed_at, self._streak, self._last_step = -math.inf, 0, 0.0
 
     def start_at(self, by_legs: Pose, measured: Pose | None = None) -> None:
-        """Take over a platform that is at rest, by its legs and perhaps by the feedback too.
+        """Start from a platform at rest, at the pose that its legs give.
 
-        The first command is then where the legs are, and the path starts from the measured pose.
+        The first command is that pose. If the feedback has `measured` another pose, the path starts
+        from there, and the difference is the first correction.
         """
         config = self._config
         command = about_pivot(config.geometry, by_legs, -config.pivot)
@@ -78,7 +81,7 @@ class GoalFollower:
         self._streak = 0
 
     def follow(self, now: float, goal: Pose) -> None:
-        """Move the path's end, with no planning. A move that is under way closes in on it."""
+        """Move the path's end without planning. A move that is under way converges on it."""
         assert self.path is not None
         self._take(now, Path(goal, self.path.moves))
         self._streamed_at = now
@@ -104,9 +107,10 @@ class GoalFollower:
         return self.hold.command(now, stamp_ns, displaced(planned, self.loop.correction))
 
     def distance(self, pose: Pose, is_by_legs: bool = False) -> float:
-        """How far the platform's farthest joint is from where the goal has it, in m.
+        """The largest distance of a platform joint from its place at the goal, in m.
 
-        A pose `is_by_legs` if it lacks the errors that the correction makes up for.
+        Set `is_by_legs` for a pose from the legs' readings. Such a pose is compared with the
+        corrected goal, because the legs cannot see the error that the loop corrects.
         """
         assert self.path is not None
         geometry = self._config.geometry

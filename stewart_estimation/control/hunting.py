@@ -1,4 +1,4 @@
-"""Lowers a loop's gain when its correction swings to and fro."""
+"""Lowers the pose loop's gain when its correction oscillates."""
 
 import math
 
@@ -8,12 +8,12 @@ from stewart_estimation.numerics.arrays import Array
 
 _SWING = 0.05  # of the correction's limit; less is noise, or the lag of a slow motion
 _WINDOW = 6.0  # s; two reversals further apart are not one oscillation
-_LOWEST = 1 / 16
+_LOWEST_SHARE = 1 / 16
 _RECOVERY = 120.0  # s in which the gain grows back by a factor of e
 
 
 class HuntingGuard:
-    """`share` of the gain is safe. Actuators may be slower than the gain allows for."""
+    """Finds the `share` of the gain that is stable with slow actuators."""
 
     def __init__(self) -> None:
         self.share = 1.0
@@ -28,5 +28,5 @@ class HuntingGuard:
             self._farthest = correction
         elif math.dist(correction, self._farthest) > _SWING:
             if self._since_reversal < _WINDOW:
-                self.share = max(_LOWEST, self.share / 2)
+                self.share = max(_LOWEST_SHARE, self.share / 2)
             self._start, self._farthest, self._since_reversal = self._farthest, correction, 0.0

@@ -24,11 +24,11 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
 
-_LONGEST_STEP = 2.5  # periods; a stall is not made up for with one long step
-_BACKLOG = 0.1  # s after a pause in which commands may be old ones that look new
+_LONGEST_STEP = 2.5  # periods; the set point does not jump to make up for a stall
+_BACKLOG = 0.1  # s after a pause in which commands are ignored, as they may have queued
 _CLOCK_SLACK = 1.0  # s by which the sender's clock may be behind
 _REPEAT_PERIOD = 0.045  # s between equal set points, so that they cannot fill a device's queue
-_REPEATS = 3  # of a set point that holds the machine, since a datagram can be lost
+_REPEATS = 3  # times that a holding set point is sent, since a datagram can be lost
 _WARNING_LIFE = 2.0  # s
 
 
@@ -46,7 +46,7 @@ class CommandGuard:
     """
 
     def __init__(self, config: Config, resolution: Array | float = 0.0) -> None:
-        """`resolution` is the step that the wire rounds to, in the coordinate's unit."""
+        """`resolution` is the step to which the link rounds a command, in m or rad."""
         self._config, self._hardware = config, config.hardware
         self.legs = (MeasuredLegs if config.legs.source == "sensor" else AssumedLegs)(
             config, resolution
@@ -59,11 +59,12 @@ class CommandGuard:
         self._holder = Holder(self.legs, config.hardware.max_lag, self._sendable)
         self._platform = LegFollower(config)
         self.state = State.LISTENING
-        self.objection: Finding | None = None  # the caller's own reason to hold
+        # A reason to hold that the caller sets, such as a rival.
+        self.objection: Finding | None = None
         self.was_interrupted = False  # set whenever MOVING is left; the caller clears it
         self._target: Array | None = None
-        self._target_at = self._sent_at = self._due = self._deaf_until = -math.inf
-        self._awake_at, self._lagged_at = math.inf, -math.inf
+        self._target_at = self._sent_at = self._due = self._ignore_until = -math.inf
+        self._called_at, self._lagged_at = math.inf, -math.inf
         self._has_started = self._must_brake = self._is_releasing = self._was_first = False
         self._repeats = 0
         self._hold: Finding | None = None
@@ -82,7 +83,7 @@ class CommandGuard:
             raise StewartError("the stop is latched; call the reset service, then enable again")
         if self.state is State.LISTENING:
             self.legs.displaced[:] = False
-            self.state, self._hold, self._deaf_until = State.HOLDING, None, now
+            self.state, self._hold, self._ignore_until = State.HOLDING, None, now
             self._has_started = False
 
     def disable(self) -> None:
@@ -100,8 +101,8 @@ class CommandGuard:
         self._is_releasing = True
 
     def command(self, now: float, readings: Array, age: float = 0.0, wait: float = 0.0) -> None:
-        """The command was stamped `age` ago, by its sender's clock, and arrived `wait` ago."""
-        self._wake(now)
+        """Take a command. `age` is the time since its stamp, and `wait` since its arrival."""
+        self._check_for_pause(now)
         if not self.enabled:
             return
         if not np.isfinite(readings).all():
@@ -111,7 +112,7 @@ class CommandGuard:
         elif age > max(self._hardware.command_timeout, _CLOCK_SLACK):
             problem = f"its stamp is {age:.1f} s old; check the sender's clock"
         else:
-            if now - max(age, wait) >= self._deaf_until:
+            if now - max(age, wait) >= self._ignore_until:
                 self._target, self._target_at = np.clip(readings, *self._sendable), now - wait
             self._refusal = None
             return
@@ -119,16 +120,16 @@ class CommandGuard:
         self._refusal = Finding(Level.WARN, "refused", f"a command was refused: {problem}")
 
     def is_idle(self, now: float) -> bool:
-        """Whether commands come too seldom to pace the set points themselves."""
+        """Whether the caller's timer must call `step`, because commands arrive too seldom."""
         return self.state is not State.MOVING or now - self._target_at > 1.5 * self._period
 
     def is_ready(self, now: float) -> bool:
         """Whether a good command would be followed now."""
-        return self.enabled and now >= self._deaf_until and self._obstacle(now) is None
+        return self.enabled and now >= self._ignore_until and self._obstacle(now) is None
 
     def step(self, now: float) -> Array | None:
-        """The set point to send now, if any, in the turn that the device counts a crank in."""
-        self._wake(now)
+        """The set point to send now, or None. A crank's includes the device's whole turn."""
+        self._check_for_pause(now)
         if now < self._due and not self._must_brake:
             return None
         last = self.legs.set_points.last
@@ -146,7 +147,7 @@ class CommandGuard:
         return point + self.legs.turns
 
     def interrupt(self) -> None:
-        """The set point that `step` has just given may not have reached the machine."""
+        """Call this if the set point that `step` has just returned could not be sent."""
         if self.state is State.MOVING:
             self._enter(State.HOLDING)
         elif not self._is_releasing:
@@ -158,7 +159,7 @@ class CommandGuard:
     def status(self) -> Status:
         status = Status(values={"state": self.state.value, **self._counts})
         status.findings = [f for f in (self._hold, self._refusal) if f and f.level != Level.OK]
-        if self.enabled and self._awake_at - self._lagged_at < _WARNING_LIFE:
+        if self.enabled and self._called_at - self._lagged_at < _WARNING_LIFE:
             message = (
                 f"the lag of {self._lagging} has grown beyond {self._hardware.max_lag / 2:g} s, so "
                 "the move is slowed. If the device queues commands, lower hardware.command_rate; "
@@ -175,12 +176,12 @@ class CommandGuard:
             self._must_brake = self.was_interrupted = True
         self.state = state
 
-    def _wake(self, now: float) -> None:
+    def _check_for_pause(self, now: float) -> None:
         timeout = min(self._hardware.command_timeout, self._hardware.feedback_timeout)
-        if self.enabled and now - self._awake_at > timeout + _LONGEST_STEP * self._period:
+        if self.enabled and now - self._called_at > timeout + _LONGEST_STEP * self._period:
             self._enter(State.HOLDING)
-            self._target, self._deaf_until = None, now + _BACKLOG
-        self._awake_at = now
+            self._target, self._ignore_until = None, now + _BACKLOG
+        self._called_at = now
 
     def _obstacle(self, now: float) -> Finding | None:
         """Why the machine must hold, whatever the command."""
@@ -200,7 +201,8 @@ class CommandGuard:
                 )
                 return _holding(Level.ERROR, "hold_stroke", reason)
             unsteady |= legs.suspect()
-            if not self._has_started:  # the machine may be homing, or be driven by its own means
+            # The machine may be homing, or be moved by its own controller.
+            if not self._has_started:
                 unsteady |= legs.moved_within(hardware.settle_time)
         if unsteady.any():
             reason = (
@@ -229,8 +231,8 @@ class CommandGuard:
             start = np.clip(legs.readings, *self._sendable)
         if self._platform.meets_singularity(now, start, target):
             reason = (
-                "a singularity lies between where the legs are and the command; go round it, "
-                "such as by way of home"
+                "a singularity lies between where the legs are and the command; choose a way "
+                "around it, for example through home"
             )
             return self._wait(_holding(Level.WARN, "hold_singularity", reason))
         if self.state is State.MOVING:
@@ -258,14 +260,16 @@ class CommandGuard:
 
     def _hold_still(self, now: float) -> Array | None:
         legs = self.legs
-        is_unheard = any(legs.stale(now) + legs.unsettled())
-        if self._is_releasing and (is_unheard or not (self._must_brake or self._repeats)):
+        lacks_readings = any(legs.stale(now) + legs.unsettled())
+        if self._is_releasing and (lacks_readings or not (self._must_brake or self._repeats)):
             legs.set_points.clear()
             self._is_releasing = False
         if (last := legs.set_points.last) is None:
             self._must_brake, self._repeats = False, 0
             return None
-        if is_unheard or any(legs.suspect()):  # a set point must not be taken from such readings
+        if lacks_readings or any(
+            legs.suspect()
+        ):  # a set point must not be taken from such readings
             return None
         point = (self._holder.brake if self._must_brake else self._holder.follow)(now, last)
         if (moved := point != last).any():
@@ -282,7 +286,7 @@ class CommandGuard:
         return None
 
     def _trip(self, code: str, reason: str) -> Array | None:
-        """Hold until someone has looked."""
+        """Disable commands, so that an operator must check the machine and enable them again."""
         self.disable()
         self._hold = _holding(Level.ERROR, code, f"{reason}, then enable commands again")
         return None

@@ -1,15 +1,15 @@
 """Paths of commanded poses, made of straight moves.
 
-A command's position is its pivot's, but for a constant. So a straight move takes the pivot along
-a line while the platform turns evenly about a fixed axis through it.
+A command's position differs from the pivot's by a constant. So a straight move takes the pivot
+along a line while the platform turns evenly about a fixed axis through it.
 
-A path is its end, less what remains of each move:
+A path is its end pose minus what remains of each move:
 
     position(t) = end - Σ remaining_i(t) · shift_i
     attitude(t) = Π exp(-remaining_i(t) · turn_i) · end
 
-Moves that overlap in time blend. The end may itself move, as a streamed goal does, or a goal in a
-moving frame, and the path then closes in on it.
+Moves that overlap in time blend. The end may itself move, as a streamed goal does, and the path
+then converges on it.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +35,11 @@ def displaced(pose: Pose, offset: Array) -> Pose:
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """A trapezoid of speed along `offset`. Distances are shares of it, and times are in s."""
+    """A straight move by `offset`, with a trapezoid of speed.
+
+    Distances are fractions of the offset, and times are in s. `run_up` and `run_down` are the
+    durations of the two ramps.
+    """
 
     offset: Array
     speed: float
@@ -46,7 +50,7 @@ class Move:
 
     @classmethod
     def fastest(cls, offset: Array, starts_at: float, speed: float, acceleration: float) -> "Move":
-        """The whole way, from rest to rest."""
+        """The quickest move over the whole offset, from rest to rest."""
         speed = min(speed, acceleration**0.5)
         ramp = speed / acceleration
         return cls(offset, speed, starts_at, ramp, starts_at + 1 / speed, ramp)
@@ -60,15 +64,15 @@ class Move:
         return self.speed * (self.brakes_at - self.starts_at + (self.run_down - self.run_up) / 2)
 
     def progress(self, times: ArrayLike) -> Array:
-        """Distance, speed and acceleration, along the first axis."""
+        """The distance, speed and acceleration at these times, stacked along the first axis."""
         t = np.minimum(times, self.ends_at)
         up, down = _ramp(t - self.starts_at, self.run_up), _ramp(t - self.brakes_at, self.run_down)
         return self.speed * (up - down)
 
     def cut_short(self, now: float, braking: float) -> "Move | None":
-        """The move that brakes from `now` on, with this share of its deceleration if it has room.
+        """This move, but braking from `now` on. None if it has not begun.
 
-        None if it has not begun.
+        It uses the fraction `braking` of its deceleration, or more if it would otherwise overshoot.
         """
         if now <= self.starts_at:
             return None
@@ -90,7 +94,7 @@ def _ramp(times: Array, duration: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """All moves but the last are braking."""
+    """An end pose and the moves that lead to it. Every move but the last is already braking."""
 
     end: Pose
     moves: tuple[Move, ...] = ()
@@ -100,7 +104,7 @@ class Path:
         return max((move.ends_at for move in self.moves), default=-np.inf)
 
     def at(self, times: ArrayLike) -> Pose:
-        """With no moves, it is the one pose at any times."""
+        """The poses at these times. A path with no moves gives its single end pose."""
         pose = self.end
         for move in reversed(self.moves):
             pose = displaced(
@@ -109,14 +113,14 @@ class Path:
         return pose
 
     def rates(self, times: Array) -> Array:
-        """Velocities and accelerations, shaped (2, times, 6). A blended turn's are rough."""
+        """Velocities and accelerations, shaped (2, times, 6). Approximate where turns overlap."""
         return np.sum([move.progress(times)[1:, :, None] * move.offset for move in self.moves], 0)
 
     def from_now_on(self, now: float) -> "Path":
         return Path(self.end, tuple(move for move in self.moves if move.ends_at > now))
 
     def braked(self, now: float, braking: float = 1.0) -> "Path":
-        """The path that comes to rest as soon as it can, with this share of its deceleration."""
+        """The path that brakes from `now` on, with the fraction `braking` of its deceleration."""
         if not (moves := self.from_now_on(now).moves):
             return Path(self.end)
         *earlier, last = moves

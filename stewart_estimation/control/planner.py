@@ -19,13 +19,14 @@ _USUAL_RUN_UP = 0.25  # s to full speed, where the config does not limit the acc
 _SPACING = 0.005  # between the poses that are checked, in platform sizes and rad
 _FEWEST_POSES, _MOST_POSES = 8, 600
 _NO_MOVE = 1e-9
-# Ways to blend a move in, quickest first: the share of the acceleration that the old and the new
-# move each get, and how much of the old one's braking the new one waits for.
+# Ways to blend a new move in, quickest first. Each pair is the fraction of the acceleration that
+# the old and the new move get, and the fraction of the old move's braking that the new one waits
+# for.
 _BLENDS = ((1.0, 0.0), (0.7, 0.0), (0.5, 0.0), (0.5, 0.5))
 
 
 class Planner:
-    """Poses are commands: they turn about the config's pivot."""
+    """Plans moves between commanded poses, which turn about the config's pivot."""
 
     def __init__(self, config: Config) -> None:
         self._geometry = geometry = config.geometry
@@ -50,11 +51,11 @@ class Planner:
         return self._extended(stopped, max(now, stopped.ends_at), goal)
 
     def size_of(self, offset: Array) -> float:
-        """In platform sizes and rad."""
+        """The length of an offset, with its shift in platform sizes and its turn in rad."""
         return math.hypot(*offset[:3] / self._geometry.size, *offset[3:])
 
     def _blend(self, old: Path, now: float, goal: Pose, share: float, delay: float) -> Path | None:
-        """None if the overlap would break a limit, or cut a corner that is not free."""
+        """The blended path. None if it would exceed a limit, or leave the workspace."""
         if old.ends_at <= now:
             return None
         try:
@@ -71,7 +72,7 @@ class Planner:
         return path if is_within and not first_obstacle(self._geometry, poses) else None
 
     def _extended(self, path: Path, starts_at: float, goal: Pose, share: float = 1.0) -> Path:
-        """With one more move, from the path's end. It uses this share of the acceleration."""
+        """The path with one more move at its end, which uses this `share` of the acceleration."""
         offset = offset_between(path.end, goal)
         if (size := self.size_of(offset)) < _NO_MOVE:
             return Path(goal, path.moves)
@@ -83,7 +84,7 @@ class Planner:
             place = describe_pose(displaced(path.end, way[index] * offset))
             raise KinematicsError(
                 f"{problem} {way[index]:.0%} of the way along the straight line, at "
-                f"{place}; choose a nearer goal, or go round in two moves"
+                f"{place}; choose a nearer goal, or go around it in two moves"
             )
         lengths = _lengths(offset)
         duration = max((lengths / self._speed).max(), self._leg_steps(poses).max() / way[1], 1e-12)
@@ -100,5 +101,5 @@ class Planner:
 
 
 def _lengths(offsets: Array) -> Array:
-    """Of the shift and of the turn."""
+    """The length of the shift and the angle of the turn, along a last axis of two."""
     return np.linalg.norm(offsets.reshape(*offsets.shape[:-1], 2, 3), axis=-1)

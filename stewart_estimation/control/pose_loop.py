@@ -1,12 +1,12 @@
-"""A loop round the inverse kinematics that makes the measured pose follow the goal.
+"""A feedback loop around the inverse kinematics that makes the measured pose follow the goal.
 
-This is Zuo's figure 8 and Cruz's figure 10. The command is the goal plus a correction. A
-measurement is compared with the goal and the correction of its own stamp, which gives the
-correction that would have been right then. So a late measurement never counts an error twice, and
-its delay cannot make the loop unstable.
+This is Zuo's figure 8 and Cruz's figure 10. The command is the goal plus a correction. Each
+measurement is compared with the goal and the correction that were in force at its stamp. That gives
+the correction that would have been right then. So a late measurement never counts an error twice,
+and its delay cannot make the loop unstable.
 
-During a planned move the platform is late by the drives' lag, and to correct that would make it
-overshoot. So the part of the error that lies along the move is left out, until it has settled.
+During a planned move the platform is behind the path by the drives' lag. Correcting that would
+cause overshoot, so the error along the move is ignored until the move has settled.
 """
 
 import bisect
@@ -24,28 +24,26 @@ from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _HISTORY_NS = to_ns(2.0)  # feedback may be this late
-_SETTLING = 3.0  # times 1 / gain, which a stable loop keeps above the drives' lag
+_SETTLING = 3.0  # a move has settled after this many times 1 / gain
 _LONGEST_STEP = 0.2  # s; after a pause in the goals, the correction still moves gradually
 
 
 class PoseLoop:
-    """Times are stamps, and the goals and the measured poses must share a clock."""
+    """Corrects goals by measured poses. The stamps of both must be on one clock."""
 
     def __init__(self, config: Config) -> None:
-        self._settings, self._geometry, self._pivot = (
-            config.controller,
-            config.geometry,
-            config.pivot,
-        )
+        self._settings = config.controller
+        self._geometry, self._pivot = config.geometry, config.pivot
         self._limits = np.array([[self._settings.max_translation], [self._settings.max_rotation]])
         # Rows: a translation and a rotation vector, both along the axes of base_link.
         self._correction = self._wanted = self._error = np.zeros((2, 3))
         self._stamps: list[int] = []
         self._history: list[tuple[Pose, Array]] = []
-        self._measured_ns: int | None = None  # the last feedback's own stamp
-        self._heard_ns: int | None = None  # the goals' time when it came
+        self._measured_ns: int | None = None  # the stamp of the last feedback
+        self._heard_ns: int | None = None  # the newest goal's stamp when that feedback arrived
         self._settled_ns = 0
-        self._headings: dict[bytes, tuple[Array, int]] = {}  # of moves, and when each has settled
+        # The direction of each recent move, and the stamp at which it has settled.
+        self._headings: dict[bytes, tuple[Array, int]] = {}
         self._held_from_ns: int | None = None
         self._guard = HuntingGuard()
         self._at_limit = False
@@ -68,8 +66,10 @@ class PoseLoop:
             self._correction = self._wanted = self._limited(correction.reshape(2, 3))
 
     def hold_from(self, stamp_ns: int) -> None:
-        """From this stamp on the feedback has a new calibration. That must not move the machine,
-        so the correction is held until the next goal."""
+        """Hold the correction from this stamp until the next goal.
+
+        Call it when the feedback gets a new calibration, which must not move the machine.
+        """
         if self._stamps:
             self._held_from_ns = stamp_ns
 
@@ -144,7 +144,7 @@ class PoseLoop:
         return correction * np.minimum(1.0, self._limits / np.maximum(sizes, 1e-300))
 
     def _across_the_path(self, stamp_ns: int) -> Array:
-        """The error, less its part along the moves that have not settled by this stamp."""
+        """The error without its part along the moves that have not settled by this stamp."""
         self._headings = {key: h for key, h in self._headings.items() if h[1] > stamp_ns}
         if not self._headings:
             return self._error
@@ -161,11 +161,11 @@ class PoseLoop:
         if self._has_feedback(self._stamps[-1]):
             problems = []
             if self._at_limit:
-                cure = "move more slowly, or run stewart calibrate geometry"
-                problems.append(("limit", f"the correction is at its limit; {cure}"))
+                remedy = "move more slowly, or run stewart calibrate geometry"
+                problems.append(("limit", f"the correction is at its limit; {remedy}"))
             if self._guard.share < 0.5:
-                cure = "if the goal does not swing too, lower controller.gain"
-                problems.append(("hunting", f"the correction swings, so the gain is cut; {cure}"))
+                remedy = "if the goal does not swing too, lower controller.gain"
+                problems.append(("hunting", f"the correction swings, so the gain is cut; {remedy}"))
             return problems
         if self._clock_gap is not None:
             gap = f"the feedback's stamps are {self._clock_gap:+.3g} s from the goal's"
@@ -182,7 +182,7 @@ class PoseLoop:
             return
         jump = np.linalg.norm(_between(goal, self._history[-1][0]), axis=1, keepdims=True)
         if ((jump > self._limits) & (self._limits > 0)).any():
-            # After a leap of the goal the platform is late, not wrong: learning would overshoot.
+            # After a step of the goal the platform is only late. Correcting that would overshoot.
             self._settled_ns = stamp_ns + self._settling_ns
         if self._has_feedback(stamp_ns):
             step = min((stamp_ns - self._stamps[-1]) / NS_PER_S, _LONGEST_STEP)

@@ -6,11 +6,11 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.numerics.arrays import Array
 
-_COARSEST_STEP = 0.1  # s at the speed limit; a wire that rounds to more makes the legs jump
+_COARSEST_STEP = 0.1  # s of travel at the speed limit; coarser rounding makes the legs jump
 
 
 def check_limits(config: Config, resolution: Array | float) -> None:
-    """Raises StewartError. `resolution` is the step that the wire rounds a command to."""
+    """Raise StewartError if a limit is missing. The link rounds commands to `resolution`."""
     hardware, geometry = config.hardware, config.geometry
     limits = {
         "geometry.leg_min": geometry.leg_min,

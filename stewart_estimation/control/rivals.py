@@ -1,4 +1,4 @@
-"""Tells when a stream of commands is two streams, mixed."""
+"""Detects that the commands on a topic come from two publishers."""
 
 import math
 from collections import deque
@@ -8,12 +8,15 @@ import numpy as np
 from stewart_estimation.numerics.arrays import Array
 
 _SLOWEST = 1.2  # s between one publisher's commands; `ros2 topic pub` sends one a second
-_SPIKE = 3.0  # times the change in the stream around it
+_SPIKE = 3.0  # a spike is this many times the change of the stream around it
 
 
 class SpikeDetector:
-    """A message does not say who sent it. But the slower of two streams shows as single commands
-    that leap away from the faster stream, which then goes on where it was."""
+    """Looks for spikes, because a message does not say who sent it.
+
+    The slower of two streams shows as single commands that jump away from the faster stream, which
+    then continues where it was.
+    """
 
     def __init__(self, threshold: Array | float) -> None:
         """Commands that differ by less than `threshold` count as the same."""

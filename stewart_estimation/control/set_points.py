@@ -1,4 +1,4 @@
-"""The set points that were sent lately, and how far a reading is from all of them."""
+"""The recent set points, and how far a reading is from the range that they cover."""
 
 from collections import deque
 
@@ -9,7 +9,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _SHARE_OF_STROKE = 0.02
 _FINEST = 0.005  # s between the set points that are kept
-NOISE_DEVIATIONS = 10.0  # by which two readings of one position may differ
+NOISE_DEVIATIONS = 10.0  # standard deviations by which two readings of one position may differ
 
 
 def following_tolerance(config: Config) -> Array:
@@ -21,7 +21,7 @@ def following_tolerance(config: Config) -> Array:
 
 
 class SetPoints:
-    """A drive lags, so a healthy leg is somewhere among the set points of the last moments."""
+    """The recent set points. A drive lags, so a healthy leg is somewhere within their range."""
 
     def __init__(self, memory: float) -> None:
         self._memory = memory
@@ -41,7 +41,7 @@ class SetPoints:
             points.popleft()
 
     def age(self, now: float) -> float:
-        """Of the last set point, leaving out pauses."""
+        """The time since the last set point, without the pauses."""
         return now - self._paused - self._points[-1][0]
 
     def pause(self, seconds: float) -> None:
@@ -52,7 +52,7 @@ class SetPoints:
         self._points.clear()
 
     def span(self, since: float) -> tuple[Array, Array]:
-        """Each leg's least and greatest set point in force since then. There must be one."""
+        """Each leg's least and greatest set point since then. At least one must have been added."""
         recent = []
         for time, point in reversed(self._points):
             recent.append(point)

@@ -1,4 +1,4 @@
-"""Where a machine's legs are, as far as their readings can be believed."""
+"""Tracks where the legs are, and rejects readings that they cannot have reached."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics.arrays import Array
 
 _JITTER = 0.02  # s by which a reading's time may be off
-_WITNESSES = 3  # readings in a row that prove a leap; fewer are lost digits
+_PROOF_OF_JUMP = 3  # readings in a row that prove a jump; fewer are transmission errors
 _STILL = 0.25  # of the following tolerance; a leg that stays within this is at rest
 BRIEF_REST = 0.1  # s
 
@@ -27,32 +27,34 @@ def commands_for(config: Config, coordinates: Array) -> Array:
 
 @dataclass
 class _Leg:
-    believed_at: float = -math.inf
+    accepted_at: float = -math.inf
     heard_at: float = -math.inf
     resting_since: float = math.inf
     resting_place: float = math.nan
     reported_turn: float = 0.0  # the whole turn in a crank's last reading
     misfits: int = 0  # readings in a row that the leg cannot have reached
-    is_known: bool = False  # it has settled, and has not leapt since
+    is_known: bool = False  # it has settled, and has not jumped since
     has_settled: bool = False  # it has rested for settle_time since the device last appeared
 
 
 class MeasuredLegs:
-    """Believes a reading if the leg can have got there: at its speed, or towards a set point.
+    """Accepts a reading if the leg can have got there, at its speed limit or towards a set point.
 
-    Times are seconds on a steady clock. A method that picks out legs gives a mask of six.
+    Times are seconds on a steady clock. A method that selects legs returns six booleans.
     """
 
     def __init__(self, config: Config, resolution: Array | float) -> None:
         self._hardware = hardware = config.hardware
         self._geometry = config.geometry
         limit = hardware.max_leg_speed
-        self.speed = (math.inf if limit is None else limit) / config.legs.scale  # of the readings
+        # In the units of the readings.
+        self.speed = (math.inf if limit is None else limit) / config.legs.scale
         self.noise = NOISE_DEVIATIONS * config.legs.stddev + resolution
         self.tolerance = following_tolerance(config) + resolution
-        self.readings = np.full(6, np.nan)  # the last that were believed
-        self.turns = np.zeros(6)  # what the device adds to them: a crank's whole turn, or nothing
-        self.displaced = np.zeros(6, bool)  # known legs that then leapt; the caller clears it
+        self.readings = np.full(6, np.nan)  # the newest accepted readings
+        self.turns = np.zeros(6)  # the whole turn that the device adds to a crank, in rad
+        # Legs that jumped after they had settled; the caller clears it.
+        self.displaced = np.zeros(6, bool)
         self.set_points = SetPoints(hardware.feedback_timeout + hardware.max_lag)
         self._stillness = np.maximum(self.noise, _STILL * self.tolerance)
         self._legs = [_Leg() for _ in range(6)]
@@ -60,23 +62,23 @@ class MeasuredLegs:
     @property
     def measured_at(self) -> float:
         """The time of the oldest of the six readings."""
-        return min(leg.believed_at for leg in self._legs)
+        return min(leg.accepted_at for leg in self._legs)
 
     def measure(self, now: float, readings: Array) -> None:
-        """NaN marks the legs that this sample lacks."""
+        """Take a sample. NaN marks the legs that it lacks."""
         geometry = self._geometry
         unwrapped = geometry.readings_of(geometry.coordinates_of(readings)).tolist()
         for index, raw in enumerate(readings.tolist()):
             if math.isfinite(raw):
                 turns = round((raw - unwrapped[index]) / math.tau)
-                turn = turns * math.tau if abs(turns) == 1 else 0.0  # more is a wrong unit
+                turn = turns * math.tau if abs(turns) == 1 else 0.0  # more turns mean a wrong unit
                 self._take(now, index, raw - turn, turn)
 
     def note_sent(self, now: float, point: Array) -> None:
         self.set_points.add(now, point)
 
     def note_restart(self) -> None:
-        """The device may have booted again."""
+        """Call this when the device may have rebooted. The legs must then settle again."""
         for leg in self._legs:
             leg.resting_since, leg.has_settled = math.inf, False
 
@@ -90,39 +92,39 @@ class MeasuredLegs:
         return [not leg.has_settled for leg in self._legs]
 
     def moved_within(self, seconds: float) -> list[bool]:
-        return [leg.believed_at - leg.resting_since < seconds for leg in self._legs]
+        return [leg.accepted_at - leg.resting_since < seconds for leg in self._legs]
 
     def _take(self, now: float, index: int, reading: float, turn: float) -> None:
         leg = self._legs[index]
-        leg.heard_at, elapsed = now, now - leg.believed_at
+        leg.heard_at, elapsed = now, now - leg.accepted_at
         if was_away := elapsed > self._hardware.feedback_timeout:
             leg.resting_since, leg.has_settled = math.inf, False
         travel_time = _JITTER + (0 if was_away else max(elapsed, 0))
         slack = self.noise[index] + self.speed[index] * travel_time
-        has_leapt = not abs(reading - self.readings[index]) <= slack
-        if has_leapt and leg.is_known:
-            has_leapt = not self._was_sent_there(index, reading, slack)
+        has_jumped = not abs(reading - self.readings[index]) <= slack
+        if has_jumped and leg.is_known:
+            has_jumped = not self._was_sent_there(index, reading, slack)
         if leg.has_settled and turn != leg.reported_turn:
-            has_leapt = has_leapt or not self._has_wrapped(now, index, reading)
-        if has_leapt and leg.is_known:
+            has_jumped = has_jumped or not self._has_wrapped(now, index, reading)
+        if has_jumped and leg.is_known:
             leg.misfits += 1
-            if leg.misfits < _WITNESSES:
+            if leg.misfits < _PROOF_OF_JUMP:
                 return
             leg.is_known, leg.has_settled, self.displaced[index] = False, False, True
         has_moved = not abs(reading - leg.resting_place) <= self._stillness[index]
-        if has_leapt or has_moved or leg.resting_since > now:
+        if has_jumped or has_moved or leg.resting_since > now:
             leg.resting_since, leg.resting_place = now, reading
         if not leg.has_settled:
             self.turns[index] = turn
             leg.has_settled = now - leg.resting_since >= self._hardware.settle_time
             leg.is_known |= leg.has_settled
-        self.readings[index], leg.believed_at = reading, now
+        self.readings[index], leg.accepted_at = reading, now
         leg.reported_turn, leg.misfits = turn, 0
 
     def _was_sent_there(self, index: int, reading: float, slack: float) -> bool:
         places = [self.readings[index]]
         if self.set_points.last is not None:
-            since = self._legs[index].believed_at - self._hardware.max_lag
+            since = self._legs[index].accepted_at - self._hardware.max_lag
             places += [end[index] for end in self.set_points.span(since)]
         return bool(min(places) - slack <= reading <= max(places) + slack)
 
@@ -133,7 +135,7 @@ class MeasuredLegs:
         is taken to be at the device's own 0° or 180°.
         """
         leg, hardware = self._legs[index], self._hardware
-        if now - leg.believed_at < BRIEF_REST and now - leg.resting_since < BRIEF_REST:
+        if now - leg.accepted_at < BRIEF_REST and now - leg.resting_since < BRIEF_REST:
             return True
         angle = reading + hardware.leg_scale[index] * hardware.leg_zero[index]
         step = abs(reading - self.readings[index])
@@ -148,7 +150,7 @@ class AssumedLegs(MeasuredLegs):
         self.readings = self._home = home_readings(config.geometry)
 
     def measure(self, now: float, readings: Array) -> None:
-        """Whatever such a device reports is no measurement."""
+        """Ignore the sample, since such a device measures nothing."""
 
     def note_sent(self, now: float, point: Array) -> None:
         self.readings = point

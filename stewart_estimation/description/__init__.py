@@ -1,1 +1,1 @@
-"""What ROS is told of the machine: the URDF, the RViz layout, and which nodes a launch starts."""
+"""The URDF, the RViz layout and markers, and the nodes that each launch file starts."""

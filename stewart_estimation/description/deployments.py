@@ -17,7 +17,7 @@ DEPLOYMENTS: dict[str, tuple[str, ...]] = {
 }
 DISPLAY_NODES = ("model_publisher", "health_markers")  # a launch adds these to any deployment
 
-# By deployment and node: the topics that take another name there.
+# The topics that are remapped, by deployment and node.
 REMAPPINGS: dict[tuple[str, str], dict[str, str]] = {
     ("vision", "motion_profile"): {"pose/command": "pose/goal"},
 }
@@ -39,14 +39,15 @@ def nodes_of(config: Config, deployment: str) -> tuple[str, ...]:
 
 
 def default_estimator(config: Config) -> str:
-    """The node whose estimate goes to TF and RViz. A config that asks for EBDK means that one."""
+    """The node whose estimate goes to TF and RViz. With `method: ebdk` it is forward_kinematics."""
     return "forward_kinematics" if config.method == "ebdk" else "ukf_fuser"
 
 
 def description_topic(config: Config, deployment: str) -> str:
-    """Where the URDF is latched.
+    """The topic on which the URDF is latched.
 
-    controller_manager takes whatever arrives on robot_description for its own robot.
+    controller_manager takes any URDF on robot_description as its own robot, so ours must avoid that
+    topic when ros2_control runs.
     """
     beside_ros2_control = deployment == "hardware" and config.hardware.backend == "ros2_control"
     return "model/robot_description" if beside_ros2_control else "robot_description"

@@ -1,4 +1,4 @@
-"""What RViz draws over the machine: legs in trouble, the pose's covariance, and the findings."""
+"""The markers that RViz draws on the machine: faulty legs, the covariance and the findings."""
 
 import math
 import re
@@ -28,13 +28,13 @@ _POSITION_COLOUR, _ATTITUDE_COLOUR = (0.9, 0.3, 0.9, 0.6), (0.3, 0.9, 0.9, 0.6)
 
 _NEAR_LIMIT = 0.05  # of the stroke; for a leg without one, of the machine's size
 _SLEEVE = 1.25  # times a part's thickness, so that the colour covers the part
-# In the platform's sizes:
-_USUAL_SEMI_AXIS, _LONGEST_SEMI_AXIS = 0.16, 0.35  # plain to see; still clear of the legs
+# These lengths are in platform sizes:
+_USUAL_SEMI_AXIS, _LONGEST_SEMI_AXIS = 0.16, 0.35
 _AXIS_LENGTH = 0.6
-_LIFT = 0.2  # or the ellipsoid would lie inside the plate, or inside an IMU at its centre
-# In radii of the whole machine:
+_LIFT = 0.2  # raises the ellipsoid out of the plate, and out of an IMU at its centre
+# These lengths are in radii of the whole machine:
 _TEXT_HEIGHT, _TEXT_ABOVE = 0.08, 1.45
-_HISTORY = 300  # drawings, a minute's worth, over which the usual uncertainty is taken
+_HISTORY = 300  # drawings (one minute) whose median is the usual uncertainty
 _COLUMNS, _LINES = 64, 4
 
 
@@ -106,7 +106,7 @@ class Overlay:
         return ellipsoid + discs, ["sigma {} mm (x{}), {} deg (x{})".format(*figures)]
 
     def _text(self, problems: list[Report], caption: list[str]) -> Shape:
-        """The worst problem, since all of them would cover the view."""
+        """The text marker. It shows only the worst problem, since all would cover the view."""
         level, lines = Level.OK, ["OK"]
         if problems:
             worst = max(problems, key=lambda problem: problem.level)
@@ -148,7 +148,7 @@ class _Magnifier:
 
 
 def _round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
+    """Round down to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(value))
     return power * max((step for step in (2, 5) if step * power <= value), default=1)
 
@@ -158,14 +158,14 @@ def _two_digits(value: float) -> str:
 
 
 def _ascii(text: str) -> str:
-    """RViz's font has no other letters."""
+    """Replace the characters that RViz's font lacks."""
     for sign, word in {"µ": "u", "°": " deg", "×": "x", "±": "+-", "σ": "sigma"}.items():
         text = text.replace(sign, word)
     return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def _principal_axes(covariance: Array) -> tuple[Array, Array]:
-    """The standard deviations along them, and their orientation."""
+    """The standard deviations along the principal axes, and the axes' orientation."""
     variances, axes = np.linalg.eigh(covariance)
     axes[:, 0] *= np.sign(np.linalg.det(axes))
     # RViz refuses a marker with a zero scale, so a disc keeps a tenth of its width as thickness.
@@ -180,17 +180,18 @@ def _near_limit(geometry: Geometry, pose: Pose) -> Array:
 
 
 def _blames(report: Report, leg: str) -> bool:
-    """Whether the fuser's status, or a finding that names the leg, marks it as faulty."""
+    """Whether the report marks this leg as unhealthy, or names it in a finding."""
     if report.values.get(f"{leg} health", "ok") != "ok":
         return True
-    # A name such as "left" or "2" also turns up as a mere word, but not at the start of a clause.
+    # A leg named "left" or "2" could match an ordinary word, so such a name counts only at the
+    # start of a clause.
     start = r"(^|[;:,] )" if leg.isalpha() or leg.isdigit() else r"\b"
     named = re.search(rf"{start}{re.escape(leg)}\b", report.message)
     return report.level > Level.OK and named is not None
 
 
 def _sleeves(config: Config) -> dict[str, list[Shape]]:
-    """For each leg, its parts in the URDF, a little thicker."""
+    """For each leg, markers that cover its parts in the URDF."""
     sleeves: dict[str, list[Shape]] = defaultdict(list)
     for link in ET.fromstring(format_urdf(config)).iter("link"):
         frame = link.attrib["name"]

@@ -14,7 +14,7 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.system.resources import resource_path
 
 # The shipped layout is drawn for the SRS.
-_SRS_RADIUS, _SRS_SIZE = 2.04, 1.6  # m: of its bounding sphere, and of its platform
+_SRS_RADIUS, _SRS_SIZE = 2.04, 1.6  # m: the radius of its bounding sphere, and of its platform
 _LOOK_ABOVE = 0.15  # radii above the centre, which leaves room for the text over the machine
 
 
@@ -27,7 +27,7 @@ def bounding_sphere(geometry: Geometry) -> tuple[Array, float]:
 
 
 def split_prefix(frame_prefix: str) -> tuple[str, str]:
-    """The part that TF can put before the URDF's links, and the part that their names must hold.
+    """Split the prefix into robot_state_publisher's `frame_prefix`, and a prefix for link names.
 
     RViz always puts a slash after its TF prefix, so the first part ends at the last slash.
     """

@@ -30,11 +30,11 @@ _COLOURS = {
     "joint": (0.1, 0.65, 0.6, 1),
     "imu": (0.85, 0.1, 0.1, 1),
 }
-_ROD = 0.55  # a rod's radius, in those of a cylinder
+_ROD = 0.55  # a rod's radius, as a multiple of a cylinder's
 _USUAL_STROKE = (0.5, 1.7)  # of a linear leg's length at home, where it has no limits
-_OVERLAP = 0.1  # of a telescope's stage, at full length
+_OVERLAP = 0.1  # of each stage of a telescopic leg, when the leg is fully extended
 _MOST_STAGES = 6
-_BALL = 1.4  # a joint's radius, in those of a leg
+_BALL = 1.4  # a joint's radius, as a multiple of a leg's
 
 
 def joint_names(geometry: Geometry) -> list[str]:
@@ -45,7 +45,7 @@ def joint_names(geometry: Geometry) -> list[str]:
 
 
 def joint_positions(geometry: Geometry, pose: Pose) -> Array:
-    """A crank's or slider's position is its leg's coordinate, or the nearest if out of reach."""
+    """The URDF's joint positions at a pose. A leg that cannot reach comes as near as it can."""
     joints = pose.transform(geometry.platform_joints)
     coordinates = legs.coordinates(geometry.legs, joints)
     struts = joints - legs.struts(geometry.legs, coordinates)[0]
@@ -58,7 +58,7 @@ def joint_positions(geometry: Geometry, pose: Pose) -> Array:
 
 
 def leg_radius(geometry: Geometry) -> float:
-    """Of a cylinder or a crank, as drawn."""
+    """The radius with which a cylinder or a crank is drawn."""
     return 0.035 * min(geometry.size, float(_home_struts(geometry).mean()))
 
 
@@ -82,7 +82,9 @@ def build_urdf(config: Config) -> ET.Element:
     parent = "base_link"
     for index, (name, axis) in enumerate(zip(_CARRIERS, (_X, _Y, _Z, _Z, _Y, _X), strict=True)):
         child = "platform" if name == "roll" else f"platform_{name}_link"
-        travel = (-_far(geometry), _far(geometry)) if index < 3 else None
+        travel = (
+            (-_unreachable_travel(geometry), _unreachable_travel(geometry)) if index < 3 else None
+        )
         link = _attach(robot, f"platform_{name}", parent, child, axis=axis, travel=travel)
         parent = child
     _draw_plate(link, geometry.platform_joints, radius, "platform")
@@ -103,8 +105,8 @@ def _home_struts(geometry: Geometry) -> Array:
     return legs.struts(geometry.legs, leg_lengths(geometry, geometry.home_pose))[1]
 
 
-def _far(geometry: Geometry) -> float:
-    """A limit that no joint meets; URDF wants one for each sliding joint."""
+def _unreachable_travel(geometry: Geometry) -> float:
+    """A travel that no joint reaches. URDF requires a limit for each prismatic joint."""
     return 100 * (geometry.size + np.abs(geometry.home_pose.position).max())
 
 
@@ -125,7 +127,10 @@ def _add_cylinders(robot: ET.Element, base: ET.Element, geometry: Geometry, radi
             share, is_rod = stage / (stages - 1), stage == stages - 1
             joint = f"{leg}_slider" if is_rod else f"{leg}_slider_{stage}"
             child = f"{leg}_rod" if is_rod else f"{leg}_stage_{stage}"
-            travel, mimic = (0.0, _far(geometry)), None if is_rod else (f"{leg}_slider", share)
+            travel, mimic = (
+                (0.0, _unreachable_travel(geometry)),
+                None if is_rod else (f"{leg}_slider", share),
+            )
             link = _attach(robot, joint, cylinder, child, axis=_Z, travel=travel, mimic=mimic)
             ends = -share * length * _Z, (1 - share) * length * _Z
             _draw_bar(link, "rod", *ends, radius * (1 - share * (1 - _ROD)))
@@ -160,7 +165,10 @@ def _add_sliders(robot: ET.Element, base: ET.Element, geometry: Geometry, radius
     model, at_home = geometry.legs, leg_lengths(geometry, geometry.home_pose)
     ends = np.array(geometry.stroke)
     drawn = np.where(np.isfinite(ends), ends, at_home + np.outer((-0.5, 0.5), model.rod_length))
-    rails, travel = legs.struts(model, drawn)[0], (-_far(geometry), _far(geometry))
+    rails, travel = (
+        legs.struts(model, drawn)[0],
+        (-_unreachable_travel(geometry), _unreachable_travel(geometry)),
+    )
     # The plate is under the rails' ends that are farther from the platform.
     distances = np.linalg.norm(
         rails - geometry.home_pose.transform(geometry.platform_joints), axis=2

@@ -1,1 +1,1 @@
-"""Wire protocols, and a simulated device that speaks them."""
+"""The protocols of real devices, and a simulated device that uses them."""

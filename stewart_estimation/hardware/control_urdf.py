@@ -16,7 +16,8 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 MOCK_PLUGIN = "mock_components/GenericSystem"
-_SPEED_MARGIN = 3.0  # the bridge keeps to the limit on average; one of its steps can be longer
+# Times the speed limit; the bridge obeys it on average, but one step can be longer.
+_SPEED_MARGIN = 3.0
 _EFFORT = "1e6"  # URDF wants a number, and the config has none
 
 
@@ -55,9 +56,10 @@ def format_control_urdf(config: Config, plugin: str = MOCK_PLUGIN) -> str:
 
 
 def _urdf_joint(robot: ET.Element, name: str) -> ET.Element:
-    """Without a limit. ros2_control requires each of its joints to be in the URDF's tree.
+    """The URDF's joint of this name, without its limit. ros2_control needs each joint in the tree.
 
-    The drawn joints count whole leg coordinates, so a drive usually gets a joint of its own.
+    The drawn joints hold whole leg coordinates and not the device's numbers, so a drive usually
+    gets a new joint.
     """
     for joint in robot.findall("joint"):
         if joint.get("name") == name:
@@ -73,7 +75,7 @@ def _urdf_joint(robot: ET.Element, name: str) -> ET.Element:
 
 
 def _add_imu(block: ET.Element, name: str, attitude: Array, config: Config) -> None:
-    """The ten interfaces of imu_sensor_broadcaster, reading as at rest at home."""
+    """Add the ten interfaces of imu_sensor_broadcaster, with the values of a machine at home."""
     force = rotation.rotate(rotation.inverse(attitude), -config.gravity)
     numbers = DeviceUnits(config.hardware).imu_to_device(np.append(force, np.zeros(3)), name)
     sensor = ET.SubElement(block, "sensor", name=name)

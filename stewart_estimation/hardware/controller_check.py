@@ -1,10 +1,10 @@
-"""Whether a ros2_control controller would act on the bridge's commands, and as they are meant."""
+"""Checks that a ros2_control controller would take the bridge's commands as leg positions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-_LISTING_LIFE = 0.25  # s; the manager does not answer while it switches controllers
+_LONGEST_LISTING_AGE = 0.25  # s; the manager does not answer while it switches controllers
 
 
 @dataclass
@@ -24,22 +24,22 @@ class ControllerView:
     order: Sequence[str]
     takes_trajectories: bool = False
     subscribers: int = 0
-    # By name, with None for one that it does not have. Empty until it has answered.
+    # The controller's parameters, with None for one that it lacks. Empty until it has answered.
     parameters: Mapping[str, Any] = field(default_factory=dict)
     offers_parameters: bool = True
-    # By service, with None for a manager that cannot be asked.
+    # Each manager's answer by its service, or None if it cannot be asked.
     listings: Mapping[str, Listing | None] = field(default_factory=dict)
 
     @property
     def parameter_names(self) -> tuple[str, str]:
-        own = "allow_partial_joints_goal" if self.takes_trajectories else "interface_name"
-        return "joints", own
+        option = "allow_partial_joints_goal" if self.takes_trajectories else "interface_name"
+        return "joints", option
 
     def mismatch(self) -> str:
         """How the controller's parameters differ from the config. Empty if they fit."""
         if not self.parameters:
             return ""
-        joints, own = (self.parameters[name] for name in self.parameter_names)
+        joints, option = (self.parameters[name] for name in self.parameter_names)
         if not joints:
             return (
                 f"no command is sent: {self.name} does not tell its joints; check that it is the "
@@ -48,16 +48,16 @@ class ControllerView:
         has = f"no command is sent: the controller's joints are [{', '.join(joints)}]"
         wanted = f"[{', '.join(self.order)}]"
         if self.takes_trajectories:  # its messages name the joints
-            fits = set(joints) >= set(self.order) if own else set(joints) == set(self.order)
+            fits = set(joints) >= set(self.order) if option else set(joints) == set(self.order)
             return "" if fits else f"{has}, not {wanted}; see hardware.ros2_control.joint_names"
         if list(joints) != list(self.order):
             return (
                 f"{has}, not {wanted}; it must have the six legs alone, in the order of "
                 "hardware.ros2_control.controller_joints"
             )
-        if own and own != "position":
+        if option and option != "position":
             return (
-                f"no command is sent: the controller would take positions for {own}; set its "
+                f"no command is sent: the controller would take positions for {option}; set its "
                 "interface_name to position"
             )
         return ""
@@ -81,7 +81,7 @@ class ControllerView:
                     f"{service} cannot be asked whether the controller is active; install "
                     "controller_manager_msgs, and start the bridge again"
                 )
-            if listing.age > _LISTING_LIFE:
+            if listing.age > _LONGEST_LISTING_AGE:
                 return f"{service} does not answer; check controller_manager"
             listed += listing.controllers
         return self._why_ignored(listed) if self.listings else ""

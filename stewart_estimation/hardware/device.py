@@ -1,4 +1,4 @@
-"""A simulated machine as a device: it reads in its own units, and by its own clocks."""
+"""A simulated machine as a device, which reports in its own units and on its own clocks."""
 
 import math
 
@@ -50,7 +50,7 @@ def _pacing_stream(report: LineFormat) -> str:
 
 
 class LineDevice:
-    """The device's side of the line protocol, with no input or output of its own."""
+    """The device's side of the line protocol. The caller does the input and output."""
 
     def __init__(self, config: Config, machine: SimulatedMachine) -> None:
         self._machine, self._lines = machine, config.hardware.lines
@@ -113,6 +113,6 @@ class LineDevice:
         clock, unit, wrap = max(drive - 1, 0), self._lines.time_unit, self._lines.time_wrap
         speed = 1 + self._drives.clock_drift[clock]
         ticks = float(self._drives.clock_offset[clock] + speed * now_ns / NS_PER_S) / unit
-        if unit < 0.01:  # a counter, and not seconds with decimals
+        if unit < 0.01:  # the time is a counter of ticks, not seconds with decimals
             ticks = math.floor(ticks + 1e-6)
         return ticks % wrap if wrap else ticks

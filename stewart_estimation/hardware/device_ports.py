@@ -1,4 +1,4 @@
-"""Puts a simulated device on a pseudo-terminal or on UDP, where the config says a real one is."""
+"""Serves a simulated device on the pseudo-terminal or the UDP ports that the config names."""
 
 import ipaddress
 import os
@@ -18,8 +18,9 @@ from stewart_estimation.hardware.links import LineSplitter, parse_address
 from stewart_estimation.hardware.protocol import Addressed
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
+from stewart_estimation.simulation.simulator import fastest_sensor_rate
 
-_GREETING = "stewart simulated device: ready"  # real ones chatter as they boot, too
+_GREETING = "stewart simulated device: ready"  # real devices print such text as they boot
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def _sockets(hardware: HardwareConfig) -> Iterator[_Port]:
     addresses = [parse_address("devices", text) for text in hardware.udp.devices]
     if not all(ipaddress.ip_address(host).is_loopback for host, _ in [bridge, *addresses]):
         raise ConfigError(
-            "the simulated device keeps to this host; give hardware.udp addresses on 127.0.0.1"
+            "the simulated device runs only on this host; give hardware.udp addresses on 127.0.0.1"
         )
     with ExitStack() as stack:
         sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in addresses]
@@ -85,8 +86,8 @@ def _sockets(hardware: HardwareConfig) -> Iterator[_Port]:
 
 
 def serve(config: Config, device: LineDevice, start_ns: int, is_over: Callable[[], bool]) -> None:
-    """Plug the device in until `is_over()`. Its time is that since `start_ns` of time.time_ns."""
-    period_ns = to_ns(1 / max(config.simulation.leg_rate, config.simulation.imu_rate))
+    """Run the device until `is_over()`. Its time starts at `start_ns`, by `time.time_ns`."""
+    period_ns = to_ns(1 / fastest_sensor_rate(config))
     with (_terminal if config.hardware.backend == "serial" else _sockets)(config.hardware) as port:
         device.advance(time.time_ns() - start_ns)  # what it sent while unplugged is lost
         _send(port, [(0, _GREETING)])

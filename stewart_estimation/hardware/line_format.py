@@ -19,12 +19,16 @@ _COLUMN = re.compile(r"\{(\w*)\}")
 
 
 def _checksum(text: str) -> int:
-    """NMEA's: the XOR of what comes before it, without a leading $ and a closing *."""
+    """NMEA's checksum: the XOR of the characters before it, without a leading $ and a closing *."""
     return functools.reduce(operator.xor, text.removeprefix("$").removesuffix("*").encode(), 0)
 
 
 def _literal(text: str) -> str:
-    """Devices pad their numbers, so blanks are free. A blank separator must be there, though."""
+    """The pattern for the text between two columns.
+
+    Devices pad their numbers, so extra blanks are allowed. A separator that is only a blank must be
+    present.
+    """
     if text.isspace():
         return r"\s+"
     return r"\s*".join(["", *map(re.escape, text.split()), ""]) if text else ""
@@ -69,7 +73,7 @@ class LineFormat:
         return all(column in self.columns for column in columns)
 
     def parse(self, line: str) -> dict[str, float] | None:
-        """The columns of a stripped line, or None if it is not a sound line of this kind."""
+        """The columns of a stripped line. None if it does not match, or its checksum is wrong."""
         if (match := self._pattern.fullmatch(line)) is None:
             return None
         texts = match.groupdict()
@@ -92,7 +96,7 @@ class LineFormat:
 
 
 class LineFormats:
-    """Every line of one device, checked against each other."""
+    """All the line formats of one device, checked against each other."""
 
     def __init__(self, lines: LinesConfig, needs_legs: bool = True) -> None:
         readable = (*LEGS, *_BOTH_IMUS, "time", "drive", "leg", "_")

@@ -1,4 +1,4 @@
-"""Serial ports and UDP sockets that carry lines, and come back after a fault."""
+"""Serial ports and UDP sockets that carry lines of text, and reconnect after a fault."""
 
 import ipaddress
 import math
@@ -22,9 +22,10 @@ Address = tuple[str, int]
 
 _WAIT = 0.1  # s that a read blocks, and between attempts to open
 _LONGEST_LINE = 1024
-_LONGEST_BACKLOG = 0.75  # s; lines that have waited longer would pass for fresh ones
-_MOST_READS = 2000  # a flood must not keep the reader from its lines
-_REFILL = 0.02  # s in which a driver hands over what it had no room for
+# S; lines that have queued for longer are dropped, as they would look fresh.
+_LONGEST_BACKLOG = 0.75
+_MOST_READS = 2000  # in one call, so that a flood of data cannot block the reader for ever
+_REFILL = 0.02  # s for the driver to deliver the data that did not fit in its buffer
 
 
 def parse_address(key: str, text: str) -> Address:
@@ -50,7 +51,8 @@ class LineSplitter:
 
     def feed(self, data: bytes) -> list[str]:
         *lines, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
-        if len(self._rest) > _LONGEST_LINE:  # its tail must not pass for a line either
+        # Spoil the rest of the long line too, so that it cannot be parsed.
+        if len(self._rest) > _LONGEST_LINE:
             lines.append(self._rest)
             self._rest = b"\xff"
         return [line[:_LONGEST_LINE].decode("ascii", "replace") for line in lines if line]
@@ -59,24 +61,23 @@ class LineSplitter:
 class Link(ABC):
     """One thread may call `receive` while others call `send`."""
 
-    def __init__(self, name: str, cure: str) -> None:
-        self.name, self._cure = name, cure
+    def __init__(self, name: str, remedy: str) -> None:
+        self.name, self._remedy = name, remedy
         self._channel: Any = None
         self._sending = threading.Lock()
         self._problem, self._emptied_at = "", math.inf
-        self.connections = self.backlogs = 0  # how often it was opened, and a backlog dropped
+        # How often the link was opened, and how often a backlog was dropped.
+        self.connections = self.backlogs = 0
 
     def receive(self) -> list[str]:
-        """The lines that arrive within a moment. Opens the link whenever it is down."""
+        """The lines that arrive within 0.1 s. This opens the link if it is down."""
         try:
             if self._channel is None:
                 self._channel = self._open()
                 self._problem, self.connections = "", self.connections + 1
                 self._emptied_at = time.monotonic()
             lines, before = self._read_all(_WAIT), self._emptied_at
-            if (
-                time.monotonic() - before > _LONGEST_BACKLOG
-            ):  # the reader was paused, or is too slow
+            if time.monotonic() - before > _LONGEST_BACKLOG:  # the reader was paused or is slow
                 time.sleep(_REFILL)
                 self._read_all(0.0)
                 lines, self.backlogs = [], self.backlogs + 1
@@ -89,13 +90,13 @@ class Link(ABC):
             return []
 
     def send(self, lines: Sequence[Addressed]) -> bool:
-        """Whether they all went out."""
+        """Send the lines, and return whether all of them were sent."""
         with self._sending, suppress(OSError):
             return self._channel is not None and self._write(self._channel, lines)
         return False
 
     def confirm(self, line: str, drive: int) -> None:  # noqa: B027
-        """This line, just received, is a valid report of this drive, or of the device if 0."""
+        """Note that this line, just received, was a valid report of `drive` (0: the device)."""
 
     def close(self) -> None:
         with self._sending, suppress(OSError):
@@ -106,7 +107,7 @@ class Link(ABC):
     def status(self) -> Status:
         status = Status(values={"connections": self.connections, "backlogs dropped": self.backlogs})
         if problem := self._problem:
-            message = f"cannot use {self.name} ({problem}); {self._cure}. The bridge keeps trying"
+            message = f"cannot use {self.name} ({problem}); {self._remedy}. The bridge keeps trying"
             status.findings.append(Finding(Level.ERROR, "link_down", message))
         return status
 
@@ -134,14 +135,16 @@ class SerialLink(Link):
         self._serial, self._config = require("serial", "serial", "a serial port"), hardware.serial
         if not self._config.port:
             raise ConfigError("hardware.serial.port is missing; look in /dev/serial/by-id")
-        cure = "check the cable, hardware.serial.port, and that you are in the port's group"
-        super().__init__(self._config.port, cure)
+        remedy = "check the cable, hardware.serial.port, and that you are in the port's group"
+        super().__init__(self._config.port, remedy)
 
     def _open(self) -> Any:
-        # A port opens in mid-line, and half a number is still a number: spoil the first line.
+        # A port can open in the middle of a line, and half a number is still a number. So spoil the
+        # first line.
         self._splitter, self._unsent = LineSplitter(), b""
         self._splitter.feed(b"\xff")
-        self._queued_since: tuple[float, int] | None = None  # and how much there was then
+        # When the queue became long, and its length then.
+        self._queued_since: tuple[float, int] | None = None
         port, baud = self._config.port, self._config.baud
         try:
             return self._serial.Serial(port, baud, timeout=_WAIT, exclusive=True)
@@ -163,10 +166,11 @@ class SerialLink(Link):
         return True
 
     def _is_congested(self, queued: int) -> bool:
-        """Whatever queues would reach the machine late, and after a stop.
+        """Whether the output queue is growing. Queued commands would arrive late, even after a
+        stop.
 
-        Linux's cdc-acm counts each write in flight as a whole buffer of 1280 bytes or more, so a
-        large count means nothing until it has lasted and grown.
+        Linux's cdc-acm counts each write in flight as a whole buffer of 1280 bytes or more. So a
+        large count means congestion only if it lasts and grows.
         """
         if queued <= self._config.baud / 10 * _WAIT:
             self._queued_since = None
@@ -183,11 +187,11 @@ class UdpLink(Link):
             raise ConfigError("hardware.udp.listen needs a port, like 127.0.0.1:9870")
         if len(self._devices) not in (1, 6):
             raise ConfigError("hardware.udp.devices must be one address, or one for each drive")
-        self._senders: dict[str, Address] = {}  # of the lines just received
+        self._senders: dict[str, Address] = {}  # the sender of each line that was just received
         self._reporters: dict[int, Address] = {}  # where each drive's last valid report came from
-        self._strangers, self._stranger, self._has_heard = 0, "", False
-        cure = "hardware.udp.listen must be an address of this host, with a port that is free"
-        super().__init__(hardware.udp.listen, cure)
+        self._unlisted_count, self._unlisted_sender, self._has_heard = 0, "", False
+        remedy = "hardware.udp.listen must be an address of this host, with a port that is free"
+        super().__init__(hardware.udp.listen, remedy)
 
     def receive(self) -> list[str]:
         self._senders.clear()
@@ -197,9 +201,11 @@ class UdpLink(Link):
         self._reporters[drive] = self._senders[line]
 
     def status(self) -> Status:
-        status = super().status() + Status(values={"datagrams from others": self._strangers})
-        if self._strangers and not self._has_heard:
-            message = f"{self._stranger} is ignored; if it is the device, set hardware.udp.devices"
+        status = super().status() + Status(values={"datagrams from others": self._unlisted_count})
+        if self._unlisted_count and not self._has_heard:
+            message = (
+                f"{self._unlisted_sender} is ignored; if it is the device, set hardware.udp.devices"
+            )
             status.findings.append(Finding(Level.WARN, "stranger", message))
         return status
 
@@ -219,7 +225,10 @@ class UdpLink(Link):
         except BlockingIOError:
             return []
         if sender not in self._devices and (sender[0], 0) not in self._devices:
-            self._strangers, self._stranger = self._strangers + 1, f"{sender[0]}:{sender[1]}"
+            self._unlisted_count, self._unlisted_sender = (
+                self._unlisted_count + 1,
+                f"{sender[0]}:{sender[1]}",
+            )
             return []
         self._has_heard, lines = True, LineSplitter().feed(data + b"\n")
         self._senders.update(dict.fromkeys(lines, sender))
@@ -236,7 +245,7 @@ class UdpLink(Link):
         return True
 
     def _address(self, drive: int) -> Address:
-        """The one in the config. If that has no port, the one that the drive reports from."""
+        """The drive's address in the config. If that has no port, the port that it reports from."""
         given = self._devices[(drive - 1) % len(self._devices)]
         reporter = self._reporters.get(drive) or self._reporters.get(0, given)
         return reporter if not given[1] and reporter[0] == given[0] else given

@@ -1,4 +1,4 @@
-"""The bridge's side of the line protocol, with no input, output or clock of its own."""
+"""The bridge's side of the line protocol. The caller does the input, output and timing."""
 
 import math
 from collections import defaultdict
@@ -13,12 +13,12 @@ from stewart_estimation.model.log import Sample
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-# The drive that a line is for, from 1, or 0 for the whole device; and the line.
+# A line with its drive: 1 to 6, or 0 for the whole device.
 Addressed = tuple[int, str]
 
 _IDS = 10_000
 _OPEN_REQUESTS = 64
-_CHATTER = 50  # bad lines in a row that are more than a boot message
+_MOST_BAD_LINES = 50  # bad lines in a row; a boot message has fewer
 _DRIVES = range(1, 7)
 
 
@@ -29,21 +29,28 @@ class _Counter:
         self.clock = DeviceClock()
         self._unit, self._wrap = unit, wrap
         self._last: tuple[float, int] | None = None  # unwrapped ticks, and their arrival
-        self._run: tuple[float, int] | None = None
-        self.pace = 1.0  # the device's seconds in one of the host's, roughly
+        self._pace_start: tuple[float, int] | None = None
+        self.pace = 1.0  # the device's seconds for each second of the host, roughly
 
     def seconds(self, ticks: float, arrival_ns: int) -> float:
         if self._wrap and self._last:
             # The host's clock counts the wraps that passed while the cable was out.
             expected = self._last[0] + (arrival_ns - self._last[1]) / NS_PER_S / self._unit
             unwrapped = ticks + self._wrap * round((expected - ticks) / self._wrap)
-            if abs(unwrapped - expected) * self._unit < 30.0:  # else it has rebooted
+            if abs(unwrapped - expected) * self._unit < 30.0:  # otherwise the device has rebooted
                 ticks = unwrapped
         last, self._last = self._last, (ticks, arrival_ns)
-        if not (last and self._run) or abs(arrival_ns - last[1]) > NS_PER_S / 2 or ticks < last[0]:
-            self._run = self._last
-        elif (elapsed := (arrival_ns - self._run[1]) / NS_PER_S) > 3.0:
-            self.pace, self._run = (ticks - self._run[0]) * self._unit / elapsed, self._last
+        if (
+            not (last and self._pace_start)
+            or abs(arrival_ns - last[1]) > NS_PER_S / 2
+            or ticks < last[0]
+        ):
+            self._pace_start = self._last
+        elif (elapsed := (arrival_ns - self._pace_start[1]) / NS_PER_S) > 3.0:
+            self.pace, self._pace_start = (
+                (ticks - self._pace_start[0]) * self._unit / elapsed,
+                self._last,
+            )
         return ticks * self._unit
 
 
@@ -59,7 +66,7 @@ class LineProtocol:
         self._last_skipped = ""
         self._previous: dict[tuple[str, float], str] = {}  # the last line of each report and drive
         self._repeated = 0
-        self.drive = 0  # that sent the last report
+        self.drive = 0  # the drive that sent the last report
 
     def read(self, line: str, arrival_ns: int) -> list[Sample]:
         """The samples in one line, in SI units and host time. A leg that it lacks is NaN."""
@@ -79,7 +86,7 @@ class LineProtocol:
         return []
 
     def restart_clocks(self) -> None:
-        """After lines were held up on this side, their times of arrival say nothing of a clock."""
+        """Learn the clocks again. Call it after a backlog, which spoils the times of arrival."""
         self._counters.clear()
         self._requests.clear()
 
@@ -110,7 +117,7 @@ class LineProtocol:
             status.values["lines repeated"] = self._repeated
         if self._skipped:
             status.values["last line skipped"] = ascii(self._last_skipped)
-        if self._skipped_in_a_row > _CHATTER:
+        if self._skipped_in_a_row > _MOST_BAD_LINES:
             message = (
                 f"the device's lines, such as {self._last_skipped!a}, fit none of "
                 "hardware.lines.reports; check those, and the baud rate"
@@ -138,7 +145,7 @@ class LineProtocol:
         return status
 
     def _is_repeat(self, template: str, columns: dict[str, float], line: str) -> bool:
-        """A hung device sends its last line for ever, which must not pass for fresh feedback."""
+        """A hung device may repeat its last line for ever. That is not fresh feedback."""
         source = template, columns.get("drive", 0)
         is_repeat, self._previous[source] = self._previous.get(source) == line, line
         self._repeated += is_repeat

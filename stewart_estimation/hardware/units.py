@@ -1,4 +1,4 @@
-"""Between a device's numbers and SI units."""
+"""Converts between a device's numbers and SI units."""
 
 import numpy as np
 

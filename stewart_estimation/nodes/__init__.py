@@ -1,4 +1,4 @@
-"""The ROS 2 nodes, one a public module. Nothing outside this package imports ROS."""
+"""The ROS 2 nodes. Each public module is one node. Nothing outside this package imports ROS."""
 
 import importlib.util
 import os

@@ -1,4 +1,4 @@
-"""The bridge's two ways to a machine."""
+"""The bridge's two back ends: lines of text over serial or UDP, and ros2_control."""
 
 import math
 import threading
@@ -28,26 +28,27 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 # Takes the stamp, the stream, the row in SI units, and the sample's age in s.
 OnSample = Callable[[int, str, Array, float], None]
 
-_SYNC_PERIOD = 0.0173  # s; no multiple of a usual sample period, so some requests find a quiet link
+# S; not a multiple of a usual sample period, so some requests meet an idle link.
+_SYNC_PERIOD = 0.0173
 
 
 class Backend(ABC):
-    resolution: Array | float = 0.0  # what a command is rounded to
+    resolution: Array | float = 0.0  # the step to which a command is rounded
 
     @property
     def connections(self) -> int:
-        """How often the device was opened, which may have restarted it."""
+        """How often the link was opened. Opening it may have restarted the device."""
         return 0
 
     def start(self) -> None:  # noqa: B027
         """Begin to deliver samples, perhaps from another thread."""
 
     def close(self) -> None:  # noqa: B027
-        """Deliver no more."""
+        """Stop delivering samples."""
 
     @abstractmethod
     def objection(self) -> str | None:
-        """Why commands must not be enabled."""
+        """Why commands must not be enabled, or None."""
 
     def obstacle(self) -> str:
         """Why a set point would not go out now, as far as is known before trying."""
@@ -55,7 +56,7 @@ class Backend(ABC):
 
     @abstractmethod
     def send(self, readings: Array) -> str:
-        """Why the set point did not go out; empty if it did."""
+        """Send a set point. Return why it was not sent, or an empty string."""
 
     @abstractmethod
     def status(self) -> Status: ...
@@ -211,7 +212,8 @@ class ControlBackend(Backend):
     def _on_joints(self, message: JointState) -> None:
         if (numbers := self._legs.read(message)) is not None:
             stamp_ns, present = stamp_of(message), np.isfinite(numbers)
-            is_repeat = (self._stamps_ns[present] == stamp_ns).all()  # as a hung driver sends
+            # A hung driver repeats its stamp.
+            is_repeat = (self._stamps_ns[present] == stamp_ns).all()
             self._stamps_ns[present] = stamp_ns
             readings = self._units.legs_from_device(numbers)
             wait = time.monotonic() - self._joints.arrived_at

@@ -1,4 +1,7 @@
-"""Blocks of a parameter file that ROS keeps from a node, because their names do not match it."""
+"""Finds the sections of a parameter file whose node name does not match this node.
+
+ROS ignores such a section, here called a block, without any warning.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -32,37 +35,39 @@ class Block(NamedTuple):
 def machine_blocks(argv: Sequence[str]) -> Iterator[Block]:
     """The blocks of the command line's parameter files that describe a machine."""
     keys = {name for name, _ in declared_parameters(Config)}
-    telling_keys = {key for key in keys if "." in key}  # other packages have a frame_prefix too
+    distinctive_keys = {key for key in keys if "." in key}  # other packages have a frame_prefix too
     for path in (path for flag, path in pairwise(argv) if flag == "--params-file"):
         try:
             blocks = node_blocks(path).items()
-        except ConfigError:  # ROS has accepted the file, so it is not ours to refuse
+        except ConfigError:  # ROS has accepted the file, so do not refuse it here
             continue
         for name, values in blocks:
             block = Block(name, path)
-            if values.keys() & (telling_keys if _is_stranger(block) else keys):
+            if values.keys() & (distinctive_keys if _has_unknown_name(block) else keys):
                 yield block
 
 
 def missed_blocks(
     blocks: Sequence[Block], full_name: str, executable: str
 ) -> tuple[list[Block], list[Block]]:
-    """Of the blocks that do not reach a node: those meant for it, and those that may be.
+    """The blocks that do not match this node, in two lists.
 
-    A block that has a namespace is another machine's, once this node has a block in its own.
+    The first has those that are clearly meant for it, and the second those with an unknown node
+    name. If the node has a block in its own namespace, blocks in other namespaces are taken to be
+    for other machines.
     """
     namespace, _, name = full_name.rpartition("/")
-    reaching = [block for block in blocks if block.matches(full_name) and block.name != "**"]
-    if any(block.node == name for block in reaching):
+    matching = [block for block in blocks if block.matches(full_name) and block.name != "**"]
+    if any(block.node == name for block in matching):
         return [], []
     missed = [block for block in blocks if not block.matches(full_name)]
-    if reaching:
+    if matching:
         missed = [b for b in missed if f"/{b.name}".rpartition("/")[0] in ("", namespace)]
     meant = [block for block in missed if block.node in (executable, name, "*", "**")]
-    return meant, [block for block in missed if block not in meant and _is_stranger(block)]
+    return meant, [block for block in missed if block not in meant and _has_unknown_name(block)]
 
 
-def _is_stranger(block: Block) -> bool:
+def _has_unknown_name(block: Block) -> bool:
     return block.node not in _NODES and "*" not in block.node
 
 

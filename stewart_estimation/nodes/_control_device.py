@@ -20,7 +20,7 @@ from stewart_estimation.simulation.simulator import fastest_sensor_rate
 
 
 class ControlDevice(Node):
-    """It bears the controller's name and parameters, which the bridge asks for."""
+    """A node with the controller's name and parameters, because the bridge asks for those."""
 
     def __init__(self, config: Config, machine: SimulatedMachine) -> None:
         topics = config.hardware.ros2_control
@@ -77,7 +77,8 @@ class ControlDevice(Node):
         for elapsed_ns, stream, row in self._machine.advance(time.time_ns() - self._start_ns):
             stamp_ns = self._start_ns + elapsed_ns
             if stream == "legs":
-                # As a broadcaster may: in its own order, and with the robot's other joints.
+                # Like a real broadcaster, use another order and add one of the robot's other
+                # joints.
                 names, positions = ["other_joint", *self._joints[::-1]], np.append(0.0, row[::-1])
                 message = joint_message(stamp_ns, names, positions)
                 message.velocity = message.effort = [math.nan] * len(names)

@@ -1,4 +1,4 @@
-"""Asks ros2_control what its controller takes commands for, and whether it is active."""
+"""Asks ros2_control for its controller's joints and interface, and whether it is active."""
 
 import math
 import time
@@ -14,11 +14,11 @@ from stewart_estimation.nodes._node import StewartNode
 _POLL = 0.05  # s; for this long, set points may run ahead of a controller that is inactive
 _RETRY = 0.5  # s; a request can be lost
 _PARAMETER_POLL = 2.0  # s
-_PATIENCE = 3.0  # s for the controller's services to show, once its topic has
+_SERVICE_WAIT = 3.0  # s to wait for the controller's services, once its topic has appeared
 
 
-class _Question:
-    """One request, asked again and again."""
+class _RepeatedRequest:
+    """A service request that is repeated, with its newest answer."""
 
     def __init__(self, client: Any, request: Any) -> None:
         self.client, self._request = client, request
@@ -51,12 +51,13 @@ class ControllerWatch:
         # Each name is asked for alone: rclcpp gives no value at all if one is not declared.
         self._client = node.create_client(GetParameters, f"{self._controller}/get_parameters")
         self._parameters = {
-            name: _Question(self._client, GetParameters.Request(names=[name]))
+            name: _RepeatedRequest(self._client, GetParameters.Request(names=[name]))
             for name in self._view.parameter_names
         }
-        self._listings: dict[str, _Question] = {}
-        self._managers: list[str] = []  # a manager that was seen once is always needed
-        self._alone_at = self._searched_at = time.monotonic()
+        self._listings: dict[str, _RepeatedRequest] = {}
+        # Once a manager has been seen, its answer is always required.
+        self._managers: list[str] = []
+        self._unsubscribed_at = self._searched_at = time.monotonic()
         node.every(_POLL, self._poll)
 
     def mismatch(self) -> str:
@@ -69,21 +70,25 @@ class ControllerWatch:
         return self._view.obstacle()
 
     def _listing(self, service: str) -> Listing | None:
-        if (question := self._listings.get(service)) is None:
+        if (request := self._listings.get(service)) is None:
             return None
-        controllers = question.answer.controller if question.answer else []
-        return Listing(time.monotonic() - question.answered_at, controllers)
+        controllers = request.answer.controller if request.answer else []
+        return Listing(time.monotonic() - request.answered_at, controllers)
 
     def _poll(self) -> None:
         now, view = time.monotonic(), self._view
         was_unknown = view.offers_parameters and not view.parameters
-        for question in self._parameters.values():
-            question.ask(now, _PARAMETER_POLL)
+        for request in self._parameters.values():
+            request.ask(now, _PARAMETER_POLL)
         if not self._commands.get_subscription_count():
-            self._alone_at, view.parameters, view.offers_parameters = now, {}, True
+            self._unsubscribed_at, view.parameters, view.offers_parameters = now, {}, True
         elif not self._client.service_is_ready():
-            view.offers_parameters = now - self._alone_at < _PATIENCE and self._may_be_listening()
-        elif all(question.answered_at > self._alone_at for question in self._parameters.values()):
+            view.offers_parameters = (
+                now - self._unsubscribed_at < _SERVICE_WAIT and self._may_be_listening()
+            )
+        elif all(
+            request.answered_at > self._unsubscribed_at for request in self._parameters.values()
+        ):
             view.parameters = {name: _value(q.answer) for name, q in self._parameters.items()}
         else:
             view.offers_parameters = True
@@ -103,10 +108,10 @@ class ControllerWatch:
             except ImportError:
                 return
             client = self._node.create_client(ListControllers, service)
-            self._listings[service] = _Question(client, ListControllers.Request())
+            self._listings[service] = _RepeatedRequest(client, ListControllers.Request())
 
     def _may_be_listening(self) -> bool:
-        """Whether a subscriber may be the controller, so that its answer is to be waited for."""
+        """Whether a subscriber may be the controller. If so, wait for its parameters."""
         listeners = self._node.get_subscriptions_info_by_topic(self._commands.topic_name)
         names = [f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in listeners]
         return not names or any(n == self._controller or "_UNKNOWN_" in n for n in names)

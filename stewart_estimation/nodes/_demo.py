@@ -45,7 +45,7 @@ class Recording:
     estimates: dict[str, Series]
     goals: Series | None  # where a pose loop runs
     at_sea: dict[str, Series]  # on a moving base: "base_truth", "base" and perhaps "level_goal"
-    warnings: dict[str, str]  # the last that each node gave during the recording
+    warnings: dict[str, str]  # each node's last warning during the recording
 
 
 def _pose_row(message: PoseStamped) -> Array:
@@ -95,7 +95,7 @@ class _Recorder(Node):
     def _keep(self, name: str, message: Any) -> None:
         self.rows[name].append((messages.stamp_of(message), self.topics[name][2](message)))
         if self.start_ns is None and len(self.rows) == len(self.topics):
-            # A node that was slow to start first works off what has queued up for it.
+            # A node that started slowly must first process the messages that have queued for it.
             latest = [rows[-1][0] for rows in self.rows.values()]
             self._all_begun_ns = self._all_begun_ns or max(latest)
             waited_ns = max(latest) - self._all_begun_ns
@@ -139,7 +139,7 @@ def record_deployment(
 ) -> Recording:
     """Record `duration` seconds, counted from when every node is at work."""
     namespace = f"/stewart_demo_{os.getpid()}"
-    config = config.updated({"inputs.shed_load": False})  # the errors are of every sample
+    config = config.updated({"inputs.shed_load": False})  # score every sample
     with isolated_domain(), _running(config, deployment, namespace) as nodes:
         context = rclpy.Context()
         rclpy.init(args=[], context=context)

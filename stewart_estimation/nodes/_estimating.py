@@ -23,8 +23,9 @@ from stewart_estimation.nodes._outputs import EstimateOutput
 from stewart_estimation.nodes._wire import joints_in
 from stewart_estimation.numerics.arrays import NS_PER_S
 
-# The diagnosis also serves logs, so it knows nothing of the bridge.
-_BRIDGE_CURES = {
+# The bridge's parameter that fixes each finding. The diagnosis also runs on logs, so it does not
+# know the bridge.
+_BRIDGE_REMEDIES = {
     "leg_units": "hardware.leg_scale",
     "legs_reversed": "hardware.leg_scale",
     "accelerometer_units": "hardware.accelerometer_scale",
@@ -32,14 +33,14 @@ _BRIDGE_CURES = {
 }
 
 
-def _with_cure(finding: Finding) -> Finding:
-    if key := _BRIDGE_CURES.get(finding.code):
+def _with_bridge_remedy(finding: Finding) -> Finding:
+    if key := _BRIDGE_REMEDIES.get(finding.code):
         return replace(finding, message=f"{finding.message}; in hardware_bridge, that is {key}")
     return finding
 
 
 def _under_load(finding: Finding) -> Finding:
-    """To an estimator, the gaps that shedding leaves look like a sensor's."""
+    """Qualify a finding, since an estimator cannot tell shed messages from a sensor's gaps."""
     if finding.level != Level.WARN and not finding.code.endswith("_clock"):
         return finding
     return replace(finding, message=f"perhaps only from the overload: {finding.message}")
@@ -48,7 +49,8 @@ def _under_load(finding: Finding) -> Finding:
 class EstimatingNode(StewartNode):
     """Feeds the legs to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
 
-    # Room for a bag played at full speed. A late sample is still of use, unlike a late command.
+    # The queue is long enough for a bag played at full speed. Unlike a command, a late sample is
+    # still useful.
     QOS = QoSProfile(depth=5000, reliability=INPUT_QOS.reliability)
 
     def __init__(self, name: str, make: Callable[[Config], Estimator], prefix: str = "") -> None:
@@ -70,7 +72,7 @@ class EstimatingNode(StewartNode):
         stroke = stroke_status(self.config.geometry, np.array(self._legs.latest))
         inputs = self._legs.status() + super().status() + Status(values=self._invalid_poses)
         own = self.estimator.status()
-        findings = list(map(_with_cure, own.findings))
+        findings = list(map(_with_bridge_remedy, own.findings))
         if self.load.is_overloaded(time.monotonic()):
             findings = list(map(_under_load, findings))
         return Status(self._with_rivals(findings), own.values) + inputs + stroke + self._kernels
@@ -99,15 +101,13 @@ class EstimatingNode(StewartNode):
         self._output.publish(estimate)
 
     def _with_rivals(self, findings: list[Finding]) -> list[Finding]:
-        """The estimator sees a second source only if it leaps, and cannot name it."""
+        """Name the publishers if two send the same legs. The estimator only sees the jumps."""
         others = [finding for finding in findings if finding.code != "legs_second_source"]
         if others == findings and not self._rivals.has_rival:
             return findings
         topic = self.resolve_topic_name(self._legs_topic)
-        publishers = self.get_publishers_info_by_topic(topic)
-        if len(publishers) < 2:
+        if len(names := self.publisher_names(topic)) < 2:
             return findings
-        names = sorted(f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in publishers)
         message = (
             f"a second source gives the same legs on {topic}, whose publishers are "
             f"{', '.join(names)}; stop or remap the one that does not belong"
@@ -115,7 +115,7 @@ class EstimatingNode(StewartNode):
         return [Finding(Level.WARN, "legs_second_source", message), *others]
 
     def _listen_to_commands(self) -> None:
-        """A bridge slows and refuses commands, so where there is one, only what it sent counts."""
+        """Follow legs/command, or legs/sent if there is a bridge that may limit the commands."""
 
         def on_command(stamp_ns: int, data: bytes) -> None:
             if self._legs_topic == "legs/command":

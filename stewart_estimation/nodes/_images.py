@@ -1,4 +1,4 @@
-"""Receiving images, and between a camera's messages and plain arrays."""
+"""Receives images, and converts between a camera's messages and arrays."""
 
 import array
 from collections.abc import Callable
@@ -16,12 +16,14 @@ from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import unpack_image
 
-_DEPTH = 30  # more than come in the time that an image may wait
+_DEPTH = 30  # more images than arrive in the time that one may wait
 
 
 class ImageInput:
-    """Best effort matches every camera, but loses a whole image with any one of its fragments. So
-    this changes to a reliable subscription wherever the publishers offer one."""
+    """An image subscription that becomes reliable if all its publishers are.
+
+    Best effort matches every camera, but loses a whole image if one of its fragments is lost.
+    """
 
     def __init__(self, node: StewartNode, topic: str, callback: Callable[[Image], None]) -> None:
         self._node, self._topic, self._callback = node, topic, callback

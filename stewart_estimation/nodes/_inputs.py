@@ -14,7 +14,8 @@ from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.nodes._topics import SILENCE
 from stewart_estimation.numerics.arrays import Array
 
-_RIVAL_RETURNS, _RIVAL_WINDOW = 3, 5.0  # so a rival at 1 Hz shows; s
+# A count, and s; enough to detect a rival that sends at 1 Hz.
+_RIVAL_RETURNS, _RIVAL_WINDOW = 3, 5.0
 
 
 class LegReader:
@@ -73,10 +74,10 @@ class LegReader:
 
 
 class RivalWatch:
-    """Tells when two publishers give one leg, even if their values are alike.
+    """Detects two publishers of one leg, even if their values agree.
 
-    A message does not say who sent it, but each publisher numbers its own, so with two of them a
-    leg's numbers keep going back. A publisher that restarts makes them go back once.
+    A message does not say who sent it, but each publisher numbers its own messages. With two
+    publishers, the numbers step back again and again. After a restart they step back only once.
     """
 
     def __init__(self) -> None:

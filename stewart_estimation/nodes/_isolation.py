@@ -1,4 +1,4 @@
-"""A ROS domain of one's own, on localhost, for demos, tests and benchmarks."""
+"""A private ROS domain on localhost, for demos, tests and benchmarks."""
 
 import os
 import random
@@ -40,7 +40,7 @@ def _claim_domain() -> tuple[int, socket.socket]:
 
 @contextmanager
 def isolated_domain() -> Iterator[int]:
-    """Confine the ROS contexts and the child processes that start within."""
+    """Put the ROS contexts and child processes that start inside the block in a private domain."""
     domain, claim = _claim_domain()
     saved = dict(os.environ)
     for name in _DISCOVERY_SETTINGS:
@@ -48,9 +48,7 @@ def isolated_domain() -> Iterator[int]:
     os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
     if os.environ.get("ROS_DISTRO") == "humble":  # it predates the discovery range
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    if "zenoh" in os.environ.get(
-        "RMW_IMPLEMENTATION", ""
-    ):  # its router would carry us off the host
+    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # its router may reach other hosts
         os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
     try:
         yield domain

@@ -17,9 +17,9 @@ def _in_background() -> None:
 
 
 def choose_kernels() -> str:
-    """Load the compiled kernels if they are cached; else leave them for the next start.
+    """Load the compiled kernels if they are cached. Otherwise compile them for the next start.
 
-    Call it before subscribing. Gives the word for the diagnostics.
+    Call it before subscribing. It returns the value of `kernels` in the diagnostics.
     """
     compiler.allow(True)
     if not compiler.is_enabled():

@@ -1,4 +1,4 @@
-"""What a node that commands the machine knows of it: its legs, and the bridge's readiness."""
+"""The legs' readings and the bridge's readiness, for the nodes that command the machine."""
 
 import math
 import time
@@ -19,7 +19,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _POLL = 0.1  # s
 _STEP_BACK, _STEP_AHEAD = 0.01, 1.0  # s that count as a jump of the clock
-_LONGEST_STEP = 0.1  # s of a plan between two commands
+_LONGEST_STEP = 0.1  # s; after a stall, a plan advances by no more than this
 _NOT_READY = {
     Readiness.WAITING: "hardware_bridge holds the machine (its diagnostics say why)",
     Readiness.DISABLED: "hardware_bridge is stopped or not enabled",
@@ -44,12 +44,12 @@ class LegState:
 
     @property
     def readings(self) -> Array | None:
-        """None unless all six are fresh."""
+        """The six readings, or None unless all of them are fresh."""
         is_fresh = time.monotonic() - self._heard_at.min() < self._timeout
         return np.array(self._reader.latest) if is_fresh else None
 
     def pose(self) -> Pose | None:
-        """Roughly: by the drawing alone."""
+        """The pose by the geometry alone, without the legs' calibrated errors."""
         readings = self.readings
         return None if readings is None else self._platform.pose(time.monotonic(), readings)
 
@@ -100,7 +100,7 @@ class MachineWatch:
         return self._silence() if self._has_lost_legs else ""
 
     def why_legs_are_missed(self) -> str:
-        """For when the legs give no pose. Empty if this machine has no readings to wait for."""
+        """Why the legs give no pose. Empty if this machine has no readings to wait for."""
         if self.legs.readings is not None:
             return "the legs' readings fit no pose; check geometry and geometry.leg_offset"
         is_expected = self._node.count_publishers(self._node.resolve_topic_name(self.legs.topic))
@@ -126,15 +126,14 @@ class MachineWatch:
 
     def _on_readiness(self, message: String) -> None:
         known = {readiness.value: readiness for readiness in Readiness}
-        self._readiness, self._heard_at = (
-            known.get(message.data, Readiness.WAITING),
-            time.monotonic(),
-        )
+        self._readiness = known.get(message.data, Readiness.WAITING)
+        self._heard_at = time.monotonic()
         if self._readiness is not Readiness.READY:
             self._cancel(_NOT_READY[self._readiness])
 
     def _watch_legs(self) -> None:
-        # After a stall of this node, the readings that have queued up get their turn first.
+        # Wait one more period. After a stall of this node, fresh readings may still be in the
+        # queue.
         self._ticks_without_legs = self._ticks_without_legs + 1 if self._has_lost_legs else 0
         if self._ticks_without_legs > 1:
             self._cancel(self._silence())

@@ -1,4 +1,4 @@
-"""Between ROS messages and plain arrays."""
+"""Converts between ROS messages and plain arrays."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -102,7 +102,7 @@ def joint_message(
 
 
 def legs_message(stamp_ns: int, names: Sequence[str], readings: Array, reuse: Any) -> JointState:
-    """With only the legs that have a reading."""
+    """A JointState with only the legs that have a reading."""
     legs = np.flatnonzero(np.isfinite(readings)).tolist()
     return joint_message(stamp_ns, [names[leg] for leg in legs], readings[legs], reuse)
 
@@ -111,7 +111,7 @@ def trajectory_message(names: Sequence[str], positions: list[float], seconds: fl
     """One point, to be reached in `seconds`. Its stamp of zero means "start on arrival"."""
     try:
         from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
-    except ImportError:  # an installation from before it was needed still runs everything else
+    except ImportError:  # everything else works without this package
         raise StewartError(
             'a joint_trajectory_controller needs trajectory_msgs; install it, or the "ros" extra'
         ) from None

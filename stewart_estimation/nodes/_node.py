@@ -21,10 +21,11 @@ from stewart_estimation.nodes._topics import TopicWatch
 INPUT_QOS = QoSProfile(depth=500, reliability=ReliabilityPolicy.BEST_EFFORT)
 OUTPUT_QOS = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 
-_WITH_INFO = inspect.signature(lambda message, info: None)  # rclpy goes by the signature
+# Rclpy passes the info only to a callback with two arguments.
+_WITH_INFO = inspect.signature(lambda message, info: None)
 _HEARTBEAT = 0.25  # s
-# A first message is given the time for discovery, and for its sender to start. On a busy host that
-# takes longer, as this node's own start did.
+# A node waits this long for a topic's first message: the time for discovery, plus a multiple of its
+# own start-up time, because on a busy host the publisher starts slowly too.
 _DISCOVERY, _SLOWER_PEER, _LONGEST_START = 3.0, 3.0, 60.0  # s, a factor, s
 
 
@@ -87,7 +88,7 @@ class StewartNode(Node):
         callback: Callable[[Any], None],
         reliably: bool = False,
     ) -> None:
-        """Subscribe to a side input, of which the diagnostics tell only malformed messages."""
+        """Subscribe to an optional input. The diagnostics report only its malformed messages."""
         watch = TopicWatch(message_type, callback, LoadShedder(may_shed=False), self.now_ns)
         self._side_watches[topic] = watch
         self.subscribe(message_type, topic, watch, OUTPUT_QOS if reliably else self.QOS)
@@ -96,7 +97,8 @@ class StewartNode(Node):
         def take(*arguments: Any) -> None:
             # The EventsExecutor gives the message and its info as one tuple; Humble gives no info.
             watch.take(*(arguments[0] if isinstance(arguments[0], tuple) else arguments))
-            if time.monotonic() > self._report_due:  # a timer would wait behind the backlog
+            # The timer would have to wait behind the queued messages.
+            if time.monotonic() > self._report_due:
                 self._report()
 
         take.__signature__ = _WITH_INFO  # type: ignore[attr-defined]
@@ -105,6 +107,11 @@ class StewartNode(Node):
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer in real time, which runs on when simulated time stands still or jumps."""
         self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def publisher_names(self, topic: str) -> list[str]:
+        """The full name of each publisher's node, for a topic name that is already resolved."""
+        publishers = self.get_publishers_info_by_topic(topic)
+        return sorted(f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in publishers)
 
     def now_ns(self) -> int:
         return int(self.get_clock().now().nanoseconds)
@@ -148,7 +155,7 @@ class StewartNode(Node):
                 self.get_logger().error(finding.message)
             elif finding.code not in self._logged:
                 self.get_logger().warning(finding.message)
-        self._logged &= {"zero_stamps"}  # said once, however often it comes and goes
+        self._logged &= {"zero_stamps"}  # logged only once, even if it comes and goes
         self._logged |= {finding.code for finding in status.findings}
         entry = DiagnosticStatus(
             level=bytes([status.level]),

@@ -1,4 +1,4 @@
-"""Publishing an estimate as a pose and as odometry."""
+"""Publishes an estimate as a pose and as odometry."""
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry

@@ -1,4 +1,4 @@
-"""A node's ROS parameters as a Config."""
+"""Reads a node's ROS parameters into a Config."""
 
 import array
 import inspect
@@ -25,7 +25,8 @@ def declare_config(node: Node, writable: Collection[str] = ()) -> Config:
         for name, override in node._parameter_overrides.items()
         if not is_ros_parameter(name)
     }
-    # A file that misses this node's name gives it nothing; that must not pass for "use the SRS".
+    # A file with no block for this node gives it no parameters. That must be an error, and not a
+    # silent fall-back to the default machine.
     if "--params-file" in sys.argv or any(name.startswith("geometry.") for name in given):
         config = _from_file(node, given)
     else:
@@ -52,9 +53,9 @@ def parameter_file_status(node: Node) -> Status:
     A block under an unknown name may be a renamed node's, so that is only logged.
     """
     full_name, executable = node.get_fully_qualified_name(), Path(inspect.getfile(type(node))).stem
-    meant, strangers = missed_blocks(list(machine_blocks(sys.argv)), full_name, executable)
-    if strangers:
-        node.get_logger().warning(explain(strangers, full_name))
+    meant, unknown = missed_blocks(list(machine_blocks(sys.argv)), full_name, executable)
+    if unknown:
+        node.get_logger().warning(explain(unknown, full_name))
     if meant:
         return Status([Finding(Level.WARN, "unmatched_block", explain(meant, full_name))])
     return Status()

@@ -12,7 +12,7 @@ _HOLD = 2.5  # s after the last sign of a rival
 
 
 class CommandRivals:
-    """A second publisher that is silent, or that sends the same commands, is no rival."""
+    """Gives a finding for a rival. A publisher that is silent or sends the same is not one."""
 
     def __init__(self, node: StewartNode, topic: str, threshold: Array | float) -> None:
         self._node, self._topic = node, node.resolve_topic_name(topic)
@@ -23,8 +23,7 @@ class CommandRivals:
         now = time.monotonic()
         if not self._spikes.is_spike(now, command, sequence_number):
             return
-        if len(publishers := self._node.get_publishers_info_by_topic(self._topic)) > 1:
-            names = sorted(f"{p.node_namespace.rstrip('/')}/{p.node_name}" for p in publishers)
+        if len(names := self._node.publisher_names(self._topic)) > 1:
             self._seen_at, self._names = now, ", ".join(names)
 
     @property

@@ -1,4 +1,4 @@
-"""A node's life, from start-up to Ctrl-C."""
+"""Runs a node from start-up to Ctrl-C."""
 
 import gc
 import os
@@ -20,10 +20,10 @@ from stewart_estimation.model.errors import StewartError
 from stewart_estimation.numerics import compiler
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
-_PATIENCE = 3  # s; ros2 launch kills after 5
+_EXIT_TIMEOUT = 3  # s; ros2 launch kills after 5
 
-# Not empty from the first SIGINT or SIGTERM on. The node ends up to 0.2 s later, so one that moves
-# a machine looks here.
+# This list is not empty once SIGINT or SIGTERM has arrived. The node ends up to 0.2 s later, so a
+# node that moves a machine checks it, to stop sooner.
 stop_requests: list[Any] = []
 
 
@@ -42,8 +42,8 @@ def _spin(node: Node) -> None:
         if stop_requests and not stopped.done():
             stopped.set_result(None)
 
-    # This executor heeds a time-out only when it is idle, which an overloaded node never is. And
-    # in rclpy 7.1.6 it runs no callback at all without one.
+    # This executor times out only when it is idle, which an overloaded node never is, so a timer
+    # polls for the stop. In rclpy 7.1.6 it still needs a time-out, or it runs no callback.
     node.create_timer(0.2, poll, clock=Clock(clock_type=ClockType.STEADY_TIME))
     executor.add_node(node)
     try:
@@ -59,9 +59,9 @@ def run_node(make_node: Callable[[], Node]) -> int:
     stop_requests.clear()
 
     def request_stop(*request: Any) -> None:
-        if not stop_requests:  # a node that is stuck in a callback is not waited for
+        if not stop_requests:  # exit anyway if the node is stuck in a callback
             signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
-            signal.alarm(_PATIENCE)
+            signal.alarm(_EXIT_TIMEOUT)
         stop_requests.append(request)
 
     for number in _STOP_SIGNALS:
@@ -75,7 +75,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     node = None
     try:
         node = make_node()
-        gc.freeze()  # or a full collection walks every imported module while a sample waits
+        gc.freeze()  # otherwise a full collection scans every module, and delays samples
         _spin(node)
         return 0
     except StewartError as error:

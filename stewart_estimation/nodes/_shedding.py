@@ -1,4 +1,4 @@
-"""Which messages a node leaves out when it cannot keep up, so that its output stays fresh."""
+"""Load shedding: which messages a node drops when it cannot keep up, to keep its output fresh."""
 
 import math
 from dataclasses import dataclass
@@ -9,15 +9,16 @@ LONGEST_WAIT = 0.75  # s; with the sensor's own delay, an output is then under 1
 _OLDEST_OUTPUT = 0.9  # s
 _WAIT_UNDER_LOAD = 0.15  # s; under lasting overload, a long queue would only add delay
 _CALM = 2.0  # s without shedding that end an overload
-_TOGETHER = 0.0015  # s between the stamps of messages that are of use only as a set
-_LONGEST_GAP = 0.1  # s; a slow topic is not crowded out by a fast one
+_TOGETHER = 0.0015  # s; messages whose stamps are this close are kept or dropped as a set
+_LONGEST_GAP = 0.1  # s; each topic keeps a message this often, however busy the others are
 _PAUSE = 0.4  # s without a callback: the process was not running
 _LONG_PAUSE = 1.0  # s, after which Fast DDS may drop what was sent meanwhile
 _CLOCK_STEP = 0.05  # s by which a sending time must go back to show that a clock was set
-_CLOCK_DRIFT = 1e-4  # the most between two hosts
+_CLOCK_DRIFT = 1e-4  # the largest difference in rate between two hosts
 _QUIET = 1.0  # s without a message, after which its topic has no queue
-_PACE_WINDOW, _PACE_TOLERANCE = 0.5, 0.05  # s, and a part of real time
-_FRESH = 1.0  # s from stamping to sending that show a stamp to be of the sender's own clock
+# S over which the pace is measured, and its tolerance as a fraction.
+_PACE_WINDOW, _PACE_TOLERANCE = 0.5, 0.05
+_FRESH = 1.0  # s; a smaller lag shows that the stamps are on the sender's own clock
 _EARLY, _LATE = 0.1, 60.0  # s by which a live sender may depart from its usual lag
 
 
@@ -25,61 +26,63 @@ _EARLY, _LATE = 0.1, 60.0  # s by which a live sender may depart from its usual 
 class Flow:
     """One topic's timing. A message's lag is the time of its sending less its stamp."""
 
-    admitted_at: float = -math.inf  # when the last message that was let in had arrived
-    round_size: int = 1  # messages in a row that are of use only together, as six drives' are
-    owed: int = 0  # messages still to come of the round that is being let in
-    marked_at: float = math.nan
-    marked_lag: float = math.nan
-    usual_lag: float = math.nan  # the least while the stamps kept pace with real time
+    admitted_at: float = -math.inf  # the arrival of the last message that was admitted
+    round_size: int = 1  # messages that form one sample, such as those of six drives
+    remaining_in_round: int = 0  # messages of the current round that have not arrived yet
+    pace_checked_at: float = math.nan
+    pace_checked_lag: float = math.nan
+    usual_lag: float = math.nan  # the least lag while the stamps advanced in real time
     sent_at: float = -math.inf  # of the last message, by its sender's clock
     taken_at: float = -math.inf
     least_transit: float = math.inf  # from sending to taking: the link's delay and clock offset
 
     def is_live(self, sent_at: float, lag: float) -> bool:
-        """False for a recording that is played faster or slower, and so is wanted whole."""
-        if not (elapsed := sent_at - self.marked_at) < _PACE_WINDOW:
+        """Whether the stamps advance in real time. A bag played faster or slower is never shed."""
+        if not (elapsed := sent_at - self.pace_checked_at) < _PACE_WINDOW:
             if math.isnan(elapsed) and abs(lag) < _FRESH:
                 self.usual_lag = min(lag, 0.0)
-            elif abs(lag - self.marked_lag) < _PACE_TOLERANCE * elapsed:
+            elif abs(lag - self.pace_checked_lag) < _PACE_TOLERANCE * elapsed:
                 self.usual_lag = min(self.usual_lag, lag) if self._is_usual(lag) else lag
-            self.marked_at, self.marked_lag = sent_at, lag
+            self.pace_checked_at, self.pace_checked_lag = sent_at, lag
         return self._is_usual(lag)
 
     def _is_usual(self, lag: float) -> bool:
-        # On its own clock, a sender that falls behind is still live. On another, it is a slow bag.
+        # A sender whose stamps are on its own clock is live even if it falls behind. With stamps
+        # from another clock, falling behind means a bag that is played slowly.
         latest = _LATE if abs(self.usual_lag) < _FRESH else _FRESH
         return -_EARLY < lag - self.usual_lag < latest
 
 
 class LoadShedder:
-    """Lets every message in until one has waited too long, and then thins them until it is calm.
+    """Admits every message until one has waited too long. Then it sheds until the queue is short.
 
-    Times are seconds on a steady clock, but for stamps.
+    Times are seconds on a steady clock, except for stamps.
     """
 
     def __init__(self, longest_wait: float = LONGEST_WAIT, may_shed: bool = True) -> None:
         self._longest_wait, self.may_shed = longest_wait, may_shed
         self._awake_at = math.inf
-        self._woken_at = self._shed_at = self._set_stamp = -math.inf
+        self._resumed_at = self._shed_at = self._set_stamp = -math.inf
         self._admitted = self._shed = self._total_shed = 0
-        self._current = math.inf, 0.0  # the arrival and the stamp of the message in hand
+        self._current = math.inf, 0.0  # the arrival and the stamp of the current message
         self._worst_wait = self._worst_pause = 0.0
 
     def note_awake(self, now: float) -> None:
-        """Call it at least every quarter of a second."""
+        """Note that the process is running. Call it at least four times a second."""
         if (pause := now - self._awake_at) > _PAUSE:
-            self._woken_at, self._worst_pause = now, max(self._worst_pause, pause)
+            self._resumed_at, self._worst_pause = now, max(self._worst_pause, pause)
         self._awake_at = now
 
     def arrival(self, flow: Flow, now: float, sent_at: float, received_at: float) -> float:
-        """When a message reached this host.
+        """The time at which a message reached this host.
 
         The middleware's time of reception can be too late: Cyclone DDS gives the time of taking,
-        and no middleware runs while the process is paused. But all give the time of sending, and
-        a message that took longer than the topic's quickest has waited for the difference.
+        and no middleware runs while the process is paused. But every middleware gives the time of
+        sending. A message that took longer than the topic's quickest one has waited in a queue for
+        the difference.
         """
         self.note_awake(now)
-        is_calm = not self.is_overloaded(now) and now > self._woken_at + _CALM
+        is_calm = not self.is_overloaded(now) and now > self._resumed_at + _CALM
         if sent_at < flow.sent_at - _CLOCK_STEP:
             flow.least_transit += flow.sent_at - sent_at + now - flow.taken_at
         elif is_calm:  # the sender's clock drifts, and after a silence it may be another sender
@@ -91,20 +94,21 @@ class LoadShedder:
 
     def admits(self, flow: Flow, now: float, arrival: float, stamp: float, is_live: bool) -> bool:
         wait = now - arrival
-        is_rest = flow.owed > 0 or abs(stamp - self._set_stamp) <= _TOGETHER  # its set is in
-        if is_rest:
+        # Another message of its set was admitted.
+        completes_set = flow.remaining_in_round > 0 or abs(stamp - self._set_stamp) <= _TOGETHER
+        if completes_set:
             limit = self._longest_wait + _LONGEST_GAP
         elif self.is_overloaded(now) and arrival < flow.admitted_at + _LONGEST_GAP:
             limit = min(_WAIT_UNDER_LOAD, self._longest_wait)
         else:
             limit = self._longest_wait
         if is_live and self.may_shed and wait > limit:
-            self._shed_at, flow.owed = now, 0
+            self._shed_at, flow.remaining_in_round = now, 0
             self.count_shed(1)
             return False
-        if not is_rest:
+        if not completes_set:
             self._set_stamp = stamp
-        flow.owed = (flow.owed or flow.round_size) - 1
+        flow.remaining_in_round = (flow.remaining_in_round or flow.round_size) - 1
         flow.admitted_at = arrival
         self._current = (arrival if is_live and self.may_shed else math.inf), stamp
         self._admitted += 1
@@ -128,7 +132,7 @@ class LoadShedder:
         self._total_shed += count
 
     def close_period(self) -> Status:
-        """What has happened since the last call."""
+        """The status of the time since the last call."""
         wait = self._worst_wait
         status = Status(values={"messages shed": self._total_shed, "longest wait (s)": wait})
         if self._shed:
@@ -145,8 +149,9 @@ class LoadShedder:
             status.findings.append(Finding(Level.WARN, "overloaded", message))
         elif wait > self._longest_wait + _LONGEST_GAP:
             message = (
-                f"{wait:.1f} s behind its input, which is taken whole, as it is not in real time "
-                "or inputs.shed_load is false; send it more slowly, or use stewart estimate"
+                f"{wait:.1f} s behind its input. No message is dropped, because the input is not "
+                "in real time or inputs.shed_load is false; send it more slowly, or use stewart "
+                "estimate"
             )
             status.findings.append(Finding(Level.WARN, "behind", message))
         self._admitted = self._shed = 0

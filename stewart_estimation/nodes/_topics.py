@@ -1,4 +1,4 @@
-"""A message's way from a subscription to its callback, and what a topic's diagnostics say."""
+"""Passes a subscription's messages to its callback, and makes the topic's diagnostics."""
 
 import math
 import time
@@ -13,14 +13,14 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 
 SILENCE = 2.0  # s without a message before a warning
 _LATE = 1.0  # s
-_OTHER_CLOCK = 3600.0  # s; a stamp this old is not late, but a recording's or a device's own
+_OTHER_CLOCK = 3600.0  # s; an older stamp is not late, but from a recording or a device's clock
 
 
 class TopicWatch:
-    """Sheds and counts a topic's messages, and gives those without a stamp their time of arrival.
+    """Sheds and counts a topic's messages, and stamps those without a stamp on arrival.
 
-    It takes them as bytes, so that one that is shed costs next to nothing. The callback gets
-    the message, or with `raw` its stamp in ns and its bytes.
+    It takes them as bytes, so a message that is shed is never deserialised. The callback gets the
+    message, or with `raw` its stamp in ns and its bytes.
     """
 
     def __init__(
@@ -38,8 +38,9 @@ class TopicWatch:
         self._count = self._unstamped = self._stamp_ns = self._malformed = 0
         self._malformed_at = -math.inf
         self._counted_at = time.monotonic()
-        self.arrived_at = -math.inf  # the newest message, on the steady clock
-        self.sequence_number: int | None = None  # its publisher's count, where that is told
+        self.arrived_at = -math.inf  # the arrival of the newest message, on the steady clock
+        # The publisher's message count, if the middleware gives it.
+        self.sequence_number: int | None = None
         self.required = self.steady = False  # whether it must start, and whether it must go on
         self.rate = 0.0
         self.lacks_stamps = False
@@ -49,7 +50,9 @@ class TopicWatch:
         return self.arrived_at > -math.inf
 
     def take(self, data: bytes, times: Mapping[str, Any] = MappingProxyType({})) -> None:
-        """`times` is the middleware's message info, of which it may leave any part out."""
+        """Take a serialised message. `times` is the middleware's message info; any key may be
+        missing.
+        """
         try:
             self._take(data, times)
         except MalformedMessageError:
@@ -71,7 +74,7 @@ class TopicWatch:
             return
         if is_unstamped := self._has_header and not stamp_ns:
             stamp_ns = self._now_ns()
-            if abs(stamp_ns - wall_ns) < NS_PER_S:  # else time is simulated
+            if abs(stamp_ns - wall_ns) < NS_PER_S:  # otherwise ROS time is simulated
                 stamp_ns = wall_ns - round((now - arrival) * NS_PER_S)
             self._unstamped += 1
         self._stamp_ns, self.sequence_number = stamp_ns, times.get("publication_sequence_number")
@@ -106,12 +109,12 @@ class TopicWatch:
         is_due = self.steady if self.has_started else self.required and not is_starting
         if is_due and not self.rate and silence > SILENCE:
             what = f"for {silence:.0f} s" if self.has_started else "yet"
-            cure = (
+            remedy = (
                 "it has a publisher, so check that the source is running and the type is right"
                 if publishers
                 else "it has no publisher; start one, or remap the topic"
             )
-            message = f"nothing has arrived on {topic} {what}: {cure}"
+            message = f"nothing has arrived on {topic} {what}: {remedy}"
             status.findings.append(Finding(Level.WARN, f"silent {label}", message))
         return status + self.malformed_status(label, topic)
 

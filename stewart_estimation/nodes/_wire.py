@@ -1,4 +1,4 @@
-"""The numbers of the busiest messages, read from and written to their serialised form.
+"""Reads and writes the most frequent messages directly in their serialised form.
 
 rclpy builds a Python object for every part of a message, which takes as long as a compiled filter
 step. In CDR, the fields follow a four-byte prefix in order, each aligned to its own size.
@@ -26,7 +26,7 @@ _Parsed = TypeVar("_Parsed")
 
 
 class MalformedMessageError(Exception):
-    """The bytes are no message of the topic's type, such as one that was cut short."""
+    """The bytes are not a message of the topic's type. For example, they were cut short."""
 
 
 def _parser(parse: Callable[..., _Parsed]) -> Callable[..., _Parsed]:
@@ -45,7 +45,7 @@ message_in = _parser(deserialize_message)
 
 @_parser
 def native(data: bytes, message_type: type) -> bytes:
-    """In this host's byte order, which the functions below need."""
+    """The message in this host's byte order, which the functions below need."""
     return data if data[1] == _NATIVE else serialize_message(message_in(data, message_type))
 
 
@@ -83,7 +83,7 @@ def imu_finding(data: bytes) -> Finding | None:
 
 
 class Packer:
-    """For messages like `example`: a header, any further frames' names, and then only float64s."""
+    """Serialises messages like `example`: a header, further frame names, and then only float64s."""
 
     def __init__(self, example: Any, frames: int = 1) -> None:
         data, at = serialize_message(example), _FRAME
@@ -102,5 +102,8 @@ def _after_string(data: bytes, at: int) -> int:
 
 
 def _next_double(at: int) -> int:
-    """For a multiple of four. Alignment is counted from the end of the prefix."""
+    """The next offset at which a float64 can start. `at` must be a multiple of four.
+
+    CDR counts alignment from the end of the prefix.
+    """
     return at | _PREFIX

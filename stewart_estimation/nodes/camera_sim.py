@@ -16,7 +16,7 @@ from stewart_estimation.numerics.arrays import to_ns
 from stewart_estimation.simulation.cameras import SimulatedCameras
 from stewart_estimation.system.extras import require
 
-_USUAL_SKIP, _CLOCK_JUMP = 1, 300  # frames; between these, a skip is from overload
+_USUAL_SKIP, _CLOCK_JUMP = 1, 300  # skipped frames; a count between these two means overload
 
 
 class CameraSim(StewartNode):

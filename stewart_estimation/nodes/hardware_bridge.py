@@ -1,4 +1,4 @@
-"""Connects a real machine: its readings come out in SI units, and safe commands go in."""
+"""Connects a real machine. It publishes the readings in SI units, and sends only safe commands."""
 
 import math
 import threading
@@ -48,7 +48,7 @@ class HardwareBridge(StewartNode):
         self._joints, self._imu = JointState(), Imu()
         self._backend = (ControlBackend if is_control else LineBackend)(self, self._on_sample)
         self._guard = CommandGuard(self.config, self._backend.resolution)
-        self._lock = threading.Lock()  # for the guard and the counts, as samples may have a thread
+        self._lock = threading.Lock()  # protects the guard and the counts from the reading thread
         self._counts: Counter[str] = Counter()
         self._counted_at = time.monotonic()
         self._commands, self._obstacle, self._connections = LegReader(self._names), "", 0
@@ -60,11 +60,11 @@ class HardwareBridge(StewartNode):
             self, "legs/command", _SAME_COMMAND * self._guard.legs.tolerance
         )
         self._readiness = self.output(String, "legs/readiness")
-        self._told_readiness, self._told_readiness_at = Readiness.DISABLED, -math.inf
+        self._last_readiness, self._readiness_published_at = Readiness.DISABLED, -math.inf
         # Without feedback, the estimators must hear what was sent and not what was asked for.
         self._sent, self._sent_message = self.output(JointState, "legs/sent"), JointState()
         self._last_sent: Array | None = None
-        self._told_at = -math.inf
+        self._sent_published_at = -math.inf
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_service(Trigger, "~/stop", self._on_stop)
@@ -74,7 +74,7 @@ class HardwareBridge(StewartNode):
         self._is_running = True
 
     def destroy_node(self) -> None:
-        """Whatever ends the bridge, the drives must not go on to a set point that is far ahead."""
+        """Brake before exiting, so that the drives do not continue to a distant set point."""
         if self._is_running:
             self._is_running, deadline = False, time.monotonic() + _CLOSING_TIME
             self._guard.stop()
@@ -127,12 +127,13 @@ class HardwareBridge(StewartNode):
         self._step()
 
     def _on_tick(self) -> None:
-        if self.get_parameter(_ENABLE).value != self._guard.enabled:  # it mirrors the state
+        # The parameter mirrors the state.
+        if self.get_parameter(_ENABLE).value != self._guard.enabled:
             self.set_parameters([Parameter(_ENABLE, value=self._guard.enabled)])
         if self._guard.is_idle(time.monotonic()) or stop_requests:
             self._step()
-        if time.monotonic() - self._told_at > 1.5 / self.config.hardware.command_rate:
-            self._tell_sent()
+        if time.monotonic() - self._sent_published_at > 1.5 / self.config.hardware.command_rate:
+            self._publish_sent()
 
     def _step(self) -> None:
         guard = self._guard
@@ -150,12 +151,12 @@ class HardwareBridge(StewartNode):
                 with self._lock:
                     guard.interrupt()
             else:
-                self._last_sent, self._told_at = point, time.monotonic()
-                self._tell_sent()
-        self._tell_readiness()
+                self._last_sent, self._sent_published_at = point, time.monotonic()
+                self._publish_sent()
+        self._publish_readiness()
 
-    def _tell_readiness(self) -> None:
-        """Every end of a move is told, however short the hold, so that it cancels a goal."""
+    def _publish_readiness(self) -> None:
+        """Publish the readiness. Even the shortest hold is published, so that it cancels a goal."""
         now, guard = time.monotonic(), self._guard
         was_interrupted, guard.was_interrupted = guard.was_interrupted, False
         if not guard.enabled:
@@ -166,17 +167,20 @@ class HardwareBridge(StewartNode):
             readiness = Readiness.READY
         else:
             readiness = Readiness.WAITING
-        if readiness != self._told_readiness or now - self._told_readiness_at > _READINESS_PERIOD:
-            self._told_readiness, self._told_readiness_at = readiness, now
+        if (
+            readiness != self._last_readiness
+            or now - self._readiness_published_at > _READINESS_PERIOD
+        ):
+            self._last_readiness, self._readiness_published_at = readiness, now
             self._readiness.publish(String(data=readiness.value))
 
-    def _tell_sent(self) -> None:
+    def _publish_sent(self) -> None:
         if self._last_sent is not None and self._sent.get_subscription_count():
             fields = self.now_ns(), self._names, self._last_sent
             self._sent.publish(messages.joint_message(*fields, self._sent_message))
 
     def _enable(self) -> str | None:
-        """The reason, if commands stay disabled."""
+        """Enable commands. Return the reason if that is refused."""
         if objection := self._backend.objection():
             return objection
         try:

@@ -23,7 +23,8 @@ from stewart_estimation.numerics.arrays import Array
 
 _PERIOD = 0.2  # s
 _ESTIMATE_LASTS = 1.0  # s, after which a pose is no longer live
-_REPORT_LASTS = 3  # s; two missed reports. Markers last as long, so a dead node leaves no "OK"
+# S, or two missed reports. Markers expire as soon, so a dead node leaves no OK on screen.
+_REPORT_LASTS = 3
 _NEWEST_ONLY = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _TYPES = {
     "cylinder": Marker.CYLINDER,
@@ -70,7 +71,8 @@ class HealthMarkers(StewartNode):
     def _draw(self) -> None:
         if not self._markers.get_subscription_count():
             return
-        if self._odometries is None:  # not sooner, since a subscriber costs the estimator time
+        # Subscribe only now, because a subscriber costs the estimator time.
+        if self._odometries is None:
             self._odometries = self.create_subscription(
                 Odometry, "odom", self._on_odometry, _NEWEST_ONLY, raw=True
             )
@@ -87,7 +89,7 @@ class HealthMarkers(StewartNode):
         self._markers.publish(MarkerArray(markers=markers))
 
     def _marker(self, shape: Shape, number: int) -> Marker:
-        """It has no stamp and is locked to its frame, so it moves with the model."""
+        """A marker with no stamp that is locked to its frame, so that it moves with the model."""
         marker = Marker(ns=shape.group, id=number, type=_TYPES[shape.kind], text=shape.text)
         marker.header.frame_id = self.config.frame_prefix + shape.frame
         marker.frame_locked, marker.lifetime = True, Duration(sec=_REPORT_LASTS)

@@ -23,10 +23,11 @@ from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.simulator import Simulated, Simulator, fastest_sensor_rate
 
 _EXACT = np.zeros((12, 12))
-_STALE = 0.5  # s; a starved simulator leaves out what is older, and does not fall behind
-# A step costs much the same for one sample as for many, so a costly machine takes fewer steps.
+_STALE = 0.5  # s; an overloaded simulator drops older samples, so that it does not fall behind
+# A step costs about the same for one sample as for many. To stay within this share of a core, a
+# machine that is costly to simulate takes fewer steps.
 _MOST_OF_A_CORE = 0.4
-_MEAN_WAITS = 20  # no packet queues for as many times the mean
+_MEAN_WAITS = 20  # no packet waits for this many times the mean queueing time
 
 
 class HexapodSim(StewartNode):
@@ -46,7 +47,7 @@ class HexapodSim(StewartNode):
         filling = (drives.packet_size - 1) / simulation.leg_rate
         self._stale_ns = to_ns(_STALE + filling + drives.delay + _MEAN_WAITS * drives.queueing)
         self._restart()
-        self._simulator.advance(0)  # loads the libraries that it needs before its time starts
+        self._simulator.advance(0)  # import the slow libraries before the simulated time starts
         self._restart()
         self.listen(JointState, "legs/command", self._on_command)
         self.create_timer(1 / fastest_sensor_rate(self.config), self._publish)
@@ -65,7 +66,7 @@ class HexapodSim(StewartNode):
         if readings is None or not np.isfinite(readings).all():
             self._ignored += 1
             return
-        if abs(stamp_ns - now_ns) > NS_PER_S:  # from another clock
+        if abs(stamp_ns - now_ns) > NS_PER_S:  # the stamp is from another clock
             stamp_ns = now_ns
         self._machine.command((stamp_ns - self._start_ns) / NS_PER_S, readings)
 

@@ -18,7 +18,7 @@ from stewart_estimation.simulation.profiles import is_table, make_profile
 
 
 class _Profile:
-    """Starts at home, and goes on for ever."""
+    """Plays a named profile. It starts at home, and never ends."""
 
     finding: Finding | None = None
 
@@ -32,22 +32,21 @@ class _Profile:
 
     def place(self, now_ns: int) -> tuple[MotionSource, float] | None:
         """The motion to command now, and the time within it."""
-        if not 0 <= now_ns - self._last_ns < NS_PER_S:  # the clock jumped; the machine must not
+        # Skip a jump of the clock, or the machine would jump too.
+        if not 0 <= now_ns - self._last_ns < NS_PER_S:
             self._start_ns += now_ns - self._last_ns
         self._last_ns = now_ns
         return self._motion, (now_ns - self._start_ns) / NS_PER_S
 
 
 class _Table:
-    """Is approached from where the platform is, and played once. An interruption ends it."""
+    """Plays a table once, after a planned move to its start. An interruption cancels it."""
 
     def __init__(self, node: StewartNode) -> None:
         from stewart_estimation.simulation.profiles._pose_table import PoseTable  # slow to import
 
-        self._node, self._table = (
-            node,
-            PoseTable(node.config, os.path.expanduser(node.config.profile)),
-        )
+        self._node = node
+        self._table = PoseTable(node.config, os.path.expanduser(node.config.profile))
         self._machine = MachineWatch(node, self._cancel)
         self._motion: MotionSource | None = None
         self._started_at, self._is_cancelled = math.inf, False

@@ -43,9 +43,9 @@ class PoseController(CommandedNode):
         self._waiting: tuple[PoseStamped, float] | None = None  # a goal, and until when it may wait
         self._measured: tuple[Pose, float] | None = None  # the feedback, and when it came
         self._last_command: Pose | None = None
-        self._clock_offset_ns = 0  # of the goals' stamps from this node's clock
+        self._clock_offset_ns = 0  # the goals' stamps minus this node's clock
         self._next_command_at = -math.inf
-        self._ignored: dict[str, Finding] = {}  # since the last report
+        self._ignored: dict[str, Finding] = {}  # the inputs that were ignored since the last report
         self._failure: Finding | None = None  # why the last goal is not in force
         self._commands = self.output(PoseStamped, "pose/command")
         self._in_position = self.output(Bool, "in_position")
@@ -59,7 +59,7 @@ class PoseController(CommandedNode):
         self._base_odometry: Odometry | None = None  # the newest, until it has been read
         self.listen(Odometry, "base/odom", self._on_base_odometry, required=False)
         self.every(_TICK, self._on_tick)
-        self.every(_ARRIVAL_PERIOD, self._tell_arrival)
+        self.every(_ARRIVAL_PERIOD, self._publish_arrival)
 
     def status(self) -> Status:
         findings = [f for f in dict.fromkeys([*self._ignored.values(), self._failure]) if f]
@@ -153,7 +153,7 @@ class PoseController(CommandedNode):
         return problem
 
     def _start(self, goal: Pose | None) -> str:
-        """Take over the platform where it is. Gives the reason if that cannot be done now."""
+        """Start a path where the platform is. Return the reason if that cannot be done now."""
         machine, measured = self._machine, self._fresh_feedback()
         if obstacle := machine.obstacle():
             return obstacle
@@ -161,7 +161,8 @@ class PoseController(CommandedNode):
         if start is None and (obstacle := machine.why_legs_are_missed()):
             return obstacle
         if start is None:  # nothing tells where the platform is
-            # A loop that has no feedback yet has no reason to think of home: its goal is passed on.
+            # With a feedback source that has not started, home would be a guess. So start at the
+            # goal, which passes it on unplanned.
             start = machine.assumed_pose(self._last_command or (goal if self._feedback else None))
         self._follower.start_at(start, measured)
         return ""
@@ -222,7 +223,7 @@ class PoseController(CommandedNode):
             self._in_position.publish(Bool(data=False))
         self._arrival.reset()
 
-    def _tell_arrival(self) -> None:
+    def _publish_arrival(self) -> None:
         now, follower = self._machine.now(), self._follower
         if follower.path is None or follower.is_moving(now) or self._failure:
             self._arrival.reset()
@@ -239,7 +240,8 @@ class PoseController(CommandedNode):
             return follower.distance(measured) if measured else math.inf
         if by_legs := legs.commanded_pose():
             return follower.distance(by_legs, is_by_legs=True)
-        return math.inf if legs.has_started else 0.0  # with no sensor at all, the plan's end counts
+        # With no sensor, the end of the plan counts as arrival.
+        return math.inf if legs.has_started else 0.0
 
 
 def main() -> int:

@@ -27,14 +27,15 @@ class StereoPoseNode(StewartNode):
         super().__init__("stereo_pose")
         self.load.may_shed = True  # images are too large to queue
         self.config.vision.require("position", "rpy")
-        require("cv2", "vision", "stereo_pose").setNumThreads(1)  # on patches, more only spin
+        # More threads only waste time on small patches.
+        require("cv2", "vision", "stereo_pose").setNumThreads(1)
         self._poses = self.output(PoseStamped, "vision/pose")
         self._pairing: Pairing[Image] = Pairing()
         self._infos: dict[str, CameraInfo] = {}
         self._lenses: dict[str, Any] = {}
         self._tracker: StereoTracker | None = None
         self._totals: Counter[str] = Counter(poses=0, refused=0)
-        self._lately: Counter[str] = Counter()
+        self._recent: Counter[str] = Counter()
         self._refusal = ""
         self._quality: dict[str, float] = {}
         for side in SIDES:
@@ -43,15 +44,15 @@ class StereoPoseNode(StewartNode):
             ImageInput(self, f"{side}/image_raw", partial(self._on_image, side))
 
     def status(self) -> Status:
-        lately, self._lately = self._lately, Counter()
+        recent, self._recent = self._recent, Counter()
         findings = []
-        if silent := [f"{side}/image_raw" for side in SIDES if not lately[side]]:
+        if silent := [f"{side}/image_raw" for side in SIDES if not recent[side]]:
             if self._totals.total() or not self.is_starting:
                 message = f"no images on {', '.join(silent)}"
                 findings.append(Finding(Level.WARN, "no_images", message))
-        elif lately["refused"]:
+        elif recent["refused"]:
             findings.append(Finding(Level.WARN, "no_pose", self._refusal))
-        elif not lately["poses"]:
+        elif not recent["poses"]:
             message = (
                 f"no left and right stamps within {MAX_SKEW * 1e3:g} ms of each other; trigger the "
                 "cameras together"
@@ -63,7 +64,7 @@ class StereoPoseNode(StewartNode):
         self._infos[side] = message
 
     def _on_image(self, side: str, message: Image) -> None:
-        self._lately[side] += 1
+        self._recent[side] += 1
         pair = self._pairing.add(SIDES.index(side), stamp_of(message), message)
         if pair is None:
             return
@@ -87,10 +88,10 @@ class StereoPoseNode(StewartNode):
 
     def _count(self, outcome: str) -> None:
         self._totals[outcome] += 1
-        self._lately[outcome] += 1
+        self._recent[outcome] += 1
 
     def _tracker_for(self, *images: Image) -> StereoTracker:
-        """With the lenses of the latest camera_info, or else of the config."""
+        """A tracker with the lenses of the latest camera_info, or else with those of the config."""
         lenses = {}
         for side, image in zip(SIDES, images, strict=True):
             lens = lens_of(self._infos[side], image) if side in self._infos else {}

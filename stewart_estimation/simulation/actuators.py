@@ -19,7 +19,7 @@ class Motors(Protocol):
         """Coordinates, rates and accelerations, shaped (3, times, 6)."""
 
     def forget(self, before: float) -> None:
-        """Free what only a reading before this time would need."""
+        """Free the history before this time. It will not be read again."""
 
 
 def actuator_response(actuator: ActuatorConfig, hertz: ArrayLike, command_rate: float) -> Array:
@@ -31,10 +31,10 @@ def actuator_response(actuator: ActuatorConfig, hertz: ArrayLike, command_rate: 
 
 
 class Actuators:
-    """Straight lines between commands, through four equal lags, solved in closed form.
+    """Drives that interpolate their commands linearly, and follow through four equal lags.
 
-    A command that comes late cannot change the past: the legs hold, and then catch up. Whatever the
-    timing, value, rate and acceleration stay continuous and agree with each other.
+    The response is solved in closed form. A late command cannot change the past: the legs hold, and
+    then catch up. Position, rate and acceleration always stay continuous and consistent.
     """
 
     def __init__(self, actuator: ActuatorConfig, coordinates: Array) -> None:

@@ -31,7 +31,7 @@ _BELIEVED = {
 
 
 def true_value(config: Config, name: str) -> Array:
-    """A key's value in `simulation.as_built`, or else the value that the estimators use."""
+    """The value of `simulation.as_built.<name>`. If that is unset, the estimators' value."""
     value = getattr(config.simulation.as_built, name)
     if value is not None:
         return value
@@ -58,11 +58,11 @@ def built_geometry(config: Config) -> Geometry:
 
 
 def same_machine(calibrated: Config, original: Config) -> Config:
-    """`calibrated`, with the true values of `original`, so that both simulate the same machine.
+    """A copy of `calibrated` that simulates the same machine as `original`.
 
-    If `original` has no true values, it describes a real machine, and `calibrated` is unchanged.
+    A config that sets no true values describes a real machine, and is returned unchanged.
     """
-    if not _states_a_truth(original.simulation):
+    if not _sets_true_values(original.simulation):
         return calibrated
     built, changes = built_geometry(original), dict[str, Any]()
     for key in _DIMENSIONS:
@@ -85,7 +85,7 @@ def _home(geometry: Geometry) -> Array:
     return np.append(geometry.home_pose.position, geometry.home_pose.rpy)
 
 
-def _states_a_truth(simulation: SimulationConfig) -> bool:
+def _sets_true_values(simulation: SimulationConfig) -> bool:
     plain = SimulationConfig()
     return any(
         not np.array_equal(value, vars(getattr(plain, section))[key])

@@ -33,13 +33,16 @@ class _View:
         seen_x, seen_y = (u - cx - skew * (v - cy) / fy) / fx, (v - cy) / fy
         x, y = seen_x, seen_y
         for _ in range(30):
-            bent_x, bent_y = self._bend(x, y)
-            if max(np.abs(seen_x - bent_x).max(), np.abs(seen_y - bent_y).max()) < 1e-6:
+            distorted_x, distorted_y = self._distort(x, y)
+            if max(np.abs(seen_x - distorted_x).max(), np.abs(seen_y - distorted_y).max()) < 1e-6:
                 break
-            x, y = np.clip(x + seen_x - bent_x, -5, 5), np.clip(y + seen_y - bent_y, -5, 5)
+            x, y = (
+                np.clip(x + seen_x - distorted_x, -5, 5),
+                np.clip(y + seen_y - distorted_y, -5, 5),
+            )
         self._rays = np.stack([x, y])
 
-    def _bend(self, x: Array, y: Array) -> tuple[Array, Array]:
+    def _distort(self, x: Array, y: Array) -> tuple[Array, Array]:
         """Brown and Conrady's lens, with a rational radial term."""
         k1, k2, p1, p2, k3, k4, k5, k6 = self._coefficients
         r2 = x * x + y * y
@@ -48,12 +51,12 @@ class _View:
         return x * shared + p2 * r2, y * shared + p1 * r2
 
     def rim(self, pose: Pose, centre: Array, radius: float) -> Array | None:
-        """Pixels round a disc; None if it is behind the camera or faces away."""
+        """The pixels on a disc's rim. None if it is behind the camera or faces away."""
         points = (pose.transform(centre + radius * _CIRCLE) - self._position) @ self._camera_to_base
         normal = pose.matrix[:, 2] @ self._camera_to_base
         if points[:, 2].min() <= 0 or points[0] @ normal >= 0:
             return None
-        x, y = self._bend(*(points[:, :2] / points[:, 2:]).T)
+        x, y = self._distort(*(points[:, :2] / points[:, 2:]).T)
         return np.clip(np.column_stack([x, y, np.ones_like(x)]) @ self._matrix[:2].T, -1e4, 1e4)
 
     def paint(self, image: Array, pose: Pose, centre: Array, radius: float) -> None:
@@ -96,7 +99,8 @@ class SimulatedCameras:
         size = self._settings.image_size
         self._views = [_View(camera, size) for camera in (vision.left, vision.right)]
         self._random = np.random.default_rng([config.simulation.seed, _NOISE_STREAM])
-        # Fresh noise would cost more than the rest of an image; each takes a window of this.
+        # Drawing new noise would cost more than the rest of an image. So each image takes a random
+        # window of this pool.
         pool = self._random.standard_normal((2 * size[1], 2 * size[0]), dtype=np.float32)
         self._noise = self._settings.image_noise * pool
 

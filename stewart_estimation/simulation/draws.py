@@ -1,4 +1,4 @@
-"""Random numbers by index, which do not depend on the order or the pieces they are asked in."""
+"""Random numbers that are looked up by index, so the order of the requests does not matter."""
 
 import numpy as np
 

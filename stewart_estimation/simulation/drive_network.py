@@ -22,7 +22,7 @@ from stewart_estimation.simulation.transmission import FollowingMotors, Transmis
 
 
 class Encoders:
-    """Sensors at the motors, which read late, and a little before or after that (equation 9-3)."""
+    """The encoders at the motors, with their delay and timing jitter (Zeng's equation 9-3)."""
 
     def __init__(self, config: Config, source: MotionSource, seed: np.random.SeedSequence) -> None:
         drives, transmission = config.simulation.drives, Transmission(config)
@@ -53,7 +53,7 @@ class Encoders:
 
 
 class Network:
-    """What becomes of each drive's packets. Every array has a column for each drive."""
+    """The delays and losses of the drives' packets. Every array has a column for each drive."""
 
     def __init__(self, drives: DrivesConfig, seed: np.random.SeedSequence) -> None:
         self._drives = drives
@@ -68,7 +68,7 @@ class Network:
 
 
 class Bus:
-    """Drives that share the host's clock. A row comes when all its packets have, or are lost."""
+    """Drives on the host's clock. A row is delivered once each packet has arrived or is lost."""
 
     def __init__(self, config: Config, source: MotionSource, seed: np.random.SeedSequence) -> None:
         self._rate, self._drives = config.simulation.leg_rate, config.simulation.drives

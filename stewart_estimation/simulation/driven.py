@@ -20,12 +20,15 @@ _HISTORY = 2.0  # s that stay readable behind the oldest time asked for
 
 
 def leg_commands(config: Config, poses: Pose) -> Array:
-    """What inverse_kinematics would send for these poses, without its checks."""
+    """The leg commands for these poses, without the checks of inverse_kinematics."""
     return commanded_readings(config, poses, leg_lengths(config.geometry, poses))
 
 
 class DrivenMachine:
-    """It starts at home. With a `commanded` motion, it follows that instead of live commands."""
+    """A machine that starts at home, and follows the commands to its motors.
+
+    Given a `commanded` motion, it sends itself those commands as far ahead as it is read.
+    """
 
     def __init__(self, config: Config, commanded: MotionSource | None = None) -> None:
         transmission = Transmission(config)
@@ -42,7 +45,7 @@ class DrivenMachine:
         self._commanded, self._sent = commanded, 0
 
     def command(self, time: float, readings: Array) -> None:
-        """The motors stop at the ends of their stroke."""
+        """Take a leg command. The motors stop at the ends of their stroke."""
         coordinates = self._geometry.coordinates_of(self._scale * readings)
         self._motors.command(time, np.clip(coordinates, *self._geometry.stroke))
 
@@ -55,7 +58,7 @@ class DrivenMachine:
         return self._linkage.motion(seconds, state)
 
     def leg_errors(self, times: Array) -> Array:
-        """Each leg's true coordinate less its motor's."""
+        """Each leg's true coordinate minus its motor's."""
         self._send_until(times.max())
         return self._legs.errors(times) if self._legs else np.zeros((len(times), 6))
 

@@ -1,4 +1,4 @@
-"""What a real IMU does to the motion that it feels, before noise and bias are added."""
+"""The IMU's vibration, scale errors and filter. Noise and bias are added later."""
 
 import math
 from collections.abc import Callable
@@ -9,10 +9,11 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.simulation.as_built import true_value
 
-# A filter sees straight lines between samples at this rate or more. At 2 Hz those droop by 2e-5,
-# which is 0.4% of the droop of a 20 Hz filter.
+# The filter's input is sampled at this rate or more, and interpolated linearly. That attenuates a 2
+# Hz motion by 2e-5, which is 0.4% of what a 20 Hz filter does.
 _FILTER_RATE = 800.0  # Hz
-_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))  # as a step of phase, it never lines two tones up
+# The step in phase between tones, so that no two are in phase.
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 class ImuFlaws:
@@ -39,7 +40,7 @@ class ImuFlaws:
             self._phasors[:, channel] *= low_pass.response(self._omegas)
 
     def read(self, felt: Callable[[Array], Array], times: Array) -> Array:
-        """Call it with each of the IMU's sample times in turn."""
+        """The readings at these times. Successive calls must cover the sample times in order."""
         values = felt((times[:, None] + self._offsets).ravel()) @ self._gains.T
         for channel, low_pass in self._filters.items():
             values[:, channel] = low_pass.filter(values[:, channel])
@@ -48,7 +49,7 @@ class ImuFlaws:
 
 
 class _LowPass:
-    """An analogue Butterworth filter, which has settled on its first input."""
+    """An analogue Butterworth filter. It starts in the steady state of its first input."""
 
     def __init__(self, order: int, time_constant: float, step: float) -> None:
         from scipy import signal  # slow to import, and most simulations do without

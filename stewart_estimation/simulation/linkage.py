@@ -14,11 +14,12 @@ _DIFFERENCE_STEP = 1e-5  # of the machine's size: where truncation and rounding 
 
 
 class Linkage:
-    """Forward kinematics with two derivatives. It starts at home, and keeps to that assembly."""
+    """Forward kinematics with two derivatives. It stays in the assembly mode of home."""
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry = geometry
-        self._known = [(0.0, geometry.home_pose)]  # both ends of the last motion
+        # The first and the last pose of the previous call, as seeds.
+        self._known = [(0.0, geometry.home_pose)]
 
     def motion(self, times: Array, state: Array) -> Motion:
         """`state` is the legs' coordinates, rates and accelerations, shaped (3, times, 6)."""
@@ -49,7 +50,7 @@ class Linkage:
         return np.sum((ahead - behind) / (2 * interval) * velocities, axis=-1)
 
     def _follow(self, coordinates: Array, seed: Pose) -> Pose:
-        """Solve a few rows in turn, which holds the assembly mode, and those between at once."""
+        """Solve every few rows in order, to keep the assembly mode. Then solve the rest at once."""
         if len(coordinates) > ANCHOR_EVERY:
             anchors = self._in_turn(coordinates, seed, ANCHOR_EVERY)
             pose, solved = fill_in(self._geometry, coordinates, anchors)

@@ -1,4 +1,4 @@
-"""What the simulated machine would have done with no pose loop."""
+"""The motion that the simulated machine would make without the pose loop, for comparison."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What the leg sensors and the IMU read of a motion."""
+"""The readings of the leg sensors and of an IMU, with noise and injected faults."""
 
 from dataclasses import replace
 from functools import partial

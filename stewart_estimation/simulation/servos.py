@@ -9,14 +9,15 @@ from stewart_estimation.simulation.stepped import STEP, SteppedSignal
 
 
 class SimulatedServos:
-    """Each moves at its error beyond the dead band over its time constant, up to its top speed."""
+    """First-order servos: speed = (error beyond the dead band) / time constant, up to a limit."""
 
     def __init__(self, config: Config, home: Array) -> None:
         self._delay, self._gain, self._dead_band, time_constant = (
             true_value(config, f"servo_{name}")
             for name in ("delay", "gain", "dead_band", "time_constant")
         )
-        self._closing = -np.expm1(-STEP / np.maximum(time_constant, 1e-12))  # of the error, a step
+        # The fraction of the error that one step removes.
+        self._closing = -np.expm1(-STEP / np.maximum(time_constant, 1e-12))
         self._longest_step = STEP * config.simulation.actuator.max_speed
         self._stalls = config.simulation.faults.servo_stalls
         self._home = self._place = home

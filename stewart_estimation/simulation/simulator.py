@@ -1,4 +1,4 @@
-"""Sampling a motion into a log, live or offline."""
+"""Samples a motion with the simulated sensors, live or offline."""
 
 import math
 from collections import defaultdict
@@ -81,7 +81,7 @@ class Simulator:
     def advance(self, until_ns: int) -> Simulated:
         """The samples that have reached the host since the last call.
 
-        Their values do not depend on how calls divide time.
+        Their values do not depend on how often this is called.
         """
         truth = motion = None
         streams = {name: imu.advance(until_ns) for name, imu in self._imus.items()}
@@ -102,14 +102,14 @@ def fastest_sensor_rate(config: Config) -> float:
 
 
 def _delivered(series: Series) -> Series | None:
-    """Drop the rows with no reading, which stand for lost messages."""
+    """The rows that have a reading. A row with none is a message that was lost."""
     rows = series.select(~np.isnan(series.values).all(axis=1))
     return rows if len(rows) else None
 
 
 @dataclass(frozen=True, eq=False)
 class _AboutPivot:
-    """The motion that inverse_kinematics makes of the commands."""
+    """The platform's motion when its commands turn about the config's pivot."""
 
     config: Config
     commanded: MotionSource

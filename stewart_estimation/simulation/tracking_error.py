@@ -1,4 +1,4 @@
-"""A platform that does not quite make the motion that it should: Zeng's δP."""
+"""A random error between the wanted motion and the platform's real motion: Zeng's δP."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from stewart_estimation.simulation.profiles._sines import smooth_step
 
 
 class _WithTrackingError:
-    """Off by an independent amount at each leg sample, and smooth in between."""
+    """Adds an independent error at each leg sample, and interpolates it smoothly."""
 
     def __init__(self, config: Config, source: MotionSource) -> None:
         simulation = config.simulation

@@ -1,6 +1,6 @@
-"""What lies between a motor, where the encoder sits, and its leg: screw, play and spring.
+"""The screw, the backlash and the spring between each motor's encoder and its leg.
 
-A leg's error is its true coordinate less its motor's.
+A leg's error is its true coordinate minus its motor's.
 """
 
 import numpy as np
@@ -16,9 +16,9 @@ from stewart_estimation.simulation.linkage import Linkage
 from stewart_estimation.simulation.sea import Sea
 from stewart_estimation.simulation.stepped import SteppedSignal
 
-_STILL = 1e-12  # a slower leg has only rounding errors for a direction
-_STEEPEST = 0.3  # slope of a periodic error: far beyond any screw's, and the leg still advances
-_NEWTON_STEPS = 5  # up to that slope, these reach rounding level
+_STILL = 1e-12  # below this rate, a leg's direction is only rounding error
+_STEEPEST = 0.3  # the largest slope of a periodic error; real screws have far less
+_NEWTON_STEPS = 5  # enough to converge fully, up to that slope
 _TENSOR = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])  # of xx, yy, zz, xy, xz, yz
 
 
@@ -51,7 +51,7 @@ class Transmission:
         return error, slope, curvature
 
     def flex(self, motion: Motion, times: Array) -> Array:
-        """How far the springs give, by Newton's and Euler's laws for a kilogram of payload."""
+        """The springs' deflection, from the Newton-Euler equations of one kilogram of payload."""
         turn = motion.pose.matrix
         if not self.compliance.any():
             return np.zeros((len(turn), 6))
@@ -69,12 +69,12 @@ class Transmission:
 
 
 class DrivenLegs:
-    """The legs' motion for a given motion of the motors."""
+    """The legs' motion when the motors' motion is given."""
 
     def __init__(self, transmission: Transmission, motors: Motors) -> None:
         self._transmission, self._motors = transmission, motors
         self._rigid = Linkage(transmission.geometry)
-        self._output = transmission.home  # of the play, which starts in its middle
+        self._output = transmission.home  # the position after the backlash; it starts in the middle
         self._slack = SteppedSignal(self._play_and_flex)
 
     def read(self, times: Array) -> Array:
@@ -102,20 +102,21 @@ class DrivenLegs:
                 errors[row] = self._output = np.minimum(np.maximum(self._output, low), high)
             errors = np.sign(transmission.half_play) * (errors - motors[0])
         if transmission.compliance.any():
-            # The load is that of the smooth motion: a payload on springs hardly follows a ripple.
+            # Use the load of the smooth motion. A payload on springs hardly follows the screw's
+            # ripple.
             errors += transmission.flex(self._rigid.motion(times, motors), times)
         return errors
 
 
 class FollowingMotors:
-    """The motors' motion for a given motion of the platform."""
+    """The motors' motion when the platform's motion is given."""
 
     def __init__(self, transmission: Transmission) -> None:
         self._transmission = transmission
-        self._directions = np.zeros(6)  # the play starts in its middle
+        self._directions = np.zeros(6)  # the backlash starts in its middle
 
     def errors(self, motion: Motion, times: Array) -> Array:
-        """Call it with each stretch of the motion in turn."""
+        """Each leg's error. Successive calls must cover the motion in order."""
         transmission = self._transmission
         coordinates = leg_lengths(transmission.geometry, motion.pose)
         play = transmission.half_play * self._last_directions(motion)

@@ -21,7 +21,7 @@ codecs.register_error(WINDOWS_FALLBACK, _as_windows)
 
 
 def encoding_of(start: bytes) -> str:
-    """From a file's first bytes. Decode with `errors=WINDOWS_FALLBACK`."""
+    """The encoding, from a file's first bytes. Decode with `errors=WINDOWS_FALLBACK`."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -10,7 +10,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import `module`, or say why it does not load and how to fix that."""
     try:
         return importlib.import_module(module)
-    except Exception as error:  # beside the wrong version of another library, it can be anything
+    except Exception as error:  # a version conflict with another library can raise anything
         raise StewartError(f"{purpose} needs {_diagnosis(module, extra, error)}") from error
 
 

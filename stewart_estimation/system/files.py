@@ -1,4 +1,4 @@
-"""Output that appears whole or not at all."""
+"""Writes output files atomically: each appears complete, or not at all."""
 
 import os
 import shutil
@@ -23,7 +23,7 @@ def refuse_overwrite(output: str | Path, inputs: Iterable[str | Path | None]) ->
 
 
 def check_output(path: str | Path) -> None:
-    """Raise now, and not after long work, if no file can be put there."""
+    """Raise StewartError if no file can be written at `path`. Call it before any long work."""
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise StewartError(f"{path} is not a regular file; give the name of a file to write")
@@ -55,7 +55,7 @@ def staged(path: str | Path) -> Iterator[Path]:
         except (IsADirectoryError, NotADirectoryError):
             raise StewartError(f"{path} is in the way; choose another output name") from None
         except OSError as error:
-            # An error from writing to an open file has no file name, and is taken to be ours.
+            # An error from writing to an open file has no file name. Assume that it is this file's.
             is_ours = str(error.filename or scratch).startswith(str(scratch))
             if not is_ours or isinstance(error, BrokenPipeError):
                 raise

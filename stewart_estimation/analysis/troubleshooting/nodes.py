@@ -19,13 +19,14 @@ ROWS = {
         "Lower their rate, or give the node more of a core. numba makes the estimators cheaper.",
     ),
     "behind": (
-        "The node is behind an input that it takes whole: a bag that is not played in real time, "
-        "or any with `inputs.shed_load: false`.",
+        "The node is behind its input and drops nothing, because the input is a bag that is not "
+        "played in real time, or `inputs.shed_load` is false.",
         "Play the bag more slowly, or use `stewart estimate`.",
     ),
     "unmatched_block": (
-        "A block of the parameter file seems meant for this node, but its name does not match.",
-        "Give the block the node's full name, or `/**` for every node.",
+        "The parameter file has a section whose node name does not match this node, so ROS ignores "
+        "that section.",
+        "Give the section the node's full name, or `/**` for every node.",
     ),
     "zero_stamps": (
         "Messages have no stamp, so their time of arrival is used.",
@@ -56,7 +57,7 @@ ROWS = {
         "Fix what the message names.",
     ),
     "bad_{}": (
-        "`pose_controller` ignored that input: it is no valid pose, the way to the goal is not "
+        "`pose_controller` ignored that input: it is not a valid pose, the way to the goal is not "
         "free, or the machine cannot move now.",
         "Fix what the message names, such as the frame or the quaternion, and send it again.",
     ),
@@ -104,10 +105,10 @@ ROWS = {
     ),
     "hold_singularity": (
         "A singularity lies between where the legs are and the command.",
-        "Go round it, such as by way of home.",
+        "Choose a way around it, for example through home.",
     ),
     "hold_displaced": (
-        "The readings leapt, or changed during an outage, so commands are now disabled.",
+        "The readings jumped, or changed during an outage, so commands are now disabled.",
         "Check that the machine is homed, then enable commands again.",
     ),
     "hold_{}": (

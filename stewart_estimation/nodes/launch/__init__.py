@@ -25,7 +25,7 @@ def describe(deployment: str, default_config: str | None = None) -> LaunchDescri
     config = str(resource_path(default_config)) if default_config else None
     arguments = [
         ("config", config, "The machine's parameter file."),
-        ("namespace", "", "Of all nodes and topics."),
+        ("namespace", "", "The namespace of all nodes and topics."),
         ("use_sim_time", "", "Whether to follow /clock; empty takes the config's or the parent's."),
         ("show", "", f"Whose estimate TF and RViz show: {_ESTIMATORS}; empty goes by the method."),
         ("rviz", "true", "Whether to start RViz."),
@@ -37,6 +37,7 @@ def describe(deployment: str, default_config: str | None = None) -> LaunchDescri
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, default, description in arguments
     ]
-    # The group keeps our defaults from the files that a parent includes after this one.
+    # The group keeps our default arguments from leaking into the files that a parent includes
+    # later.
     group = GroupAction([*declarations, OpaqueFunction(function=start, args=[deployment])])
     return LaunchDescription([group])

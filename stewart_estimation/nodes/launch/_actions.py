@@ -1,4 +1,4 @@
-"""From the launch arguments to the processes."""
+"""Turns the launch arguments into the actions that start the nodes."""
 
 import atexit
 import shutil
@@ -26,7 +26,7 @@ _TF_RATE = 100.0  # Hz; robot_state_publisher's own 20 makes the model jerk
 
 
 def start(context: LaunchContext, deployment: str) -> list[Action]:
-    """Everything that can be wrong fails here, before any process has started."""
+    """The actions for a deployment. Every check is made here, before any process starts."""
     arguments = context.launch_configurations
     path, namespace = Path(arguments["config"]).expanduser(), _namespace(arguments)
     config = _config(path, deployment, namespace, arguments)
@@ -42,8 +42,8 @@ def start(context: LaunchContext, deployment: str) -> list[Action]:
         package: str, executable: str, parameters: list[Any], topics: dict[str, str], **options: Any
     ) -> Action:
         if package != _PACKAGE and not _is_installed(package):
-            cure = "install it with rosdep, and source the workspace"
-            return LogInfo(msg=f"{executable} is not started: {package} is missing; {cure}.")
+            remedy = "install it with rosdep, and source the workspace"
+            return LogInfo(msg=f"{executable} is not started: {package} is missing; {remedy}.")
         return Node(
             package=package,
             executable=executable,
@@ -64,23 +64,24 @@ def start(context: LaunchContext, deployment: str) -> list[Action]:
         "publish_frequency": _TF_RATE,
     }
     topics = {"joint_states": "model/joint_states", **description}
-    # Whoever has the usual topic has the usual name too.
+    # If another robot_state_publisher owns robot_description, it has the usual node name too.
     name = None if "robot_description" in description.values() else "model_state_publisher"
     actions.append(
         node("robot_state_publisher", "robot_state_publisher", [model], topics, name=name)
     )
-    if _truth(arguments, "rviz"):
+    if _boolean(arguments, "rviz"):
         own = arguments["rviz_config"]
         layout = Path(own).expanduser().absolute() if own else folder / "view.rviz"
-        _provide(layout, format_rviz(config, shown | description))
+        _write_if_new(layout, format_rviz(config, shown | description))
         actions.append(node("rviz2", "rviz2", [], {}, arguments=["-d", str(layout)]))
     return actions
 
 
 def _namespace(arguments: Mapping[str, Any]) -> str:
-    """The one that a parent has pushed, then ours, without the outer slashes.
+    """The parent's pushed namespace followed by ours, without the outer slashes.
 
-    A parent often pushes its own `namespace` argument, which this file sees too: that counts once.
+    A parent often pushes its own `namespace` argument, which this file sees too. That namespace is
+    not repeated.
     """
     pushed, own = (arguments.get("ros_namespace") or "").strip("/"), arguments["namespace"]
     own = own.strip("/")
@@ -104,19 +105,19 @@ def _shown_topics(config: Config, estimator: str) -> dict[str, str]:
     estimator = estimator or deployments.default_estimator(config)
     if estimator not in ESTIMATE_PREFIXES:
         raise StewartError(
-            f"show:={estimator} is no estimator; use {' or '.join(ESTIMATE_PREFIXES)}"
+            f"show:={estimator} is not an estimator; use {' or '.join(ESTIMATE_PREFIXES)}"
         )
     return {topic: ESTIMATE_PREFIXES[estimator] + topic for topic in ("pose", "odom")}
 
 
 def _clock(arguments: Mapping[str, Any], path: Path) -> list[dict[str, bool]]:
-    """Empty unless it is asked for, so as not to overrule a parent's SetParameter."""
+    """The parameter use_sim_time. It is left out unless it is set, so a parent can set it."""
     if arguments["use_sim_time"]:
-        return [{"use_sim_time": _truth(arguments, "use_sim_time")}]
+        return [{"use_sim_time": _boolean(arguments, "use_sim_time")}]
     return [{"use_sim_time": True}] if read_parameters(path).get("use_sim_time") is True else []
 
 
-def _truth(arguments: Mapping[str, Any], name: str) -> bool:
+def _boolean(arguments: Mapping[str, Any], name: str) -> bool:
     word = arguments[name].lower()
     if word not in ("true", "1", "false", "0"):
         raise StewartError(f"{name}:={arguments[name]} is neither true nor false")
@@ -131,12 +132,14 @@ def _is_installed(package: str) -> bool:
     return True
 
 
-def _provide(layout: Path, text: str) -> None:
-    """A layout that exists is the user's, and is left as it is."""
+def _write_if_new(layout: Path, text: str) -> None:
+    """Write the layout, unless the file exists: then it is the user's own."""
     if layout.is_file():
         return
     try:
         layout.write_text(text, encoding="utf-8")
     except OSError as error:
-        cure = "name a file in a folder that exists and is yours"
-        raise StewartError(f"cannot write rviz_config {layout}: {error.strerror}; {cure}") from None
+        remedy = "name a file in a folder that exists and is yours"
+        raise StewartError(
+            f"cannot write rviz_config {layout}: {error.strerror}; {remedy}"
+        ) from None

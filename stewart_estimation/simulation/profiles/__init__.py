@@ -1,6 +1,6 @@
-"""Motion profiles, one a public module. Each defines `make(geometry)`.
+"""Motion profiles. Each public module is one profile, and defines `make(geometry)`.
 
-Wherever a profile is named, the path of a table of poses may stand in its place.
+The path of a table of poses can be used wherever a profile's name can.
 """
 
 import importlib
@@ -20,7 +20,7 @@ _FADE_IN = 5.0  # s, as most profiles have
 
 
 def make_profile(name: str, geometry: Geometry, *, driven: bool = False) -> MotionSource:
-    """A `driven` machine follows through its actuators, so it cannot start in mid motion."""
+    """The named profile. If it is `driven` through actuators, it always starts from rest."""
     if name not in PROFILES:
         raise ConfigError(f"profile must be one of {PROFILE_HELP}, not {name!r}")
     profile = importlib.import_module(f"{__name__}.{name}").make(geometry)
@@ -45,8 +45,10 @@ def load_profile(config: Config, name: str, *, driven: bool = False) -> MotionSo
 
 
 def with_profile(config: Config, name: str | None) -> Config:
-    """The config with this profile, or its own, checked. A table's path is made absolute, for
-    nodes that run in another folder."""
+    """The config with this profile, or with its own, after checking that profile.
+
+    A table's path is made absolute, because nodes run in another folder.
+    """
     name = name or config.profile
     load_profile(config, name)
     return config.updated(

@@ -18,7 +18,7 @@ from stewart_estimation.model.pose import Motion, Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 from stewart_estimation.simulation.profiles._sines import motion_of_coordinates
 
-_SPARSE = 0.2  # s between rows that are waypoints, and not samples of a motion
+_SPARSE = 0.2  # s; rows this far apart are waypoints, and closer rows are samples of a motion
 _OVERSHOOT = 1e-4  # in platform sizes and rad; a spline that leaves two rows by more is ringing
 _SPACING = 0.005  # between the poses that are checked, in the same units
 _BLOCK = 5000  # rows that are checked at a time
@@ -58,7 +58,7 @@ class PoseTable:
         return ApproachedTable(approach, self)
 
     def _check(self, divisions: Array) -> float:
-        """Gives the legs' highest speed. Each interval is checked at this many `divisions`."""
+        """Check each interval at this many `divisions`. Return the legs' highest speed."""
         geometry, limit = self._config.geometry, self._config.hardware.max_leg_speed
         ends, peak = np.append(0, np.cumsum(divisions)), 0.0
         for first in range(0, ends[-1], _BLOCK):
@@ -123,8 +123,8 @@ def _read(config: Config, file: str | Path) -> tuple[Array, Pose]:
     series = next((s for s in (log.command, log.pose, log.truth) if s is not None), None)
     if series is None or len(series) < 2:
         raise LogError(
-            f"{file} is no table of poses; it needs two rows or more, with the columns t, x, y, z "
-            "and either roll, pitch, yaw or qx, qy, qz, qw"
+            f"{file} is not a table of poses; it needs two rows or more, with the columns "
+            "t, x, y, z and either roll, pitch, yaw or qx, qy, qz, qw"
         )
     times = series.seconds(series.stamps_ns[0])
     if (is_bad := ~np.isfinite(series.values[:, :7]).all(axis=1)).any():
@@ -137,7 +137,7 @@ def _read(config: Config, file: str | Path) -> tuple[Array, Pose]:
 
 
 def _spline(times: Array, rows: Array, overshoot: Array) -> CubicHermiteSpline:
-    """Where a smooth spline would ring, as beside a rest, it takes PCHIP's slopes instead."""
+    """A cubic spline, with PCHIP's slopes where it would overshoot, as next to a rest."""
     intervals = np.diff(times)
     ends = ["clamped" if interval >= _SPARSE else "not-a-knot" for interval in intervals[[0, -1]]]
     slopes = CubicSpline(times, rows, bc_type=ends)(times, 1)

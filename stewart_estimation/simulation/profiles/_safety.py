@@ -1,4 +1,4 @@
-"""Whether a machine can make a profile's poses, with room to spare."""
+"""Checks that a profile's poses are well inside the machine's workspace."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array
 
-# The shares of their values at home that a profile leaves.
+# A profile keeps each margin above this fraction of its value at home.
 _STROKE_LEFT, _CONDITIONING_LEFT, _TRANSMISSION_LEFT = 0.15, 0.4, 0.4
 _SINGULAR_BELOW = 1e-4
 
 
 class SafeRegion:
-    """Clear of the ends of the stroke, of singular poses and of the legs' dead centres."""
+    """The poses that are far from the ends of the stroke, singularities and dead centres."""
 
     def __init__(self, geometry: Geometry) -> None:
         self._geometry, home = geometry, geometry.home_pose

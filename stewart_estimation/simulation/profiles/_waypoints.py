@@ -18,10 +18,10 @@ _SPEEDING_UP_DERIVATIVES = [_SPEEDING_UP.deriv(order) for order in range(3)]
 
 @dataclass(frozen=True, eq=False)
 class Waypoints:
-    """Goes round `points`, rows of x, y, z, roll, pitch, yaw, for ever.
+    """Visits `points`, which are rows of x, y, z, roll, pitch and yaw, in an endless cycle.
 
-    It stays `rest` seconds at each and takes `move` to the next, at a uniform speed except for the
-    first and the last `ramp` seconds.
+    It stays at each for `rest` seconds, and takes `move` seconds to the next. The speed is constant
+    except for the first and the last `ramp` seconds.
     """
 
     points: Array
@@ -54,7 +54,7 @@ class Waypoints:
 def from_home(
     geometry: Geometry, offsets: ArrayLike, *, rest: float, move: float, ramp: float
 ) -> Waypoints:
-    """From home through these offsets, all shrunk until the whole way is safe on this machine."""
+    """A cycle from home through these offsets, shrunk until it is safe on this machine."""
     region, scaled = SafeRegion(geometry), np.vstack([np.zeros(6), offsets])
     times = np.linspace(0.0, len(scaled) * (rest + move), 20 * len(scaled))
     while True:

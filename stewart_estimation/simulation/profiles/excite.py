@@ -19,7 +19,8 @@ from stewart_estimation.simulation.profiles._sines import (
 )
 from stewart_estimation.simulation.profiles._waypoints import Waypoints
 
-# Where the tour heads, in x, y, z, roll, pitch and yaw. Its first half has every axis already.
+# The directions of the tour's points, in x, y, z, roll, pitch and yaw. The first half already
+# covers every axis.
 _HEADINGS = np.array(
     [
         *([0, 0, 1, 0, 0, 0], [0, 0, 0, 1, 0, 0], [0, 0, -1, 0, 0, 0], [0, 0, 0, 0, 1, 0]),
@@ -32,7 +33,7 @@ _HEADINGS = np.array(
 _MOVE = 4.0  # s from one point of the tour to the next
 _PERIOD = _MOVE * (len(_HEADINGS) + 1)
 _FARTHEST_SHIFT, _FARTHEST_TURN = 0.35, np.radians(22.0)  # in struts' lengths, and in rad
-_TONES_SHARE = 0.3  # of the room about home, at most
+_TONES_SHARE = 0.3  # the tones use at most this fraction of the workspace
 _SHRINK = 0.95
 
 
@@ -57,7 +58,7 @@ def make(geometry: Geometry) -> _TourWithTones:
         unsafe = times[~region.contains(profile.at(times).pose)] / _MOVE
         if not len(unsafe):
             return profile
-        # Only the ends of an unsafe move retreat, and the nearer one most.
+        # Shrink only the two ends of each unsafe move, and the nearer end most.
         retreat = np.zeros(len(offsets))
         for end in (np.floor(unsafe), np.ceil(unsafe)):
             np.maximum.at(retreat, end.astype(int) % len(offsets), 1 - np.abs(end - unsafe))
@@ -77,11 +78,11 @@ def _tones(region: SafeRegion, times: Array) -> SineProfile:
     size = min(1.0, region.strut_length / SRS_LEG_LENGTH)
     order = np.arange(30)
     hertz = np.round(np.geomspace(0.3, 4.0, len(order)) * _PERIOD) / _PERIOD
-    # Equal speed in every tone below the corner, and equal acceleration above. A smaller machine
-    # is quicker, by Froude's law, and needs to be for its IMU to feel anything.
+    # Equal speed in every tone below the corner frequency, and equal acceleration above it. The
+    # corner follows Froude scaling, so that a small machine's IMU still feels the motion.
     corner = 1.0 / np.sqrt(size)
     speed = np.where(order % 6 < 3, 0.06 * size, 0.05) * np.minimum(1.0, corner / hertz)
-    phases = np.pi * order**2 / len(order)  # Schroeder's, for low peaks
+    phases = np.pi * order**2 / len(order)  # Schroeder's phases keep the peaks low
     rows = np.column_stack([order % 6, speed / (2 * np.pi * hertz), hertz, phases])
     tones = SineProfile(np.zeros(6), rows, fade_in=_MOVE)
     swing = tones.coordinates(times)[0] / _TONES_SHARE

@@ -13,5 +13,5 @@ def make(geometry: Geometry) -> SineProfile:
     # Equal speed in every tone below 0.5 Hz, and equal acceleration above.
     speed = np.where(axes < 3, 0.08, 0.06) * np.minimum(1.0, 0.5 / hertz)
     amplitude = np.minimum(speed / (2 * np.pi * hertz), np.where(axes < 3, 0.08, 0.05))
-    phases = np.pi * order**2 / 24  # Schroeder's, for low peaks
+    phases = np.pi * order**2 / 24  # Schroeder's phases keep the peaks low
     return about_home(geometry, np.column_stack([axes, amplitude, hertz, phases]), fade_in=5.0)

@@ -15,6 +15,6 @@ def make(geometry: Geometry) -> SineProfile:
     hertz = (2 * np.maximum(wanted, wanted[0] + order) + 1) * _FUNDAMENTAL
     # Equal speed in every tone below 1 Hz, and equal acceleration above.
     speed = np.where(order % 6 < 3, 0.02, 0.012) * np.minimum(1.0, 1.0 / hertz)
-    phases = np.pi * order**2 / 48  # Schroeder's, for low peaks
+    phases = np.pi * order**2 / 48  # Schroeder's phases keep the peaks low
     tones = np.column_stack([order % 6, speed / (2 * np.pi * hertz), hertz, phases])
     return about_home(geometry, tones, fade_in=2.0)
