@@ -18,6 +18,7 @@ from stewart_estimation.config.sections.kinematics import KinematicsConfig
 from stewart_estimation.config.sections.legs import LegsConfig
 from stewart_estimation.config.sections.simulation import SimulationConfig
 from stewart_estimation.config.sections.vision import VisionConfig
+from stewart_estimation.model.arguments import require
 from stewart_estimation.numerics.arrays import Array
 
 
@@ -70,7 +71,8 @@ class Config(Section):
     @classmethod
     def from_parameters(cls, values: Mapping[str, Any]) -> "Config":
         """From dotted names, such as `{"geometry.base_radius": 0.5, ...}`."""
-        return schema.build(cls, kalibr.without_kalibrs(values))
+        require("values", values, Mapping)
+        return schema.build(cls, kalibr.without_kalibrs({str(k): v for k, v in values.items()}))
 
     def to_parameters(self) -> dict[str, Any]:
         """Every value that is set, under its dotted name."""
@@ -78,4 +80,5 @@ class Config(Section):
 
     def updated(self, changes: Mapping[str, Any]) -> "Config":
         """A copy with some values changed, by dotted name."""
+        require("changes", changes, Mapping)
         return self.from_parameters({**schema.without_derived(self), **changes})

@@ -5,7 +5,8 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
 from stewart_estimation.kinematics.inverse import leg_lengths
-from stewart_estimation.model.errors import KinematicsError
+from stewart_estimation.model.arguments import as_array
+from stewart_estimation.model.errors import KinematicsError, StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics.arrays import Array, ArrayLike
 
@@ -26,7 +27,10 @@ def leg_commands(
         What `legs/command` carries, in m or rad, of shape (6,) or (N, 6).
     """
     geometry = config.geometry
-    pose = about_pivot(geometry, pose, config.pivot if pivot is None else pivot)
+    pivot = config.pivot if pivot is None else as_array("pivot", pivot)
+    if pivot.shape != (3,):
+        raise StewartError(f"pivot must be x, y, z; got the shape {pivot.shape}")
+    pose = about_pivot(geometry, pose, pivot)
     if check:
         guard, shape = CommandGuard(geometry), pose.position.shape[:-1]
         for index in np.ndindex(*shape):

@@ -20,6 +20,7 @@ _HOW_TO_GET = {
     "Geometry": "a machine's geometry, such as config.geometry",
     "Log": "a Log, such as read_log(path) or Log.from_arrays(...)",
     "Pose": "a Pose, such as Pose.from_xyz_rpy([x, y, z, roll, pitch, yaw])",
+    "Mapping": 'a dictionary such as {"legs.stddev": 1e-4}',
     "Path": "a path",
     "str": "a text",
     "float": "a number",
@@ -27,7 +28,7 @@ _HOW_TO_GET = {
 }
 _ALSO_ACCEPTED: dict[type, type] = {Path: os.PathLike, float: Real, int: np.integer}
 # Arguments that are arrays, and the length of their last axis.
-_ARRAY_WIDTHS = {"lengths": 6, "velocity": 3, "angular_velocity": 3, "pivot": 3}
+_ARRAY_WIDTHS = {"lengths": 6, "velocity": 3, "angular_velocity": 3}
 
 
 def require(name: str, value: Any, *kinds: type) -> None:
@@ -77,7 +78,7 @@ def with_checked_arguments(function: Callable[..., Any]) -> Callable[..., Any]:
         for name, value in (*zip(parameters, arguments, strict=False), *named.items()):
             if name in kinds:
                 require(name, value, *kinds[name])
-            elif name in _ARRAY_WIDTHS and value is not None and not isinstance(value, Real):
+            elif name in _ARRAY_WIDTHS and not isinstance(value, Real):  # a number broadcasts
                 as_array(name, value, _ARRAY_WIDTHS[name])
         return function(*arguments, **named)
 

@@ -74,6 +74,11 @@ class Log:
     base_imu: Series | None = None
     sensors: Mapping[str, Series] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        for name, series in self.streams().items():
+            if not isinstance(series, Series):
+                raise LogError(f"for arrays, use Log.from_arrays({name}=(t, values)), not Log(...)")
+
     @classmethod
     def of(cls, named: Mapping[str, Series]) -> "Log":
         """From series by name. A name that is not a stream's is that of a user's sensor."""
@@ -157,7 +162,7 @@ def _series_of(name: str, pair: Any) -> Series:
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise LogError(f"{name} must be a pair (t, values); got {type(pair).__name__}")
     t, values = pair
-    if np.asarray(t).dtype.kind in "mM":
+    if getattr(getattr(t, "dtype", None), "kind", "") in ("m", "M"):
         raise LogError(f"the times of {name} must be numbers in s; divide by timedelta64(1, 's')")
     if isinstance(values, Pose):
         x, q = np.atleast_2d(values.position), np.atleast_2d(values.orientation)

@@ -7,6 +7,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.vision import CameraConfig
+from stewart_estimation.model import arguments
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
@@ -92,6 +93,7 @@ class SimulatedCameras:
     """Both cameras of a config. They see a grey plate with the markers, and nothing else."""
 
     def __init__(self, config: Config) -> None:
+        arguments.require("config", config, Config)
         self._cv2 = require("cv2", "vision", "rendering images")
         vision, self._settings = config.vision, config.simulation.vision
         self._markers = vision.require("camera_matrix", "position", "rpy")

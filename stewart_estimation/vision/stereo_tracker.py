@@ -7,6 +7,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.vision import SIDES
+from stewart_estimation.model.arguments import require
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.vision._opencv import opencv
@@ -31,6 +32,7 @@ class StereoTracker:
     """Measures the pose from the markers and cameras of `config.vision`."""
 
     def __init__(self, config: Config) -> None:
+        require("config", config, Config)
         self._rig = Rig(config.vision)
         opencv()
         self._home = config.geometry.home_pose
