@@ -13,8 +13,7 @@ from support.released_node_findings import NODE_CODES, provoke_nodes
 TESTED_ELSEWHERE = {"behind", "overloaded", "clocks", "hunting", "limit", "bag_count"}
 TESTED_ELSEWHERE |= {"delay_drifts", "joints_held", "poses_left_out", "unidentified"}
 # These are only held to their row in the manual, and to a `Finding` or a message in the source.
-NOT_PROVOKED = {"backlog", "controller", "hold_displaced", "hold_lag", "hold_{}", "not_enabled"}
-NOT_PROVOKED |= {"not_sent", "unpaired", "no_estimate", "frames_and_cameras", "long_log"}
+NOT_PROVOKED = {"backlog", "controller", "long_log"}
 NOT_PROVOKED |= {"no_improvement", "sag_in_geometry", "tracker_frames", "{}_misfit"}
 
 
@@ -37,4 +36,4 @@ def test_no_released_code_is_forgotten():
     }
     assert lacking == TESTED_ELSEWHERE | NOT_PROVOKED
     assert not lacking - {code for section in SECTIONS for code in section.ROWS}
-    assert not lacking - interface.texts() - {"hold_{}"}  # it stands for several whole codes
+    assert not lacking - interface.texts()

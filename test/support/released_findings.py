@@ -1,4 +1,4 @@
-"""Inputs that provoke each released finding, using only the commands and the Python API.
+"""Inputs that provoke each released finding, mostly through the commands and the Python API.
 
 Each scenario takes a scratch folder and gives the codes that it saw. `SCENARIOS` maps its name to
 the codes that it must give.
@@ -19,6 +19,7 @@ from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding
 from support.command_line import stewart
 from support.machines import shipped
+from support.position_drives import Bench, Drives
 
 SCENARIOS = {}
 SRS, CRANKS = se.load_config(), shipped("desktop_servo")
@@ -304,6 +305,14 @@ def _table(header, row):
     return run
 
 
+def _never_all_six_legs():
+    def take_turns(values, t):
+        return values + np.where(t < 2, leg(1, NAN), 0) + np.where(t > 1, leg(2, NAN), 0)
+
+    return changed(Log(legs=moving().legs), "legs", take_turns)
+
+
+provokes("no_estimate", command("check", log=_never_all_six_legs))
 _LEGS, _AT_HOME = "leg_1,leg_2,leg_3,leg_4,leg_5,leg_6", ",".join(["2.705"] * 6)
 _POSE, _HOME = "x,y,z,qx,qy,qz,qw", "0,0,2.38877,0,0,0,1"
 provokes(
@@ -361,7 +370,7 @@ def _noisy_heave_and_surge():
 provokes("not_excited incoherent inseparable", command("response", log=_noisy_heave_and_surge))
 
 
-def _survey(count, spread):
+def _survey(count, spread, *flags, **options):
     """Still poses of a machine that is exactly as drawn. One measurement in five is far off."""
 
     def log():
@@ -373,7 +382,28 @@ def _survey(count, spread):
             pose=Series(stamps_ns, np.c_[measured, poses.orientation]),
         )
 
-    return command("calibrate", "geometry", log=log)
+    return command("calibrate", "geometry", *flags, log=log, **options)
 
 
 provokes("outliers no_gain", _survey(60, 0.15))
+provokes(
+    "frames_and_cameras",
+    _survey(30, 0.15, "--tracker-frame", keys={"vision.left.position": [1, 1, 4]}),
+)
+
+
+# The bridge's guard, whose codes no command shows.
+def _guard(fault):
+    def run(folder):
+        bench = Bench(Drives(np.full(6, 0.2))).start()
+        bench.wanted = np.full(6, 0.1)
+        bench.run(0.1)
+        fault(bench.drives)
+        bench.run(1.0)
+        return set(bench.codes())
+
+    return run
+
+
+provokes("hold_lag", _guard(lambda drives: drives.jammed.fill(True)))
+provokes("hold_displaced", _guard(lambda drives: setattr(drives, "places", np.full(6, 0.01))))

@@ -27,7 +27,23 @@ _NODES = {
     "empty": ("forward_kinematics", "srs", {}, ["no_positions", "no_clock", "unmatched_block"]),
     "far": ("inverse_kinematics", "srs", {}, ["refused"]),
     "loop": ("pose_controller", "srs", {}, ["bad_goal", "no_feedback", "silent vision/pose"]),
-    "eyes": ("stereo_pose", "zuo", {}, ["no_images"]),
+    "eyes": ("stereo_pose", "zuo", {}, ["no_images", "unpaired"]),
+    "armed": (
+        "hardware_bridge",
+        "hardware_ros2_control",
+        {"hardware.enable_commands": True},
+        ["not_sent"],
+    ),
+    "unlimited": (
+        "hardware_bridge",
+        "hardware_serial",
+        {
+            "hardware.serial.port": "{folder}/absent",
+            "hardware.enable_commands": True,
+            "hardware.max_leg_speed": None,
+        },
+        ["not_enabled"],
+    ),
     "unplugged": (
         "hardware_bridge",
         "hardware_serial",
@@ -50,12 +66,13 @@ def _start(namespace, folder, stack, **blanks):
     from support.machines import shipped
 
     node, config, keys, _ = _NODES[namespace]
-    keys = {
-        key: [v.format(**blanks) for v in value]
-        if isinstance(value, list)
-        else value.format(folder=folder, **blanks)
-        for key, value in keys.items()
-    }
+
+    def filled(value):
+        if isinstance(value, list):
+            return list(map(filled, value))
+        return value.format(folder=folder, **blanks) if isinstance(value, str) else value
+
+    keys = {key: filled(value) for key, value in keys.items()}
     text = format_config(shipped(config).updated(keys))
     arguments = ["--params-file", folder / f"{namespace}.yaml", "-r", f"__ns:=/{namespace}"]
     if namespace == "empty":
@@ -82,13 +99,14 @@ def _missing_codes(ros, folder, namespace):
 def provoke_nodes(ros, folder):
     import pytest
     from geometry_msgs.msg import PoseStamped
-    from sensor_msgs.msg import JointState
+    from sensor_msgs.msg import Image, JointState
     from std_srvs.srv import Trigger
 
     pytest.importorskip("cv2", reason='needs the "vision" extra')
     pytest.importorskip("serial", reason='needs the "serial" extra')
     legs = [f"leg_{number}" for number in range(1, 7)]
-    far, no_rotation = PoseStamped(), PoseStamped()
+    far, no_rotation, home = PoseStamped(), PoseStamped(), PoseStamped()
+    home.pose.position.z = 2.4
     far.pose.position.z = no_rotation.pose.position.z = 9.0
     no_rotation.pose.orientation.w = 0.0
     late = JointState(name=legs[:5], position=[3.5] * 5)
@@ -97,10 +115,13 @@ def provoke_nodes(ros, folder):
         ("/absent/legs/state", late),
         ("/empty/legs/state", JointState(name=legs)),
         ("/far/pose/command", far),
-        ("/loop/pose/goal", far),
+        ("/loop/pose/goal", home),
         ("/loop/pose/goal", no_rotation),
     ]
-    publishers = [ros.node.create_publisher(type(m), topic, 10) for topic, m in messages]
+    publishers = {t: ros.node.create_publisher(type(m), t, 10) for t, m in dict(messages).items()}
+    cameras = [
+        ros.node.create_publisher(Image, f"/eyes/{s}/image_raw", 1) for s in ("left", "right")
+    ]
     with ExitStack() as stack:
         device, stranger, spare = (
             stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(3)
@@ -119,9 +140,14 @@ def provoke_nodes(ros, folder):
             far.header.stamp = ros.node.get_clock().now().to_msg()
             late.header.stamp = ros.node.get_clock().now().to_msg()
             late.header.stamp.sec -= 3
-            for publisher, (_, message) in zip(publishers, messages, strict=True):
-                publisher.publish(message)
+            for topic, message in messages:
+                publishers[topic].publish(message)
             missing.intersection_update(c for n in _NODES for c in _missing_codes(ros, folder, n))
+            for lag, camera in enumerate(cameras if "no_images" not in missing else ()):
+                image = Image()
+                image.header.stamp = ros.node.get_clock().now().to_msg()
+                image.header.stamp.sec -= 100 * lag
+                camera.publish(image)
             # Each of these hides the finding before it, so they take turns.
             if "device_silent" not in missing:
                 sender = stranger if "stranger" in missing else device
