@@ -6,7 +6,7 @@ import numpy as np
 
 from stewart_estimation.calibration.fit.misfit import CHANNELS, Comparison
 from stewart_estimation.calibration.imu import ImuCalibration
-from stewart_estimation.calibration.machine.calibrate import MachineCalibration
+from stewart_estimation.calibration.machine.result import MachineCalibration
 from stewart_estimation.calibration.noise import NoiseCalibration
 from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.numerics.arrays import Array

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stewart_estimation.calibration.fit import misfit, terms
-from stewart_estimation.calibration.fit.linear import weighted
 from stewart_estimation.calibration.fit.misfit import CHANNELS, Comparison
 from stewart_estimation.calibration.fit.solver import Fit, converged, without_faults
 from stewart_estimation.calibration.fit.start import start
 from stewart_estimation.calibration.fit.terms import PLACES
+from stewart_estimation.calibration.lesson import Lesson
 from stewart_estimation.config.machine import Config
+from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import ConfigError
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
@@ -32,8 +33,6 @@ _OPEN = terms.vector(
     {"channel_delays": 0.01, "turn": misfit.OPEN_TURN, "position": 0.025, "imu_scale": 0.01},
     others=np.inf,
 )
-# An error in the geometry leaks about this much motion into other axes; that is no excitation.
-_CROSSTALK = 0.003
 _LEAK = 0.05  # of a sensor's motion at one frequency: a channel may owe that to its neighbours
 # A channel's delay needs this share of its sensor's motion. On a small machine, tilting in gravity
 # dwarfs every other acceleration.
@@ -63,28 +62,28 @@ class ImuCalibration:
         return [name for name, excited in zip(UNKNOWNS, self.excited, strict=True) if not excited]
 
 
-def calibrate_imu(config: Config, log: Log) -> ImuCalibration:
+def calibrate_imu(config: Config, log: Log | Recording) -> ImuCalibration:
     """Find the IMU's delays, angles and position. What the motion did not excite is left alone.
 
     Raises LogError, with the cause, if no rigid mounting fits the log.
     """
     prior = terms.priors(config)
     prior[PLACES["channel_delays"]] = prior[PLACES["delay"]]  # each channel stands alone
-    first = start(config, log, prior)
+    lesson = Lesson.of(config, log)
+    fit, suspects = start(config, lesson.log(), prior)
     # The gains, the delays' drift and any servos are fitted so that they do not bias the results.
-    active = first.fit.active | terms.mask("channel_delays", "imu_scale", "drift")
-    fit = without_faults(replace(first.fit, active=active))
+    active = fit.active | terms.mask("channel_delays", "imu_scale", "drift")
+    fit = without_faults(replace(fit, active=active))
     # The legs' noise drags an open unknown along, and the rest with it. So those go back to the
     # config's values for the last pass, and still count as unknown in the uncertainty.
-    rows = weighted(fit.spectra, fit.jacobian, fit.agreed, _CROSSTALK)
-    cautious = rows.normal_equations(fit.machine.values, prior).covariance(active)
-    is_open = np.maximum(fit.stddev(active), np.sqrt(np.diag(cautious))) > _OPEN
+    is_open = np.maximum(fit.stddev(active), fit.stddev_with_crosstalk(active)) > _OPEN
     if is_open.any():
         fit = converged(fit.at(np.where(is_open, 0.0, fit.machine.values), active & ~is_open))
     stddev = np.maximum(replace(fit, active=active).stddev(active), np.where(is_open, _OPEN, 0.0))
-    with first.naming_the_cause():
+    with suspects.naming_the_cause():
         misfit.require_rigid(fit, stddev)
-        return _apply(config, fit, stddev)
+        result = _apply(config, fit, stddev)
+    return replace(result, findings=result.findings + lesson.findings())
 
 
 def _apply(config: Config, fit: Fit, all_stddev: Array) -> ImuCalibration:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
-    calibrated,
+    calibrating,
     deliver,
     report_file,
 )
@@ -36,7 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.figures import draw_imu_fit
     from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 
-    config, result = calibrated(arguments, calibrate_imu, needs=("legs", "imu"))
+    with calibrating(arguments, needs=("legs", "imu")) as (config, recording, _):
+        result = calibrate_imu(config, recording)
     table = _table(UNKNOWNS, result)
     angles = (
         " ".join(f"{math.degrees(a):.2f}" for a in c.imu.rpy) for c in (config, result.config)

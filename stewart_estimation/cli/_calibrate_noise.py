@@ -14,7 +14,7 @@ from stewart_estimation.analysis.report_page import new_figure, save_figure
 from stewart_estimation.cli._calibration import (
     Outcome,
     add_calibration_arguments,
-    calibrated,
+    calibrating,
     deliver,
     report_file,
 )
@@ -48,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.calibration.figures import draw_allan
     from stewart_estimation.calibration.noise import calibrate_noise
 
-    config, result = calibrated(arguments, calibrate_noise, further_output=arguments.plot)
+    with calibrating(arguments, further_output=arguments.plot) as (config, recording, _):
+        result = calibrate_noise(config, recording.load())
     channels = result.legs + result.imu
     measured = sum(channel.noise_stddev is not None for channel in channels)
     verdict = (

@@ -1,25 +1,28 @@
 """What `calibrate machine`, `imu` and `noise` share: loading, and the text, YAML and HTML."""
 
 import argparse
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from stewart_estimation.analysis.report_page import ReportPage, new_figure
 from stewart_estimation.cli._common import add_common_arguments, print_result
-from stewart_estimation.cli._logs import add_log_arguments, load_log, protect_inputs, tell_findings
+from stewart_estimation.cli._logs import (
+    add_log_arguments,
+    open_recording,
+    protect_inputs,
+    tell_findings,
+)
 from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import format_config, load_config
 from stewart_estimation.config.machine import Config
-from stewart_estimation.model.log import Log
+from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.system.files import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -39,18 +42,17 @@ def add_calibration_arguments(parser: argparse.ArgumentParser) -> None:
     add_common_arguments(parser)
 
 
-def calibrated(
-    arguments: argparse.Namespace,
-    calibrate: Callable[[Config, Log], _Result],
-    needs: Sequence[str] = (),
-    further_output: str | None = None,
-) -> tuple[Config, _Result]:
-    """The config as it was, and what `calibrate` makes of it and the log."""
+@contextmanager
+def calibrating(
+    arguments: argparse.Namespace, needs: Sequence[str] = (), further_output: str | None = None
+) -> Iterator[tuple[Config, Recording, Progress]]:
+    """The config and the recording, with a progress line while they are in use."""
     config = load_config(arguments.config)
     protect_inputs(arguments, arguments.out, arguments.report, further_output)
-    log = load_log(arguments, config, needs)
-    with Progress("calibrating") as progress, progress.ticking():
-        return config, calibrate(config, log)
+    with open_recording(arguments, config, needs) as recording:
+        tell_findings(recording.findings)
+        with Progress("calibrating") as progress, progress.ticking():
+            yield config, recording, progress
 
 
 def report_file(

@@ -16,6 +16,7 @@ class Progress:
         self._on_terminal = sys.stderr.isatty()
         self._due = time.monotonic() + (0.5 if self._on_terminal else 2.0)
         self._shown = False
+        self._step = ""
 
     def __enter__(self) -> "Progress":
         return self
@@ -36,6 +37,10 @@ class Progress:
     def share(self, done: float) -> None:
         self.show(f"{done:.0%}")
 
+    def begin(self, step: str) -> None:
+        """Name the step that `ticking` shows."""
+        self._step = f"{step}, "
+
     @contextmanager
     def ticking(self) -> Iterator[None]:
         """Show the time spent, for work that cannot say how far it is."""
@@ -43,7 +48,7 @@ class Progress:
 
         def tick() -> None:
             while not is_done.wait(0.5):
-                self.show(f"{time.monotonic() - start:.0f} s so far")
+                self.show(f"{self._step}{time.monotonic() - start:.0f} s so far")
 
         thread = threading.Thread(target=tick, daemon=True)
         thread.start()

@@ -7,6 +7,7 @@ from typing import Any
 from stewart_estimation.config import kalibr, schema
 from stewart_estimation.config.schema import Section, parameter, subsection
 from stewart_estimation.config.sections.base import BaseConfig
+from stewart_estimation.config.sections.calibration import CalibrationConfig
 from stewart_estimation.config.sections.controller import ControllerConfig
 from stewart_estimation.config.sections.ebdk import EbdkConfig
 from stewart_estimation.config.sections.fuser import FuserConfig
@@ -59,6 +60,7 @@ class Config(Section):
     inputs: InputsConfig = subsection(InputsConfig)
     kinematics: KinematicsConfig = subsection(KinematicsConfig)
     fuser: FuserConfig = subsection(FuserConfig)
+    calibration: CalibrationConfig = subsection(CalibrationConfig)
     ebdk: EbdkConfig = subsection(EbdkConfig)
     vision: VisionConfig = subsection(VisionConfig)
     controller: ControllerConfig = subsection(ControllerConfig)

@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation
 
 from stewart_estimation import LogError, UkfFuser, load_config, read_log, simulate
 from stewart_estimation.analysis.scores import rms_errors
-from stewart_estimation.calibration.fit import recording
 from stewart_estimation.calibration.imu import UNKNOWNS, calibrate_imu
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log, Series
@@ -156,9 +155,8 @@ def test_spikes_missing_readings_and_disorder(config, log):
     calibrated_within_the_floor(config, replace(log, imu=log.imu.select(rows)))
 
 
-def test_a_long_log_is_cut_to_its_motion(config, log, monkeypatch):
-    monkeypatch.setattr(recording, "LONGEST", 20.0)
-    rest, epoch_ns = simulate(config, "rest", 30), 1_700_000_000 * 10**9
+def test_a_pause_of_years_is_skipped(config, log):
+    rest, epoch_ns = simulate(config, "rest", 5), 1_700_000_000 * 10**9
     streams = {
         name: Series.join([getattr(rest, name), Series(part.stamps_ns + epoch_ns, part.values)])
         for name, part in (("legs", log.legs), ("imu", log.imu))

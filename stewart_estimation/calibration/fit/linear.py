@@ -6,17 +6,15 @@ needs no noise figures.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.sensitivity import (
     LEG_PARTS,
-    flex_changes,
+    Response,
     imu_changes,
     leg_changes,
-    response,
 )
 from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.terms import COUNT, PLACES, TERMS, Part
@@ -24,7 +22,7 @@ from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.numerics.arrays import Array
 
 BLOCKS = 20  # stretches of time, whose scatter shows errors that come with the motion
-SPARSE = 7  # the legs' derivatives are kept at every so many times
+SPARSE = 23  # the legs' derivatives are kept at every so many times
 # These leave their mark where the platform does not move, and the legs' noise is not part of it.
 # All the rest share their bins, so that what one of them can mimic of another stays unknown.
 _BROADBAND = terms.mask("backlash", "periodic", "second_harmonic")
@@ -36,30 +34,30 @@ _OF_ONE_CHANNEL = ("channel_delays", "imu_scale")
 @dataclass(frozen=True, eq=False)
 class Jacobian:
     active: Array
-    spectra: Array  # (bins, 6, COUNT), of the expected channels
-    legs: Array  # (times, 6, COUNT), of the coordinates at every `SPARSE` time
-    at_poses: Array  # the same at the times of measured poses
+    spectra: Array  # (COUNT, 6, bins), of the expected channels
+    legs: Array  # (COUNT, 6, times), of the coordinates at every `SPARSE` time
 
 
-def jacobian(compared: Spectra, active: Array, pose_rows: Array) -> Jacobian:
+def jacobian(compared: Spectra, active: Array) -> Jacobian:
     """Noise that a derivative shares with the residual biases the fit, so these use `true`."""
     prediction, window, true = compared.prediction, compared.window, compared.true
     loaded = prediction.with_loads(true) if active[PLACES["flex"]].any() else prediction
-    spectra = np.zeros((len(window.hertz), 6, COUNT), dtype=complex)
-    legs = np.zeros((len(window.usable[::SPARSE]), 6, COUNT))
-    at_poses = np.zeros((len(pose_rows), 6, COUNT))
+    response, has_flex = Response(prediction), prediction.flex.any()
+    spectra = np.zeros((COUNT, 6, len(window.hertz)), dtype=complex)
+    legs = np.zeros((COUNT, 6, len(window.usable[::SPARSE])))
     for term in TERMS.values():
         if term.part in LEG_PARTS:
             source = loaded if term.part is Part.FLEX else prediction
-            for places, changes in leg_changes(source, term, active):
-                spectra[..., places] = window.spectrum(response(prediction, changes))
-                legs[..., places], at_poses[..., places] = changes[::SPARSE], changes[pose_rows]
-        elif term.part is not Part.TRACKER and active[PLACES[term.name]].any():
-            changes = imu_changes(prediction, term, true)
-            if term.name not in ("filter_shape", *_OF_FRAMES) and prediction.flex.any():
-                changes = changes + response(prediction, flex_changes(prediction, changes))
-            spectra[..., PLACES[term.name]] = window.spectrum(changes)
-    return Jacobian(active, spectra, legs, at_poses)
+            for place, change, which in leg_changes(source, term, active):
+                spectra[place] = window.spectra_of_rows(response.to_legs(change, which))
+                legs[place, which] = change[:, ::SPARSE]
+        elif active[PLACES[term.name]].any():
+            changes = np.ascontiguousarray(imu_changes(prediction, term, true).T)
+            for place, change in zip(PLACES[term.name], changes, strict=True):
+                if has_flex and term.name not in ("filter_shape", *_OF_FRAMES):
+                    change = change + response.to_legs(response.flex_from(change))
+                spectra[place] = window.spectra_of_rows(change)
+    return Jacobian(active, spectra, legs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,34 +89,35 @@ class NormalEquations:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The Jacobian and the residual for each bin and channel, in units of the residual's size."""
+    """The weighted equations: one for each channel and bin. Arrays of them are (6, bins)."""
 
     window: Window
-    jacobian: Array
-    residual: Array
+    derivatives: Array  # `Jacobian.spectra`
+    weight: Array  # one over the residual's usual size
+    used: Array  # (COUNT, 6, bins): which equations each value may draw on
+    residual: Array  # weighted
 
-    @cached_property
-    def _real(self) -> Array:
-        return real_rows(self.jacobian)
+    def matrix(self) -> Array:
+        """The weighted Jacobian, with a row for each value. It is too large to keep."""
+        matrix = self.derivatives * (np.sqrt(2) * self.weight)
+        matrix *= self.used
+        return matrix.reshape(COUNT, -1).view(float)
 
     def normal_equations(self, values: Array, prior: Array) -> NormalEquations:
-        gradient = real_rows(self.residual) @ self._real
-        return NormalEquations(values, prior, self._real.T @ self._real, gradient)
+        matrix = self.matrix()
+        return NormalEquations(values, prior, matrix @ matrix.T, matrix @ as_real(self.residual))
 
     def gradient_parts(self) -> list[Array]:
         """The gradient split by frequency, and split by time: a row for each part."""
-        by_bin = 2 * np.einsum("kcp,kc->kp", self.jacobian, self.residual.conj()).real
-        pieces = [real_rows(piece) for piece in self.window.pieces(self.residual, BLOCKS)]
-        return [
-            np.add.reduceat(by_bin, np.arange(0, len(by_bin), 4)),
-            np.array(pieces) @ self._real,
-        ]
+        matrix, residual = self.matrix(), as_real(self.residual)
+        by_bin = np.einsum("pck,ck->kp", matrix.reshape(COUNT, 6, -1), residual.reshape(6, -1))
+        pieces = [as_real(piece.T) for piece in self.window.pieces(self.residual.T, BLOCKS)]
+        return [np.add.reduceat(by_bin, np.arange(0, len(by_bin), 8)), np.array(pieces) @ matrix.T]
 
 
-def real_rows(spectra: Array) -> Array:
-    """Bins, channels, and real and imaginary parts along one axis, each with a variance of 1."""
-    rows = spectra.reshape(-1, *spectra.shape[2:])
-    return np.sqrt(2) * np.concatenate([rows.real, rows.imag])
+def as_real(spectra: Array) -> Array:
+    """(..., 6, bins) with the real and imaginary parts along one axis, each of variance 1."""
+    return np.ascontiguousarray(np.sqrt(2) * spectra).reshape(*spectra.shape[:-2], -1).view(float)
 
 
 def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: float = 0.0) -> Rows:
@@ -130,11 +129,10 @@ def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: f
     sensors = np.linalg.norm(spectra.felt.reshape(-1, 2, 3), axis=2)
     weight = 1 / np.sqrt(spectra.power + (crosstalk * np.repeat(sensors, 3, axis=1)) ** 2)
     moving = spectra.agreed if agreed else spectra.moving
-    used = moving[..., None] | _BROADBAND & moving.any()
+    used = moving.T | (_BROADBAND & moving.any())[:, None, None]
     if spectra.window.recording.commands:  # a servo's model has no noise, but is only roughly true
-        used = spectra.slow[..., None] & moving.any()
-    rows = derivatives.spectra * (used * weight[..., None])
+        used[:] = spectra.slow.T & moving.any()
     own = (np.abs(spectra.expected) ** 2 > spectra.floor).any(axis=0)
     for name in _OF_ONE_CHANNEL:  # these need motion in that very channel
-        rows[..., PLACES[name]] *= own
-    return Rows(spectra.window, rows, spectra.residual * weight)
+        used[PLACES[name][~own]] = False
+    return Rows(spectra.window, derivatives.spectra, weight.T, used, (spectra.residual * weight).T)

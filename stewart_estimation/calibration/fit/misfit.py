@@ -22,6 +22,9 @@ HOPELESS = 0.6  # and that which the errors of the legs might still account for
 OPEN_TURN = 0.025  # rad: with a greater standard deviation, the log says nothing of an angle
 _LARGEST_BIAS = 2.5  # m/s²
 _LARGEST_GAIN_ERROR = 0.2
+_SLOWEST_BASE = 0.04  # Hz; below this, a residual is the gyroscope's drift
+_FOREIGN = 0.1  # of the platform's rate at the same frequency
+_LEAST_BASE_ROTATION, _LEAST_BASE_SHARE = 7e-4, 0.01  # rad, and of the platform's rotation
 _SLOW = 2.5  # Hz, up to which any platform should move as one body
 
 
@@ -53,8 +56,9 @@ def as_configured(config: Config, fit: Fit) -> Prediction:
 
 def not_rigid(symptom: str) -> LogError:
     return LogError(
-        f"no rigid mounting fits this log: {symptom}; check that the IMU is fixed to the platform, "
-        "its units, axes and clock, the legs' order and the geometry"
+        f"no rigid mounting fits this log: {symptom}; check that the IMU is fixed to the platform "
+        "and that the base stands still, the IMU's units, axes and clock, the legs' order and the "
+        "geometry"
     )
 
 
@@ -72,6 +76,23 @@ def _unexplained_shares(fit: Fit) -> dict[str, float]:
             noise = weights @ (from_legs[bins] + window.imu_noise(axes))
             shares[name] = float(np.sqrt(np.maximum(left - 2 * noise, 0.0) / motion))
     return shares
+
+
+def base_rotation(fit: Fit) -> float:
+    """The RMS angle, in rad, by which the base turned; 0 unless that is clear.
+
+    An error of the legs or of the gyroscope is a small share of the motion at its own frequency.
+    A base that rocks is not: the gyroscope shows it, and the legs know nothing of it.
+    """
+    window, spectra, axes = fit.window, fit.spectra, SENSORS["gyroscope"]
+    left, motion = (
+        np.sum(np.abs(s[:, axes]) ** 2, axis=1) for s in (spectra.residual, spectra.felt)
+    )
+    to_angle = 2 * window.hertz[0] / window.noise_gain / (2 * np.pi * window.hertz) ** 2
+    to_angle *= (window.hertz > _SLOWEST_BASE) & (window.hertz < _SLOW)
+    is_foreign = (left > _FOREIGN**2 * motion) & (left > 10 * window.imu_noise(axes))
+    angle, own = np.sqrt(to_angle @ (left * is_foreign)), np.sqrt(to_angle @ motion)
+    return float(angle) if angle > max(_LEAST_BASE_ROTATION, _LEAST_BASE_SHARE * own) else 0.0
 
 
 def gains_off(fit: Fit, stddev: Array, tolerance: float) -> str:
@@ -112,9 +133,13 @@ def seconds_used(fit: Fit) -> float:
 
 def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
     """Warnings by their codes. The `cure` is for a sensor that still differs from the legs."""
-    duration, dropped = fit.window.recording.times[-1], fit.window.recording.dropped
+    part = fit.window.recording
+    duration, dropped = (
+        part.times[-1] - recording.LOST_IN_A_PAUSE * part.stretches[-1],
+        part.dropped,
+    )
     drift, messages = fit.machine["drift"][0], {}
-    if abs(drift) > max(4 * stddev[PLACES["drift"]][0], 5e-4 / duration):
+    if abs(drift) > max(4 * stddev[PLACES["drift"]][0], 5e-4 / part.real_times[-1]):
         messages["delay_drifts"] = (
             f"the delays drift by {drift * 6e4:+.2g} ms a minute, and are given for the middle of "
             "the log; stamp the IMU from the legs' clock, or set fuser.track_delay"
@@ -130,8 +155,6 @@ def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
             f"gaps and sensor faults took {left_out:.1f} s of {duration:.1f} s and "
             f"{dropped} single readings out of the fit"
         )
-    if duration > recording.LONGEST - 1:
-        messages["long_log"] = f"only the {recording.LONGEST:g} s with the most motion were used"
     return messages
 
 

@@ -11,6 +11,7 @@ from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison import leg_history, signals
 from stewart_estimation.estimation.comparison.motion import PlatformMotion
+from stewart_estimation.kinematics.inverse import nearest_coordinates
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.imu import ImuModel
 from stewart_estimation.model.leg_errors import LegParameters
@@ -151,7 +152,7 @@ class Prediction:
 
     @cached_property
     def elapsed(self) -> Array:
-        return self.recording.times - self.recording.times.mean()
+        return self.recording.real_times - self.recording.real_times.mean()
 
     @cached_property
     def _imu_times(self) -> Array:
@@ -241,6 +242,12 @@ class Prediction:
     @cached_property
     def motion(self) -> PlatformMotion:
         return self.near.moved(self.machine.geometry, self.coordinates)
+
+    @cached_property
+    def readings_of_poses(self) -> Array:
+        """The inverse kinematics of the poses, which differs from the legs where none was found."""
+        geometry = self.machine.geometry
+        return geometry.readings_of(nearest_coordinates(geometry, self.motion.poses))
 
     @cached_property
     def felt(self) -> Array:

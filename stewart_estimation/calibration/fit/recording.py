@@ -19,18 +19,33 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 STEP = 0.01  # s between the times at which legs and IMU are compared
-LONGEST = 600.0  # s of a log that are used
 SHORTEST = 4.0
 _SERVO_RATE = 317.0  # Hz; no multiple of a usual rate of commands, whose ripple would then alias
 _SETTLED = 0.5  # s after which a servo has forgotten where it was before the log
 _SERVO_NOISE = 1e-7  # m or rad; a model has none, but the weights need a floor
 _FEWEST = 40  # samples of a channel
+_PAUSE_NS = to_ns(1.0)  # a longer pause of both streams is cut to this
+LOST_IN_A_PAUSE = _PAUSE_NS / NS_PER_S + _SETTLED + 0.1  # s of the grid
+
+
+@dataclass(frozen=True, eq=False)
+class Pauses:
+    """Where both streams pause, as between the stretches of a lesson. The grid skips those."""
+
+    ends_ns: Array
+    skipped_ns: Array  # in all: before the first pause, and after each
+
+    def closed(self, series: Series) -> Series:
+        passed = np.searchsorted(self.ends_ns, series.stamps_ns, side="right")
+        return Series(series.stamps_ns - self.skipped_ns[passed], series.values)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     start_ns: int
-    times: Array  # s since then
+    times: Array  # s since then, without the pauses
+    stretches: Array  # for each time, the number of pauses before it
+    real_times: Array  # the same times with the pauses
     legs: list[SmoothChannel]  # of servos, as the config has them
     commands: list[tuple[Array, Array]] | None  # each servo's times and values
     imu: list[SmoothChannel]
@@ -55,9 +70,9 @@ class Recording:
         return np.column_stack([omega**4 * place + tilting, omega**2 * attitude])
 
 
-def shared_part(legs: Series, imu: Series) -> tuple[Series, Series]:
-    """Both streams, cut to the time that they share, or to its liveliest `LONGEST` seconds."""
-    first, last = _liveliest(legs, *_overlap(legs, imu))
+def shared_part(legs: Series, imu: Series) -> tuple[Series, Series, Pauses]:
+    """Both streams, cut to the time that they share, and with their long pauses closed."""
+    first, last = _overlap(legs, imu)
     legs, imu = (s.select((s.stamps_ns >= first) & (s.stamps_ns <= last)) for s in (legs, imu))
     seconds = (last - first) / NS_PER_S if len(legs) and len(imu) else 0.0
     if seconds < SHORTEST:
@@ -65,10 +80,16 @@ def shared_part(legs: Series, imu: Series) -> tuple[Series, Series]:
             f"the legs and the IMU share only {seconds:.2g} s; "
             "record a minute of motion, with both stamped from one clock"
         )
-    return legs, imu
+    stamps_ns = np.union1d(legs.stamps_ns, imu.stamps_ns)
+    excess_ns = np.diff(stamps_ns) - _PAUSE_NS
+    ends_ns = stamps_ns[1:][excess_ns > 0]
+    pauses = Pauses(ends_ns, np.cumsum(np.append(0, excess_ns[excess_ns > 0])))
+    # After a pause, the models of a servo and of backlash need a moment to catch up.
+    since = np.searchsorted(ends_ns, [imu.stamps_ns - to_ns(_SETTLED), imu.stamps_ns], side="right")
+    return pauses.closed(legs), pauses.closed(imu.select(since[0] == since[1])), pauses
 
 
-def prepare(config: Config, legs: Series, imu: Series) -> Recording:
+def prepare(config: Config, legs: Series, imu: Series, pauses: Pauses) -> Recording:
     first, last = _overlap(legs, imu)
     times, geometry = np.arange(0.0, (last - first) / NS_PER_S, STEP), config.geometry
     root_rate = np.sqrt(len(imu) / max(len(times) * STEP, SHORTEST))
@@ -85,7 +106,10 @@ def prepare(config: Config, legs: Series, imu: Series) -> Recording:
     noise = config.legs.scale * [leg.noise_density for leg in leg_channels]
     axes = np.kron(np.eye(2), usual.matrix)
     density = axes.T @ pose_covariance(geometry, usual, noise**2) @ axes
-    return Recording(int(first), times, leg_channels, commands, imu_channels, motion, density)
+    middles = (pauses.ends_ns - pauses.skipped_ns[1:] - _PAUSE_NS // 2 - first) / NS_PER_S
+    stretches = np.searchsorted(middles, times)
+    grid = int(first), times, stretches, times + pauses.skipped_ns[stretches] / NS_PER_S
+    return Recording(*grid, leg_channels, commands, imu_channels, motion, density)
 
 
 def _motion(config: Config, legs: list[SmoothChannel], times: Array) -> PlatformMotion:
@@ -103,19 +127,6 @@ def _motion(config: Config, legs: list[SmoothChannel], times: Array) -> Platform
 
 def _overlap(legs: Series, imu: Series) -> tuple[int, int]:
     return max(legs.stamps_ns[0], imu.stamps_ns[0]), min(legs.stamps_ns[-1], imu.stamps_ns[-1])
-
-
-def _liveliest(legs: Series, first: int, last: int) -> tuple[int, int]:
-    """The stretch of at most `LONGEST` in which the legs travel furthest."""
-    legs = legs.select((legs.stamps_ns >= first) & (legs.stamps_ns <= last))
-    if last - first <= to_ns(LONGEST) or not len(legs):
-        return first, last
-    stamps = legs.stamps_ns
-    steps = np.nansum(np.abs(np.diff(legs.values, axis=0, prepend=legs.values[:1])), axis=1)
-    travel = np.cumsum(np.minimum(steps, np.percentile(steps, 99.9)) + 1e-9)
-    ends = np.searchsorted(stamps, stamps + to_ns(LONGEST), side="right") - 1
-    best = np.argmax(travel[ends] - travel)
-    return stamps[best], stamps[ends[best]]
 
 
 def _channels(stream: str, series: Series, first: int, least_noise: Array) -> list[SmoothChannel]:

@@ -17,6 +17,7 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 LEG_PARTS = (Part.READINGS, Part.FLEX, Part.JOINTS)
+ALL_LEGS = slice(0, 6)
 _NUDGE = 1e-3  # of a value's prior deviation, for a finite difference
 
 
@@ -26,12 +27,20 @@ def _nudged(prediction: Prediction, places: Array, sizes: Array) -> Prediction:
     return replace(prediction, machine=Machine(prediction.machine.config, values))
 
 
-def leg_changes(prediction: Prediction, term: Term, active: Array) -> Iterator[tuple[Array, Array]]:
-    """Places among the values, and (n, 6, places): each one's derivative of the coordinates.
+def leg_changes(
+    prediction: Prediction, term: Term, active: Array
+) -> Iterator[tuple[int, Array, slice]]:
+    """For each value: its place, the derivative of some legs' coordinates, and which legs.
 
-    The legs' errors are independent, so one difference serves a value of all six.
+    The derivative has a row for each of those legs and a column for each time.
     """
+    if term.name == "leg_delays" and active[PLACES[term.name]].any():
+        rates = signals.derivative(prediction.unloaded, STEP).T
+        for place, shares in zip(PLACES[term.name], np.eye(6) - 1 / 6, strict=True):
+            yield place, shares[:, None] * rates, ALL_LEGS
+        return
     nudges = _NUDGE * terms.priors(prediction.machine.config)
+    # The legs' errors are independent, so one difference serves a value of all six.
     for places in PLACES[term.name].reshape(6 if term.per_leg else 1, -1).T:
         if not active[places].any():
             continue
@@ -41,13 +50,15 @@ def leg_changes(prediction: Prediction, term: Term, active: Array) -> Iterator[t
         elif term.part is Part.FLEX:
             change = prediction.flex - other.flex
         else:
-            geometries = prediction.machine.geometry, other.machine.geometry
-            before, after = (
-                g.readings_of(nearest_coordinates(g, prediction.motion.poses)) for g in geometries
-            )
-            change = before - after
-        to_legs = np.eye(6) if term.per_leg else np.ones((6, 1))
-        yield places, change[..., None] * to_legs / nudges[places]
+            geometry = other.machine.geometry
+            after = geometry.readings_of(nearest_coordinates(geometry, prediction.motion.poses))
+            change = prediction.readings_of_poses - after
+        change = np.ascontiguousarray((change / nudges[places]).T)
+        if term.per_leg:
+            for leg, place in enumerate(places):
+                yield place, change[leg : leg + 1], slice(leg, leg + 1)
+        else:
+            yield places[0], change, ALL_LEGS
 
 
 def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:
@@ -59,7 +70,9 @@ def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:
     if term.part is Part.IMU:
         nudges = 1e-3 * _NUDGE * terms.priors(prediction.machine.config)
         machines = [_nudged(prediction, place, nudges[place]).machine for place in places]
-        felt = (prediction.motion.felt_at(m.imu.position, m.gravity) for m in machines)
+        felt = [prediction.felt] * len(machines)
+        if term.name in ("position", "tilt"):
+            felt = [prediction.motion.felt_at(m.imu.position, m.gravity) for m in machines]
         others = [f @ m.sensitivity.T for f, m in zip(felt, machines, strict=True)]
         now = prediction.felt @ prediction.machine.sensitivity.T
         return (np.stack(others, axis=-1) - now[..., None]) / nudges[places]
@@ -75,24 +88,53 @@ def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:
     return bend if term.name == "droop" else bend * np.repeat([0, 1], 3)[:, None]
 
 
-def flex_changes(prediction: Prediction, changes: Array) -> Array:
-    """The loads come from the IMU, so `imu_changes` move the legs too: by this, (n, 6, k).
+class Response:
+    """`PlatformMotion.response`, laid out for the hundreds of columns of a Jacobian.
 
-    Near a resonance that is as large as the change itself.
+    Every signal here has a column for each time, and the matrices have the time as their last axis.
     """
-    machine, motion = prediction.machine, prediction.motion
-    felt = np.linalg.inv(machine.sensitivity) @ changes
-    turning = signals.derivative(felt[:, 3:], STEP)
-    force = felt[:, :3] + rotation.skew(machine.imu.position) @ turning
-    wrench = mass_matrix(machine.flex_numbers) @ np.concatenate([force, turning], axis=1)
-    in_base = (motion.matrices[:, None] @ wrench.reshape(len(wrench), 2, 3, -1)).reshape(felt.shape)
-    flex = machine.flex_shares[:, None] * (np.swapaxes(motion.inverse_jacobians, 1, 2) @ in_base)
-    lag = machine.legs.flex_time_constant
-    return lagged(flex.reshape(len(flex), -1), lag, STEP).reshape(flex.shape)
+
+    def __init__(self, prediction: Prediction) -> None:
+        machine, motion = prediction.machine, prediction.motion
+        self._machine, self._sensitivity = machine, machine.sensitivity
+        to_pose = motion.inverse_jacobians
+        arms = rotation.skew(motion.matrices @ machine.imu.position)
+        to_imu = np.concatenate([to_pose[:, :3] - arms @ to_pose[:, 3:], to_pose[:, 3:]], axis=1)
+        self._to_imu = _time_last(to_imu)  # from the legs to the IMU's shift and turn, in base_link
+        self._to_platform = _time_last(np.swapaxes(motion.matrices, 1, 2))
+        self._force = np.ascontiguousarray(prediction.felt[:, :3].T)
+
+    def to_legs(self, changes: Array, legs: slice = ALL_LEGS) -> Array:
+        """(6, n): what the IMU's channels make of these changes of some legs' coordinates."""
+        moved = _times(self._to_imu[:, legs], changes)
+        acceleration = signals.second_derivative(moved[:3].T, STEP).T
+        rate = signals.derivative(moved[3:].T, STEP).T
+        force, rate, turn = (_times(self._to_platform, v) for v in (acceleration, rate, moved[3:]))
+        force += np.cross(self._force, turn, axis=0)
+        return self._sensitivity @ np.vstack([force, rate])
+
+    def flex_from(self, changes: Array) -> Array:
+        """The loads come from the IMU, so a change of its channels moves the legs too: by this.
+
+        Near a resonance, the effect of that is as large as the change itself.
+        """
+        machine = self._machine
+        felt = np.linalg.inv(self._sensitivity) @ changes
+        felt[3:] = signals.derivative(felt[3:].T, STEP).T
+        # The wrench about the IMU, since that is where `_to_imu` leads.
+        lever = np.eye(6)
+        lever[:3, 3:] = rotation.skew(machine.imu.position)
+        wrench = lever.T @ mass_matrix(machine.flex_numbers) @ lever @ felt
+        to_base = np.swapaxes(self._to_platform, 0, 1)
+        wrench = np.vstack([_times(to_base, wrench[:3]), _times(to_base, wrench[3:])])
+        flex = machine.flex_shares[:, None] * _times(np.swapaxes(self._to_imu, 0, 1), wrench)
+        lag = machine.legs.flex_time_constant
+        return lagged(flex.T, lag, STEP).T if lag else flex
 
 
-def response(prediction: Prediction, changes: Array) -> Array:
-    """What the IMU's channels make of these changes of the coordinates, (n, 6, k)."""
-    machine = prediction.machine
-    felt = prediction.motion.response(changes, machine.imu.position, machine.gravity)
-    return machine.sensitivity @ felt
+def _time_last(matrices: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(matrices, 0, -1))
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.einsum("ijn,jn->in", matrices, vectors)

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.linear import (
-    BLOCKS,
+    SPARSE,
     Jacobian,
     NormalEquations,
     Rows,
@@ -16,13 +16,13 @@ from stewart_estimation.calibration.fit.linear import (
     weighted,
 )
 from stewart_estimation.calibration.fit.model import Machine, Prediction
-from stewart_estimation.calibration.fit.poses import MeasuredPoses
 from stewart_estimation.calibration.fit.recording import STEP
 from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.numerics.arrays import Array
 
 _FAULT = 5.0  # times the usual residual power
+_CROSSTALK = 0.003  # of the motion
 _ITERATIONS = 10
 _FAULT_ROUNDS = 5
 # The longest step that is still nearly linear. A delay is so within a part of the motion's period.
@@ -40,7 +40,6 @@ class Fit:
     prior: Array
     active: Array  # the values that are free
     agreed: bool = False  # see `weighted`
-    poses: MeasuredPoses | None = None
     stale: Jacobian | None = None  # of values that are near enough
 
     @property
@@ -55,28 +54,15 @@ class Fit:
     def jacobian(self) -> Jacobian:
         if self.stale is not None and not (self.active & ~self.stale.active).any():
             return self.stale
-        pose_rows = np.zeros(0, dtype=int) if self.poses is None else self.poses.rows
-        return jacobian(self.spectra, self.active, pose_rows)
+        return jacobian(self.spectra, self.active)
 
     @cached_property
     def rows(self) -> Rows:
         return weighted(self.spectra, self.jacobian, self.agreed)
 
     @cached_property
-    def _pose_rows(self) -> tuple[Array, Array]:
-        if self.poses is None:
-            return np.zeros((0, 6, terms.COUNT)), np.zeros((0, 6))
-        return self.poses.weighted(self.prediction, self.jacobian.at_poses, self.window.usable)
-
-    @cached_property
     def equations(self) -> NormalEquations:
-        of_imu = self.rows.normal_equations(self.machine.values, self.prior)
-        rows, residual = self._pose_rows[0].reshape(-1, terms.COUNT), self._pose_rows[1].ravel()
-        information, gradient = (
-            of_imu.information + rows.T @ rows,
-            of_imu.gradient + residual @ rows,
-        )
-        return replace(of_imu, information=information, gradient=gradient)
+        return self.rows.normal_equations(self.machine.values, self.prior)
 
     @cached_property
     def scatter(self) -> list[Array]:
@@ -86,10 +72,19 @@ class Fit:
         """
         fade = self.window.fade
         overlap = np.mean(fade**4) / np.mean(fade**2) ** 2  # of neighbouring bins
-        by_pose = np.einsum("ncp,nc->np", *self._pose_rows)
-        of_poses = [block.sum(axis=0) for block in np.array_split(by_pose, BLOCKS)]
-        parts = [np.vstack([part, of_poses]) for part in self.rows.gradient_parts()]
+        parts = self.rows.gradient_parts()
         return [overlap * self.equations.information, *(part.T @ part for part in parts)]
+
+    @cached_property
+    def leg_moments(self) -> Array:
+        """(6, COUNT, COUNT): a change d of the values moves each leg by √(d · this · d), RMS."""
+        derivatives = np.swapaxes(self.jacobian.legs[..., self.window.usable[::SPARSE]], 0, 1)
+        return derivatives @ np.swapaxes(derivatives, 1, 2) / derivatives.shape[-1]
+
+    @cached_property
+    def leg_means(self) -> Array:
+        """(6, COUNT): a change d of the values moves each leg by this · d, on average."""
+        return self.jacobian.legs[..., self.window.usable[::SPARSE]].mean(axis=2).T
 
     def covariances(self, active: Array) -> list[Array]:
         """Of the values, by each estimate of `scatter`, if only these were free."""
@@ -99,6 +94,12 @@ class Fit:
 
     def stddev(self, active: Array) -> Array:
         return np.sqrt(np.max([np.diag(c) for c in self.covariances(active)], axis=0))
+
+    def stddev_with_crosstalk(self, active: Array) -> Array:
+        """An error in the geometry leaks motion into other axes. Here, that is no excitation."""
+        rows = weighted(self.spectra, self.jacobian, self.agreed, _CROSSTALK)
+        equations = rows.normal_equations(self.machine.values, self.prior)
+        return np.sqrt(np.diag(equations.covariance(active)))
 
     def at(self, values: Array, active: Array | None = None) -> "Fit":
         """With other values, and loads that suit them."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from stewart_estimation.calibration.fit.model import Prediction
-from stewart_estimation.calibration.fit.sensitivity import response
+from stewart_estimation.calibration.fit.sensitivity import Response
 from stewart_estimation.calibration.fit.window import Window, any_axis
 from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.numerics.arrays import Array
@@ -94,6 +94,6 @@ class Spectra:
         prediction = self.prediction
         if not prediction.flex.any():
             return prediction.expected
-        rigid = prediction.expected + response(prediction, prediction.flex[..., None])[..., 0]
-        flex = prediction.with_loads(rigid).flex
-        return rigid - response(prediction, flex[..., None])[..., 0]
+        response = Response(prediction)
+        rigid = prediction.expected + response.to_legs(prediction.flex.T).T
+        return rigid - response.to_legs(prediction.with_loads(rigid).flex.T).T

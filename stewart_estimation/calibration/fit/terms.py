@@ -18,7 +18,6 @@ class Part(Enum):
     READINGS = auto()  # what each leg's samples stand for
     FLEX = auto()
     JOINTS = auto()
-    TRACKER = auto()  # how measured poses show the platform's
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,6 @@ _TABLE = (
     Term("flex_shares", (6,), Part.FLEX, needs="flex"),  # each leg's flex over the mean
     Term("flex_lag", (1,), Part.FLEX, needs="flex"),
     Term("joints", (6, 7), Part.JOINTS, per_leg=True),  # base joint, platform joint and offset
-    Term("tracker_frame", (6,), Part.TRACKER),
-    Term("target_frame", (6,), Part.TRACKER),
-    Term("pose_delay", (1,), Part.TRACKER),
 )
 TERMS = {term.name: term for term in _TABLE}
 _ENDS = np.cumsum([math.prod(term.shape) for term in _TABLE])
@@ -101,7 +97,6 @@ def priors(config: Config) -> Array:
     flex = 0.018 * np.mean(reach / geometry.metres_per_unit) / _STANDARD_GRAVITY
     arm = size + np.linalg.norm(geometry.centroids[1])
     tolerance = geometry.tolerance or USUAL_TOLERANCE * size
-    frame = np.repeat([0.05 * size, 0.05], 3)
     entries: dict[str, Array | float] = {
         "delay": 0.1,
         "channel_delays": 0.02,
@@ -128,9 +123,6 @@ def priors(config: Config) -> Array:
         "flex_shares": 0.5,
         "flex_lag": 0.01,
         "joints": tolerance / np.column_stack([np.ones((6, 6)), geometry.metres_per_unit]),
-        "tracker_frame": frame,
-        "target_frame": frame,
-        "pose_delay": 0.05,
     }
     return vector(entries)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -53,8 +54,22 @@ class Window:
         return np.tensordot(self.fade / self.fade.sum(), signal, 1)
 
     def spectrum(self, signal: Array) -> Array:
-        faded = (signal - self.mean(signal)).T * self.fade
-        return fft.rfft(faded, self._length)[..., 1 : len(self.hertz) + 1].T.copy()
+        """(bins, channels), of a signal with a row for each time."""
+        return self.spectra_of_rows(signal.T).T.copy()
+
+    def spectra_of_rows(self, signals: Array) -> Array:
+        """(channels, bins), of signals with a column for each time."""
+        faded = np.zeros((len(signals), self._length))
+        for times in self._stretches:
+            part, fade = signals[:, times], self.fade[times]
+            np.multiply(part - (part @ fade / fade.sum())[:, None], fade, out=faded[:, times])
+        return fft.rfft(faded)[:, 1 : len(self.hertz) + 1]
+
+    @cached_property
+    def _stretches(self) -> list[slice]:
+        """Each loses its own mean, since an IMU's bias drifts in the pauses between them."""
+        edges = [0, *np.flatnonzero(np.diff(self.recording.stretches)) + 1, len(self.usable)]
+        return [slice(*ends) for ends in pairwise(edges) if self.fade[slice(*ends)].any()]
 
     def signal(self, spectrum: Array) -> Array:
         """Back to the time domain."""

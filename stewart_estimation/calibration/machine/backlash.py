@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
-from stewart_estimation.calibration.fit.linear import real_rows
-from stewart_estimation.calibration.fit.sensitivity import response
+from stewart_estimation.calibration.fit.linear import as_real
+from stewart_estimation.calibration.fit.sensitivity import Response
 from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.machine.flex import has_payload, payload_keys
@@ -35,23 +35,24 @@ def with_best_form(fit: Fit) -> Fit:
         values[own] = backlash - config.legs.backlash
         return fit.prediction.changed(values, config).unloaded
 
-    def rows(changes: Array) -> Array:
-        spectra = fit.window.spectrum(response(fit.prediction, changes))
-        return real_rows(spectra / np.sqrt(fit.spectra.power)[..., None])
+    response = Response(fit.prediction)
+
+    def rows(changes: Array, legs: slice) -> Array:
+        spectra = fit.window.spectra_of_rows(response.to_legs(changes.T[legs], legs))
+        return as_real(spectra * fit.rows.weight)
 
     tight = coordinates(machine.config, np.zeros(6))
-    residual = (
-        real_rows(fit.rows.residual) + rows((fit.prediction.unloaded - tight)[..., None])[:, 0]
-    )
+    residual = as_real(fit.rows.residual) + rows(fit.prediction.unloaded - tight, slice(0, 6))
     others = fit.active & ~terms.mask("backlash")
-    covariance, jacobian = fit.equations.covariance(others), real_rows(fit.rows.jacobian)
+    covariance, jacobian = fit.equations.covariance(others), fit.rows.matrix()
     best, trials = -np.inf, [machine.config, *_other_forms(fit, size)]
     for config in trials:
-        columns = rows(((coordinates(config, size) - tight) / size)[..., None] * np.eye(6))
+        changes = (coordinates(config, size) - tight) / size
+        columns = np.array([rows(changes, slice(leg, leg + 1)) for leg in range(6)])
         # Only what the other terms cannot mimic tells the forms apart.
-        own_part = columns - jacobian @ (covariance @ (jacobian.T @ columns))
-        pull = own_part.T @ residual
-        sizes = np.linalg.solve(own_part.T @ columns + np.diag(fit.prior[own] ** -2.0), pull)
+        own_part = columns - columns @ jacobian.T @ covariance @ jacobian
+        pull = own_part @ residual
+        sizes = np.linalg.solve(own_part @ columns.T + np.diag(fit.prior[own] ** -2.0), pull)
         gain = sizes @ pull + _CLEARLY_BETTER * (config is machine.config)
         if gain > best:
             best, chosen, values = gain, config, machine.values.copy()

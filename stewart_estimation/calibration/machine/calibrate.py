@@ -1,14 +1,13 @@
 """The steps of the whole machine's calibration."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from stewart_estimation.calibration.fit import misfit, terms
-from stewart_estimation.calibration.fit.misfit import Comparison
 from stewart_estimation.calibration.fit.model import Prediction
-from stewart_estimation.calibration.fit.poses import measured_poses
 from stewart_estimation.calibration.fit.recording import STEP
 from stewart_estimation.calibration.fit.solver import (
     Fit,
@@ -18,17 +17,20 @@ from stewart_estimation.calibration.fit.solver import (
 )
 from stewart_estimation.calibration.fit.start import SERVO_TERMS, start
 from stewart_estimation.calibration.fit.terms import PLACES, Part
-from stewart_estimation.calibration.machine import keys, summary
+from stewart_estimation.calibration.lesson import Lesson
+from stewart_estimation.calibration.machine import flaws, keys, summary
 from stewart_estimation.calibration.machine.backlash import with_best_form
+from stewart_estimation.calibration.machine.result import HeldOut, MachineCalibration, residual_left
 from stewart_estimation.calibration.machine.selection import (
     of_legs_supported,
     select,
     with_likeliest_tolerance,
 )
-from stewart_estimation.calibration.machine.summary import Quantity
-from stewart_estimation.calibration.machine.uncertainty import uncertainty
+from stewart_estimation.calibration.machine.survey import Survey, surveyed
+from stewart_estimation.calibration.machine.uncertainty import pose_errors, uncertainty
 from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
+from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.status import Finding, Level
@@ -38,100 +40,113 @@ from stewart_estimation.simulation.as_built import same_machine
 _SHORTEST = 10.0  # s that can be used, so that a quarter of them can be held out
 _HELD_OUT = 10.0  # s in a row, about
 _ROUGH, _TOLERANCE = 2.0, 0.5  # standard deviations to which the fit converges
-_WORSE = 1.02  # the sensors' held-out residuals, after over before, multiplied; chance gives less
-_SAME_FRAMES = 0.03  # of the machine's size, and rad: measured poses are this near the legs'
+_LEAST_GAIN = 0.9  # the `residual_left` above which a fit is not worth a change of the config
 _CURE = "check that it is fixed firmly and that the base stands still, and give legs.screw_lead"
 
 
-@dataclass(frozen=True, eq=False)
-class MachineCalibration:
-    config: Config  # with the results in it
-    found: list[Quantity]
-    not_found: list[str]  # looked for, but the data does not support them
-    not_excited: list[str]
-    held_out: dict[str, tuple[float, float]]  # each sensor's RMS residual, before and after
-    seconds_used: float
-    poses_used: int
-    findings: list[Finding]
-    comparison: Comparison
-    corrections: Array  # what is added to each leg, at the comparison's times
+def calibrate_machine(
+    config: Config, log: Log | Recording, on_progress: Callable[[str], None] = lambda _: None
+) -> MachineCalibration:
+    """Find the errors of the IMU, the legs and the joints, from the legs and the IMU in motion.
 
+    Args:
+        config: The machine as it is known so far. What the data does not support stays as it is.
+        log: A recording of any length. Its most informative three minutes are used.
+        on_progress: Is told each step as it begins, in a few words.
 
-def calibrate_machine(config: Config, log: Log) -> MachineCalibration:
-    """Find the errors of the IMU, the legs and the joints. What the data does not support stays.
+    Returns:
+        The result, whose `config` is the calibrated one. If the log is too poor to improve on the
+        old config, it is that one, and `findings` says why.
 
-    Raises LogError, with the cause, if no machine fits the log.
+    Raises:
+        LogError: No machine fits the log. The message has the cause.
     """
-    first = start(config, log, terms.priors(config))
-    with first.naming_the_cause():
-        fit = without_faults(first.fit, _ROUGH, rounds=1)
+    on_progress("step 1 of 5, choosing the motion")
+    lesson = Lesson.of(config, log)
+    log = lesson.log()
+    on_progress("step 2 of 5, the IMU's mounting")
+    fit, suspects = start(config, log, terms.priors(config))
+    with suspects.naming_the_cause():
+        fit = without_faults(fit, _ROUGH, rounds=1)
         misfit.require_rigid(fit, fit.stddev(fit.active), limit=misfit.HOPELESS)
     if misfit.seconds_used(fit) < _SHORTEST:
         raise LogError(
             f"only {misfit.seconds_used(fit):.1f} s of the log can be used; record one to three "
             "minutes of motion, such as the profile excite"
         )
-    messages: dict[str, str] = {}
-    whole = _with_every_term(_with_poses(fit, log, messages))
+    on_progress("step 3 of 5, fitting every flaw")
+    whole = _with_every_term(fit)
+    on_progress("step 4 of 5, keeping what the data supports")
     selection = select(whole)
     fit = converged(whole.at(whole.equations.solution(selection.kept), selection.kept), _TOLERANCE)
     stddev = fit.stddev(fit.active)
-    with first.naming_the_cause():
+    with suspects.naming_the_cause():
         misfit.require_rigid(fit, stddev)
         turn_stddev = whole.stddev(selection.cautious)[PLACES["turn"]]
         misfit.require_known_turn(config, fit, turn_stddev.max() < misfit.OPEN_TURN)
-    messages |= misfit.remarks(fit, stddev, _CURE)
+    messages = misfit.remarks(fit, stddev, _CURE)
 
+    on_progress("step 5 of 5, testing on held-out data")
     before, applied = misfit.as_configured(config, fit), _applied(fit)
-    held_out = _held_out(applied, before)
-    corrections = _corrections(applied)
-    cautious = replace(fit, active=selection.cautious, stale=None)
-    left = uncertainty(cautious, selection.cautious, corrections)
-    changes = keys.machine_keys(config, applied.machine, summary.delay_stddev(fit))
-    if math.prod(new / old for old, new in held_out.values() if old) > _WORSE:
-        changes, fit = {}, fit.at(np.zeros(terms.COUNT), np.zeros(terms.COUNT, dtype=bool))
-        messages["no_improvement"] = (
-            "what was fitted explains held-out parts of the log worse than the config does, so the "
-            "config stays as it was; record again, and keep the machine as it is throughout"
-        )
-    elif fit.active.any():
-        changes |= keys.uncertainty_keys(config, fit.machine, left)
-    try:
-        calibrated = keys.written(config, changes)
-    except ConfigError as error:
-        if "delay" in str(error):
-            raise misfit.refusal_of_delays(fit.machine.imu_delays, np.ones(6, bool)) from None
-        raise LogError(f"the fit gives no real machine ({error}); run stewart check") from None
+    held_out, corrections = _held_out(applied, before), _corrections(applied)
+    left = uncertainty(config, whole, fit, selection.cautious, corrections)
     not_excited = summary.not_excited(whole, fit.active)
-    messages |= summary.remarks(config, fit, left, not_excited)
+    not_found = summary.not_found(whole.active, fit.active, not_excited)
+    objections = _objections(whole, fit, held_out)
+    if objections or not fit.active.any():
+        applied = fit = fit.at(np.zeros(terms.COUNT), np.zeros(terms.COUNT, dtype=bool))
+        calibrated, corrections = config, _corrections(fit)
+    else:
+        changes = keys.machine_keys(config, applied.machine, summary.delay_stddev(fit, fit.active))
+        changes |= keys.uncertainty_keys(config, fit.machine, left)
+        calibrated = _written(config, changes | flaws.record_keys(config, whole, fit), fit)
+    is_still = "base_moves" not in objections
+    survey = surveyed(calibrated, applied, log.pose) if is_still else Survey(calibrated)
+    messages |= objections | survey.messages
+    messages |= summary.remarks(config, fit, left, not_excited, lesson.excitation().needs)
+    findings = [Finding(Level.WARN, code, message) for code, message in messages.items()]
     return MachineCalibration(
-        same_machine(calibrated, config),
-        summary.quantities(config, calibrated, cautious),
-        summary.not_found(whole.active, fit.active, not_excited),
+        same_machine(survey.config, config),
+        summary.quantities(config, survey.config, whole, selection.cautious),
+        not_found,
         not_excited,
         held_out,
+        *pose_errors(survey.config, left.in_a_movement),
         misfit.seconds_used(fit),
-        0 if fit.poses is None else len(fit.poses.rows),
-        [Finding(Level.WARN, code, message) for code, message in messages.items()],
+        survey.poses_used,
+        findings + lesson.findings(),
+        flaws.flaws(config, whole, selection.kept) if is_still else [],
         misfit.compare(before, applied.spectra),
         np.where(fit.window.usable[:, None], corrections, np.nan),
     )
 
 
-def _with_poses(fit: Fit, log: Log, messages: dict[str, str]) -> Fit:
-    poses = measured_poses(fit.prediction, log.pose)
-    if poses is None:
-        return fit
-    errors = poses.errors(fit.prediction).reshape(-1, 2, 3)
-    distance, angle = np.median(np.linalg.norm(errors, axis=2), axis=0)
-    if max(distance / fit.machine.geometry.size, angle) < _SAME_FRAMES:
-        return replace(fit, poses=poses, stale=None)
-    messages["poses_left_out"] = (
-        f"the measured poses are {1e3 * distance:.3g} mm and {np.degrees(angle):.2g}° from the "
-        "legs', and were left out; find the tracker's frames with stewart calibrate geometry "
-        "--tracker-frame --target-frame"
-    )
-    return fit
+def _objections(whole: Fit, fit: Fit, held_out: HeldOut) -> dict[str, str]:
+    """Why the config must stay as it is, by the finding's code."""
+    # A servo's model is too rough to tell its errors from a base that moves.
+    if not whole.window.recording.commands and (angle := misfit.base_rotation(whole)):
+        return {
+            "base_moves": f"the gyroscope shows {np.degrees(angle):.2g}° of rotation (RMS) that "
+            "the legs do not, so the base moves or the IMU is loose, and the config stays as it "
+            "was; calibrate while the base stands still"
+        }
+    if fit.active.any() and (left := residual_left(held_out)) > _LEAST_GAIN:
+        how = "worse than" if left > 1 else "hardly better than"
+        return {
+            "no_improvement": f"the fit explains held-out parts of the log {how} the config does, "
+            "so the config stays as it was; if the machine has flaws, record larger and faster "
+            "motion, and keep its payload the same throughout"
+        }
+    return {}
+
+
+def _written(config: Config, changes: dict[str, Any], fit: Fit) -> Config:
+    try:
+        return keys.written(config, changes)
+    except ConfigError as error:
+        if "delay" in str(error):
+            raise misfit.refusal_of_delays(fit.machine.imu_delays, np.ones(6, bool)) from None
+        raise LogError(f"the fit gives no real machine ({error}); run stewart check") from None
 
 
 def _with_every_term(fit: Fit) -> Fit:
@@ -146,8 +161,6 @@ def _with_every_term(fit: Fit) -> Fit:
             active[PLACES[name][config.legs.screw_lead > 0]] = True
         values[PLACES["delay"]] = np.median(values[PLACES["channel_delays"]])
         values[PLACES["channel_delays"]] -= values[PLACES["delay"]]
-    if fit.poses is not None:
-        active |= terms.of_parts(Part.TRACKER)
     prediction = fit.prediction.changed(values)
     if active[PLACES["flex"]].any():
         prediction = prediction.with_loads()
@@ -178,7 +191,7 @@ def _applied(fit: Fit) -> Fit:
     return applied
 
 
-def _held_out(fit: Fit, before: Prediction) -> dict[str, tuple[float, float]]:
+def _held_out(fit: Fit, before: Prediction) -> HeldOut:
     """Fit three quarters of the log anew, and try the config and that on the other quarter."""
     usable, values = fit.window.usable, fit.machine.values
     blocks = 4 * max(1, round(usable.sum() * STEP / (4 * _HELD_OUT)))

@@ -30,14 +30,27 @@ def applicable(machine: Machine) -> Array:
     return values
 
 
+def is_calibrated(config: Config) -> bool:
+    """Whether `calibrate machine` has run. Its first releases left no record, but a model error."""
+    return config.calibration.least_accuracy is not None or bool(config.legs.model_error.any())
+
+
+def least_accuracy(config: Config) -> Array:
+    """What the owner or `calibrate geometry` stated, which no IMU can improve on."""
+    for stated in (config.calibration.least_accuracy, config.legs.accuracy):
+        if stated is not None:
+            return stated
+    return np.zeros(6)
+
+
 def has_sag_in_its_geometry(config: Config) -> bool:
-    """`calibrate geometry` leaves an accuracy alone, and its offsets hold the sag of that day."""
-    legs = config.legs
-    return bool(legs.accuracy.any() and not (legs.flex.any() or legs.model_error.any()))
+    """`calibrate geometry` writes each leg's own accuracy, and offsets that hold that day's sag."""
+    is_old = config.calibration.least_accuracy is None and is_calibrated(config)
+    return bool(np.ptp(least_accuracy(config)) and not (config.legs.flex.any() or is_old))
 
 
 def machine_keys(config: Config, machine: Machine, stddev: Array) -> dict[str, Any]:
-    """For `applicable` values. `config` is the user's; `stddev` is of the seven sensors' delays."""
+    """For `applicable` values. `config` is the user's; `stddev` is of the IMU's delays."""
     imu, legs = machine.imu, machine.legs
     keys: dict[str, Any] = {"gravity": machine.gravity, **_timing(machine, stddev)}
     keys |= {f"imu.{name}": getattr(imu, name) for name in _IMU_KEYS}
@@ -75,10 +88,8 @@ def _timing(machine: Machine, stddev: Array) -> dict[str, Array]:
     else:
         key, own = "legs.delay", legs.delay
         shift = config.legs.delay.min() - own.min()
-        if machine.values[terms.mask("delay", "channel_delays", "leg_delays", "pose_delay")].any():
-            delays = np.append(imu, machine["pose_delay"]) + shift
-            known = np.append(np.ones(6, dtype=bool), machine["pose_delay"].any())
-            shift += misfit.lead(delays[known], stddev[known])
+        if machine.values[terms.mask("delay", "channel_delays", "leg_delays")].any():
+            shift += misfit.lead(imu + shift, stddev)
     imu = imu + shift
     imu = np.where(imu == config.imu.group_delay, imu, np.maximum(imu, 0.0))
     # A filter that runs on samples has less delay than its droop implies, so this may be negative.
@@ -106,24 +117,24 @@ def uncertainty_keys(config: Config, machine: Machine, left: Uncertainty) -> dic
         keys["geometry.tolerance"] = geometry.tolerance * min(shrunk, 1.0)
     elif machine["joints"].any():
         lasting = np.hypot(lasting, left.joints_moved)
-    if lasting.any():
-        keys["legs.accuracy"] = np.maximum(lasting, config.legs.accuracy)
+    keys["calibration.least_accuracy"] = least_accuracy(config)
+    keys["legs.accuracy"] = np.maximum(lasting, least_accuracy(config))
     if left.varying.any():
         keys |= {"legs.model_error": left.varying, "legs.model_error_time": left.correlation_time}
-    return {key: _rounded(value, 3) for key, value in keys.items()}
+    return {key: rounded(value, 3) for key, value in keys.items()}
 
 
 def written(config: Config, keys: dict[str, Any]) -> Config:
     """With those keys that differ, and no rounding error in the rest."""
     old, changes = config.to_parameters(), {}
     for key, value in keys.items():
-        if isinstance(value, str):
+        if isinstance(value, str) or key not in old:
             changes[key] = value
         elif not np.allclose(np.ravel(value), old[key], rtol=1e-12, atol=1e-15):
-            changes[key] = _rounded(value, _DIGITS)
+            changes[key] = rounded(value, _DIGITS)
     return config.updated(changes)
 
 
-def _rounded(value: Any, digits: int) -> Any:
+def rounded(value: Any, digits: int) -> Any:
     numbers = [float(f"{number:.{digits}g}") for number in np.ravel(value)]
     return numbers if np.ndim(value) else numbers[0]

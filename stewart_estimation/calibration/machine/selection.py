@@ -27,13 +27,18 @@ _SIGNIFICANT = 3.5  # standard deviations
 _LEG_BY_LEG = ("backlash", "periodic", "second_harmonic")  # one leg may have these, and one not
 # Known less well than this, a value is no better than a data sheet's or a drawing's.
 _USEFUL = {
-    "delay": 2e-3,
-    "channel_delays": 2e-3,
+    "droop": 1e-5,
+    "gyroscope_droop": 1e-5,
     "turn": np.radians(0.3),
     "position": 5e-3,
-    "imu_scale": 5e-3,
+    "imu_scale": 3e-3,
+    "accelerometer_axes": 3e-3,
+    "gyroscope_axes": 3e-3,
+    "tilt": 5e-3,
 }
-_FAR_OFF = 5.0  # standard deviations from the config, at which a rough value is still worth having
+# A rougher value is still worth having if the config is this many standard deviations from it,
+_FAR_OFF = 5.0
+_ROUGHEST = 4.0  # but only up to this many times the useful standard deviation
 # Any other term must also explain more than the motion leaves unexplained. A real IMU has errors
 # that no term models, and every term would soak up a little of them, significantly.
 _ALWAYS_THERE = ("delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2])
@@ -78,10 +83,15 @@ def select(fit: Fit) -> Selection:
     writes_joints = active[PLACES["joints"]].any() and fit.machine.config.geometry.tolerance
     others = [n for n in TERMS if n not in _OF_LEGS and not (writes_joints and n in _FRAMES)]
     active = _eliminated(fit, active, others)
-    values, stddev = fit.equations.solution(active), fit.stddev(active)
-    useful = np.maximum(terms.vector(_USEFUL, others=np.inf), np.abs(values) / _FAR_OFF)
-    is_rough = (stddev > useful) & ~terms.mask("delay", "channel_delays")  # they share their mean
-    return Selection(active & ~is_rough, cautious)
+    return Selection(active & _is_well_known(fit), cautious)
+
+
+def _is_well_known(fit: Fit) -> Array:
+    """Judged with every term free: a value that stands in for another would fail on new motion."""
+    of_imu = terms.of_parts(terms.Part.IMU)
+    stddev = np.maximum(fit.stddev(fit.active), of_imu * fit.stddev_with_crosstalk(fit.active))
+    useful = terms.vector(_USEFUL, others=np.inf)
+    return stddev < np.clip(np.abs(fit.machine.values) / _FAR_OFF, useful, _ROUGHEST * useful)
 
 
 def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:

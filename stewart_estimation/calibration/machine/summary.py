@@ -1,17 +1,17 @@
 """A calibration in plain numbers: what it found, how sure that is, and what it could not see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
-from stewart_estimation.calibration.fit.linear import SPARSE
 from stewart_estimation.calibration.fit.misfit import CHANNELS
 from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.machine import keys
+from stewart_estimation.calibration.machine.result import Quantity
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
 from stewart_estimation.config.machine import Config
 from stewart_estimation.numerics import rotation
@@ -53,23 +53,11 @@ _TOPICS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Quantity:
-    """One finding, such as the backlash, for each of its `parts`. In SI units."""
-
-    name: str
-    unit: str
-    parts: tuple[str, ...]
-    values: Array
-    stddev: Array | None  # None for what is itself a standard deviation
-
-
-def delay_stddev(fit: Fit) -> Array:
-    """Of the IMU's six channels and of the measured poses, against the legs' mean."""
-    combinations = np.zeros((7, terms.COUNT))
-    combinations[:6, PLACES["channel_delays"]], combinations[:6, PLACES["delay"]] = np.eye(6), 1.0
-    combinations[6, PLACES["pose_delay"]] = 1.0
-    return _stddev(fit.covariances(fit.active), combinations)
+def delay_stddev(fit: Fit, active: Array) -> Array:
+    """Of the IMU's six channels, against the legs' mean."""
+    combinations = np.zeros((6, terms.COUNT))
+    combinations[:, PLACES["channel_delays"]], combinations[:, PLACES["delay"]] = np.eye(6), 1.0
+    return _stddev(fit.covariances(active), combinations)
 
 
 def _stddev(covariances: list[Array], combinations: Array) -> Array:
@@ -81,8 +69,7 @@ def not_excited(whole: Fit, kept: Array) -> list[str]:
     """What the log could not show, even with all else held that was not kept."""
     names, geometry = [], whole.machine.geometry
     whole = replace(whole, prior=terms.priors(whole.machine.config), stale=whole.jacobian)
-    derivatives = whole.jacobian.legs[whole.window.usable[::SPARSE]]
-    effects = np.sqrt(np.mean(derivatives**2, axis=0)).max(axis=0)
+    effects = np.sqrt(np.einsum("ipp->ip", whole.leg_moments).max(axis=0))
     noticeable = _NOTICEABLE * geometry.size / geometry.metres_per_unit.mean()
     for topic in _TOPICS:
         if not (own := terms.mask(topic.names[0]) & whole.active).any():
@@ -112,18 +99,18 @@ def not_found(tried: Array, kept: Array, unseen: list[str]) -> list[str]:
     ]
 
 
-def quantities(old: Config, new: Config, cautious: Fit) -> list[Quantity]:
-    """Those that changed. `cautious` is the fit with every term of the IMU free."""
-    covariances, unit = cautious.covariances(cautious.active), new.geometry.unit
+def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Quantity]:
+    """Those that changed. Their standard deviations are with the `cautious` values free."""
+    covariances, unit = whole.covariances(cautious), new.geometry.unit
 
     def stddev(name: str, mixing: Array | None = None) -> Array:
         rows = np.eye(terms.COUNT)[PLACES[name].ravel()]
         return _stddev(covariances, rows if mixing is None else mixing @ rows)
 
-    delays = delay_stddev(cautious)[:6]
+    delays = delay_stddev(whole, cautious)
     droops = np.hypot(stddev("droop"), stddev("gyroscope_droop") * np.repeat([0, 1], 3))
     lags = droops / np.maximum(new.imu.time_constant, np.sqrt(droops) + 1e-12)
-    mass = cautious.machine.flex_numbers[0] or np.inf
+    mass = new.legs.flex.mean() or np.inf
     sag = np.hypot(stddev("flex_shares", np.eye(6) - 1 / 6), stddev("flex")[0] / mass)
     # Each row: its name, unit and parts, how a config gives it, and its standard deviation.
     rows: list[tuple[str, str, tuple[str, ...], Callable[[Config], Array], Array | None]] = [
@@ -190,13 +177,17 @@ def quantities(old: Config, new: Config, cautious: Fit) -> list[Quantity]:
             stddev("joints")[6::7],
         ),
         ("left: varying error", unit, _LEGS, lambda c: c.legs.model_error, None),
-        ("left: lasting error", unit, _LEGS, lambda c: c.legs.accuracy, None),
+        ("left: lasting error", unit, _LEGS, _accuracy, None),
     ]
     return [
         Quantity(name, its_unit, parts, read(new), deviation)
         for name, its_unit, parts, read, deviation in rows
         if not np.allclose(read(new), read(old), rtol=0, atol=1e-12)
     ]
+
+
+def _accuracy(config: Config) -> Array:
+    return np.zeros(6) if config.legs.accuracy is None else config.legs.accuracy
 
 
 def _turn(old: Config, new: Config) -> Array:
@@ -215,13 +206,17 @@ def _joints_moved(old: Config, new: Config) -> Array:
     return np.sqrt(np.mean((after - before) ** 2, axis=1))
 
 
-def remarks(old: Config, fit: Fit, left: Uncertainty, unseen: list[str]) -> dict[str, str]:
-    """Warnings by their codes."""
+def remarks(
+    old: Config, fit: Fit, left: Uncertainty, unseen: list[str], needs: list[str]
+) -> dict[str, str]:
+    """Warnings by their codes. `needs` says what the lesson lacks."""
     messages, machine, geometry = {}, fit.machine, old.geometry
     if unseen:
+        lack = f" It needs {' and '.join(needs)}." if needs else ""
         messages["not_excited"] = (
-            f"the motion did not excite {', '.join(unseen)}; record one to three minutes "
-            "along and about all axes and over most of the stroke, as the profile excite does"
+            f"the motion did not excite {', '.join(unseen)} enough for this IMU.{lack} The best "
+            "lesson moves briskly along and about all axes, over most of the stroke, as the "
+            "profile excite does"
         )
         if old.legs.source == "command":
             messages["not_excited"] += (
@@ -237,11 +232,7 @@ def remarks(old: Config, fit: Fit, left: Uncertainty, unseen: list[str]) -> dict
     if machine["flex"].any() and keys.has_sag_in_its_geometry(old) and not machine["joints"].any():
         messages["sag_in_geometry"] = (
             "legs.accuracy is set, so the geometry is taken as measured under this payload, and "
-            "the offsets were moved to keep the pose at home; if it was not, set legs.accuracy to 0"
-        )
-    if machine["tracker_frame"].any() or machine["target_frame"].any():
-        messages["tracker_frames"] = (
-            "the measured poses are in slightly other frames than the legs'; find those with "
-            "stewart calibrate geometry --tracker-frame --target-frame"
+            "the offsets were moved to keep the pose at home; if it was not, "
+            "remove legs.accuracy and calibration.least_accuracy"
         )
     return messages

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
-from stewart_estimation.calibration.fit.linear import SPARSE
 from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.machine.result import PoseError
 from stewart_estimation.calibration.streams import SENSORS
+from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.inverse import leg_jacobian
+from stewart_estimation.kinematics.uncertainty import covariance_from_struts, lasting_variance
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
@@ -20,6 +22,8 @@ _OF_LEGS &= ~terms.mask("leg_delays", "servo_delay")
 # The payload is taken as rigid and the legs as massless. Legs with a fifth of its mass put the sag
 # off by about this share, which no residual shows.
 _SAG_ERROR = 0.03
+_TRAVEL = 0.05  # of the machine's size: a leg's RMS distance from home in ordinary work
+_ALLOWANCE = 5e-4  # of the machine's size: the error of a leg that nobody has calibrated
 _LEAST_SHARE = 0.02  # of the varying corrections, since no model of them is exact
 _SLOWEST = 0.2  # Hz; below this, a residual is the IMU's drift
 _ABOVE_NOISE = 6.0  # a ratio of powers that noise reaches in one bin of 300,000
@@ -37,31 +41,68 @@ class Uncertainty:
     joints_moved: Array  # and what their change does
     varying: Array
     correlation_time: float
+    in_a_movement: Array  # the part of all these errors that changes as the platform moves
 
 
-def uncertainty(fit: Fit, active: Array, corrections: Array) -> Uncertainty:
-    """If the `active` values were free. `corrections` are the legs' errors that were found."""
-    usable = fit.window.usable
-    derivatives = fit.jacobian.legs[usable[::SPARSE]]
-    moments = np.einsum("tip,tiq->ipq", derivatives, derivatives, optimize=True) / len(derivatives)
+def uncertainty(
+    config: Config, whole: Fit, fit: Fit, cautious: Array, corrections: Array
+) -> Uncertainty:
+    """Of `fit`, whose `corrections` are the legs' errors that were found.
 
-    def size(covariance: Array, of: Array) -> Array:
-        return np.sqrt(np.abs(np.sum(moments * (covariance * np.outer(of, of)), axis=(1, 2))))
+    A term that was dropped is not known to be zero: it is as uncertain as in `whole`, the fit with
+    every term. But a poor lesson leaves the legs no less known than they were before it.
+    """
+    values = fit.machine.values
+    # A scale counts over the working range, however little the legs moved in the lesson.
+    travel = _TRAVEL * config.geometry.size / config.geometry.metres_per_unit
+    moments = whole.leg_moments.copy()
+    for leg, place in enumerate(terms.PLACES["leg_scale"]):
+        if whole.active[place]:
+            moments[leg, place, place] = max(moments[leg, place, place], travel[leg] ** 2)
+    varying_moments = moments - whole.leg_means[:, :, None] * whole.leg_means[:, None]
 
-    covariances, values = fit.covariances(active), fit.machine.values
-    of_legs, of_joints = (
-        np.max([size(c, of) for c in covariances], axis=0) for of in (_OF_LEGS, _OF_JOINTS)
+    def size(covariances: list[Array], of: Array, moments: Array = moments) -> Array:
+        variances = [np.sum(moments * (c * np.outer(of, of)), axis=(1, 2)) for c in covariances]
+        return np.sqrt(np.abs(np.max(variances, axis=0)))
+
+    dropped = whole.machine.values - values
+    of_kept = whole.covariances(cautious)
+    of_all = [c + np.outer(dropped, dropped) for c in whole.covariances(whole.active)]
+    before = _accuracy_before(config)
+    lasting = np.maximum(size(of_kept, _OF_LEGS), np.minimum(size(of_all, _OF_LEGS), before))
+    in_a_movement = np.maximum(
+        size(of_kept, _OF_LEGS | _OF_JOINTS, varying_moments),
+        np.minimum(size(of_all, _OF_LEGS | _OF_JOINTS, varying_moments), before),
     )
+    usable = fit.window.usable
     sag = np.sqrt(np.mean(fit.prediction.flex[usable] ** 2))
     varying, correlation_time = _varying_error(fit, corrections[usable].std(axis=0))
     return Uncertainty(
-        np.hypot(of_legs, _SAG_ERROR * sag),
-        of_joints,
-        size(np.diag(fit.prior**2), _OF_JOINTS),
-        size(np.outer(values, values), _OF_JOINTS),
+        np.hypot(lasting, _SAG_ERROR * sag),
+        size(of_kept, _OF_JOINTS),
+        size([np.diag(fit.prior**2)], _OF_JOINTS),
+        size([np.outer(values, values)], _OF_JOINTS),
         varying,
         correlation_time,
+        np.hypot(in_a_movement, varying),
     )
+
+
+def _accuracy_before(config: Config) -> Array:
+    if config.calibration.least_accuracy is not None and config.legs.accuracy is not None:
+        return config.legs.accuracy
+    return _ALLOWANCE * config.geometry.size / config.geometry.metres_per_unit
+
+
+def pose_errors(config: Config, in_a_movement: Array) -> tuple[PoseError, PoseError]:
+    """Near home: the error of the pose as the config states it, and that of a movement."""
+    geometry = config.geometry
+    absolute = lasting_variance(geometry, config.legs)
+    absolute = absolute + (config.legs.model_error * geometry.metres_per_unit) ** 2
+    variances = np.array([absolute, (in_a_movement * geometry.metres_per_unit) ** 2])
+    covariances = covariance_from_struts(geometry, geometry.home_pose, variances)
+    sizes = np.sqrt(np.einsum("kii->ki", covariances).reshape(2, 2, 3).sum(axis=2)).tolist()
+    return PoseError(*sizes[0]), PoseError(*np.minimum(*sizes).tolist())
 
 
 def _varying_error(fit: Fit, corrected: Array) -> tuple[Array, float]:
