@@ -83,7 +83,7 @@ def calibrate_imu(config: Config, log: Log | Recording) -> ImuCalibration:
     with suspects.naming_the_cause():
         misfit.require_rigid(fit, stddev)
         result = _apply(config, fit, stddev)
-    return replace(result, findings=result.findings + lesson.findings())
+    return replace(result, findings=result.findings + misfit.left_out(fit) + lesson.findings())
 
 
 def _apply(config: Config, fit: Fit, all_stddev: Array) -> ImuCalibration:

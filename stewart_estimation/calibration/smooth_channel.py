@@ -1,12 +1,14 @@
 """One sensor channel as a function of continuous time, free of spikes, with its gaps known."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.signal import savgol_filter
 
 from stewart_estimation.estimation.comparison.signals import covered
 from stewart_estimation.numerics.arrays import Array
@@ -19,6 +21,7 @@ _SPIKE = 10.0  # times the median residual nearby, which is about 7 σ
 # reversal of a leg with backlash, and no fault.
 _HABIT = 0.02
 _ROUNDS = 8
+_DENOISING, _NOISE_BAND = 0.3, 4.0  # s on each side, and standard deviations
 
 
 class _Smoother:
@@ -49,6 +52,14 @@ class SmoothChannel:
     noise_density: float
     bandwidth: float  # Hz; the spline is faithful up to here
     dropped: int
+
+    @cached_property
+    def denoised(self) -> Array:
+        """The values, smoothed as far as their noise allows. A step stays a step."""
+        reach = min(max(round(_DENOISING / self.interval), 2), (len(self.values) - 1) // 2)
+        slow = savgol_filter(self.values, 2 * reach + 1, 3)
+        room = _NOISE_BAND * self.noise_density / np.sqrt(self.interval)
+        return np.clip(slow, self.values - room, self.values + room)
 
     def covers(self, times: Array) -> Array:
         """Whether each time lies between two samples that are close together."""

@@ -17,7 +17,8 @@ from support.multibody import multibody_config, multibody_log
 
 def changed(result, config):
     old, new = config.to_parameters(), result.config.to_parameters()
-    return {key for key in new if new[key] != old.get(key) and not key.startswith("simulation")}
+    about_the_fit = ("simulation.", "calibration.", "legs.accuracy")
+    return {key for key in new if new[key] != old.get(key) and not key.startswith(about_the_fit)}
 
 
 def codes(result):

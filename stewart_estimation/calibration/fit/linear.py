@@ -5,7 +5,7 @@ at the lowest. Weighting each bin by the residual's own spectrum suits any pair 
 needs no noise figures.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,6 +79,13 @@ class NormalEquations:
         covariance = np.zeros((COUNT, COUNT))
         covariance[both] = (vectors / np.maximum(sizes, 1e-14)) @ vectors.T / norms * scales
         return covariance
+
+    def with_zero(self, combination: Array, stddev: float) -> "NormalEquations":
+        """With one more equation: `combination` · values is 0, to within `stddev`."""
+        row = combination / stddev
+        information = self.information + np.outer(row, row)
+        gradient = self.gradient - row * (row @ self.values)
+        return replace(self, information=information, gradient=gradient)
 
     def solution(self, active: Array, held: Array | None = None) -> Array:
         """The best values, if those that are not `active` are zero, or as in `held`."""

@@ -13,6 +13,7 @@ from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS
+from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
@@ -22,6 +23,7 @@ HOPELESS = 0.6  # and that which the errors of the legs might still account for
 OPEN_TURN = 0.025  # rad: with a greater standard deviation, the log says nothing of an angle
 _LARGEST_BIAS = 2.5  # m/s²
 _LARGEST_GAIN_ERROR = 0.2
+_MUCH_LOST = 0.4  # of the log
 _SLOWEST_BASE = 0.04  # Hz; below this, a residual is the gyroscope's drift
 _FOREIGN = 0.1  # of the platform's rate at the same frequency
 _LEAST_BASE_ROTATION, _LEAST_BASE_SHARE = 7e-4, 0.01  # rad, and of the platform's rotation
@@ -134,10 +136,6 @@ def seconds_used(fit: Fit) -> float:
 def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
     """Warnings by their codes. The `cure` is for a sensor that still differs from the legs."""
     part = fit.window.recording
-    duration, dropped = (
-        part.times[-1] - recording.LOST_IN_A_PAUSE * part.stretches[-1],
-        part.dropped,
-    )
     drift, messages = fit.machine["drift"][0], {}
     if abs(drift) > max(4 * stddev[PLACES["drift"]][0], 5e-4 / part.real_times[-1]):
         messages["delay_drifts"] = (
@@ -149,13 +147,21 @@ def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
             messages[f"{name}_misfit"] = (
                 f"the {name} still differs from the legs by {share:.0%} of the motion; {cure}"
             )
-    left_out = duration - seconds_used(fit)
-    if fit.spectra.moving.any() and (left_out > 1.0 or dropped > 20):
-        messages["left_out"] = (
-            f"gaps and sensor faults took {left_out:.1f} s of {duration:.1f} s and "
-            f"{dropped} single readings out of the fit"
-        )
     return messages
+
+
+def left_out(fit: Fit) -> list[Finding]:
+    """A healthy machine has its impacts too, so this is only a note unless much is lost."""
+    part = fit.window.recording
+    duration = part.times[-1] - recording.LOST_IN_A_PAUSE * part.stretches[-1]
+    lost = duration - seconds_used(fit)
+    if not fit.spectra.moving.any() or (lost < 1.0 and part.dropped <= 20):
+        return []
+    message = (
+        f"gaps, impacts or sensor faults took {lost:.1f} s of {duration:.1f} s and "
+        f"{part.dropped} single readings out of the fit"
+    )
+    return [Finding(Level.WARN if lost > _MUCH_LOST * duration else Level.OK, "left_out", message)]
 
 
 def lead(delays: Array, stddev: Array) -> float:

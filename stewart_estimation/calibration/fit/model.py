@@ -220,8 +220,11 @@ class Prediction:
                 )
             if legs.backlash_follows == "load":
                 loads = np.interp(times - legs.delay[i], recording.times, self.loads[:, i])
-            true = leg_history.unloaded_readings(legs, i, times, readings, loads)
-            columns.append(channel.at(recording.times + legs.delay[i], true))
+            # Backlash would hide a resting leg's noise, and so be found on any machine. The
+            # corrections are therefore those of the readings without their noise.
+            quiet = readings if recording.commands else channel.denoised
+            correction = leg_history.unloaded_readings(legs, i, times, quiet, loads) - quiet
+            columns.append(channel.at(recording.times + legs.delay[i], readings + correction))
         return np.column_stack(columns) + self.machine.pivot_offset
 
     @cached_property

@@ -21,6 +21,8 @@ from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.window import Window
 from stewart_estimation.numerics.arrays import Array
 
+MEAN_SCALE = terms.vector({"leg_scale": 1 / 6})
+_USUAL_MEAN_SCALE = 3e-4  # the error of a rolled screw's lead
 _FAULT = 5.0  # times the usual residual power
 _CROSSTALK = 0.003  # of the motion
 _ITERATIONS = 10
@@ -41,6 +43,7 @@ class Fit:
     active: Array  # the values that are free
     agreed: bool = False  # see `weighted`
     stale: Jacobian | None = None  # of values that are near enough
+    holds_mean_scale: bool = False  # see `selection.with_mean_scale_judged`
 
     @property
     def machine(self) -> Machine:
@@ -62,7 +65,10 @@ class Fit:
 
     @cached_property
     def equations(self) -> NormalEquations:
-        return self.rows.normal_equations(self.machine.values, self.prior)
+        equations = self.rows.normal_equations(self.machine.values, self.prior)
+        if self.holds_mean_scale:
+            return equations.with_zero(MEAN_SCALE, _USUAL_MEAN_SCALE)
+        return equations
 
     @cached_property
     def scatter(self) -> list[Array]:
@@ -73,7 +79,8 @@ class Fit:
         fade = self.window.fade
         overlap = np.mean(fade**4) / np.mean(fade**2) ** 2  # of neighbouring bins
         parts = self.rows.gradient_parts()
-        return [overlap * self.equations.information, *(part.T @ part for part in parts)]
+        held = np.outer(MEAN_SCALE, MEAN_SCALE) * self.holds_mean_scale / _USUAL_MEAN_SCALE**2
+        return [overlap * self.equations.information, *(part.T @ part + held for part in parts)]
 
     @cached_property
     def leg_moments(self) -> Array:

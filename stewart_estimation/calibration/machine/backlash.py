@@ -16,6 +16,7 @@ from stewart_estimation.numerics.arrays import Array
 
 # The transitions that are tried: for travel over the backlash, else over the usual rate or load.
 _TRANSITIONS = {"travel": (0.05, 0.2, 1.5), "rate": (0.003, 0.03, 0.1, 0.3), "load": (0.01, 0.1)}
+_REVERSED = 0.02  # of the time
 _CLEARLY_BETTER = 50.0  # the fall in χ² for which the config's form is given up
 
 
@@ -71,7 +72,10 @@ def _other_forms(fit: Fit, size: Array) -> list[Config]:
     rates = np.gradient(prediction.unloaded, prediction.recording.times, axis=0)
     usual = {"travel": np.abs(size), "rate": rates[usable].std(), "load": np.abs(loads).mean()}
     forms = [{"legs.backlash_follows": "travel", "legs.backlash_transition": 0.0}]
+    pushing = np.mean(loads[usable] > 0, axis=0)
     for follows, shares in _TRANSITIONS.items():
+        if follows == "load" and np.minimum(pushing, 1 - pushing).min() < _REVERSED:
+            continue  # a leg whose load never reverses would get any backlash as an offset
         form = {"legs.backlash_follows": follows, **(payload if follows == "load" else {})}
         forms += [form | {"legs.backlash_transition": share * usual[follows]} for share in shares]
     return [config.updated(form) for form in forms]

@@ -25,6 +25,7 @@ from stewart_estimation.calibration.machine.selection import (
     of_legs_supported,
     select,
     with_likeliest_tolerance,
+    with_mean_scale_judged,
 )
 from stewart_estimation.calibration.machine.survey import Survey, surveyed
 from stewart_estimation.calibration.machine.uncertainty import pose_errors, uncertainty
@@ -94,8 +95,14 @@ def calibrate_machine(
     not_found = summary.not_found(whole.active, fit.active, not_excited)
     objections = _objections(whole, fit, held_out)
     if objections or not fit.active.any():
+        calibrated = config
+        if "base_moves" not in objections and summary.held_joints_error(config, left):
+            # Nothing is corrected, but the covariance must not hide an error that has been seen.
+            accuracy = np.maximum(config.legs.accuracy, left.joints_moved)
+            changes = {"calibration.least_accuracy": keys.least_accuracy(config)}
+            calibrated = config.updated(changes | {"legs.accuracy": keys.rounded(accuracy, 3)})
         applied = fit = fit.at(np.zeros(terms.COUNT), np.zeros(terms.COUNT, dtype=bool))
-        calibrated, corrections = config, _corrections(fit)
+        corrections = _corrections(fit)
     else:
         changes = keys.machine_keys(config, applied.machine, summary.delay_stddev(fit, fit.active))
         changes |= keys.uncertainty_keys(config, fit.machine, left)
@@ -114,7 +121,7 @@ def calibrate_machine(
         *pose_errors(survey.config, left.in_a_movement),
         misfit.seconds_used(fit),
         survey.poses_used,
-        findings + lesson.findings(),
+        findings + misfit.left_out(fit) + lesson.findings(),
         flaws.flaws(config, whole, selection.kept) if is_still else [],
         misfit.compare(before, applied.spectra),
         np.where(fit.window.usable[:, None], corrections, np.nan),
@@ -165,12 +172,14 @@ def _with_every_term(fit: Fit) -> Fit:
     if active[PLACES["flex"]].any():
         prediction = prediction.with_loads()
     fit = replace(fit, prediction=prediction, agreed=True, stale=None)
+    fit = replace(fit, holds_mean_scale=config.legs.source == "sensor")
     # A term that scales another has no derivative until that one is roughly known.
     scaling = {name: term.needs for name, term in terms.TERMS.items() if term.needs}
     active &= ~terms.mask(*scaling)
     fit = converged(replace(fit, active=active.copy()), _ROUGH, steps=4)
     if config.legs.source == "sensor":
         fit = converged(with_best_form(fit), _ROUGH, steps=2)
+        fit = with_mean_scale_judged(fit)
     supported = of_legs_supported(fit)
     active |= terms.mask(
         *(name for name, needs in scaling.items() if supported[PLACES[needs]].any())

@@ -10,6 +10,7 @@ from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.machine.flex import is_physical, payload_keys
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
 from stewart_estimation.config.machine import Config
+from stewart_estimation.config.schema import without_derived
 from stewart_estimation.model.loads import payload_numbers, resting_loads
 from stewart_estimation.numerics.arrays import Array
 
@@ -37,10 +38,9 @@ def is_calibrated(config: Config) -> bool:
 
 def least_accuracy(config: Config) -> Array:
     """What the owner or `calibrate geometry` stated, which no IMU can improve on."""
-    for stated in (config.calibration.least_accuracy, config.legs.accuracy):
-        if stated is not None:
-            return stated
-    return np.zeros(6)
+    if config.calibration.least_accuracy is not None:
+        return config.calibration.least_accuracy
+    return config.legs.accuracy if "legs.accuracy" in without_derived(config) else np.zeros(6)
 
 
 def has_sag_in_its_geometry(config: Config) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.model import Machine
 from stewart_estimation.calibration.fit.sensitivity import LEG_PARTS
-from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.fit.solver import MEAN_SCALE, Fit
 from stewart_estimation.calibration.fit.start import SERVO_TERMS
 from stewart_estimation.calibration.fit.terms import PLACES, TERMS
 from stewart_estimation.calibration.machine.backlash import leg_noise
@@ -23,7 +23,7 @@ from stewart_estimation.numerics.arrays import Array
 _OF_LEGS = [name for name, term in TERMS.items() if term.part in LEG_PARTS]
 _TOLERANCE_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01)
 _SUPPORT = 5.0  # the logarithm of a Bayes factor of 150
-_SIGNIFICANT = 3.5  # standard deviations
+_SIGNIFICANT, _BEYOND_DOUBT = 3.5, 8.0  # standard deviations
 _LEG_BY_LEG = ("backlash", "periodic", "second_harmonic")  # one leg may have these, and one not
 # Known less well than this, a value is no better than a data sheet's or a drawing's.
 _USEFUL = {
@@ -67,6 +67,18 @@ def with_likeliest_tolerance(fit: Fit) -> Fit:
         if (likelihood := pull @ covariance @ pull + np.linalg.slogdet(shrunk)[1]) > best:
             best, chosen = likelihood, prior
     return replace(fit, prior=chosen, stale=fit.jacobian)
+
+
+def with_mean_scale_judged(fit: Fit) -> Fit:
+    """With the mean of the legs' scales free, if the data leaves no doubt that it is off.
+
+    Legs that all read 1% too much look almost like an IMU that reads 1% too little. The difference
+    is so slight that any small error of the model can pass for it.
+    """
+    free = replace(fit, holds_mean_scale=False, stale=fit.jacobian)
+    error = MEAN_SCALE @ free.equations.solution(free.active)
+    variance = max(MEAN_SCALE @ c @ MEAN_SCALE for c in free.covariances(free.active))
+    return free if error**2 > _BEYOND_DOUBT**2 * variance else fit
 
 
 def of_legs_supported(fit: Fit) -> Array:

@@ -177,17 +177,13 @@ def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Qu
             stddev("joints")[6::7],
         ),
         ("left: varying error", unit, _LEGS, lambda c: c.legs.model_error, None),
-        ("left: lasting error", unit, _LEGS, _accuracy, None),
+        ("left: lasting error", unit, _LEGS, lambda c: c.legs.accuracy, None),
     ]
     return [
         Quantity(name, its_unit, parts, read(new), deviation)
         for name, its_unit, parts, read, deviation in rows
         if not np.allclose(read(new), read(old), rtol=0, atol=1e-12)
     ]
-
-
-def _accuracy(config: Config) -> Array:
-    return np.zeros(6) if config.legs.accuracy is None else config.legs.accuracy
 
 
 def _turn(old: Config, new: Config) -> Array:
@@ -206,11 +202,18 @@ def _joints_moved(old: Config, new: Config) -> Array:
     return np.sqrt(np.mean((after - before) ** 2, axis=1))
 
 
+def held_joints_error(config: Config, left: Uncertainty) -> float:
+    """In m along a leg: how far the joints are off, if the config does not let them move."""
+    geometry = config.geometry
+    size = float(np.sqrt(np.mean((left.joints_moved * geometry.metres_per_unit) ** 2)))
+    return size if size > _NOTICEABLE * geometry.size and not geometry.tolerance else 0.0
+
+
 def remarks(
     old: Config, fit: Fit, left: Uncertainty, unseen: list[str], needs: list[str]
 ) -> dict[str, str]:
     """Warnings by their codes. `needs` says what the lesson lacks."""
-    messages, machine, geometry = {}, fit.machine, old.geometry
+    messages, machine = {}, fit.machine
     if unseen:
         lack = f" It needs {' and '.join(needs)}." if needs else ""
         messages["not_excited"] = (
@@ -223,8 +226,7 @@ def remarks(
                 ". If you did, the IMU may alias the steps of the servos' commands: sample it at "
                 "four times their rate"
             )
-    size = np.sqrt(np.mean((left.joints_moved * geometry.metres_per_unit) ** 2))
-    if size > _NOTICEABLE * geometry.size and not geometry.tolerance:
+    if size := held_joints_error(old, left):
         messages["joints_held"] = (
             f"the joints seem off their drawing, by {1e3 * size:.2g} mm along a leg, but are held; "
             "set geometry.tolerance to how far each may be off, and calibrate again"

@@ -89,7 +89,7 @@ def uncertainty(
 
 
 def _accuracy_before(config: Config) -> Array:
-    if config.calibration.least_accuracy is not None and config.legs.accuracy is not None:
+    if config.calibration.least_accuracy is not None:
         return config.legs.accuracy
     return _ALLOWANCE * config.geometry.size / config.geometry.metres_per_unit
 
