@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stewart_estimation.calibration.fit.misfit import CHANNELS, Comparison
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.calibration.imu import ImuCalibration
 from stewart_estimation.calibration.machine.result import MachineCalibration
 from stewart_estimation.calibration.noise import NoiseCalibration
-from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.numerics.arrays import Array
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stewart_estimation.calibration.fit import misfit, terms
+from stewart_estimation.calibration.fit.lesson import Lesson
 from stewart_estimation.calibration.fit.misfit import CHANNELS, Comparison
 from stewart_estimation.calibration.fit.solver import Fit, converged, without_faults
 from stewart_estimation.calibration.fit.start import start
 from stewart_estimation.calibration.fit.terms import PLACES
-from stewart_estimation.calibration.lesson import Lesson
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import ConfigError

@@ -8,7 +8,13 @@ import numpy as np
 
 from stewart_estimation.calibration import stillness
 from stewart_estimation.calibration.allan import AllanFit, fit_allan
-from stewart_estimation.calibration.streams import SENSORS, in_order, mistakes, readings, resolution
+from stewart_estimation.calibration.fit.streams import (
+    SENSORS,
+    in_order,
+    mistakes,
+    readings,
+    resolution,
+)
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.intake import tidied
 from stewart_estimation.model.errors import ConfigError, LogError

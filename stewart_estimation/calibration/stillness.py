@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
-from stewart_estimation.calibration.streams import resolution
+from stewart_estimation.calibration.fit.streams import resolution
 from stewart_estimation.model.log import Series
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 

@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _known_poses(config: Config, log: Log) -> Pose:
-    from stewart_estimation.calibration.geometry_config import settled_readings  # loads SciPy
+    from stewart_estimation.calibration.geometry.config import settled_readings  # loads SciPy
 
     if log.pose is not None:
         return config.vision.platform_pose(log.pose.poses())

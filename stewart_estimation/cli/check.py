@@ -7,6 +7,7 @@ import argparse
 
 from stewart_estimation.analysis.checks import check_log, untold, worst
 from stewart_estimation.analysis.config_checks import check_config
+from stewart_estimation.analysis.flaws import check_flaws
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
 from stewart_estimation.cli._kernels import use_compiled_kernels
@@ -40,6 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
             findings = check_log(config, recording)
             if worst(findings) < Level.ERROR and recording.timed:
                 findings += untold(findings, _sensor_faults(config, recording))
+                with Progress("looking for flaws") as progress, progress.ticking():
+                    findings += untold(findings, check_flaws(config, recording, progress.begin))
         for name, stream in recording.streams.items():
             streams[name] = {
                 "samples": len(stream),

@@ -88,7 +88,7 @@ def _calibrated(config: Config, recording: Recording) -> tuple[Config, Sequence[
     from stewart_estimation.calibration.machine.calibrate import calibrate_machine  # loads SciPy
 
     with Progress("calibrating") as progress, progress.ticking():
-        result = calibrate_machine(config, recording.load())
+        result = calibrate_machine(config, recording, progress.begin)
     tell_findings(result.findings)
     return result.config, result.findings
 

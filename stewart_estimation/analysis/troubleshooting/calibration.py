@@ -1,6 +1,27 @@
 """Calibration from the IMU"""
 
 ROWS = {
+    "backlash": (
+        "The legs that are named move less than they read after each reversal.",
+        "Run `stewart calibrate machine`, or call the calibrator's `~/calibrate` and `~/apply`.",
+    ),
+    "flex": (
+        "The legs give under load, and their sensors do not see it. The pose is off by that much.",
+        "Calibrate, as for `backlash`.",
+    ),
+    "backlash_grown": (
+        "The legs that are named have more backlash than when the machine was calibrated.",
+        "Look for wear or a loose part, then calibrate again.",
+    ),
+    "payload_changed": (
+        "The legs give more or less under load than when the machine was calibrated, so the "
+        "payload's mass or the legs' stiffness has changed.",
+        "Calibrate again. If the payload is the same, look for a loose or cracked part first.",
+    ),
+    "base_moves": (
+        "The gyroscope shows rotation that the legs do not, so the config was left as it was.",
+        "Calibrate while the base stands still, or set `base.moving` and record the base's IMU.",
+    ),
     "not_excited": (
         "The motion did not excite what is named, so it is not measured.",
         "Record motion along and about all axes, at up to 2 Hz.",
@@ -22,8 +43,8 @@ ROWS = {
         "Nothing.",
     ),
     "no_improvement": (
-        "The fit did worse than the config on held-out data, so nothing was changed.",
-        "Record again, and keep the machine and its payload as they are throughout.",
+        "On held-out data the fit was hardly better than the config, so nothing was changed.",
+        "If the machine has flaws, record larger and faster motion, with one payload throughout.",
     ),
     "joints_held": (
         "The joints seem off their drawing, but `geometry.tolerance` is 0, which holds them.",
@@ -31,7 +52,8 @@ ROWS = {
     ),
     "sag_in_geometry": (
         "The geometry was measured under the payload, so the sag at home is not applied twice.",
-        "If it was not, set `legs.accuracy` to 0 and calibrate again.",
+        "If it was not, remove `legs.accuracy` and `calibration.least_accuracy`, and calibrate "
+        "again.",
     ),
     "poses_left_out": (
         "The measured poses are far from the legs', and were not used.",
@@ -42,11 +64,11 @@ ROWS = {
         "Run `stewart calibrate geometry --tracker-frame --target-frame`.",
     ),
     "left_out": (
-        "Gaps and sensor faults took part of the log out of the fit.",
+        "Gaps, impacts or sensor faults took part of the log out of the fit.",
         "If little is left, record again.",
     ),
     "long_log": (
-        "Only the liveliest part of a long log was used.",
+        "Only the most informative three minutes of a long log were used.",
         "Nothing.",
     ),
     "still_part": (

@@ -29,14 +29,6 @@ ROWS = {
         "A note: the legs are noisier than `legs.stddev`, and the noise that was found is used.",
         "Nothing, or run `stewart calibrate noise`.",
     ),
-    "backlash": (
-        "The legs that are named read ahead after each reversal. The fuser corrects for that.",
-        "Run `stewart calibrate machine`, so that every estimator does from the start.",
-    ),
-    "flex": (
-        "The legs give under load, unseen by their sensors. The pose is off by that.",
-        "Run `stewart calibrate machine`.",
-    ),
     "vibration": (
         "The accelerometer shakes faster than its rate can follow, which blurs the velocity.",
         "Raise the IMU's rate, set its low-pass filter below half of that, or mount it on dampers.",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stewart_estimation.calibration.fit.spectra import Spectra
-from stewart_estimation.calibration.streams import SENSORS
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.estimation.comparison.wahba import best_rotation
 from stewart_estimation.numerics.arrays import Array
 

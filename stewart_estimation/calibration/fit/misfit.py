@@ -8,8 +8,8 @@ from stewart_estimation.calibration.fit import recording, terms
 from stewart_estimation.calibration.fit.model import Prediction
 from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.fit.spectra import Spectra
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.calibration.fit.terms import PLACES
-from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.log import STREAM_COLUMNS

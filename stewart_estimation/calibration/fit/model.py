@@ -152,7 +152,7 @@ class Prediction:
 
     @cached_property
     def elapsed(self) -> Array:
-        return self.recording.real_times - self.recording.real_times.mean()
+        return self.recording.real_times - np.median(self.recording.real_times)
 
     @cached_property
     def _imu_times(self) -> Array:

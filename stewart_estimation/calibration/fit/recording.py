@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stewart_estimation.calibration.smooth_channel import SmoothChannel, smooth_channel
-from stewart_estimation.calibration.streams import frozen
+from stewart_estimation.calibration.fit.smooth_channel import SmoothChannel, smooth_channel
+from stewart_estimation.calibration.fit.streams import frozen
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison.leg_history import servo_readings
 from stewart_estimation.estimation.comparison.motion import PlatformMotion

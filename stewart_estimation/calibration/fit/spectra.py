@@ -7,8 +7,8 @@ import numpy as np
 
 from stewart_estimation.calibration.fit.model import Prediction
 from stewart_estimation.calibration.fit.sensitivity import Response
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.calibration.fit.window import Window, any_axis
-from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.numerics.arrays import Array
 
 _RIGID = 6.0  # Hz; above this, a payload's own modes and the legs' masses take part

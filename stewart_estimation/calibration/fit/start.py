@@ -12,8 +12,8 @@ from stewart_estimation.calibration.fit.model import Machine, Prediction
 from stewart_estimation.calibration.fit.recording import prepare, shared_part
 from stewart_estimation.calibration.fit.solver import Fit, converged
 from stewart_estimation.calibration.fit.spectra import Spectra
+from stewart_estimation.calibration.fit.streams import in_order, mistakes, readings
 from stewart_estimation.calibration.fit.window import Window
-from stewart_estimation.calibration.streams import in_order, mistakes, readings
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.intake import tidied
 from stewart_estimation.model.errors import LogError

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.calibration.fit import misfit, terms
+from stewart_estimation.calibration.fit.lesson import Lesson
 from stewart_estimation.calibration.fit.model import Prediction
 from stewart_estimation.calibration.fit.recording import STEP
 from stewart_estimation.calibration.fit.solver import (
@@ -16,8 +17,8 @@ from stewart_estimation.calibration.fit.solver import (
     without_faults,
 )
 from stewart_estimation.calibration.fit.start import SERVO_TERMS, start
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.calibration.fit.terms import PLACES, Part
-from stewart_estimation.calibration.lesson import Lesson
 from stewart_estimation.calibration.machine import flaws, keys, summary
 from stewart_estimation.calibration.machine.backlash import with_best_form
 from stewart_estimation.calibration.machine.result import HeldOut, MachineCalibration, residual_left
@@ -29,7 +30,6 @@ from stewart_estimation.calibration.machine.selection import (
 )
 from stewart_estimation.calibration.machine.survey import Survey, surveyed
 from stewart_estimation.calibration.machine.uncertainty import pose_errors, uncertainty
-from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
 from stewart_estimation.model.errors import ConfigError, LogError

@@ -6,7 +6,7 @@ import numpy as np
 
 from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.geometry import calibrate_geometry
-from stewart_estimation.calibration.geometry_frames import absorbed
+from stewart_estimation.calibration.geometry.frames import absorbed
 from stewart_estimation.calibration.machine.result import shown
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import LogError

@@ -6,8 +6,8 @@ import numpy as np
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.solver import Fit
+from stewart_estimation.calibration.fit.streams import SENSORS
 from stewart_estimation.calibration.machine.result import PoseError
-from stewart_estimation.calibration.streams import SENSORS
 from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.kinematics.uncertainty import covariance_from_struts, lasting_variance

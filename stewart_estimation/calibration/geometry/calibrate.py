@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stewart_estimation.calibration.geometry_config import calibrated_config, paired
-from stewart_estimation.calibration.geometry_fit import (
+from stewart_estimation.calibration.geometry.config import calibrated_config, paired
+from stewart_estimation.calibration.geometry.fit import (
     GeometryFit,
     fit_geometry,
     pose_errors,
     rough_changes,
     transmissions,
 )
-from stewart_estimation.calibration.geometry_frames import absorbed, rough_frames
-from stewart_estimation.calibration.geometry_pairs import Pairs
-from stewart_estimation.calibration.geometry_unknowns import LENGTH, OFFSET, SCALE, Unknowns
+from stewart_estimation.calibration.geometry.frames import absorbed, rough_frames
+from stewart_estimation.calibration.geometry.pairs import Pairs
+from stewart_estimation.calibration.geometry.unknowns import LENGTH, OFFSET, SCALE, Unknowns
 from stewart_estimation.config.machine import Config
 from stewart_estimation.kinematics.forward import solve_pose
 from stewart_estimation.kinematics.inverse import strut_jacobian

@@ -8,7 +8,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from stewart_estimation.calibration.geometry_pairs import Pairs
+from stewart_estimation.calibration.geometry.pairs import Pairs
 from stewart_estimation.model import legs
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose

@@ -157,7 +157,7 @@ class Lesson:
 
 def _joined(stretches: list[_Stretch]) -> Log:
     parts = {name: [p for s in stretches for p in s.parts[name]] for name in STREAMS}
-    return Log(**{name: Series.join(series) for name, series in parts.items() if series})
+    return Log.of({name: Series.join(series) for name, series in parts.items() if series})
 
 
 def _regularised(moments: Array) -> Array:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stewart_estimation.calibration.geometry_pairs import Pairs, pair_up
-from stewart_estimation.calibration.geometry_unknowns import Unknowns
+from stewart_estimation.calibration.geometry.pairs import Pairs, pair_up
+from stewart_estimation.calibration.geometry.unknowns import Unknowns
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.errors import ConfigError, LogError
 from stewart_estimation.model.leg_errors import LegErrors

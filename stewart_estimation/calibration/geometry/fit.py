@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stewart_estimation.calibration.geometry_pairs import Pairs
-from stewart_estimation.calibration.geometry_unknowns import DELAY, OFFSET, SCALE, Unknowns
+from stewart_estimation.calibration.geometry.pairs import Pairs
+from stewart_estimation.calibration.geometry.unknowns import DELAY, OFFSET, SCALE, Unknowns
 from stewart_estimation.kinematics.inverse import strut_jacobian
 from stewart_estimation.model import legs
 from stewart_estimation.model.pose import Pose
