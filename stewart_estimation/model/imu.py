@@ -28,7 +28,7 @@ class ImuModel:
     gyroscope_misalignment: Array
     time_constant: Array
 
-    @property
+    @cached_property
     def pose_in_platform(self) -> Pose:
         return Pose.from_xyz_rpy(np.concatenate([self.position, self.rpy]))
 

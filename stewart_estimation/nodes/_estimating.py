@@ -3,24 +3,25 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from operator import methodcaller
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
-from rclpy.qos import QoSProfile
-from sensor_msgs.msg import JointState
+from rclpy.time import Time
+from std_msgs.msg import Header, String
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.estimator import Estimator
+from stewart_estimation.estimation.handover import Feed, Handover
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._inputs import LegReader, RivalWatch, stroke_status
+from stewart_estimation.nodes import _calibration_topics as topics
+from stewart_estimation.nodes._inputs import stroke_status
 from stewart_estimation.nodes._kernels import choose_kernels
+from stewart_estimation.nodes._leg_listener import LegListener
 from stewart_estimation.nodes._messages import pose_of, stamp_of
-from stewart_estimation.nodes._node import INPUT_QOS, StewartNode
 from stewart_estimation.nodes._outputs import EstimateOutput
-from stewart_estimation.nodes._wire import joints_in
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 # The bridge's parameter that fixes each finding. The diagnosis also runs on logs, so it does not
@@ -46,27 +47,39 @@ def _under_load(finding: Finding) -> Finding:
     return replace(finding, message=f"perhaps only from the overload: {finding.message}")
 
 
-class EstimatingNode(StewartNode):
+class EstimatingNode(LegListener):
     """Feeds the legs to an estimator, and publishes `<prefix>pose` and `<prefix>odom`."""
-
-    # The queue is long enough for a bag played at full speed. Unlike a command, a late sample is
-    # still useful.
-    QOS = QoSProfile(depth=5000, reliability=INPUT_QOS.reliability)
 
     def __init__(self, name: str, make: Callable[[Config], Estimator], prefix: str = "") -> None:
         super().__init__(name)
         self._kernels = Status(values={"kernels": choose_kernels()})
-        self.estimator = make(self.config)
-        self._legs = LegReader(self.config.geometry.leg_names)
-        self._rivals = RivalWatch()
+        self._make, self._handover = make, Handover(make(self.config))
+        self._offer: tuple[Estimator, int] | None = None  # a calibration's estimator and stamp
+        self._calibration = Status()
         self._output = EstimateOutput(self, prefix)
         self._invalid_poses: dict[str, float | int | str] = {}
-        if self.config.legs.source == "command":
-            self._legs_topic = "legs/command"
-            self._listen_to_commands()
-        else:
-            self._legs_topic = "legs/state"
-            self.listen(JointState, "legs/state", self._on_legs, steady=True, raw=True)
+        self._answers = self.output(Header, topics.APPLIED_TOPIC)
+        self.create_subscription(String, topics.CONFIG_TOPIC, self._on_config, topics.CONFIG_QOS)
+        self.listen_to_legs()
+
+    @property
+    def estimator(self) -> Estimator:
+        """The one in use. Give it samples through `feed`, so that a successor gets them too."""
+        return self._handover.estimator
+
+    def feed(self, give: Feed) -> None:
+        estimates = self._handover.feed(give)
+        if self._offer:
+            self._answer(*self._offer)
+        for estimate in estimates:
+            if not self.load.is_stale(time.monotonic(), estimate.stamp_ns / NS_PER_S):
+                self.publish_one(estimate)
+
+    def take_legs(self, stamp_ns: int, readings: list[float]) -> None:
+        self.feed(lambda estimator: estimator.add_legs(stamp_ns, readings))
+
+    def forget_legs(self) -> None:
+        self.estimator.reset()
 
     def status(self) -> Status:
         stroke = stroke_status(self.config.geometry, np.array(self._legs.latest))
@@ -75,10 +88,11 @@ class EstimatingNode(StewartNode):
         findings = list(map(_with_bridge_remedy, own.findings))
         if self.load.is_overloaded(time.monotonic()):
             findings = list(map(_under_load, findings))
-        return Status(self._with_rivals(findings), own.values) + inputs + stroke + self._kernels
+        own = Status(self._with_rivals(findings), own.values)
+        return own + inputs + stroke + self._kernels + self._calibration
 
-    def listen_to_poses(self, topic: str, add: Callable[[int, Pose], list[Estimate]]) -> None:
-        """Feed an optional stream of poses to one of the estimator's `add_` methods."""
+    def listen_to_poses(self, topic: str, method: str) -> None:
+        """Feed an optional stream of poses to the estimator's `add_` method of that name."""
         invalid = 0
 
         def on_pose(message: PoseStamped) -> None:
@@ -88,17 +102,42 @@ class EstimatingNode(StewartNode):
             except StewartError:
                 self._invalid_poses[f"{topic} invalid"] = invalid = invalid + 1
                 return
-            self.publish(add(stamp_of(message), pose))
+            self.feed(methodcaller(method, stamp_of(message), pose))
 
         self.listen(PoseStamped, topic, on_pose, required=False)
 
-    def publish(self, estimates: list[Estimate]) -> None:
-        for estimate in estimates:
-            if not self.load.is_stale(time.monotonic(), estimate.stamp_ns / NS_PER_S):
-                self.publish_one(estimate)
-
     def publish_one(self, estimate: Estimate) -> None:
         self._output.publish(estimate)
+
+    def _on_config(self, message: String) -> None:
+        try:
+            config, from_ns = topics.config_in(message, self.config)
+            self._offer = self._make(config), from_ns
+        except StewartError as error:
+            self._refuse(str(error))
+            return
+        self._handover.offer(*self._offer)
+        self._answer(*self._offer)
+
+    def _answer(self, successor: Estimator, from_ns: int) -> None:
+        """Tell the calibrator once the handover has ended, one way or the other."""
+        name = self.get_fully_qualified_name()
+        if refusal := self._handover.refusal:
+            self._refuse(refusal)
+            name += f": {refusal}"
+        elif self.estimator is successor:
+            self._calibration = Status(values={"calibration applied at (s)": str(from_ns // 10**9)})
+        else:
+            return
+        self._offer = None
+        self._answers.publish(Header(stamp=Time(nanoseconds=from_ns).to_msg(), frame_id=name))
+
+    def _refuse(self, reason: str) -> None:
+        message = (
+            f"a new calibration was not taken: {reason}; check that this node and the calibrator "
+            "were started with the same config"
+        )
+        self._calibration.findings = [Finding(Level.WARN, "calibration_refused", message)]
 
     def _with_rivals(self, findings: list[Finding]) -> list[Finding]:
         """Name the publishers if two send the same legs. The estimator only sees the jumps."""
@@ -113,32 +152,3 @@ class EstimatingNode(StewartNode):
             f"{', '.join(names)}; stop or remap the one that does not belong"
         )
         return [Finding(Level.WARN, "legs_second_source", message), *others]
-
-    def _listen_to_commands(self) -> None:
-        """Follow legs/command, or legs/sent if there is a bridge that may limit the commands."""
-
-        def on_command(stamp_ns: int, data: bytes) -> None:
-            if self._legs_topic == "legs/command":
-                self._on_legs(stamp_ns, data)
-
-        def look_for_bridge() -> None:
-            if not sent.required and (sent.has_started or self.count_publishers(sent_topic)):
-                self._legs_topic, commands.required, sent.required = "legs/sent", False, True
-                self.estimator.reset()
-
-        def on_sent(stamp_ns: int, data: bytes) -> None:
-            look_for_bridge()
-            self._on_legs(stamp_ns, data)
-
-        commands = self.listen(JointState, "legs/command", on_command, raw=True)
-        sent = self.listen(JointState, "legs/sent", on_sent, required=False, steady=True, raw=True)
-        sent_topic = self.resolve_topic_name("legs/sent")
-        self.every(0.1, look_for_bridge)
-
-    def _on_legs(self, stamp_ns: int, data: bytes) -> None:
-        names, positions = joints_in(data)
-        if readings := self._legs.pick(names, positions):
-            watch = self._watches[self._legs_topic][1]
-            watch.flow.round_size = -(-6 // len(names))
-            self._rivals.see(readings, watch.sequence_number)
-            self.publish(self.estimator.add_legs(stamp_ns, readings))

@@ -27,14 +27,18 @@ _EXIT_TIMEOUT = 3  # s; ros2 launch kills after 5
 stop_requests: list[Any] = []
 
 
+def _spin_plainly(node: Node) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not stop_requests:
+        executor.spin_once(timeout_sec=0.1)
+
+
 def _spin(node: Node) -> None:
     try:
         from rclpy.experimental import EventsExecutor  # half the cost for each message
     except ImportError:  # Humble, and early Jazzy
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
-        while not stop_requests:
-            executor.spin_once(timeout_sec=0.1)
+        _spin_plainly(node)
         return
     executor, stopped = EventsExecutor(), Future()
 
@@ -53,8 +57,11 @@ def _spin(node: Node) -> None:
         executor.shutdown()
 
 
-def run_node(make_node: Callable[[], Node]) -> int:
-    """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0."""
+def run_node(make_node: Callable[[], Node], has_coroutines: bool = False) -> int:
+    """Spin until SIGINT or SIGTERM, which end the node between callbacks, with status 0.
+
+    A node whose callbacks are coroutines gets the plain executor, which runs them in every release.
+    """
     compiler.allow(False)  # until a node has seen that it can load the kernels without stalling
     stop_requests.clear()
 
@@ -76,7 +83,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     try:
         node = make_node()
         gc.freeze()  # otherwise a full collection scans every module, and delays samples
-        _spin(node)
+        (_spin_plainly if has_coroutines else _spin)(node)
         return 0
     except StewartError as error:
         get_logger("stewart_estimation").error(str(error))

@@ -9,7 +9,7 @@ class ForwardKinematics(EstimatingNode):
     def __init__(self) -> None:
         super().__init__("forward_kinematics", leg_estimator, "fk/")
         if self.config.method == "ebdk":
-            self.listen_to_poses("pose/command", self.estimator.add_command)
+            self.listen_to_poses("pose/command", "add_command")
 
 
 def main() -> int:

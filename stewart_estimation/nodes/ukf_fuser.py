@@ -20,7 +20,6 @@ from stewart_estimation.numerics.rotation import quaternion_product, rotated
 class UkfFuserNode(EstimatingNode):
     def __init__(self) -> None:
         super().__init__("ukf_fuser", UkfFuser)
-        self._mounting = self.config.imu.pose_in_platform.orientation.tolist()
         self._imus, self._imu = self.output(Imu, "imu/data"), Imu()
         self._accelerations, self._acceleration = self.output(AccelStamped, "accel"), AccelStamped()
         self.create_service(Trigger, "~/reset", self._on_reset)
@@ -30,7 +29,7 @@ class UkfFuserNode(EstimatingNode):
             listen("imu/accelerometer", self._on_accelerometer, required=False),
             listen("imu/gyroscope", self._on_gyroscope, required=False),
         ]
-        self.listen_to_poses("vision/pose", self.estimator.add_pose)
+        self.listen_to_poses("vision/pose", "add_pose")
 
     def status(self) -> Status:
         hardware, is_split = self.config.hardware, any(half.has_started for half in self._halves)
@@ -61,13 +60,13 @@ class UkfFuserNode(EstimatingNode):
         return response
 
     def _on_imu(self, stamp_ns: int, data: bytes) -> None:
-        self.publish(self.estimator.add_imu(stamp_ns, *imu_in(data)))
+        self.feed(lambda fuser: fuser.add_imu(stamp_ns, *imu_in(data)))
 
     def _on_accelerometer(self, stamp_ns: int, data: bytes) -> None:
-        self.publish(self.estimator.add_imu(stamp_ns, imu_in(data)[0], None))
+        self.feed(lambda fuser: fuser.add_imu(stamp_ns, imu_in(data)[0], None))
 
     def _on_gyroscope(self, stamp_ns: int, data: bytes) -> None:
-        self.publish(self.estimator.add_imu(stamp_ns, None, imu_in(data)[1]))
+        self.feed(lambda fuser: fuser.add_imu(stamp_ns, None, imu_in(data)[1]))
 
     def _publish_acceleration(self, estimate: Estimate) -> None:
         message = messages.stamped(self._acceleration, estimate.stamp_ns, self.platform_frame)
@@ -80,12 +79,14 @@ class UkfFuserNode(EstimatingNode):
     def _publish_imu(self, estimate: Estimate) -> None:
         if (raw := self.estimator.imu_at(estimate.stamp_ns)) is None:
             return
-        row = self.config.imu.correction.dot(raw) - estimate.imu_bias
+        imu = self.estimator.config.imu  # a calibration may have replaced the node's own
+        row = imu.correction.dot(raw) - estimate.imu_bias
         if "imu" in self.estimator.withheld or not np.isfinite(row).all():
             return
         message = messages.imu_message(estimate.stamp_ns, self.imu_frame, row, self._imu)
         q = message.orientation
-        q.x, q.y, q.z, q.w = quaternion_product(estimate.orientation.tolist(), self._mounting)
+        mounting = imu.pose_in_platform.orientation.tolist()
+        q.x, q.y, q.z, q.w = quaternion_product(estimate.orientation.tolist(), mounting)
         message.orientation_covariance[:] = estimate.covariance[3:6, 3:6].ravel()
         self._imus.publish(message)
 

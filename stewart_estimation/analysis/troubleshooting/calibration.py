@@ -22,6 +22,14 @@ ROWS = {
         "The gyroscope shows rotation that the legs do not, so the config was left as it was.",
         "Calibrate while the base stands still, or set `base.moving` and record the base's IMU.",
     ),
+    "calibration_not_written": (
+        "The calibrator could not write its result, so it has not applied it either.",
+        "Make room, or set `calibration.file` to a place that it may write.",
+    ),
+    "calibration_refused": (
+        "An estimator keeps its config, because the calibrator's gave it an error.",
+        "Start the calibrator and the estimators with the same config.",
+    ),
     "not_excited": (
         "The motion did not excite what is named, so it is not measured.",
         "Record motion along and about all axes, at up to 2 Hz.",

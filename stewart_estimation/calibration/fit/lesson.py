@@ -21,7 +21,7 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")
-STREAMS = ("legs", "imu", "pose")
+STREAMS = ("legs", "imu", "pose", "base_imu")
 _STRETCH_NS = to_ns(15.0)
 _MOST_STRETCHES = 13  # twelve whole ones, and the one that is being filled
 _MOST_ROWS = 400_000  # of all streams; sensors that are faster than 1 kHz get a shorter lesson
@@ -77,7 +77,7 @@ class Lesson:
         self._config, self._forgets = config, forgets
         self._stretches: dict[int, _Stretch] = {}
         self._first_ns: int | None = None
-        self._is_whole = True  # nothing has been dropped
+        self.is_whole = True  # nothing has been dropped
 
     @classmethod
     def of(cls, config: Config, log: Log | Recording) -> "Lesson":
@@ -99,13 +99,15 @@ class Lesson:
                 rows[int(numbers[part[0]])][name] = part
         for number in sorted(rows):
             stretch = self._stretches.setdefault(number, _Stretch())
+            if stretch.rows > _MOST_ROWS:  # the stamps stand still
+                continue
             for name, part in rows[number].items():
                 stretch.parts[name].append(streams[name].select(part))
                 stretch.rows += len(part)
             stretch.motion = None
             while self._is_too_large():
                 del self._stretches[self._least_informative(newest=number)]
-                self._is_whole = False
+                self.is_whole = False
 
     def log(self) -> Log:
         """What is kept, with the stamps that it had."""
@@ -113,7 +115,7 @@ class Lesson:
 
     def findings(self) -> list[Finding]:
         message = "the log is long, so only its most informative three minutes were used"
-        return [] if self._is_whole else [Finding(Level.OK, "long_log", message)]
+        return [] if self.is_whole else [Finding(Level.OK, "long_log", message)]
 
     def excitation(self) -> Excitation:
         motions = [self._motion(stretch) for stretch in self._stretches.values()]

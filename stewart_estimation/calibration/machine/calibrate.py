@@ -27,6 +27,7 @@ from stewart_estimation.calibration.machine.selection import (
     select,
     with_likeliest_tolerance,
     with_mean_scale_judged,
+    with_open_values_near_the_config,
 )
 from stewart_estimation.calibration.machine.survey import Survey, surveyed
 from stewart_estimation.calibration.machine.uncertainty import pose_errors, uncertainty
@@ -76,7 +77,7 @@ def calibrate_machine(
             "minutes of motion, such as the profile excite"
         )
     on_progress("step 3 of 5, fitting every flaw")
-    whole = _with_every_term(fit)
+    whole = _with_every_term(with_open_values_near_the_config(fit))
     on_progress("step 4 of 5, keeping what the data supports")
     selection = select(whole)
     fit = converged(whole.at(whole.equations.solution(selection.kept), selection.kept), _TOLERANCE)

@@ -22,6 +22,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _OF_LEGS = [name for name, term in TERMS.items() if term.part in LEG_PARTS]
 _TOLERANCE_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01)
+_NARROWER = 1.5  # the gain in log-likelihood for which the next narrower prior is taken
 _SUPPORT = 5.0  # the logarithm of a Bayes factor of 150
 _SIGNIFICANT, _BEYOND_DOUBT = 3.5, 8.0  # standard deviations
 _LEG_BY_LEG = ("backlash", "periodic", "second_harmonic")  # one leg may have these, and one not
@@ -36,6 +37,9 @@ _USEFUL = {
     "gyroscope_axes": 3e-3,
     "tilt": 5e-3,
 }
+# With a standard deviation above the first, a value is unknown. It then gets the second as a prior.
+_OPEN = terms.vector({"channel_delays": 0.01, "turn": 0.1, "position": 0.05}, others=np.inf)
+_NEAR = terms.vector({"channel_delays": 0.003, "turn": 0.04, "position": 0.02})
 # A rougher value is still worth having if the config is this many standard deviations from it,
 _FAR_OFF = 5.0
 _ROUGHEST = 4.0  # but only up to this many times the useful standard deviation
@@ -51,6 +55,20 @@ class Selection:
     cautious: Array  # the legs' terms that are kept, and all the others: for the uncertainty
 
 
+def with_open_values_near_the_config(fit: Fit) -> Fit:
+    """What the motion cannot show of the IMU's mounting and delays must not wander.
+
+    In heave alone, a free yaw angle would turn the IMU to wherever it best fits the legs' ripple.
+    """
+    is_open = fit.active & (fit.stddev_with_crosstalk(fit.active) > _OPEN)
+    if not is_open.any():
+        return fit
+    values, delays = np.where(is_open, 0.0, fit.machine.values), PLACES["channel_delays"]
+    if (timed := delays[~is_open[delays]]).size:
+        values[delays[is_open[delays]]] = np.median(values[timed])
+    return replace(fit.at(values), prior=np.where(is_open, _NEAR, fit.prior))
+
+
 def with_likeliest_tolerance(fit: Fit) -> Fit:
     """With the joints' prior as wide as the data suggests, and never wider than was stated.
 
@@ -64,7 +82,8 @@ def with_likeliest_tolerance(fit: Fit) -> Fit:
         prior = np.where(terms.mask("joints"), share * stated, fit.prior)
         covariance = replace(equations, prior=prior).covariance(active)
         shrunk = (covariance / np.outer(prior, prior))[np.ix_(active, active)]
-        if (likelihood := pull @ covariance @ pull + np.linalg.slogdet(shrunk)[1]) > best:
+        likelihood = (pull @ covariance @ pull + np.linalg.slogdet(shrunk)[1]) / 2
+        if likelihood > best + _NARROWER:
             best, chosen = likelihood, prior
     return replace(fit, prior=chosen, stale=fit.jacobian)
 
@@ -153,7 +172,8 @@ def _flex_is_sound(fit: Fit, values: Array, covariances: list[Array]) -> bool:
     """The sag is not seen but inferred, so the payload must be a real one, and its mass certain."""
     machine, mass = Machine(fit.machine.config, values), PLACES["flex"][0]
     stddev = np.sqrt(max(covariance[mass, mass] for covariance in covariances))
-    return is_physical(machine) and machine.flex_numbers[0] > _SIGNIFICANT * stddev
+    least = max(_SIGNIFICANT, np.sqrt(fit.spectra.systematic))
+    return is_physical(machine) and machine.flex_numbers[0] > least * stddev
 
 
 def _weak_legs(fit: Fit, active: Array) -> list[int]:

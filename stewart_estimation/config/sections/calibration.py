@@ -21,6 +21,14 @@ class CalibrationConfig(Section):
         "Where the calibrator writes the calibrated config. Empty means calibrated.yaml in "
         "$ROS_HOME/stewart, below the node's namespace.",
     )
+    check_period: float = parameter(
+        float,
+        60.0,
+        "The calibrator compares the machine with its config after each so many seconds of "
+        "motion. With 0 it fits only on request.",
+        unit="s",
+        at_least=0.0,
+    )
     least_accuracy: Array | None = parameter(
         float,
         None,

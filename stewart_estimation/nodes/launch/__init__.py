@@ -28,6 +28,7 @@ def describe(deployment: str, default_config: str | None = None) -> LaunchDescri
         ("namespace", "", "The namespace of all nodes and topics."),
         ("use_sim_time", "", "Whether to follow /clock; empty takes the config's or the parent's."),
         ("show", "", f"Whose estimate TF and RViz show: {_ESTIMATORS}; empty goes by the method."),
+        ("calibrator", "", "Whether to start it; empty does if calibration.apply is automatic."),
         ("rviz", "true", "Whether to start RViz."),
         ("rviz_config", "", "Your own RViz layout. A new file starts as the one for this machine."),
     ]

@@ -56,6 +56,8 @@ def start(context: LaunchContext, deployment: str) -> list[Action]:
 
     names = deployments.nodes_of(config, deployment)
     wiring = {name: deployments.REMAPPINGS.get((deployment, name), {}) for name in names}
+    if _has_calibrator(config, arguments):
+        wiring["calibrator"] = {}
     wiring |= dict.fromkeys(deployments.DISPLAY_NODES, shown)
     actions = [node(_PACKAGE, name, [folder / "config.yaml"], wiring[name]) for name in wiring]
     model = {
@@ -99,6 +101,12 @@ def _config(path: Path, deployment: str, namespace: str, arguments: Mapping[str,
     if namespace and not config.frame_prefix:  # TF is global, so frames need keeping apart too
         config = config.updated({"frame_prefix": f"{namespace}/"})
     return config
+
+
+def _has_calibrator(config: Config, arguments: Mapping[str, Any]) -> bool:
+    if arguments["calibrator"]:
+        return _truth(arguments, "calibrator")
+    return config.calibration.apply == "automatic"
 
 
 def _shown_topics(config: Config, estimator: str) -> dict[str, str]:
