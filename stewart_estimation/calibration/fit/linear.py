@@ -28,6 +28,8 @@ SPARSE = 23  # the legs' derivatives are kept at every so many times
 _BROADBAND = terms.mask("backlash", "periodic", "second_harmonic")
 # The joints' derivatives ignore the loads. So must these, or a frame's choice would seem to show.
 _OF_FRAMES = ("turn", "position", "tilt")
+_OF_LEGS = terms.of_parts(*LEG_PARTS)
+_OF_TIMING = terms.of_parts(Part.TIMING)
 _OF_ONE_CHANNEL = ("channel_delays", "imu_scale")
 
 
@@ -137,9 +139,12 @@ def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: f
     weight = 1 / np.sqrt(spectra.power + (crosstalk * np.repeat(sensors, 3, axis=1)) ** 2)
     moving = spectra.agreed if agreed else spectra.moving
     used = moving.T | (_BROADBAND & moving.any())[:, None, None]
+    # Where the platform moves without turning, a term of the legs must not make it turn.
+    used[_OF_LEGS, 3:] |= moving[:, 0] & ~spectra.moving[:, 3]
     if spectra.window.recording.commands:  # a servo's model has no noise, but is only roughly true
         used[:] = spectra.slow.T & moving.any()
     own = (np.abs(spectra.expected) ** 2 > spectra.floor).any(axis=0)
     for name in _OF_ONE_CHANNEL:  # these need motion in that very channel
         used[PLACES[name][~own]] = False
+    used[np.ix_(_OF_TIMING, ~own)] = False
     return Rows(spectra.window, derivatives.spectra, weight.T, used, (spectra.residual * weight).T)

@@ -16,6 +16,7 @@ from stewart_estimation.numerics.arrays import Array
 
 # The transitions that are tried: for travel over the backlash, else over the usual rate or load.
 _TRANSITIONS = {"travel": (0.05, 0.2, 1.5), "rate": (0.003, 0.03, 0.1, 0.3), "load": (0.01, 0.1)}
+_WIDER = (1.0, 2.5, 6.0)  # times the size that was found so far
 _REVERSED = 0.02  # of the time
 _CLEARLY_BETTER = 50.0  # the fall in χ² for which the config's form is given up
 
@@ -46,9 +47,11 @@ def with_best_form(fit: Fit) -> Fit:
     residual = as_real(fit.rows.residual) + rows(fit.prediction.unloaded - tight, slice(0, 6))
     others = fit.active & ~terms.mask("backlash")
     covariance, jacobian = fit.equations.covariance(others), fit.rows.matrix()
-    best, trials = -np.inf, [machine.config, *_other_forms(fit, size)]
-    for config in trials:
-        changes = (coordinates(config, size) - tight) / size
+    # Taking up a large backlash lasts long in slow motion, and a fit from zero stops short of it.
+    trials = [(machine.config, factor * size) for factor in _WIDER]
+    best = -np.inf
+    for config, width in trials + [(other, size) for other in _other_forms(fit, size)]:
+        changes = (coordinates(config, width) - tight) / width
         columns = np.array([rows(changes, slice(leg, leg + 1)) for leg in range(6)])
         # Only what the other terms cannot mimic tells the forms apart.
         own_part = columns - columns @ jacobian.T @ covariance @ jacobian
@@ -57,8 +60,8 @@ def with_best_form(fit: Fit) -> Fit:
         gain = sizes @ pull + _CLEARLY_BETTER * (config is machine.config)
         if gain > best:
             best, chosen, values = gain, config, machine.values.copy()
-            values[own] = sizes - config.legs.backlash
-    if chosen is machine.config:
+            values[own], is_wider = sizes - config.legs.backlash, (width != size).any()
+    if chosen is machine.config and not is_wider:
         return fit
     return replace(fit, prediction=fit.prediction.changed(values, chosen), stale=None)
 

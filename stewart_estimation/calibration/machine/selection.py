@@ -12,6 +12,7 @@ import numpy as np
 
 from stewart_estimation.calibration.fit import terms
 from stewart_estimation.calibration.fit.model import Machine
+from stewart_estimation.calibration.fit.recording import STEP
 from stewart_estimation.calibration.fit.sensitivity import LEG_PARTS
 from stewart_estimation.calibration.fit.solver import MEAN_SCALE, Fit
 from stewart_estimation.calibration.fit.start import SERVO_TERMS
@@ -25,6 +26,8 @@ _TOLERANCE_SHARES = (1.0, 0.3, 0.1, 0.03, 0.01)
 _NARROWER = 1.5  # the gain in log-likelihood for which the next narrower prior is taken
 _SUPPORT = 5.0  # the logarithm of a Bayes factor of 150
 _SIGNIFICANT, _BEYOND_DOUBT = 3.5, 8.0  # standard deviations
+_BRISK, _BRISK_FOR = 0.03, 6.0  # m/s², and the s for which a lesson must exceed that
+_DIRECTIONS, _LEAST_SPREAD = 4, 0.03  # of the six; the share of the widest one's travel
 _LEG_BY_LEG = ("backlash", "periodic", "second_harmonic")  # one leg may have these, and one not
 # Known less well than this, a value is no better than a data sheet's or a drawing's.
 _USEFUL = {
@@ -107,6 +110,11 @@ def of_legs_supported(fit: Fit) -> Array:
 
 def select(fit: Fit) -> Selection:
     active = of_legs_supported(fit)
+    # These were free while the others were judged, so the others do not stand in for them.
+    if not _is_varied(fit):
+        active &= ~terms.mask("joints")
+    if not _is_brisk(fit) and not fit.window.recording.commands:
+        active &= ~terms.mask("joints", "leg_delays", "leg_scale", "pivot")
     if len(weak := _weak_legs(fit, active)):
         active[weak] = False
         active = _eliminated(fit, active, _OF_LEGS)
@@ -173,7 +181,23 @@ def _flex_is_sound(fit: Fit, values: Array, covariances: list[Array]) -> bool:
     machine, mass = Machine(fit.machine.config, values), PLACES["flex"][0]
     stddev = np.sqrt(max(covariance[mass, mass] for covariance in covariances))
     least = max(_SIGNIFICANT, np.sqrt(fit.spectra.systematic))
-    return is_physical(machine) and machine.flex_numbers[0] > least * stddev
+    is_certain = machine.flex_numbers[0] > least * stddev
+    return is_certain and is_physical(machine) and _is_brisk(fit)
+
+
+def _is_brisk(fit: Fit) -> bool:
+    """In slow motion, flex looks like errors of the joints, and backlash like a leg's delay."""
+    window = fit.window
+    spectrum = window.spectrum(fit.prediction.motion.acceleration) * fit.spectra.agreed[:, :3]
+    sizes = np.linalg.norm(window.signal(spectrum), axis=1)
+    return bool(np.sum(sizes > _BRISK) * STEP > _BRISK_FOR)
+
+
+def _is_varied(fit: Fit) -> bool:
+    """On one path through the workspace, errors of the joints can mimic any flaw."""
+    readings = fit.prediction.unloaded[fit.window.usable] * fit.machine.geometry.metres_per_unit
+    spreads = np.linalg.svd(readings - readings.mean(axis=0), compute_uv=False)
+    return bool(spreads[_DIRECTIONS - 1] > _LEAST_SPREAD * spreads[0])
 
 
 def _weak_legs(fit: Fit, active: Array) -> list[int]:
