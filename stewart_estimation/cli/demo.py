@@ -18,12 +18,13 @@ from stewart_estimation.cli._progress import Progress
 from stewart_estimation.config.file import default_config_path, load_config
 from stewart_estimation.config.machine import Config
 from stewart_estimation.model.log import Series
+from stewart_estimation.simulation.as_built import has_flaws
 from stewart_estimation.simulation.profiles import PROFILE_HELP, with_profile
 from stewart_estimation.system.extras import require
 from stewart_estimation.system.files import check_output, refuse_overwrite
 from stewart_estimation.system.resources import resource_path
 
-_SETTLING = 10.0  # s
+_SETTLING, _LESSON = 10.0, 30.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--vision",
         action="store_true",
         help="close the loop with simulated cameras (default machine: config/zuo.yaml)",
+    )
+    parser.add_argument(
+        "--calibrate",
+        action=argparse.BooleanOptionalAction,
+        help="then calibrate the running machine, and print the errors again (default: if the "
+        f"config gives the simulated machine flaws, and the run lasts {_LESSON:g} s or more)",
     )
     parser.add_argument("--report", metavar="FILE.html", help="also write a report")
     add_common_arguments(parser)
@@ -54,8 +61,11 @@ def run(arguments: argparse.Namespace) -> int:
     from stewart_estimation.nodes._demo import record_deployment
 
     duration, deployment = arguments.duration, "vision" if arguments.vision else "sim"
+    calibrates = arguments.calibrate
+    if calibrates is None:
+        calibrates = has_flaws(config.simulation) and duration >= _LESSON and not arguments.vision
     with Progress("demo") as progress:
-        recording = record_deployment(config, deployment, duration, progress.show)
+        recording = record_deployment(config, deployment, duration, progress.show, calibrates)
     for node, message in recording.warnings.items():
         tell(f"warning: {node}: {message}")
     after = _SETTLING if duration > _SETTLING + 1 else duration / 2
@@ -66,6 +76,11 @@ def run(arguments: argparse.Namespace) -> int:
     tell(f"{config.profile}, from {after:g} s to {duration:g} s\n{error_table(errors)}")
     if recording.at_sea:
         errors.update(_tell_sea_errors(config, recording.truth, recording.at_sea, after))
+    if calibration := recording.calibration:
+        tell(calibration.reply)
+        if calibration.estimates and calibration.truth:
+            errors["ukf_calibrated"] = rms_errors(calibration.estimates, calibration.truth)
+            tell(error_table({"before": errors["ukf"], "after": errors["ukf_calibrated"]}))
     name = f"demo of {config.profile}"
     if recording.goals is not None:
         loop = LoopRun(config, recording.log, recording.goals)

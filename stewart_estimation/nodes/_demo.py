@@ -19,6 +19,7 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import Imu, JointState
+from std_srvs.srv import Trigger
 
 from stewart_estimation.config.file import format_config
 from stewart_estimation.config.machine import Config
@@ -33,7 +34,17 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 _PATIENCE = 300.0  # s without new data; on a busy computer the nodes are slow to start
 _CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)
 _AT_SEA = {"base_truth", "base", "level_goal"}
+_SETTLED_NS, _TRIAL_NS = to_ns(2.0), to_ns(10.0)  # after a calibration: skipped, and scored
 _QUEUE = 5000  # messages, received reliably: a busy computer must not put gaps in the recording
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What the calibrator answered, and the fuser's odometry and the truth once it had applied."""
+
+    reply: str
+    estimates: Series | None = None
+    truth: Series | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +57,7 @@ class Recording:
     goals: Series | None  # where a pose loop runs
     at_sea: dict[str, Series]  # on a moving base: "base_truth", "base" and perhaps "level_goal"
     warnings: dict[str, str]  # each node's last warning during the recording
+    calibration: Calibration | None = None
 
 
 def _pose_row(message: PoseStamped) -> Array:
@@ -84,6 +96,10 @@ class _Recorder(Node):
         self.warnings: dict[str, str] = {}
         self.refusal = ""  # why pose_controller does not take the goal yet
         self.create_subscription(DiagnosticArray, "/diagnostics", self._keep_warnings, _QUEUE)
+        self.calibrator = {
+            name: self.create_client(Trigger, f"calibrator/{name}")
+            for name in ("calibrate", "apply")
+        }
 
     def _keep_warnings(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -118,14 +134,19 @@ class _Recorder(Node):
 
 
 @contextmanager
-def _running(config: Config, deployment: str, namespace: str) -> Iterator[list[NodeProcess]]:
+def _running(
+    config: Config, deployment: str, namespace: str, calibrates: bool
+) -> Iterator[list[NodeProcess]]:
     with tempfile.TemporaryDirectory() as folder:
         parameters = Path(folder) / "config.yaml"
+        # A simulated machine's calibration must not replace that of a real one.
+        scratch = {"calibration.file": f"{folder}/calibrated.yaml", "calibration.check_period": 0}
+        config = config.updated(scratch)
         parameters.write_text(format_config(config), encoding="utf-8")
         arguments = ["--params-file", str(parameters), "-r", f"__ns:={namespace}"]
         nodes: list[NodeProcess] = []
         try:
-            for name in nodes_of(config, deployment):
+            for name in nodes_of(config, deployment) + ("calibrator",) * calibrates:
                 renamed = REMAPPINGS.get((deployment, name), {}).items()
                 rules = [word for old, new in renamed for word in ("-r", f"{old}:={new}")]
                 nodes.append(NodeProcess(name, [*arguments, *rules]))
@@ -135,18 +156,30 @@ def _running(config: Config, deployment: str, namespace: str) -> Iterator[list[N
 
 
 def record_deployment(
-    config: Config, deployment: str, duration: float, show: Callable[[str], None]
+    config: Config,
+    deployment: str,
+    duration: float,
+    show: Callable[[str], None],
+    calibrates: bool = False,
 ) -> Recording:
-    """Record `duration` seconds, counted from when every node is at work."""
+    """Record `duration` seconds, counted from when every node is at work.
+
+    With `calibrates`, the calibrator then calibrates the machine on that motion, and applies it.
+    """
     namespace = f"/stewart_demo_{os.getpid()}"
     config = config.updated({"inputs.shed_load": False})  # score every sample
-    with isolated_domain(), _running(config, deployment, namespace) as nodes:
+    with isolated_domain(), _running(config, deployment, namespace, calibrates) as nodes:
         context = rclpy.Context()
         rclpy.init(args=[], context=context)
         try:
             recorder = _Recorder(config, deployment, namespace, context)
-            start_ns = _record(recorder, nodes, duration, show)
+            executor = SingleThreadedExecutor(context=context)
+            executor.add_node(recorder)
+            spin = partial(_spin, executor, nodes)
+            start_ns = _record(recorder, spin, duration, show)
             series = {name: recorder.series(name, start_ns) for name in recorder.topics}
+            warnings = dict(recorder.warnings)
+            calibration = _calibrate(recorder, spin, show) if calibrates else None
             recorder.destroy_node()
         finally:
             context.try_shutdown()
@@ -154,22 +187,50 @@ def record_deployment(
     del series["leg_commands"]  # they only show that inverse_kinematics is at work
     goals = series.pop("goal", None)
     at_sea = {name: series.pop(name) for name in _AT_SEA & series.keys()}
-    return Recording(Log.of(series), series["truth"], estimates, goals, at_sea, recorder.warnings)
+    log, truth = Log.of(series), series["truth"]
+    return Recording(log, truth, estimates, goals, at_sea, warnings, calibration)
+
+
+def _spin(executor: SingleThreadedExecutor, nodes: list[NodeProcess]) -> None:
+    for _ in range(20):
+        executor.spin_once(timeout_sec=0.02)
+    for node in nodes:
+        if node.process.poll() is not None:
+            last_line = (node.output().strip().splitlines() or ["no message"])[-1]
+            raise StewartError(f"the node {node.name} stopped: {last_line}")
+
+
+def _calibrate(
+    recorder: _Recorder, spin: Callable[[], None], show: Callable[[str], None]
+) -> Calibration:
+    def wait(condition: Callable[[], bool], step: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not condition():
+            spin()
+            show(step)
+            if time.monotonic() > deadline:
+                raise StewartError(f"{step} took over {_PATIENCE:g} s; the computer is too busy")
+
+    replies = []
+    for service, step in (("calibrate", "calibrating"), ("apply", "applying the calibration")):
+        wait(recorder.calibrator[service].service_is_ready, step)
+        call = recorder.calibrator[service].call_async(Trigger.Request())
+        wait(call.done, step)
+        replies += [line for line in call.result().message.splitlines() if "Wrote" not in line]
+        if not call.result().success:
+            return Calibration("\n".join(replies))
+    start_ns = recorder.reached_ns() + _SETTLED_NS
+    wait(lambda: recorder.reached_ns() > start_ns + _TRIAL_NS, "trying the calibration")
+    estimates, truth = (recorder.series(name, start_ns) for name in ("ukf", "truth"))
+    return Calibration("\n".join(replies), estimates, truth)
 
 
 def _record(
-    recorder: _Recorder, nodes: list[NodeProcess], duration: float, show: Callable[[str], None]
+    recorder: _Recorder, spin: Callable[[], None], duration: float, show: Callable[[str], None]
 ) -> int:
-    executor = SingleThreadedExecutor(context=recorder.context)
-    executor.add_node(recorder)
     elapsed, deadline = 0.0, time.monotonic() + _PATIENCE
     while True:
-        for _ in range(20):
-            executor.spin_once(timeout_sec=0.02)
-        for node in nodes:
-            if node.process.poll() is not None:
-                last_line = (node.output().strip().splitlines() or ["no message"])[-1]
-                raise StewartError(f"the node {node.name} stopped: {last_line}")
+        spin()
         if (start_ns := recorder.start_ns) is not None:
             reached = (recorder.reached_ns() - start_ns) / NS_PER_S
             if reached >= duration:

@@ -62,7 +62,7 @@ def same_machine(calibrated: Config, original: Config) -> Config:
 
     A config that sets no true values describes a real machine, and is returned unchanged.
     """
-    if not _sets_true_values(original.simulation):
+    if not has_flaws(original.simulation):
         return calibrated
     built, changes = built_geometry(original), dict[str, Any]()
     for key in _DIMENSIONS:
@@ -85,7 +85,8 @@ def _home(geometry: Geometry) -> Array:
     return np.append(geometry.home_pose.position, geometry.home_pose.rpy)
 
 
-def _sets_true_values(simulation: SimulationConfig) -> bool:
+def has_flaws(simulation: SimulationConfig) -> bool:
+    """Whether the simulated machine has true values of its own, beside those of the config."""
     plain = SimulationConfig()
     return any(
         not np.array_equal(value, vars(getattr(plain, section))[key])

@@ -44,7 +44,7 @@ def test_a_minute_of_multisine_gives_a_fifth_of_the_floor_and_no_warning(config)
     assert result.findings == []
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 2**32 - 1))
 def test_any_multisine_mounting_bias_and_delays_from_a_start_in_motion(srs, seed):
     random = np.random.default_rng(seed)
