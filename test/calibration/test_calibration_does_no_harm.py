@@ -47,7 +47,7 @@ def test_a_poor_lesson_does_no_harm(srs, lesson, seed):
 
 
 def test_a_base_that_rocks_is_named_and_changes_nothing(srs):
-    log = simulate(srs, "multisine", 20)
+    log = log_of_tones(srs, [(axis, 0.02, 0.5 + 0.17 * axis, axis) for axis in range(6)], 20)
     phase = 1.1 * log.imu.seconds()[:, None]
     rocking = 0.005 * (np.sin(phase) * [0, 9.81, 0, 0, 0, 0] + 1.1 * np.cos(phase) * np.eye(6)[3])
     result = calibrate_machine(srs, altered(log, "imu", lambda values: values + rocking))
@@ -69,7 +69,7 @@ def calibrated(srs):
         ({}, []),
         (
             {"flex": 1.4 * FLEX["flex"], "backlash": [1e-4, 1e-4, 3e-4, 1e-4, 1e-4, 1e-4]},
-            ["calibration: leg_3 from 0.1 mm to 0.3 mm;", "% heavier"],
+            ["mm to 0.3 mm; look for wear", "40% heavier"],
         ),
     ],
 )

@@ -139,8 +139,7 @@ class Calibrator:
 
     def _take(self, result: MachineCalibration) -> Report:
         is_request = self._checked is None
-        # Servos that report nothing are known too roughly for their flaws to be named.
-        self._flaws = result.flaws if self.config.legs.source == "sensor" else []
+        self._flaws = result.flaws
         if self._checked is not None and any(flaw.code in _CHANGES for flaw in self._flaws):
             self._best = Lesson(self.config, forgets=True)  # the rest is of another machine
             self._best.add(self._checked)

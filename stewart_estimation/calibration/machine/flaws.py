@@ -46,6 +46,8 @@ def record_keys(config: Config, whole: Fit, fit: Fit) -> dict[str, Any]:
 
 def flaws(config: Config, whole: Fit, kept: Array) -> list[Finding]:
     """`whole` has every term free, and the data supports those that are `kept`."""
+    if config.legs.source == "command":  # a servo's model is too rough to name these
+        return []
     messages = _backlash(config, whole, kept) | _flex(config, whole, kept)
     return [Finding(Level.WARN, code, message) for code, message in messages.items()]
 
