@@ -36,7 +36,7 @@ _TICK = 0.1  # s
 _POLL_PERIOD = 1.0  # s
 _LEAD_NS = WARM_UP_NS + to_ns(1.0)  # from the newest sample to the switch
 _PATIENCE = 30.0  # s for which ~/apply waits for the estimators
-_ABSENT = (math.nan,) * 3
+_ABSENT, _BOTH = [math.nan] * 3, ("accelerometer", "gyroscope")
 
 
 @dataclass
@@ -63,13 +63,13 @@ class CalibratorNode(LegListener):
         self._switches = self.output(Header, topics.SWITCH_TOPIC)
         self.overhear(Header, topics.APPLIED_TOPIC, self._on_applied, reliably=True)
         self.listen_to_legs()
-        self._whole = self._listen_to_imu("imu/data_raw", "imu", slice(0, 2))
+        self._whole = self._listen_to_imu("imu/data_raw", "imu")
         self._halves = [
-            self._listen_to_imu("imu/accelerometer", "imu", slice(0, 1), required=False),
-            self._listen_to_imu("imu/gyroscope", "imu", slice(1, 2), required=False),
+            self._listen_to_imu("imu/accelerometer", "imu", ["accelerometer"]),
+            self._listen_to_imu("imu/gyroscope", "imu", ["gyroscope"]),
         ]
         if self.config.base.moving:
-            self._listen_to_imu("base_imu/data_raw", "base_imu", slice(0, 2))
+            self._listen_to_imu("base_imu/data_raw", "base_imu")
         self.listen(PoseStamped, "vision/pose", self._on_pose, required=False)
         # The services answer when their work is done, and samples must be taken meanwhile.
         waiting = ReentrantCallbackGroup()
@@ -92,16 +92,15 @@ class CalibratorNode(LegListener):
         self._rows.clear()
         self._calibrator.forget_motion()
 
-    def _listen_to_imu(
-        self, topic: str, stream: str, sensors: slice, required: bool = True
-    ) -> TopicWatch:
+    def _listen_to_imu(self, topic: str, stream: str, sensors: Sequence[str] = _BOTH) -> TopicWatch:
         on_imu = partial(self._on_imu, stream, sensors)
-        return self.listen(Imu, topic, on_imu, required=required, steady=True, raw=True)
+        return self.listen(Imu, topic, on_imu, required=sensors is _BOTH, steady=True, raw=True)
 
-    def _on_imu(self, stream: str, sensors: slice, stamp_ns: int, data: bytes) -> None:
-        parts: list[Sequence[float] | None] = [None, None]
-        parts[sensors] = imu_in(data)[sensors]
-        self._keep(stream, stamp_ns, [value for part in parts for value in part or _ABSENT])
+    def _on_imu(self, stream: str, sensors: Sequence[str], stamp_ns: int, data: bytes) -> None:
+        force, rate = imu_in(data)
+        force = force if force and "accelerometer" in sensors else _ABSENT
+        rate = rate if rate and "gyroscope" in sensors else _ABSENT
+        self._keep(stream, stamp_ns, [*force, *rate])
 
     def _on_pose(self, message: PoseStamped) -> None:
         self._rows["pose"].append((stamp_of(message), pose_row(message.pose).tolist()))

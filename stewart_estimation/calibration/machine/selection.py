@@ -111,9 +111,9 @@ def of_legs_supported(fit: Fit) -> Array:
 def select(fit: Fit) -> Selection:
     active = of_legs_supported(fit)
     # These were free while the others were judged, so the others do not stand in for them.
-    if not _is_varied(fit):
+    if not is_varied(fit):
         active &= ~terms.mask("joints")
-    if not _is_brisk(fit) and not fit.window.recording.commands:
+    if not is_brisk(fit) and not fit.window.recording.commands:
         active &= ~terms.mask("joints", "leg_delays", "leg_scale", "pivot")
     if len(weak := _weak_legs(fit, active)):
         active[weak] = False
@@ -182,10 +182,10 @@ def _flex_is_sound(fit: Fit, values: Array, covariances: list[Array]) -> bool:
     stddev = np.sqrt(max(covariance[mass, mass] for covariance in covariances))
     least = max(_SIGNIFICANT, np.sqrt(fit.spectra.systematic))
     is_certain = machine.flex_numbers[0] > least * stddev
-    return is_certain and is_physical(machine) and _is_brisk(fit)
+    return is_certain and is_physical(machine) and is_brisk(fit)
 
 
-def _is_brisk(fit: Fit) -> bool:
+def is_brisk(fit: Fit) -> bool:
     """In slow motion, flex looks like errors of the joints, and backlash like a leg's delay."""
     window = fit.window
     spectrum = window.spectrum(fit.prediction.motion.acceleration) * fit.spectra.agreed[:, :3]
@@ -193,7 +193,7 @@ def _is_brisk(fit: Fit) -> bool:
     return bool(np.sum(sizes > _BRISK) * STEP > _BRISK_FOR)
 
 
-def _is_varied(fit: Fit) -> bool:
+def is_varied(fit: Fit) -> bool:
     """On one path through the workspace, errors of the joints can mimic any flaw."""
     readings = fit.prediction.unloaded[fit.window.usable] * fit.machine.geometry.metres_per_unit
     spreads = np.linalg.svd(readings - readings.mean(axis=0), compute_uv=False)

@@ -12,6 +12,7 @@ from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.machine import keys
 from stewart_estimation.calibration.machine.result import Quantity
+from stewart_estimation.calibration.machine.selection import is_brisk, is_varied
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
 from stewart_estimation.config.machine import Config
 from stewart_estimation.numerics import rotation
@@ -82,6 +83,8 @@ def not_excited(whole: Fit, kept: Array) -> list[str]:
             is_rough = (stddev * effects[own] > noticeable).any()
         else:
             is_rough = (stddev > topic.known_to).any()
+        if topic.names[0] in ("flex", "joints") and not kept[own].any():
+            is_rough |= not (is_brisk(whole) and is_varied(whole))
         unmoved = stddev > _UNMOVED * whole.prior[own]
         if is_rough or (unmoved.all() if topic.names[0] == "joints" else unmoved.any()):
             names.append(topic.words)
