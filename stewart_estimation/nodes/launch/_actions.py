@@ -105,7 +105,7 @@ def _config(path: Path, deployment: str, namespace: str, arguments: Mapping[str,
 
 def _has_calibrator(config: Config, arguments: Mapping[str, Any]) -> bool:
     if arguments["calibrator"]:
-        return _truth(arguments, "calibrator")
+        return _boolean(arguments, "calibrator")
     return config.calibration.apply == "automatic"
 
 
