@@ -5,18 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from stewart_estimation.analysis.band import check_band
 from stewart_estimation.analysis.config_checks import check_config
 from stewart_estimation.analysis.pose_checks import check_poses
 from stewart_estimation.analysis.timing_checks import SensorTiming, check_clocks
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis import diagnose, diagnose_legs
+from stewart_estimation.estimation.diagnosis.choices import tilt_findings
 from stewart_estimation.estimation.diagnosis.search import Diagnosis
 from stewart_estimation.estimation.inputs.intake import Intake, tidied
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
+from stewart_estimation.model.log import IMU_STREAMS, STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, to_ns
 
+_SENSORS = ("legs", *IMU_STREAMS)
 _WINDOW_NS, _START_NS = to_ns(40.0), to_ns(1.0)
 _NOTABLE_DELAY = 0.015  # s
 _SLOWEST_IMU = 20.0  # Hz
@@ -60,9 +63,9 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
     lively: list[tuple[float, int]] = []  # the travel of a piece, and its middle
     starts_well: bool | None = None
     count, last_ns = 0, recording.streams["legs"].first_ns
-    pieces = recording.pieces(("legs", "imu"))
+    pieces = recording.pieces(_SENSORS)
     for piece in intake.tidy_pieces(pieces) if recording.timed else pieces:
-        timing.add(piece.legs, piece.imu)
+        timing.add(piece)
         if piece.legs and len(legs := _aligned(piece.legs)):
             if starts_well is None:
                 start = legs.select(legs.stamps_ns < legs.stamps_ns[0] + _START_NS)
@@ -111,6 +114,14 @@ def _compare(
         ]
     findings = replace(diagnosis, of_stroke=of_legs).findings
     findings += _imu_timing(config, recording, diagnosis)
+    findings += tilt_findings(diagnosis.steady) if diagnosis.steady and diagnosis.in_motion else []
+    if worst(findings) < Level.ERROR:
+        findings += check_band(config, recording)
+    if "base_imu" in recording.streams and not config.base.moving:
+        message = (
+            "the log has an IMU on the base, which is not used; to use it, set base.moving: true"
+        )
+        findings.append(Finding(Level.OK, "base_imu_unused", message))
     for name in ("pose", "command"):
         is_moot = any(f.code.startswith("leg") and f.level == Level.ERROR for f in findings)
         if name in recording.streams and len(legs) and not is_moot:
@@ -123,11 +134,11 @@ def _diagnose(config: Config, recording: Recording, middle_ns: int) -> tuple[Ser
     if not recording.timed:
         return _aligned(recording.streams["legs"].load()), Diagnosis([])
     span_ns = middle_ns - _WINDOW_NS // 2, middle_ns + _WINDOW_NS // 2
-    streams = {n: s.between(*span_ns) for n, s in recording.streams.items() if n in ("legs", "imu")}
+    streams = {n: s.between(*span_ns) for n, s in recording.streams.items() if n in _SENSORS}
     log = tidied(config, Log.of(streams))
     assert log.legs is not None
     legs = _aligned(log.legs)
-    return legs, diagnose(config, legs, log.imu) if log.imu else Diagnosis([])
+    return legs, diagnose(config, legs, log.imu, log.base_imu) if log.imu else Diagnosis([])
 
 
 def _imu_timing(config: Config, recording: Recording, diagnosis: Diagnosis) -> list[Finding]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stewart_estimation.analysis import estimate_figures as figures
+from stewart_estimation.analysis.band import measure_band
 from stewart_estimation.analysis.checks import check_log, worst
 from stewart_estimation.analysis.digest import Digest
 from stewart_estimation.analysis.replay import Replay, streams_used
@@ -56,6 +57,7 @@ def estimate_page(
     findings = [*findings, *_inconsistency(digest)]
     page.verdict(worst(findings), _verdict(digest, findings))
     page.findings(findings)
+    page.text(measure_band(replay.config, replay.recording).statement)
 
     page.section("Machine")
     assert digest.first_pose is not None

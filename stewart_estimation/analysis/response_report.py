@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stewart_estimation.analysis.band import Band
 from stewart_estimation.analysis.checks import worst
 from stewart_estimation.analysis.report_page import COLOURS, ReportPage, new_figure
 from stewart_estimation.analysis.response import AXES, COHERENT, AxisResponse, decibels
@@ -90,13 +91,16 @@ def bode_figure(responses: Responses) -> "Figure":
     return figure
 
 
-def response_page(name: str, responses: Responses, findings: Sequence[Finding]) -> ReportPage:
+def response_page(
+    name: str, responses: Responses, findings: Sequence[Finding], band: Band
+) -> ReportPage:
     page = ReportPage("Frequency response", name)
     verdict = f"The response of {', '.join(responses)} was measured."
     if limited := {axis.bandwidth: n for n, axis in responses.items() if axis.bandwidth}:
         verdict += f" The lowest bandwidth is {min(limited):.2f} Hz, in {limited[min(limited)]}."
     page.verdict(worst(findings), verdict)
     page.findings(findings)
+    page.text(band.statement)
     page.table(SUMMARY_HEADER, summary_rows(responses))
     page.section("Bode plot")
     caption = f"From commanded to measured pose. Hollow points have a coherence below {COHERENT}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.log import Series
+from stewart_estimation.model.log import IMU_STREAMS, Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
@@ -52,18 +52,18 @@ class SensorTiming:
     def __init__(self, config: Config) -> None:
         self._legs = {name: Cadence() for name in config.geometry.leg_names}
         self._are_commands = config.legs.source == "command"  # which hold until the next
-        self._imu = Cadence()
+        self._imus = {name: Cadence() for name in (IMU_STREAMS if config.base.moving else ["imu"])}
 
-    def add(self, legs: Series | None, imu: Series | None) -> None:
-        if legs:
+    def add(self, piece: Log) -> None:
+        if legs := piece.legs:
             for cadence, valid in zip(self._legs.values(), np.isfinite(legs.values).T, strict=True):
                 cadence.add(legs.stamps_ns[valid])
-        if imu:
-            self._imu.add(imu.stamps_ns[np.isfinite(imu.values).all(axis=1)])
+        for name, cadence in self._imus.items():
+            if imu := getattr(piece, name):
+                cadence.add(imu.stamps_ns[np.isfinite(imu.values).all(axis=1)])
 
     def findings(self, recording: Recording) -> Iterator[Finding]:
-        legs, imu = recording.streams.get("legs"), recording.streams.get("imu")
-        if legs is None:
+        if (legs := recording.streams.get("legs")) is None:
             return
         if silent := [name for name, cadence in self._legs.items() if not cadence.count]:
             message = (
@@ -80,16 +80,23 @@ class SensorTiming:
         for (code, level, text), names in alike.items():
             subject = "the legs" if len(names) == 6 else ", ".join(names)
             yield Finding(level, f"legs_{code}", f"{subject}: {text}")
-        if imu is not None and not self._imu.count:
-            message = "no IMU sample has all six values; check its columns, or use --method gn"
-            yield Finding(Level.ERROR, "imu_missing", message)
-        elif imu is not None and imu.first_ns <= span[1] and imu.last_ns >= span[0]:
-            for code, level, text in _troubles(self._imu, span):
-                yield Finding(level, f"imu_{code}", f"the IMU: {text}")
-            if imu.last_ns - span[1] > _END_SLACK_NS and not self._are_commands:
-                seconds = (imu.last_ns - span[1]) / NS_PER_S
-                message = f"the legs stop {seconds:.3g} s before the IMU, which leaves a gap"
-                yield Finding(Level.WARN, "legs_gap", f"{message}; check the two clocks")
+        for name, cadence in self._imus.items():
+            imu, which = recording.streams.get(name), "IMU" if name == "imu" else "base IMU"
+            if imu is not None and not cadence.count:
+                message = (
+                    f"no {which} sample has all six values; check its columns, or use --method gn"
+                )
+                yield Finding(Level.ERROR, f"{name}_missing", message)
+            elif imu is not None and imu.first_ns <= span[1] and imu.last_ns >= span[0]:
+                for code, level, text in _troubles(cadence, span):
+                    yield Finding(level, f"{name}_{code}", f"the {which}: {text}")
+                late_ns = imu.last_ns - span[1]
+                if name == "imu" and late_ns > _END_SLACK_NS and not self._are_commands:
+                    message = (
+                        f"the legs stop {late_ns / NS_PER_S:.3g} s before the IMU, which leaves a "
+                        "gap"
+                    )
+                    yield Finding(Level.WARN, "legs_gap", f"{message}; check the two clocks")
 
 
 def _troubles(cadence: Cadence, span: tuple[int, int]) -> Iterator[tuple[str, Level, str]]:

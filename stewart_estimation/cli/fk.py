@@ -54,6 +54,11 @@ def run(arguments: argparse.Namespace) -> int:
         pose = solve_by_transform(geometry, lengths, seed)
     else:
         pose = solve_pose(geometry, lengths, seed) if seed else _from_home(geometry, lengths)
+    if geometry.home is None and not seed:
+        tell(
+            "note: the platform is taken to be above its base. The same legs fit a platform that "
+            "hangs below it; set geometry.home to say which yours is"
+        )
     margins = zip(geometry.leg_names, stroke_margin(geometry, lengths), strict=True)
     if beyond := [name for name, margin in margins if margin < 0]:
         wanted = f"{geometry.coordinate_name}s, in {geometry.unit}"

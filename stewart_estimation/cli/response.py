@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stewart_estimation.analysis import response_report as report
+from stewart_estimation.analysis.band import measure_band
 from stewart_estimation.analysis.checks import check_log, untold
 from stewart_estimation.analysis.replay import Replay, streams_used
 from stewart_estimation.analysis.report_page import save_figure
@@ -63,11 +64,15 @@ def run(arguments: argparse.Namespace) -> int:
             tables = map(tabulate, replay.blocks(progress.share))
             measured = Series.join([_poses(config, table) for table in tables])
         command = recording.streams["command"].load()
+        band = measure_band(config, recording)
     responses = frequency_response(command, measured, config.geometry.size)
-    later = untold(findings, replay.findings()) + report.response_findings(responses)
+    highest = max(axis.hertz.max() for axis in responses.values())
+    later = untold(findings, replay.findings() + band.findings(highest))
+    later += report.response_findings(responses)
     tell_findings(later)
     if arguments.report:
-        report.response_page(recording.name, responses, findings + later).write(arguments.report)
+        page = report.response_page(recording.name, responses, findings + later, band)
+        page.write(arguments.report)
     if arguments.plot:
         with staged(arguments.plot) as path:
             save_figure(
@@ -75,11 +80,12 @@ def run(arguments: argparse.Namespace) -> int:
             )
     result = {
         "axes": {name: _as_object(axis) for name, axis in responses.items()},
+        "band": {"frequency": band.hertz or None, "is_limit": band.is_limit},
         "findings": finding_objects(findings + later),
     }
     text = _aligned([report.POINT_HEADER, *report.point_rows(responses)])
     text += "\n\n" + _aligned([report.SUMMARY_HEADER, *report.summary_rows(responses)])
-    print_result(arguments, result, text)
+    print_result(arguments, result, f"{text}\n\n{band.statement}")
     return 0
 
 

@@ -54,11 +54,13 @@ class Estimator(ABC):
 
         Where the two sensors report apart, give each sample with None for the other.
         """
-        parts = (
-            _ABSENT if acceleration is None else _vector(acceleration, 3, "acceleration"),
-            _ABSENT if angular_velocity is None else _vector(angular_velocity, 3, "rate"),
-        )
-        return self._add(_stamp(stamp_ns), "imu", np.concatenate(parts))
+        return self._add(_stamp(stamp_ns), "imu", _imu_row(acceleration, angular_velocity))
+
+    def add_base_imu(
+        self, stamp_ns: int, acceleration: ArrayLike | None, angular_velocity: ArrayLike | None
+    ) -> list[Estimate]:
+        """As `add_imu`, for the second IMU on a moving base. It is used only with `base.moving`."""
+        return self._add(_stamp(stamp_ns), "base_imu", _imu_row(acceleration, angular_velocity))
 
     def add_command(self, stamp_ns: int, pose: Pose) -> list[Estimate]:
         """The pose that the machine was told to take."""
@@ -147,7 +149,7 @@ class Estimator(ABC):
         yield from self.flush()
 
     def _begin_history(self) -> None:
-        self._screen = InputScreen(self.config, "imu" in self._STREAMS, self._restart, self._status)
+        self._screen = InputScreen(self.config, self._STREAMS, self._restart, self._status)
         self._gatherer = LegGatherer(to_ns(max(self.config.inputs.max_wait, 0.1)))
         self._restart()
 
@@ -248,6 +250,12 @@ def _stamp(stamp_ns: int) -> int:
         raise StewartError(
             f"a stamp is a whole number of nanoseconds, not {stamp_ns!r}; use round(seconds * 1e9)"
         ) from None
+
+
+def _imu_row(acceleration: ArrayLike | None, angular_velocity: ArrayLike | None) -> Array:
+    force = _ABSENT if acceleration is None else _vector(acceleration, 3, "acceleration")
+    rate = _ABSENT if angular_velocity is None else _vector(angular_velocity, 3, "rate")
+    return np.concatenate((force, rate))
 
 
 def _pose_row(pose: Pose) -> Array:

@@ -13,7 +13,7 @@ from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _messages as messages
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
-from stewart_estimation.nodes._wire import imu_in
+from stewart_estimation.nodes._wire import imu_finding, imu_in
 from stewart_estimation.numerics.rotation import quaternion_product, rotated
 
 
@@ -24,6 +24,7 @@ class UkfFuserNode(EstimatingNode):
         self._accelerations, self._acceleration = self.output(AccelStamped, "accel"), AccelStamped()
         self.create_service(Trigger, "~/reset", self._on_reset)
         listen = partial(self.listen, Imu, steady=True, raw=True)
+        self._newest_imu = b""
         self._whole = listen("imu/data_raw", self._on_imu)
         self._halves = [
             listen("imu/accelerometer", self._on_accelerometer, required=False),
@@ -41,6 +42,8 @@ class UkfFuserNode(EstimatingNode):
         for half in self._halves:
             half.required = is_split
         status = super().status()
+        if self._newest_imu and (finding := imu_finding(self._newest_imu)):
+            status.findings.insert(0, finding)
         if not (is_split or self._whole.has_started) and (
             self.is_starting or not self._whole.required
         ):
@@ -61,6 +64,7 @@ class UkfFuserNode(EstimatingNode):
 
     def _on_imu(self, stamp_ns: int, data: bytes) -> None:
         self.feed(lambda fuser: fuser.add_imu(stamp_ns, *imu_in(data)))
+        self._newest_imu = data
 
     def _on_accelerometer(self, stamp_ns: int, data: bytes) -> None:
         self.feed(lambda fuser: fuser.add_imu(stamp_ns, imu_in(data)[0], None))

@@ -7,33 +7,14 @@ import pytest
 
 from stewart_estimation import load_config, simulate
 from stewart_estimation.estimation.diagnosis import diagnose
-from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.pose import Motion
-from stewart_estimation.model.status import Level, Status
+from stewart_estimation.model.status import Level
 from stewart_estimation.simulation.profiles import make_profile
 from stewart_estimation.simulation.simulator import record
 from stewart_estimation.system.resources import resource_path
 from support.desktop import CRANKS, SERVOS
 from support.drivers import S, scaled, sensed, shifted
-
-
-class Watcher(Estimator):
-    _STREAMS = ("legs", "imu")
-
-    def _restart(self):
-        self.commands = []
-
-    def _process(self, stamp_ns, samples):
-        self.commands += [samples["legs"]] if "legs" in samples else []
-        return Estimate(stamp_ns, np.zeros(19), np.eye(12))
-
-    def _status(self):
-        return Status()
-
-    def after(self, samples):
-        list(self.run(samples))
-        return {finding.code: finding for finding in self.status().findings}
+from support.watching import Watcher
 
 
 class FadingOut:

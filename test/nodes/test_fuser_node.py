@@ -120,3 +120,10 @@ def test_a_machine_without_an_imu_is_healthy_until_a_second_publisher_gives_its_
     ros.repeat_until(
         lambda: (send(), send(rival)), lambda: "are /harness, /harness; stop" in fuser.output()
     )
+
+
+def test_imu_data_that_is_marked_as_absent_is_named(ros, srs):
+    fuser, imu = ros.start("ukf_fuser", srs), ros.publisher(Imu, "imu/data_raw")
+    message = sensor_message(START_NS, "imu", np.array([0, 0, 9.8, 0, 0, 0.01]))
+    message.linear_acceleration_covariance[0] = -1
+    ros.repeat_until(lambda: imu.publish(message), lambda: "marks it as absent" in fuser.output())

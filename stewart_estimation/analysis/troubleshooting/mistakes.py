@@ -115,10 +115,24 @@ ROWS = {
         "nothing are.",
         "Calibrate; the estimate will be better for it.",
     ),
+    "imu_tilt": (
+        "A note: the IMU is tilted a little from the legs' pose. It may be mounted crooked, or a "
+        "leg's zero may be wrong.",
+        "Put a spirit level on both plates at home. If they differ, home the leg that is named.",
+    ),
+    "base_imu_unused": (
+        "A note: the log has an IMU on the base, but `base.moving` is false.",
+        "If the base moves, set `base.moving: true`.",
+    ),
+    "base_imu_{}": (
+        "The finding of that name, for the IMU on a moving base.",
+        "See its row, and read `base_imu` for `imu`.",
+    ),
     "imu_disagrees": (
         "The IMU does not feel the motion that the legs report, and no cure that was tried mends "
         "that.",
-        "Check the channels that are named, the geometry, and that the base stands still.",
+        "If the base moves, set `base.moving`. Otherwise check the channels that are named, and "
+        "the geometry.",
     ),
     "{}_units": (
         "The commanded or measured poses are in another unit or frame.",

@@ -45,7 +45,7 @@ ROWS = {
         "Several samples come with one stamp, and are spread over the time before it.",
         "Nothing; if the stamp is the first sample's, calibration finds the delay.",
     ),
-    "imu_half_missing": (
+    "{}_half_missing": (
         "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
         "Check both topics.",
     ),
@@ -100,6 +100,11 @@ ROWS = {
     "overconfident": (
         "Too few innovations lie inside their 2σ band.",
         "Check `legs.stddev`, and calibrate.",
+    ),
+    "beyond_band": (
+        "Much of the motion is at frequencies where the platform no longer follows the legs' "
+        "sensors, as near a resonance.",
+        "Stay below the frequency that is named, or use the IMU's own readings above it.",
     ),
     "incoherent": (
         "Noise or distortion sets some points of a frequency response.",

@@ -10,17 +10,23 @@ from dataclasses import replace
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.comparison.signals import derivative
 from stewart_estimation.estimation.diagnosis.advice import Mistake, config_line
+from stewart_estimation.estimation.diagnosis.agreement import Pairing
 from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
-from stewart_estimation.estimation.diagnosis.tilt import Tilt
-from stewart_estimation.estimation.diagnosis.window import Expected
+from stewart_estimation.estimation.diagnosis.leg_fit import leg_error_effects
+from stewart_estimation.estimation.diagnosis.tilt import Tilt, leg_errors_in_words
+from stewart_estimation.estimation.diagnosis.window import STEP, Expected
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
 _HEADINGS = {-np.pi / 2: "at each other", np.pi / 2: "apart", 0.0: "outwards", np.pi: "inwards"}
 _LEAST_TILT = 0.02  # rad; a zero that tilts less cannot be why legs and IMU disagree
+_NOTABLE_TILT = 0.007  # rad
+_EXPLAINED = 0.35  # the share of the residual's variance that a leg's zero must explain
 
 
 def other_assemblies(config: Config) -> Iterator[LegCure]:
@@ -68,3 +74,41 @@ def other_zeros(stated: Expected) -> Iterator[LegCure]:
         cause = f"the zero of {name} is off by about {-shift:+.2g} {geometry.unit}"
         cure = f"home that leg again, or set {config_line('geometry.leg_offset', offset, 4)}"
         yield replace(stated.cure, offset=offset, choice=Mistake("leg_offset", cause, cure))
+
+
+def tilt_findings(pairing: Pairing) -> list[Finding]:
+    """A note of a small tilt between legs and IMU that agree, if a leg's zero could cause it.
+
+    An accelerometer's bias tilts only gravity. A wrong zero also turns the axes of the motion, and
+    that is what is fitted here. A crooked IMU does much the same, so this is no warning.
+    """
+    expected, window, rows = pairing.expected, pairing.expected.window, pairing.rows
+    tilt, count = Tilt.of(expected), len(expected.rows)
+    zeros = leg_error_effects(pairing, None, np.broadcast_to(np.eye(6), (count, 6, 6)))
+    # Each channel's gain and delay, and the IMU's position, are left free.
+    free = [
+        v[rows, :, None] * np.eye(6) for v in (expected.values, derivative(expected.values, STEP))
+    ]
+    free.append(np.pad(expected.lever[rows], ((0, 0), (0, 3), (0, 0))))
+    table = np.concatenate([(pairing.measured - pairing.implied)[..., None], zeros, *free], axis=2)
+    signals = np.repeat([agreement.signal for agreement in pairing.as_stated()], 3)
+    table = ((table - table.mean(axis=0)) / signals[:, None]).reshape(6 * len(rows), -1)
+    table = table[:, :7] - table[:, 7:] @ np.linalg.lstsq(table[:, 7:], table[:, :7], rcond=1e-6)[0]
+    gram = table.T @ table + 1e-300 * np.eye(7)
+    shifts = gram[0, 1:] / gram.diagonal()[1:]
+    explained, tilts = (
+        shifts * gram[0, 1:] / gram[0, 0],
+        np.linalg.norm(tilt.per_leg * shifts, axis=0),
+    )
+    fits = (explained > max(_EXPLAINED, explained.max() / 2)) & (tilts > _NOTABLE_TILT)
+    if not (suspects := [(leg, shifts[leg]) for leg in np.argsort(-explained) if fits[leg]]):
+        return []
+    degrees = np.degrees(tilts[suspects[0][0]])
+    legs = leg_errors_in_words(window.config.geometry, suspects)
+    message = (
+        f"the IMU moves as if the platform were tilted by about {degrees:.1f}° from the legs' "
+        "pose. The IMU may just be mounted crooked, which calibration corrects. But a wrong zero "
+        f"would make the pose wrong, and this fits {legs}. Put a spirit level on both plates at "
+        "home; if they differ, home the legs again or correct geometry.leg_offset"
+    )
+    return [Finding(Level.OK, "imu_tilt", message)]

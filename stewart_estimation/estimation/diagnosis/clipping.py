@@ -47,13 +47,16 @@ def clipping_limits(values: Array, pairing: Pairing | None) -> tuple[dict[int, f
 
 
 def clipping_findings(limits: dict[int, float]) -> list[Finding]:
+    """Channels 0 to 5 are those of the platform's IMU, and 6 to 11 those of the base's."""
     findings = []
-    for first, sensor, unit in ((0, "accelerometer", "m/s²"), (3, "gyroscope", "rad/s")):
+    for first in range(0, 12, 3):
+        sensor, unit = ("gyroscope", "rad/s") if first % 6 else ("accelerometer", "m/s²")
+        owner, prefix = ("the base's", "base_imu_") if first >= 6 else ("the", "")
         if own := [channel for channel in sorted(limits) if 0 <= channel - first < 3]:
-            names = ", ".join(STREAM_COLUMNS["imu"][channel] for channel in own)
+            names = ", ".join(STREAM_COLUMNS["imu"][channel % 6] for channel in own)
             message = (
-                f"the {sensor} clips: {names} saturates at {max(limits[c] for c in own):.3g} "
+                f"{owner} {sensor} clips: {names} saturates at {max(limits[c] for c in own):.3g} "
                 f"{unit}, so faster motion is not measured; choose a wider range in its driver"
             )
-            findings.append(Finding(Level.WARN, f"{sensor}_clipping", message))
+            findings.append(Finding(Level.WARN, f"{prefix}{sensor}_clipping", message))
     return findings

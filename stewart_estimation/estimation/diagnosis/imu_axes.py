@@ -4,7 +4,6 @@ from itertools import permutations, product
 
 import numpy as np
 
-from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import Mistake, config_line
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
@@ -43,8 +42,7 @@ def levelled(mounting: Array, force: Array, up: Array) -> Array:
     return rotation.to_matrix(rotation.from_rotation_vector(turn)) @ mounting
 
 
-def mounting_mistake(config: Config, mounting: Array) -> Mistake:
-    configured = config.imu.pose_in_platform.matrix
+def mounting_mistake(configured: Array, mounting: Array) -> Mistake:
     degrees = np.degrees(turn_between(configured, mounting))
     upside_down = configured[2] @ mounting[2] < -0.9
     cause = "upside down" if upside_down else f"turned by {degrees:.0f}°"

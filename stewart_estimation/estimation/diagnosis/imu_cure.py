@@ -63,8 +63,8 @@ class ImuCure:
     def mistakes(self) -> Explanation:
         found = [self._scale(0), self._scale(1), self._axes(), self.force_mistake]
         if self.turn is not None:
-            mounting = self.config.imu.pose_in_platform.matrix @ self.turn
-            found.append(mounting_mistake(self.config, mounting))
+            stated = self.config.imu.pose_in_platform.matrix
+            found.append(mounting_mistake(stated, stated @ self.turn))
         if self.lag:
             found.append(self._clock())
         return tuple(mistake for mistake in found if mistake)

@@ -24,13 +24,16 @@ _NEAR_GRAVITY = 0.17  # a bias of 1 m/s², and some acceleration
 _UNTESTED = ". This is not tested in motion yet, so check again with a few seconds of it"
 
 
-def diagnose_levels(config: Config, legs: Series, imu: Series) -> list[Finding]:
-    """For whole rows. It names only what no motion of the platform could explain."""
+def diagnose_levels(config: Config, legs: Series | None, imu: Series) -> list[Finding]:
+    """Names only what no motion could explain. The rows must be complete.
+
+    `legs` is None for the IMU on a moving base.
+    """
     gravity = float(np.linalg.norm(config.gravity))
     if not len(imu) or gravity < 1.0:
         return []
     force, rate = np.linalg.norm(np.median(imu.values, axis=0).reshape(2, 3), axis=1)
-    speed, acceleration = _most_motion(config, legs)
+    speed, acceleration = _most_motion(config, legs) if legs else (np.inf, np.inf)
     is_lasting = np.ptp(imu.stamps_ns) > NS_PER_S // 2  # and no jolt, or a driver that is starting
     mistakes, factor, caveat = [], 1.0, _UNTESTED
     is_extreme = not 0.2 * gravity < force < 10 * gravity
@@ -44,8 +47,13 @@ def diagnose_levels(config: Config, legs: Series, imu: Series) -> list[Finding]:
     if is_lasting and degree * rate < fastest < rate:
         mistakes.append(scale_mistake(1, degree))
     slack = np.arctan(min(acceleration / gravity, 1.2))  # no platform keeps up more than that
-    if (mounting := _upright(config, legs, imu, factor, np.radians(15) + slack)) is not None:
-        mistakes.append(mounting_mistake(config, mounting))
+    model = config.base_imu if legs is None else config.imu
+    stated, middle_ns = model.pose_in_platform.matrix, imu.stamps_ns[len(imu) // 2]
+    felt = factor * np.median(imu.values[np.abs(imu.stamps_ns - middle_ns) < 2.5e8, :3], axis=0)
+    up = -config.gravity if legs is None else _up(config, legs, middle_ns, stated @ felt)
+    is_steady = abs(np.linalg.norm(felt) / gravity - 1) < _NEAR_GRAVITY
+    if up is not None and is_steady and angle_between(stated @ felt, up) > np.radians(15) + slack:
+        mistakes.append(mounting_mistake(stated, levelled(stated, felt, up)))
     return advise([tuple(mistakes)], caveat) if mistakes else []
 
 
@@ -84,10 +92,10 @@ def unsigned_counts(imu: Series, gravity: float) -> list[Finding]:
 
 
 def _most_motion(config: Config, legs: Series) -> tuple[float, float]:
-    """The platform's likely top speed and acceleration; infinite if the legs are too few."""
-    times = legs.seconds(legs.stamps_ns[0] if len(legs) else 0)
+    """The platform's likely top speed and acceleration; infinite if the legs do not tell."""
+    times = legs.seconds(legs.stamps_ns[0])
     rows = np.unique(np.round(times / _STEP), return_index=True)[1]
-    if len(rows) < 4:
+    if len(rows) < 4 or config.base.moving:
         return np.inf, np.inf
     travel = legs.values[rows] * config.legs.scale * config.geometry.metres_per_unit
     times = times[rows, None]
@@ -97,19 +105,14 @@ def _most_motion(config: Config, legs: Series) -> tuple[float, float]:
     return _LEVERAGE * float(speed), _LEVERAGE * float(acceleration)
 
 
-def _upright(config: Config, legs: Series, imu: Series, factor: float, most: float) -> Array | None:
-    """The mounting that gravity asks for, if the stated one is more than `most` rad from it."""
-    stamp_ns = imu.stamps_ns[len(imu) // 2]
+def _up(config: Config, legs: Series, stamp_ns: int, force: Array) -> Array | None:
+    """The opposite of gravity in platform, by the legs. `force` helps to choose the pose."""
     if not len(legs) or (apart := np.abs(legs.stamps_ns - stamp_ns)).min() > NS_PER_S // 2:
         return None
-    force = factor * np.median(imu.values[np.abs(imu.stamps_ns - stamp_ns) < 2.5e8, :3], axis=0)
-    geometry, mounting = config.geometry, config.imu.pose_in_platform.matrix
+    geometry = config.geometry
     coordinates = geometry.coordinates_of(LegCure.none(config).travel(legs.values[apart.argmin()]))
     try:
-        pose = locate(geometry, coordinates, up=(-config.gravity, mounting @ force)).pose
+        pose = locate(geometry, coordinates, up=(-config.gravity, force)).pose
     except KinematicsError:
         return None
-    up = -config.gravity @ pose.matrix
-    is_steady = abs(np.linalg.norm(force) / np.linalg.norm(up) - 1) < _NEAR_GRAVITY
-    is_turned = is_steady and angle_between(mounting @ force, up) > most
-    return levelled(mounting, force, up) if is_turned else None
+    return -config.gravity @ pose.matrix

@@ -5,7 +5,7 @@ much as hundreds of filter steps, so its work is spread over the samples that fo
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Collection, Generator
 from dataclasses import replace
 
 import numpy as np
@@ -15,11 +15,11 @@ from stewart_estimation.estimation.diagnosis.clipping import clipping_findings
 from stewart_estimation.estimation.diagnosis.leg_cure import LegCure, coordinate_size
 from stewart_estimation.estimation.diagnosis.search import Diagnosis, diagnosis_in_steps
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke, whole_rows
-from stewart_estimation.estimation.diagnosis.tilt import SlipWatch
+from stewart_estimation.estimation.diagnosis.tilt import SlipWatch, Tilt
 from stewart_estimation.estimation.diagnosis.window import middle, without_repeats
 from stewart_estimation.estimation.inputs.sequencer import LONG_AGO, Epoch
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.log import Series
+from stewart_estimation.model.log import IMU_STREAMS, Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -63,15 +63,20 @@ class InputScreen:
     """Append every epoch to `recent`. From `due_ns` on, also call `admit` and then `review`."""
 
     def __init__(
-        self, config: Config, has_imu: bool, restart: Callable[[], None], own: Callable[[], Status]
+        self,
+        config: Config,
+        streams: Collection[str],
+        restart: Callable[[], None],
+        own: Callable[[], Status],
     ) -> None:
         """`restart` is called when samples that were used prove wrong. `own` is the estimator's."""
         self.recent: list[Epoch] = []
         self.due_ns = LONG_AGO
         self.withheld: set[str] = set()
-        self._config, self._has_imu, self._restart, self._own = config, has_imu, restart, own
+        self._config, self._restart, self._own = config, restart, own
+        self._streams, self._has_imu = {"legs", *IMU_STREAMS} & set(streams), "imu" in streams
         self._older: list[Epoch] = []
-        self._unseen = {"legs", "imu"} if has_imu else {"legs"}
+        self._unseen = set(self._streams)
         self._used: set[str] = set()
         self._of_legs, self._of_both, self._slip = _Verdict(), _Verdict(), SlipWatch(config)
         self._limits: dict[int, float] = {}  # of the IMU's channels that have clipped
@@ -141,7 +146,7 @@ class InputScreen:
         self.due_ns = min(self._glance_ns, self._step_ns) if self._work else self._glance_ns
         if self._unseen or self.withheld:
             self.due_ns = LONG_AGO
-        self._used |= {"legs", "imu"} - self._unseen - self.withheld
+        self._used |= self._streams - self._unseen - self.withheld
         return self.withheld <= withheld
 
     def _glance(self, stamp_ns: int, estimate: Estimate | None) -> None:
@@ -187,14 +192,15 @@ class InputScreen:
             if "imu" in self._used:  # the fuser leaves out a hung IMU, and takes it back at once
                 imu = without_repeats(imu)
             may_search = stamp_ns > self._searched_ns + _SEARCH_AGAIN_NS
-            steps = diagnosis_in_steps(config, legs, imu, may_search, self._has_agreed)
+            base = without_repeats(_series(epochs, "base_imu")) if config.base.moving else None
+            steps = diagnosis_in_steps(config, legs, imu, base, may_search, self._has_agreed)
             diagnosis = yield from steps
             if diagnosis.is_thorough:
                 self._searched_ns = stamp_ns
-            peaks = (
-                np.sort(np.abs(np.nan_to_num(imu.values)), axis=0)[-3:][0] if self._limits else []
-            )
-            self._limits = {c: top for c, top in self._limits.items() if peaks[c] < 1.5 * top}
+            for channel, limit in list(self._limits.items()):
+                series = imu if channel < 6 else base
+                if series and np.sum(np.abs(series.values[:, channel % 6]) > 1.5 * limit) >= 3:
+                    del self._limits[channel]  # the range has been widened
             self._conclude(diagnosis, self._travel(legs))
 
     def _conclude(self, diagnosis: Diagnosis, travel: float) -> None:
@@ -206,15 +212,16 @@ class InputScreen:
             (unusable,) = self._of_both.unusable
         is_proof = diagnosis.agrees and diagnosis.in_motion
         self._has_agreed |= is_proof
-        self._of_both.update(findings, unusable, travel, is_proof)
+        if not diagnosis.is_postponed:
+            self._of_both.update(findings, unusable, travel, is_proof)
         self._limits |= diagnosis.limits
         # While all is well, comparing every second window is enough, and halves the cost.
         is_well = diagnosis.agrees and not (self._of_both.findings or self._limits)
         self._skips_window = self._has_agreed and is_well
         if any(finding.code.startswith("leg_fault") for finding in self._own().findings):
             self._slip = SlipWatch(self._config)  # the estimator has seen it, and deals with it
-        elif diagnosis.tilt:
-            self._slip.add(diagnosis.tilt)
+        elif diagnosis.steady:
+            self._slip.add(Tilt.of(diagnosis.steady.expected))
         self._decide()
 
     def _decide(self) -> None:

@@ -116,7 +116,7 @@ def refined(fit: ImuFit) -> tuple[LegCure, bool]:
     pairing, expected = fit.pairing, fit.pairing.expected
     travel = expected.cure.travel(expected.window.streams.readings)
     errors = np.stack([travel - np.median(travel, axis=0), np.ones_like(travel)], axis=-1)
-    effects = _effects(pairing, fit.cure.turn, errors)
+    effects = leg_error_effects(pairing, fit.cure.turn, errors)
     signals = np.repeat([agreement.signal for agreement in fit.agreements], 3)
     residual = (np.hstack([agreement.residual for agreement in fit.agreements]) / signals).ravel()
     slopes = derivative(expected.window.measured, STEP)[pairing.rows + pairing.lag]
@@ -134,7 +134,7 @@ def refined(fit: ImuFit) -> tuple[LegCure, bool]:
     return _scaled(expected, 1 + float(np.clip(step[0], -0.5, 0.5))), bool(accepts_zero)
 
 
-def _effects(pairing: Pairing, turn: Array | None, errors: Array) -> Array:
+def leg_error_effects(pairing: Pairing, turn: Array | None, errors: Array) -> Array:
     """(rows, 6, k): how the IMU's readings change with these errors of the legs, (n, 6, k)."""
     window = pairing.expected.window
     imu, gravity = window.config.imu, window.config.gravity

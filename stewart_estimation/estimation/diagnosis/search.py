@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis import choices, imu_levels, leg_fit
+from stewart_estimation.estimation.diagnosis import choices, imu_levels, leg_fit, moving_base
 from stewart_estimation.estimation.diagnosis.advice import Explanation, advise, complexity
 from stewart_estimation.estimation.diagnosis.agreement import (
     AGREES,
@@ -20,7 +20,6 @@ from stewart_estimation.estimation.diagnosis.clipping import clipping_limits
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit, fit_imu
 from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke
-from stewart_estimation.estimation.diagnosis.tilt import Tilt
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected, Window, window_of
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
 from stewart_estimation.model.status import Finding, Level, Status
@@ -34,6 +33,18 @@ _GAIN_OF_A_CURE = 3.0  # times by which a cure must lower the misfit
 _BRIEF, _LONG = 1.8, 4.0  # s of motion that it takes to try cures, and to say that none fits
 _MOST_MISTAKES = 4
 _WARMING_UP = 15.0  # an IMU at rest may drift by this many times the least signal
+_CAUSES = (
+    "No usual mistake explains that. If the base moves, as on a ship or a vehicle, set "
+    "base.moving: true and put a second IMU on the base. Otherwise check that the IMU is firmly on "
+    "the platform, then each leg's zero, the geometry, the backlash, and that both clocks run at "
+    "the same rate. Several mistakes at once (units, reversed signs, the legs' order, imu.rpy) can "
+    "only be named in larger motion"
+)
+_CAUSES_ON_MOVING_BASE = (
+    "The motion of the base's IMU is allowed for. Check imu.rpy, base_imu.rpy and "
+    "base_imu.position, that the two IMUs are not swapped, and the legs' order. To have a mistake "
+    "of the platform named, check a log in which the base stands still, with base.moving: false"
+)
 
 
 @dataclass
@@ -45,8 +56,9 @@ class Diagnosis:
     in_motion: bool = False  # that comparison would have shown wrong wiring
     is_gross: bool = False  # they disagree too much to be fused
     is_thorough: bool = False  # every cure was tried
+    is_postponed: bool = False  # they disagree, but no search was allowed, so nothing is concluded
     delay: float = 0.0  # s by which an IMU that agrees is later than the config says
-    tilt: Tilt | None = None  # between an IMU and measured legs that agree
+    steady: Pairing | None = None  # of an IMU and measured legs that agree, on a still base
     limits: dict[int, float] = field(default_factory=dict)  # of the IMU's channels that clip
 
     @property
@@ -55,8 +67,10 @@ class Diagnosis:
         return self.compared if is_explained else self.of_stroke + self.compared
 
 
-def diagnose(config: Config, legs: Series, imu: Series | None) -> Diagnosis:
-    steps = diagnosis_in_steps(config, legs, imu)
+def diagnose(
+    config: Config, legs: Series, imu: Series | None, base_imu: Series | None = None
+) -> Diagnosis:
+    steps = diagnosis_in_steps(config, legs, imu, base_imu)
     while True:
         try:
             next(steps)
@@ -71,7 +85,12 @@ def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
 
 
 def diagnosis_in_steps(
-    config: Config, legs: Series, imu: Series | None, may_search: bool = True, agreed: bool = False
+    config: Config,
+    legs: Series,
+    imu: Series | None,
+    base_imu: Series | None,
+    may_search: bool = True,
+    agreed: bool = False,
 ) -> Generator[None, None, Diagnosis]:
     """Pauses every few milliseconds, so that a live node can go on between the steps.
 
@@ -83,13 +102,22 @@ def diagnosis_in_steps(
     legs, are_possible = _readings(legs, np.any), Status(found.of_stroke).level < Level.ERROR
     if unsigned := imu_levels.unsigned_counts(imu, float(np.linalg.norm(config.gravity))):
         return replace(found, compared=unsigned, unusable="imu")
+    whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
+    base = _readings(base_imu, np.all) if base_imu and config.base.moving else imu.select(slice(0))
+    if of_base := moving_base.diagnose_base_imu(config, base):
+        of_platform = imu_levels.diagnose_levels(config, whole, imu)
+        return replace(found, compared=of_platform + of_base, unusable="base_imu")
     yield
     window = window_of(config, legs, imu)
     yield
     stated = window.expected(LegCure.none(config)) if window and are_possible else None
+    if config.base.moving:
+        stated = carried = stated and moving_base.on_moving_base(stated, base)
     yield
     pairing, seconds = Pairing(stated) if stated else None, window.seconds if window else 0.0
     found.limits, is_cut_off = clipping_limits(imu.values, pairing)
+    if len(base):
+        found.limits |= {6 + c: top for c, top in clipping_limits(base.values, None)[0].items()}
     agreements = pairing.as_stated() if pairing else []
     misfit = pairing.misfit(agreements) if pairing else math.inf
     relative = misfit / _ROUGHNESS[config.legs.source]
@@ -97,13 +125,18 @@ def diagnosis_in_steps(
     if pairing and relative < AGREES:
         found.delay = pairing.delay(agreements) if found.in_motion and seconds >= _LONG else 0.0
         is_level = config.legs.source == "sensor" and pairing.expected.rows.sum() * STEP >= _BRIEF
-        return replace(found, agrees=True, tilt=Tilt.of(pairing.expected) if is_level else None)
+        is_level &= not config.base.moving
+        return replace(found, agrees=True, steady=pairing if is_level else None)
     may_be_play = bool(pairing and pairing.is_within_play(agreements))
     if agreed and pairing and (may_be_play or relative < _NOTABLE):
         return found
-    if window and seconds >= _BRIEF and not (is_cut_off or (pairing and _is_at_rest(pairing))):
+    if config.base.moving:  # a search for cures would trust the base's IMU, which may be wrong
+        if carried and seconds >= _BRIEF and (named := moving_base.gyroscopes_in_degrees(carried)):
+            unusable = "base_imu" if named[-1].code.startswith("base") else "imu"
+            return replace(found, compared=named, unusable=unusable, is_gross=True)
+    elif window and seconds >= _BRIEF and not (is_cut_off or (pairing and _is_at_rest(pairing))):
         if not may_search:
-            return found
+            return replace(found, is_postponed=True)
         search = _Search(window, pairing, misfit, 2 if may_be_play else _MOST_MISTAKES)
         yield from search.run()
         found.is_thorough = seconds >= _LONG
@@ -112,8 +145,7 @@ def diagnosis_in_steps(
             unusable = "legs" if all(any(m.is_of_legs for m in e) for e in explanations) else "imu"
             unusable *= Status(findings).level == Level.ERROR
             return replace(found, compared=findings, unusable=unusable, is_gross=True)
-    if not (found.in_motion and seconds >= _LONG):
-        whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
+    if config.base.moving or not (found.in_motion and seconds >= _LONG):
         found.compared = imu_levels.diagnose_levels(config, whole, imu)
     if pairing and not (found.compared or is_cut_off or (may_be_play and misfit < _GROSS)):
         found.compared = _unexplained(pairing, agreements, relative)
@@ -246,22 +278,26 @@ def _is_at_rest(pairing: Pairing) -> bool:
     return not pairing.is_excited.any() and bool((felt < _WARMING_UP * pairing.floors).all())
 
 
+def _turns_while_legs_rest(pairing: Pairing) -> bool:
+    """Whether the gyroscope feels a motion between the legs' moves, as on a base that moves."""
+    expected, window = pairing.expected, pairing.expected.window
+    rates = (window.measured - expected.values)[expected.rows & ~window.moving, 3:]
+    return len(rates) * STEP >= _BRIEF and size(varying(rates)) > _WARMING_UP * pairing.floors[1]
+
+
 def _unexplained(pairing: Pairing, agreements: list[Agreement], misfit: float) -> list[Finding]:
     window = pairing.expected.window
     force, due = (size(values[:, :3]) for values in (pairing.measured, pairing.implied))
     if not 0.4 * due < force < 2.5 * due and agreements[0].of_level > _GROSS:
         return [imu_levels.wrong_force(force, float(np.linalg.norm(window.config.gravity)))]
     is_level = max(agreement.of_level for agreement in agreements) < _NOTABLE
-    if window.seconds < _LONG or misfit < _NOTABLE or (_is_at_rest(pairing) and is_level):
+    is_long = window.seconds >= _LONG or _turns_while_legs_rest(pairing)
+    if not is_long or misfit < _NOTABLE or (_is_at_rest(pairing) and is_level):
         return []
     least = min(_NOTABLE, max(agreement.misfit for agreement in agreements) / 2)
     parts = [_difference(sensor, a) for sensor, a in enumerate(agreements) if a.misfit > least]
-    message = (
-        f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. No usual "
-        "mistake explains that. The base may be moving, or the IMU loose or not on the platform; "
-        "else check the geometry, backlash, and the pace of the two clocks. Several mistakes at "
-        "once (units, reversed signs, the legs' order, imu.rpy) need larger motion to be named"
-    )
+    causes = _CAUSES_ON_MOVING_BASE if window.config.base.moving else _CAUSES
+    message = f"the IMU does not feel the motion that the legs report: {'; '.join(parts)}. {causes}"
     return [Finding(Level.WARN, "imu_disagrees", message)]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.agreement import SLIGHT
 from stewart_estimation.estimation.diagnosis.window import Expected, healthy_play, middle
+from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -51,14 +52,15 @@ class Tilt:
         least = _SAME_DIRECTION * np.linalg.norm(error)
         return [(leg, along[leg] / sizes[leg]) for leg in legs if abs(along[leg]) > least]
 
-    def listed(self, config: Config, error: Array) -> str:
-        geometry = config.geometry
-        factor, unit = (180 / np.pi, "°") if geometry.unit == "rad" else (1e3, " mm")
-        return ", or ".join(
-            f"{geometry.leg_names[leg]} reading {factor * abs(by):.2g}{unit} too "
-            f"{'little' if by > 0 else 'much'}"
-            for leg, by in self.suspects(error)
-        )
+
+def leg_errors_in_words(geometry: Geometry, errors: list[tuple[int, float]]) -> str:
+    """For legs, each with its true coordinate minus the one that it reads."""
+    factor, unit = (180 / np.pi, "°") if geometry.unit == "rad" else (1e3, " mm")
+    return ", or ".join(
+        f"{geometry.leg_names[leg]} reading about {float(f'{factor * abs(by):.2g}'):g}{unit} too "
+        f"{'little' if by > 0 else 'much'}"
+        for leg, by in errors
+    )
 
 
 class SlipWatch:
@@ -82,12 +84,13 @@ class SlipWatch:
         before = self._tilts[int(np.argmax(excesses))]
         seconds, change = (tilt.stamp_ns - before.stamp_ns) / NS_PER_S, tilt.error - before.error
         self._tilts, self._seconds = deque([before], _REMEMBERED), min(seconds, self._seconds)
-        degrees, legs = np.degrees(np.linalg.norm(change)), tilt.listed(self._config, change)
+        degrees = np.degrees(np.linalg.norm(change))
+        legs = leg_errors_in_words(self._config.geometry, tilt.suspects(change))
         message = (
             f"in {seconds:.0f} s the IMU's tilt has moved {degrees:.2g}° away from the legs', "
             "faster than its bias should drift. A leg may be slipping, which makes the pose wrong: "
             f"this fits {legs or 'no single leg'}. Check the leg's coupling and home it, unless "
-            "the base or the IMU's mount has tilted"
+            "the IMU's mount has shifted. If the base tilts or moves, set base.moving: true"
         )
         self.findings = [Finding(Level.WARN, "leg_slip", message)]
 

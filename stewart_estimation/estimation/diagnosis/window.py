@@ -151,16 +151,20 @@ def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
     if min(len(legs), len(imu)) < 8:
         return None
     readings, leg_stddev, leg_step = _cleaned(config, legs)
-    imu_noise = _sample_stddev(imu.values) * np.sqrt(np.median(np.diff(imu.seconds(start))))
-    if (
-        streams := on_grid(config, Series(legs.stamps_ns, readings), imu, STEP, _SMOOTHING)
-    ) is None:
+    streams = on_grid(config, Series(legs.stamps_ns, readings), imu, STEP, _SMOOTHING)
+    if streams is None:
         return None
     if config.legs.source == "sensor":
         streams = replace(streams, covered=streams.covered & ~_frozen(streams.readings, leg_stddev))
     if streams.usable().sum() < _LEAST_ROWS:
         return None
-    return Window(config, streams, leg_stddev * np.sqrt(leg_step), _NOISE_GAINS[0] * imu_noise)
+    return Window(config, streams, leg_stddev * np.sqrt(leg_step), imu_noise_of(imu))
+
+
+def imu_noise_of(imu: Series) -> Array:
+    """The standard deviation of each channel's white noise, after the low-pass."""
+    step = np.median(np.diff(imu.stamps_ns)) * 1e-9
+    return _NOISE_GAINS[0] * _sample_stddev(imu.values) * np.sqrt(step)
 
 
 def without_repeats(imu: Series) -> Series:

@@ -58,8 +58,8 @@ class ImuMerger(Stage):
     That adds no delay to the signal, and keeps its noise density at low frequencies.
     """
 
-    def __init__(self) -> None:
-        self._whole = _WHOLE_AGAIN
+    def __init__(self, stream: str) -> None:
+        self._stream, self._whole = stream, _WHOLE_AGAIN
         self._forget()
 
     def _forget(self) -> None:
@@ -90,10 +90,11 @@ class ImuMerger(Stage):
             since_ns, newest_ns = sensor.alone_since_ns, sensor.newest_ns
             if since_ns is not None and newest_ns is not None and newest_ns - since_ns > _ALONE_NS:
                 message = (
-                    f"the {sensor.name} has no samples of the {other.name} beside it, so the IMU "
-                    "is not used; check that both arrive, and that they share a clock"
+                    f"the {sensor.name} has no samples of the {other.name} beside it, so the "
+                    f"{self._stream} is not used; check that both arrive, and that they share a "
+                    "clock"
                 )
-                return [Finding(Level.WARN, "imu_half_missing", message)]
+                return [Finding(Level.WARN, f"{self._stream}_half_missing", message)]
         return []
 
     def _merged(self) -> list[Row]:

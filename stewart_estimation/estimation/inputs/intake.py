@@ -13,7 +13,7 @@ from stewart_estimation.estimation.inputs.spikes import Spikes
 from stewart_estimation.estimation.inputs.stage import Row, Stage
 from stewart_estimation.estimation.inputs.stale_readings import StaleReadings
 from stewart_estimation.estimation.inputs.stamp_digits import too_few_digits
-from stewart_estimation.model.log import STREAM_COLUMNS, Log, Series
+from stewart_estimation.model.log import IMU_STREAMS, STREAM_COLUMNS, Log, Series
 from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -35,10 +35,16 @@ class Intake:
             stale = StaleReadings("legs", noise, 1, interrupt)
             legs += [BurstSpreader("legs", interrupt), self.continuity, stale]
             legs += [self.leg_spikes] * drop_leg_spikes
-        noise = (config.imu.noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
-        imu = [BurstSpreader("imu", interrupt), StaleReadings("imu", noise, 3, interrupt)]
-        spikes = Spikes("imu", STREAM_COLUMNS["imu"], noise, 1)
-        self._stages = {"legs": legs, "imu": [*imu, ImuMerger(), spikes]}
+        self._stages = {"legs": legs}
+        for name in IMU_STREAMS if config.base.moving else ["imu"]:
+            noise = (getattr(config, name).noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
+            channels = [f"{name}'s {channel}" for channel in STREAM_COLUMNS[name]]
+            self._stages[name] = [
+                BurstSpreader(name, interrupt),
+                StaleReadings(name, noise, 3, interrupt),
+                ImuMerger(name),
+                Spikes(name, channels, noise, 1),
+            ]
         self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as they came
         self._open = self._stages  # the stages that have not yet seen the next row
 
@@ -71,7 +77,9 @@ class Intake:
     def findings(self) -> list[Finding]:
         digits = [f for item in self._stamps.items() for f in too_few_digits(*item)]
         stages = [stage for stages in self._stages.values() for stage in stages]
-        return digits[:1] + [finding for stage in stages for finding in stage.findings()]
+        found = [finding for stage in stages for finding in stage.findings()]
+        # Coarse stamps look like a clock that steps.
+        return digits[:1] + [f for f in found if not (digits and f.code == "clock_stepped")]
 
     def tidy_pieces(self, pieces: Iterable[Log]) -> Iterator[Log]:
         """`tidy`, for a recording that comes in parts."""
