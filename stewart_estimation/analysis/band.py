@@ -4,14 +4,16 @@ The legs' sensors sit at the motors. Towards the machine's first resonance the p
 follows them, and no estimator can correct that. The IMU shows where this begins.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison.streams import Streams, leg_motion, on_grid
+from stewart_estimation.estimation.inputs.intake import Intake
 from stewart_estimation.logs.recording import Recording
+from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array, to_ns
 
@@ -23,6 +25,7 @@ _EDGES = 2 ** (np.arange(13) / 2)
 _DELAYS = np.arange(-30, 81) / 1000  # s; an IMU's delay is no disagreement
 _WRONG = 0.3  # the error of the velocity, over its size, at which the band ends
 _MUCH = 0.3  # of the RMS velocity
+_JUMP = 0.15  # the share of a segment's squared leg accelerations that is in one sample
 _FLOOR_MARGIN, _DRIVEN = 2.0, 3.0  # times the noise of the IMU, and of the legs
 _ABOVE_NOISE, _LEAST_SHARE = 10.0, 1e-3  # the power that it takes to test a frequency
 
@@ -67,17 +70,18 @@ class Band:
 def measure_band(config: Config, recording: Recording) -> Band:
     if obstacle := _obstacle(config, recording):
         return Band(untested=obstacle)
-    return _measure(config, list(_windows(config, recording)))
+    logs = (Intake(config, drop_leg_spikes=True).tidy(log) for log in _parts(config, recording))
+    return _measure(config, list(_windows(config, recording, logs)))
 
 
 def check_band(config: Config, recording: Recording) -> list[Finding]:
     """The findings of `measure_band`, at little cost where the legs move slowly."""
-    windows, power = list(_windows(config, recording)), np.zeros(2)
-    for streams in windows:
+    power = np.zeros(2)
+    for streams in _windows(config, recording, _parts(config, recording)):
         for hertz, spectrum in _segments(streams, streams.readings, streams.covered):
             speeds = np.sum(np.abs(spectrum * hertz[:, None]) ** 2, axis=1)
             power += speeds[hertz > 2.0].sum(), speeds.sum()
-    return _measure(config, windows).findings() if power[0] > 0.03 * power[1] else []
+    return measure_band(config, recording).findings() if power[0] > 0.03 * power[1] else []
 
 
 def _obstacle(config: Config, recording: Recording) -> str:
@@ -86,16 +90,24 @@ def _obstacle(config: Config, recording: Recording) -> str:
     return "that takes a base that stands still" if config.base.moving else ""
 
 
-def _windows(config: Config, recording: Recording) -> Iterator[Streams]:
+def _parts(config: Config, recording: Recording) -> Iterator[Log]:
+    """A few parts of the log, evenly spread."""
     legs, imu = recording.streams["legs"], recording.streams.get("imu")
-    if _obstacle(config, recording) or not imu or legs.duration < _SEGMENT:
-        return
-    step = max(1 / legs.rate, 1 / (imu.rate or 1), _SHORTEST_STEP)
-    count, spare = min(int(legs.duration / _WINDOW) + 1, _WINDOWS), max(legs.duration - _WINDOW, 0)
-    for start in np.linspace(0, spare, count) if step < 0.1 else ():
-        span = legs.first_ns + to_ns(start), legs.first_ns + to_ns(start + _WINDOW)
-        if streams := on_grid(config, legs.between(*span), imu.between(*span), step):
-            yield streams
+    if imu and legs.duration > _SEGMENT and not _obstacle(config, recording):
+        count = min(int(legs.duration / _WINDOW) + 1, _WINDOWS)
+        for start in np.linspace(0, max(legs.duration - _WINDOW, 0), count):
+            span = legs.first_ns + to_ns(start), legs.first_ns + to_ns(start + _WINDOW)
+            yield Log(legs.between(*span), imu.between(*span))
+
+
+def _windows(config: Config, recording: Recording, parts: Iterable[Log]) -> Iterator[Streams]:
+    for part in parts:
+        step = max(*(1 / (recording.streams[n].rate or 1) for n in ("legs", "imu")), _SHORTEST_STEP)
+        if part.legs and part.imu and step < 0.1:
+            geometry = config.geometry  # a crank's angle may have wrapped
+            readings = geometry.readings_of(geometry.coordinates_of(part.legs.values))
+            if streams := on_grid(config, Series(part.legs.stamps_ns, readings), part.imu, step):
+                yield streams
 
 
 def _segments(streams: Streams, values: Array, usable: Array) -> Iterator[tuple[Array, Array]]:
@@ -104,13 +116,16 @@ def _segments(streams: Streams, values: Array, usable: Array) -> Iterator[tuple[
     hertz, taper = np.fft.rfftfreq(length, streams.step), np.hanning(length)[:, None]
     bins = (hertz > 0) & (hertz < _HIGHEST / streams.step)
     for first in range(10, len(values) - length, length // 2):
-        if usable[rows := slice(first, first + length)].all():
+        rows = slice(first, first + length)
+        kinks = np.diff(streams.readings[rows], 2, axis=0) ** 2
+        has_jump = kinks.max(initial=0) > _JUMP * kinks.sum(axis=0).max()  # a fault, and no motion
+        if usable[rows].all() and not has_jump:
             part = values[rows] - np.average(values[rows], axis=0, weights=taper[:, 0])
             yield hertz[bins], np.fft.rfft(taper * part, axis=0)[bins]
 
 
 def _measure(config: Config, windows: list[Streams]) -> Band:
-    found = []
+    found: list[tuple[Array, Array]] = []
     for streams in windows:
         if motion := leg_motion(config, streams.readings, streams.step):
             implied = [motion.imu_readings(config.imu, g) for g in (config.gravity, np.zeros(3))]

@@ -119,9 +119,7 @@ def test_removed_gravity_is_named_in_any_motion(srs, check, profile):
 def test_a_moving_base_is_among_the_causes_when_no_cure_fits(log, check):
     sway = np.outer(np.sin(3.7 * log.imu.seconds()), [0, 0, 0, 0.2, 0, 0])
     message = check(mapped(log, "imu", lambda v: v + sway))["imu_disagrees"]
-    assert (
-        "gyroscope is off" in message and "(gx by 0.1" in message and "base may be mov" in message
-    )
+    assert "gyroscope is off" in message and "(gx by 0.1" in message and "base.moving" in message
 
 
 def test_lost_zeros_are_refused_with_the_time(srs, log, check, tmp_path):

@@ -8,6 +8,7 @@ import pytest
 from stewart_estimation import simulate
 from stewart_estimation.model.log import Log, Series
 from support.advice_trials import DRAWN
+from support.machines import shipped
 from support.watching import LegWatcher, Watcher, checked
 
 SEA = [0.15, 0.15, 0.4, 0.05, 0.035, 0.02]
@@ -33,7 +34,7 @@ def drawn(seed, seconds=14.0):
     """The config that the owner has, a log of the machine as it is, and what was drawn."""
     random = np.random.default_rng(seed)
     name = list(DRAWN)[seed % len(DRAWN)]
-    profile = str(random.choice(["multisine", "mp1", "mp2", "stations", "rest"]))
+    profile = str(random.choice(["multisine", "mp1", "mp2", "excite", "stations", "rest"]))
     quality, is_at_sea = 10 ** random.uniform(-1.5, 0), random.random() < 0.25
     noise = {"accelerometer_noise_density": 2.5e-3, "gyroscope_noise_density": 2e-4}
     keys = {f"{s}.{k}": quality * v for s in ("imu", "base_imu") for k, v in noise.items()}
@@ -65,3 +66,8 @@ def warnings_about(config, log):
 def test_a_healthy_machine_gets_no_warning(seed):
     config, log, case = drawn(seed)
     assert not warnings_about(config, log), case
+
+
+def test_a_large_bias_that_turns_with_the_platform_is_no_slipping_leg():
+    config = shipped("srs_flawed").updated({"simulation.imu_rate": 100.0})
+    assert not Watcher(config).ever(simulate(config, "excite", 31.0))

@@ -112,7 +112,7 @@ def diagnosis_in_steps(
     yield
     stated = window.expected(LegCure.none(config)) if window and are_possible else None
     if config.base.moving:
-        stated = carried = stated and moving_base.on_moving_base(stated, base)
+        stated = carried = moving_base.on_moving_base(stated, base) if stated else None
     yield
     pairing, seconds = Pairing(stated) if stated else None, window.seconds if window else 0.0
     found.limits, is_cut_off = clipping_limits(imu.values, pairing)

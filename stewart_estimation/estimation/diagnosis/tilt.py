@@ -29,7 +29,8 @@ class Tilt:
 
     stamp_ns: int
     error: Array  # from the legs' attitude to the IMU's
-    up: Array  # in platform, by the legs
+    attitude: Array  # the mean rotation matrix of the platform, by the legs
+    bias: float  # the accelerometer's apparent bias, in g
     per_leg: Array  # (3, 6): the error that a unit more of each leg's true coordinate gives
 
     @classmethod
@@ -41,8 +42,9 @@ class Tilt:
         excess = middle((window.measured - expected.values)[rows, :3])
         error = np.cross(down, attitude @ config.imu.pose_in_platform.matrix @ excess)
         level = np.eye(3) - np.outer(down, config.gravity)
-        up = -down @ attitude * np.linalg.norm(config.gravity)
-        return cls(window.streams.start_ns, error, up, level @ expected.inverse_jacobian[3:])
+        bias = float(np.linalg.norm(excess) * np.linalg.norm(down))
+        per_leg = level @ expected.inverse_jacobian[3:]
+        return cls(window.streams.start_ns, error, attitude, bias, per_leg)
 
     def suspects(self, error: Array) -> list[tuple[int, float]]:
         """The legs that could cause this error alone, the best first, and how far each is off."""
@@ -100,6 +102,9 @@ class SlipWatch:
         drift = max(_DRIFT_IN_DENSITIES * imu.noise_density[:3].max(), _LEAST_DRIFT) * seconds
         drift += 4 * imu.random_walk[:3].max() * np.sqrt(seconds)
         allowed = _LEAST_TILT + drift / (np.linalg.norm(config.gravity) or 1.0)
-        allowed += SLIGHT["sensor"] * np.linalg.norm(after.up - before.up)
+        # When the platform turns, so does the bias, and errors of gain act on another gravity.
+        turn = after.attitude - before.attitude
+        tipping = np.linalg.norm(config.gravity @ turn) / (np.linalg.norm(config.gravity) or 1.0)
+        allowed += SLIGHT["sensor"] * tipping + before.bias * np.linalg.norm(turn, 2)
         allowed += 2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg)
         return float(np.linalg.norm(after.error - before.error) - allowed)
