@@ -215,13 +215,13 @@ class InputScreen:
         if not diagnosis.is_postponed:
             self._of_both.update(findings, unusable, travel, is_proof)
         self._limits |= diagnosis.limits
-        # While all is well, comparing every second window is enough, and halves the cost.
-        is_well = diagnosis.agrees and not (self._of_both.findings or self._limits)
-        self._skips_window = self._has_agreed and is_well
         if any(finding.code.startswith("leg_fault") for finding in self._own().findings):
             self._slip = SlipWatch(self._config)  # the estimator has seen it, and deals with it
         elif diagnosis.steady:
             self._slip.add(Tilt.of(diagnosis.steady.expected))
+        # While all is well, comparing every second window is enough, and halves the cost.
+        needs_watching = self._of_both.findings or self._limits or self._slip.is_suspicious
+        self._skips_window = self._has_agreed and diagnosis.agrees and not needs_watching
         self._decide()
 
     def _decide(self) -> None:

@@ -5,7 +5,7 @@ accelerometer's bias looks the same, but it has a limited size and it changes sl
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _REMEMBERED = 24  # tilts, which are about 5 s apart
 _LEAST_TILT = 1e-3  # rad: the noise and the steps of an accelerometer, and a base that settles
 # A bias drifts by at most this many noise densities a second, or by 2 mg a minute if that is more.
 _DRIFT_IN_DENSITIES, _LEAST_DRIFT = 0.5, 3e-4
+_SUSPICIOUS = 0.3  # of the change that gives a warning
+_UNLEVEL = 0.02  # rad by which a base may be off level
 _SAME_DIRECTION = 0.8  # cosine
 
 
@@ -28,23 +30,32 @@ class Tilt:
     """Small rotations, in rad, about the level axes of base_link."""
 
     stamp_ns: int
-    error: Array  # from the legs' attitude to the IMU's
     attitude: Array  # the mean rotation matrix of the platform, by the legs
-    bias: float  # the accelerometer's apparent bias, in g
+    bias: Array  # the accelerometer's apparent bias, in g along the axes of platform
+    down: Array  # the direction of gravity
     per_leg: Array  # (3, 6): the error that a unit more of each leg's true coordinate gives
 
     @classmethod
     def of(cls, expected: Expected) -> "Tilt":
         window, rows = expected.window, expected.rows
         config = window.config
-        down = config.gravity / (config.gravity @ config.gravity or 1.0)
+        gravity = float(np.linalg.norm(config.gravity)) or 1.0
+        down = config.gravity / gravity
         attitude = expected.motion.matrices[rows].mean(axis=0)
         excess = middle((window.measured - expected.values)[rows, :3])
-        error = np.cross(down, attitude @ config.imu.pose_in_platform.matrix @ excess)
-        level = np.eye(3) - np.outer(down, config.gravity)
-        bias = float(np.linalg.norm(excess) * np.linalg.norm(down))
-        per_leg = level @ expected.inverse_jacobian[3:]
-        return cls(window.streams.start_ns, error, attitude, bias, per_leg)
+        bias = config.imu.pose_in_platform.matrix @ excess / gravity
+        per_leg = (np.eye(3) - np.outer(down, down)) @ expected.inverse_jacobian[3:]
+        return cls(window.streams.start_ns, attitude, bias, down, per_leg)
+
+    @property
+    def error(self) -> Array:
+        """The rotation from the legs' attitude to the IMU's."""
+        return np.cross(self.down, self.attitude @ self.bias)
+
+    def change_since(self, before: "Tilt") -> Array:
+        """A bias turns with the platform, and a tilt of the base does not. Either may be so."""
+        turned = replace(before, attitude=self.attitude)
+        return min(self.error - before.error, self.error - turned.error, key=np.linalg.norm)
 
     def suspects(self, error: Array) -> list[tuple[int, float]]:
         """The legs that could cause this error alone, the best first, and how far each is off."""
@@ -70,6 +81,7 @@ class SlipWatch:
 
     def __init__(self, config: Config) -> None:
         self.findings: list[Finding] = []
+        self.is_suspicious = False  # whether the next comparison should come soon
         self._config = config
         self._tilts: deque[Tilt] = deque(maxlen=_REMEMBERED)
         self._seconds = 0.0  # that the slip took to show
@@ -78,13 +90,14 @@ class SlipWatch:
         """Once it has warned, it keeps only the tilt from before the slip."""
         if not self.findings:
             self._seconds = np.inf
-        excesses = [self._excess(earlier, tilt) for earlier in self._tilts]
-        if max(excesses, default=0.0) <= 0:
+        ratios = [self._ratio(earlier, tilt) for earlier in self._tilts]
+        self.is_suspicious = max(ratios, default=1.0) > _SUSPICIOUS
+        if max(ratios, default=0.0) <= 1:
             self.findings = []
             self._tilts.append(tilt)
             return
-        before = self._tilts[int(np.argmax(excesses))]
-        seconds, change = (tilt.stamp_ns - before.stamp_ns) / NS_PER_S, tilt.error - before.error
+        before = self._tilts[int(np.argmax(ratios))]
+        seconds, change = (tilt.stamp_ns - before.stamp_ns) / NS_PER_S, tilt.change_since(before)
         self._tilts, self._seconds = deque([before], _REMEMBERED), min(seconds, self._seconds)
         degrees = np.degrees(np.linalg.norm(change))
         legs = leg_errors_in_words(self._config.geometry, tilt.suspects(change))
@@ -96,15 +109,17 @@ class SlipWatch:
         )
         self.findings = [Finding(Level.WARN, "leg_slip", message)]
 
-    def _excess(self, before: Tilt, after: Tilt) -> float:
+    def _ratio(self, before: Tilt, after: Tilt) -> float:
+        """The change of tilt, over the largest that a healthy machine could show."""
         config, imu = self._config, self._config.imu
         seconds = min((after.stamp_ns - before.stamp_ns) / NS_PER_S, self._seconds)
         drift = max(_DRIFT_IN_DENSITIES * imu.noise_density[:3].max(), _LEAST_DRIFT) * seconds
         drift += 4 * imu.random_walk[:3].max() * np.sqrt(seconds)
         allowed = _LEAST_TILT + drift / (np.linalg.norm(config.gravity) or 1.0)
-        # When the platform turns, so does the bias, and errors of gain act on another gravity.
+        # When the platform turns, errors of gain act on another gravity, and the parts of the tilt
+        # that are fixed in the base and in the platform turn against each other.
         turn = after.attitude - before.attitude
-        tipping = np.linalg.norm(config.gravity @ turn) / (np.linalg.norm(config.gravity) or 1.0)
-        allowed += SLIGHT["sensor"] * tipping + before.bias * np.linalg.norm(turn, 2)
+        allowed += SLIGHT["sensor"] * np.linalg.norm(after.down @ turn)
+        allowed += min(float(np.linalg.norm(before.bias)), _UNLEVEL) * np.linalg.norm(turn, 2)
         allowed += 2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg)
-        return float(np.linalg.norm(after.error - before.error) - allowed)
+        return float(np.linalg.norm(after.change_since(before)) / allowed)
