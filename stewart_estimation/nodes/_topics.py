@@ -89,7 +89,7 @@ class TopicWatch:
     def close_period(self) -> None:
         now = time.monotonic()
         self.rate = self._count / max(now - self._counted_at, 1e-3)
-        self.lacks_stamps = self._unstamped > 0
+        self.lacks_stamps = self._unstamped > 1  # a single message, such as a goal, needs no stamp
         self._count, self._unstamped, self._counted_at = 0, 0, now
 
     def status(self, label: str, topic: str, publishers: int, is_starting: bool) -> Status:

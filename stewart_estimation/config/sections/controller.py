@@ -21,8 +21,8 @@ class ControllerConfig(Section):
     max_speed: Array | None = parameter(
         float,
         None,
-        "Of a planned move: the pivot's speed, and the rate of turn. Unset, a move is as fast as "
-        "hardware.max_leg_speed allows.",
+        "The highest speed of the pivot and the highest rate of turn in a planned move. Unset, a "
+        "move is as fast as hardware.max_leg_speed allows.",
         unit="m/s, rad/s",
         shape=(2,),
         above=0.0,
@@ -30,7 +30,8 @@ class ControllerConfig(Section):
     max_acceleration: Array | None = parameter(
         float,
         None,
-        "Of a planned move, in the same way. Unset, a move takes 0.25 s to reach full speed.",
+        "The highest linear and angular acceleration in a planned move. Unset, a move takes 0.25 s "
+        "to reach full speed.",
         unit="m/s², rad/s²",
         shape=(2,),
         above=0.0,
@@ -46,7 +47,7 @@ class ControllerConfig(Section):
         float,
         3.0,
         "How fast an error is corrected. The loop is stable while this times the actuators' lag "
-        "is below 1, so lower it if the platform hunts. 0 opens the loop.",
+        "is below 1, so lower it if it oscillates. 0 opens the loop.",
         unit="1/s",
         at_least=0.0,
     )

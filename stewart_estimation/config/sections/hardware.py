@@ -22,7 +22,9 @@ class Ros2ControlConfig(Section):
     imu: str = parameter(
         str, "", "Any Imu topic, such as imu_sensor_broadcaster/imu. Empty: there is none to relay."
     )
-    base_imu: str = parameter(str, "", "The same, for the IMU on a moving base.")
+    base_imu: str = parameter(
+        str, "", "The Imu topic of the IMU on a moving base, if there is one."
+    )
     commands: str = parameter(
         str,
         "forward_position_controller/commands",
@@ -81,7 +83,9 @@ class SerialConfig(Section):
     port: str = parameter(
         str, "", "The device's path. One in /dev/serial/by-id stays the same when it is replugged."
     )
-    baud: int = parameter(int, 115200, "It carries a tenth as many characters a second.", above=0)
+    baud: int = parameter(
+        int, 115200, "The baud rate. The link carries a tenth as many characters a second.", above=0
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,8 +96,8 @@ class UdpConfig(Section):
     devices: tuple[str, ...] = parameter(
         str,
         ("127.0.0.1:9871",),
-        "The device's address, or one for each drive. Nothing else is heard. Without a port, any "
-        "port of that host is heard, and commands go to the port of its last valid report.",
+        "The device's address, or one for each drive. Other senders are ignored. Without a port, "
+        "any port of that host is accepted, and commands go to the port of its last valid report.",
         shape=(-1,),
     )
 
@@ -113,7 +117,7 @@ class LinesConfig(Section):
         str, "", "The line that sets the legs, in the same way. Empty: the device takes none."
     )
     decimals: int = parameter(
-        int, 6, "Of a command's numbers; 0 for counts.", at_least=0, at_most=12
+        int, 6, "The decimal places of a command's numbers; 0 for counts.", at_least=0, at_most=12
     )
     time_unit: float = parameter(
         float, 1.0e-3, "One tick of the time column: 1.0e-6 for micros().", unit="s", above=0.0
@@ -158,7 +162,11 @@ class HardwareConfig(Section):
         float, 0.25, "With no command for this long, the machine holds.", unit="s", above=0.0
     )
     feedback_timeout: float = parameter(
-        float, 0.25, "With no reading of a leg for this long, it holds.", unit="s", above=0.0
+        float,
+        0.25,
+        "With no reading of a leg for this long, the machine holds.",
+        unit="s",
+        above=0.0,
     )
     max_lag: float = parameter(
         float,
@@ -192,18 +200,18 @@ class HardwareConfig(Section):
     leg_scale: Array = _for_each_leg(
         1.0,
         "A reading is leg_scale × (the device's number − leg_zero): 0.001 for mm, 0.01745329 for "
-        "degrees. Negative where the number falls as the coordinate grows. Commands take the way "
-        "back.",
+        "degrees. Negative where the number falls as the coordinate grows. Commands use the "
+        "inverse.",
         "m or rad",
     )
     leg_zero: Array = _for_each_leg(
         0.0, "The device's number when the leg's coordinate is geometry.leg_offset.", ""
     )
     accelerometer_scale: float = parameter(
-        float, 1.0, "One of the device's units: 9.80665 for g.", unit="m/s²"
+        float, 1.0, "The device's unit of acceleration: 9.80665 for g.", unit="m/s²"
     )
     gyroscope_scale: float = parameter(
-        float, 1.0, "One of the device's units: 0.01745329 for deg/s.", unit="rad/s"
+        float, 1.0, "The device's unit of angular rate: 0.01745329 for deg/s.", unit="rad/s"
     )
     imu_axes: str = parameter(
         str,
@@ -211,13 +219,19 @@ class HardwareConfig(Section):
         'The device\'s axes that are x, y and z of imu_link: "x -y -z" turns z down into z up.',
     )
     base_accelerometer_scale: float | None = parameter(
-        float, None, "For the IMU on a moving base. Default: accelerometer_scale.", unit="m/s²"
+        float,
+        None,
+        "The unit of acceleration of the base's IMU. Default: accelerometer_scale.",
+        unit="m/s²",
     )
     base_gyroscope_scale: float | None = parameter(
-        float, None, "For the IMU on a moving base. Default: gyroscope_scale.", unit="rad/s"
+        float,
+        None,
+        "The unit of angular rate of the base's IMU. Default: gyroscope_scale.",
+        unit="rad/s",
     )
     base_imu_axes: str | None = parameter(
-        str, None, "For the IMU on a moving base. Default: imu_axes."
+        str, None, "The axes of the base's IMU, in the same form. Default: imu_axes."
     )
     ros2_control: Ros2ControlConfig = subsection(Ros2ControlConfig)
     serial: SerialConfig = subsection(SerialConfig)
