@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from stewart_estimation import LogError, load_config, read_log, simulate
+from stewart_estimation import LogError, Pose, load_config, read_log, simulate
 from stewart_estimation.calibration.imu import calibrate_imu
 from stewart_estimation.calibration.machine.calibrate import calibrate_machine
 from stewart_estimation.calibration.noise import calibrate_noise
@@ -193,3 +193,22 @@ def test_the_simulators_truth_is_not_read(srs):
 def test_a_log_that_fits_no_machine_is_refused_with_the_cause(srs, clean_log, spoil, cause):
     with pytest.raises(LogError, match=cause):
         calibrate_machine(srs, spoil(clean_log))
+
+
+@pytest.mark.parametrize(
+    ("profile", "rpy"), [("multisine", (np.pi, 0.02, 1.5)), ("rest", (0.01, -0.02, 0.03))]
+)
+def test_the_imu_of_a_moving_base_is_found_and_the_waves_are_no_flaw(srs, profile, rpy):
+    true = {"rpy": rpy, "position": (0.3, -0.2, 0.1), "delay": 0.015}
+    keys = {f"simulation.base_imu.{key}": value for key, value in true.items()}
+    keys |= {"base.moving": True, "simulation.sea.rms": [0.15, 0.15, 0.4, 0.05, 0.035, 0.02]}
+    config = srs.updated(keys)
+    result = calibrate_machine(config, simulate(config, profile, 30))
+    assert changed(result, config) == {f"base_imu.{key}" for key in true}
+    found = result.config.base_imu
+    assert_allclose(
+        found.pose_in_platform.matrix, Pose.from_xyz_rpy([0, 0, 0, *rpy]).matrix, atol=1e-3
+    )
+    assert_allclose(found.position, true["position"], atol=3e-3)
+    assert_allclose(found.delay, true["delay"], atol=3e-4)
+    assert not result.flaws

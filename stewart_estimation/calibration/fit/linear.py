@@ -30,6 +30,7 @@ _BROADBAND = terms.mask("backlash", "periodic", "second_harmonic")
 _OF_FRAMES = ("turn", "position", "tilt")
 _OF_LEGS = terms.of_parts(*LEG_PARTS)
 _OF_TIMING = terms.of_parts(Part.TIMING)
+_OF_BASE = terms.of_parts(Part.BASE) & ~terms.mask("base_mean")
 _OF_ONE_CHANNEL = ("channel_delays", "imu_scale")
 
 
@@ -55,8 +56,9 @@ def jacobian(compared: Spectra, active: Array) -> Jacobian:
                 legs[place, which] = change[:, ::SPARSE]
         elif active[PLACES[term.name]].any():
             changes = np.ascontiguousarray(imu_changes(prediction, term, true).T)
+            in_loads = term.part is not Part.BASE and term.name not in ("filter_shape", *_OF_FRAMES)
             for place, change in zip(PLACES[term.name], changes, strict=True):
-                if has_flex and term.name not in ("filter_shape", *_OF_FRAMES):
+                if has_flex and in_loads:
                     change = change + response.to_legs(response.flex_from(change))
                 spectra[place] = window.spectra_of_rows(change)
     return Jacobian(active, spectra, legs)
@@ -146,5 +148,6 @@ def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: f
     own = (np.abs(spectra.expected) ** 2 > spectra.floor).any(axis=0)
     for name in _OF_ONE_CHANNEL:  # these need motion in that very channel
         used[PLACES[name][~own]] = False
+    used[_OF_BASE] &= spectra.base_moving
     used[np.ix_(_OF_TIMING, ~own)] = False
     return Rows(spectra.window, derivatives.spectra, weight.T, used, (spectra.residual * weight).T)

@@ -59,8 +59,8 @@ def as_configured(config: Config, fit: Fit) -> Prediction:
 def not_rigid(symptom: str) -> LogError:
     return LogError(
         f"no rigid mounting fits this log: {symptom}; check that the IMU is fixed to the platform "
-        "and that the base stands still, the IMU's units, axes and clock, the legs' order and the "
-        "geometry"
+        "and that the base stands still (else set base.moving, and record an IMU on the base), the "
+        "IMU's units, axes and clock, the legs' order and the geometry"
     )
 
 

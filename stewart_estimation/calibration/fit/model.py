@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from stewart_estimation.calibration.fit.moving_base import BaseMotion
 from stewart_estimation.calibration.fit.recording import STEP, Recording
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.config.machine import Config
@@ -23,6 +24,7 @@ from stewart_estimation.numerics.arrays import Array
 T = TypeVar("T", Geometry, ImuModel, LegParameters)
 _SLOW = np.sinc(np.arange(-10, 11) / 5) * np.hanning(23)[1:-1]  # a low-pass that is flat to 6 Hz
 _SLOW /= _SLOW.sum()
+_SYMMETRIC = [0, 1, 0, 2, 1, 2]  # from xy, xz and yz to the six entries off the diagonal
 
 
 def _changed(kind: type[T], section: T, **changes: Any) -> T:
@@ -65,7 +67,7 @@ class Machine:
     @cached_property
     def imu(self) -> ImuModel:
         imu, time_constant = self.config.imu, np.sqrt(2 * np.maximum(self.droop, 0.0))
-        skew = self["accelerometer_axes"][[0, 1, 0, 2, 1, 2]]
+        skew = self["accelerometer_axes"][_SYMMETRIC]
         return ImuModel(
             position=imu.position + self["position"],
             rpy=rotation.to_rpy(self.orientation) if self["turn"].any() else imu.rpy,
@@ -74,6 +76,21 @@ class Machine:
             accelerometer_misalignment=imu.accelerometer_misalignment + skew,
             gyroscope_misalignment=imu.gyroscope_misalignment + self["gyroscope_axes"],
             time_constant=time_constant,
+        )
+
+    @cached_property
+    def base_imu(self) -> ImuModel:
+        imu, axes = self.config.base_imu, self["base_axes"]
+        turn = rotation.from_rotation_vector(self["base_turn"])
+        orientation = rotation.multiply(turn, imu.pose_in_platform.orientation)
+        return ImuModel(
+            position=imu.position + self["base_position"],
+            rpy=rotation.to_rpy(orientation) if self["base_turn"].any() else imu.rpy,
+            delay=imu.delay + np.repeat(self["base_delay"], 3),
+            scale=imu.scale * (1 + self["base_scale"]),
+            accelerometer_misalignment=imu.accelerometer_misalignment + axes[_SYMMETRIC],
+            gyroscope_misalignment=imu.gyroscope_misalignment + axes[3:],
+            time_constant=imu.time_constant,
         )
 
     @property
@@ -173,9 +190,8 @@ class Prediction:
     def valid(self) -> Array:
         recording, delays = self.recording, self.machine.legs.delay
         legs = [c.covers(recording.times + d) for c, d in zip(recording.legs, delays, strict=True)]
-        return self._imu_valid & signals.eroded(
-            np.all(legs, axis=0) & self.motion.solved, 2 * signals.REACH
-        )
+        solved = signals.eroded(np.all(legs, axis=0) & self.motion.solved, 2 * signals.REACH)
+        return self._imu_valid & solved & (self.base.valid if self.base else True)
 
     @cached_property
     def _imu_valid(self) -> Array:
@@ -255,7 +271,19 @@ class Prediction:
     @cached_property
     def felt(self) -> Array:
         """At the IMU, along the axes of platform."""
-        return self.motion.felt_at(self.machine.imu.position, self.machine.gravity)
+        return self.felt_in(self.motion)
+
+    def felt_in(self, motion: PlatformMotion) -> Array:
+        """The same for another motion of the platform on its base."""
+        position = self.machine.imu.position
+        felt = motion.felt_at(position, self.machine.gravity)
+        return felt + self.base.added_at(motion, position) if self.base else felt
+
+    @cached_property
+    def base(self) -> BaseMotion | None:
+        if not self.recording.base_imu:
+            return None
+        return BaseMotion(self.recording, self.machine.base_imu, self.machine["base_mean"])
 
     @cached_property
     def expected(self) -> Array:

@@ -49,12 +49,13 @@ class Recording:
     legs: list[SmoothChannel]  # of servos, as the config has them
     commands: list[tuple[Array, Array]] | None  # each servo's times and values
     imu: list[SmoothChannel]
+    base_imu: list[SmoothChannel]  # empty unless the base moves
     motion: PlatformMotion  # of the readings as they are
     pose_density: Array  # the legs' white noise, as a 6 × 6 spectral density in platform
 
     @property
     def bandwidth(self) -> float:
-        return min(channel.bandwidth for channel in self.legs + self.imu)
+        return min(channel.bandwidth for channel in self.legs + self.imu + self.base_imu)
 
     @property
     def dropped(self) -> int:
@@ -62,12 +63,20 @@ class Recording:
         return sum(channel.dropped for channel in self.legs + self.imu)
 
     def leg_noise(self, position: Array, gravity: Array, hertz: Array) -> Array:
-        """The legs' noise in what is felt: a density for each sensor, summed over its axes."""
+        """The legs' noise in what is felt, with that of the base's IMU if there is one.
+
+        It is a density for each sensor, summed over its axes.
+        """
         shift = np.hstack([np.eye(3), -rotation.skew(position)])
         place = np.trace(shift @ self.pose_density @ shift.T)
         attitude, omega = np.trace(self.pose_density[3:, 3:]), 2 * np.pi * hertz
         tilting = gravity @ gravity * attitude
-        return np.column_stack([omega**4 * place + tilting, omega**2 * attitude])
+        noise = np.column_stack([omega**4 * place + tilting, omega**2 * attitude])
+        if self.base_imu:
+            force, rate = np.reshape([c.noise_density**2 for c in self.base_imu], (2, 3)).sum(1)
+            arm = np.linalg.norm(self.motion.geometry.home_pose.position + position)
+            noise += np.column_stack([force + rate * (omega * arm) ** 2, rate + 0 * omega])
+        return noise
 
 
 def shared_part(legs: Series, imu: Series) -> tuple[Series, Series, Pauses]:
@@ -89,7 +98,16 @@ def shared_part(legs: Series, imu: Series) -> tuple[Series, Series, Pauses]:
     return pauses.closed(legs), pauses.closed(imu.select(since[0] == since[1])), pauses
 
 
-def prepare(config: Config, legs: Series, imu: Series, pauses: Pauses) -> Recording:
+def beside(series: Series, imu: Series) -> Series:
+    """The rows that have a sample of the IMU near them, and so are not in one of its pauses."""
+    after = np.searchsorted(imu.stamps_ns, series.stamps_ns).clip(max=len(imu) - 1)
+    return series.select(np.abs(imu.stamps_ns[after] - series.stamps_ns) < _PAUSE_NS // 4)
+
+
+def prepare(
+    config: Config, legs: Series, imu: Series, pauses: Pauses, base_imu: Series | None = None
+) -> Recording:
+    """All streams have had their pauses closed."""
     first, last = _overlap(legs, imu)
     times, geometry = np.arange(0.0, (last - first) / NS_PER_S, STEP), config.geometry
     root_rate = np.sqrt(len(imu) / max(len(times) * STEP, SHORTEST))
@@ -100,6 +118,10 @@ def prepare(config: Config, legs: Series, imu: Series, pauses: Pauses) -> Record
     else:
         leg_channels = _channels("legs", legs, first, config.legs.stddev)
     imu_channels = _channels("imu", imu, first, config.imu.noise_density * root_rate)
+    base_channels = []
+    if base_imu is not None:
+        least_noise = config.base_imu.noise_density * np.sqrt(len(base_imu) / (len(times) * STEP))
+        base_channels = _channels("base_imu", base_imu, first, least_noise)
     motion = _motion(config, leg_channels, times)
     middle = np.flatnonzero(motion.solved)[motion.solved.sum() // 2]
     usual = Pose(motion.poses.position[middle], motion.poses.orientation[middle])
@@ -109,7 +131,7 @@ def prepare(config: Config, legs: Series, imu: Series, pauses: Pauses) -> Record
     middles = (pauses.ends_ns - pauses.skipped_ns[1:] - _PAUSE_NS // 2 - first) / NS_PER_S
     stretches = np.searchsorted(middles, times)
     grid = int(first), times, stretches, times + pauses.skipped_ns[stretches] / NS_PER_S
-    return Recording(*grid, leg_channels, commands, imu_channels, motion, density)
+    return Recording(*grid, leg_channels, commands, imu_channels, base_channels, motion, density)
 
 
 def _motion(config: Config, legs: list[SmoothChannel], times: Array) -> PlatformMotion:
@@ -137,6 +159,7 @@ def _channels(stream: str, series: Series, first: int, least_noise: Array) -> li
         known = np.isfinite(values)
         known[known] = ~frozen(times[known], values[known])
         if known.sum() < _FEWEST or np.median(np.diff(times[known])) > 0.125:
+            name = f"{name} of the base's IMU" if stream == "base_imu" else name
             raise LogError(
                 f"{name} has too few live readings; calibration needs 10 a second or more"
             )

@@ -67,13 +67,14 @@ def imu_changes(prediction: Prediction, term: Term, true: Array) -> Array:
     `true` is the best estimate of what a noiseless IMU would read.
     """
     places = PLACES[term.name]
-    if term.part is Part.IMU:
+    if term.part in (Part.IMU, Part.BASE):
         nudges = 1e-3 * _NUDGE * terms.priors(prediction.machine.config)
-        machines = [_nudged(prediction, place, nudges[place]).machine for place in places]
-        felt = [prediction.felt] * len(machines)
-        if term.name in ("position", "tilt"):
-            felt = [prediction.motion.felt_at(m.imu.position, m.gravity) for m in machines]
-        others = [f @ m.sensitivity.T for f, m in zip(felt, machines, strict=True)]
+        changes_felt = term.part is Part.BASE or term.name in ("position", "tilt")
+        others = []
+        for place in places:
+            other = _nudged(prediction, place, nudges[place])
+            felt = other.felt_in(prediction.motion) if changes_felt else prediction.felt
+            others.append(felt @ other.machine.sensitivity.T)
         now = prediction.felt @ prediction.machine.sensitivity.T
         return (np.stack(others, axis=-1) - now[..., None]) / nudges[places]
     if term.name in ("delay", "channel_delays", "drift"):

@@ -50,8 +50,7 @@ class Spectra:
     @cached_property
     def _read(self) -> Array:
         """The power of what is felt by the legs' readings alone, with none of the IMU's noise."""
-        machine, motion = self.prediction.machine, self.prediction.recording.motion
-        felt = motion.felt_at(machine.imu.position, machine.gravity)
+        felt = self.prediction.felt_in(self.prediction.recording.motion)
         return np.abs(self.window.spectrum(felt)) ** 2
 
     @cached_property
@@ -59,6 +58,25 @@ class Spectra:
         """Where the IMU shows that motion too, so that it is no error of the legs."""
         power = np.repeat(self.power.reshape(-1, 2, 3).mean(axis=2), 3, axis=1)
         return self.moving & any_axis(self._read > _ABOVE_RESIDUAL * power) & self.slow
+
+    @cached_property
+    def only_base_moves(self) -> bool:
+        """Then the two IMUs can only be compared with each other."""
+        if self.prediction.base is None:
+            return False
+        machine, motion = self.prediction.machine, self.prediction.recording.motion
+        felt = motion.felt_at(machine.imu.position, machine.gravity)
+        return not (np.abs(self.window.spectrum(felt)) ** 2 > self.floor).any()
+
+    @cached_property
+    def base_moving(self) -> Array:
+        """For each bin, whether the base's IMU shows more than its noise."""
+        base, window = self.prediction.base, self.window
+        if base is None:
+            return np.zeros(len(window.hertz), dtype=bool)
+        densities = np.array([channel.noise_density for channel in window.recording.base_imu])
+        floor = _ABOVE_RESIDUAL * window.noise_gain * densities**2
+        return (np.abs(window.spectrum(base.measured)) ** 2 > floor).any(axis=1)
 
     @property
     def slow(self) -> Array:

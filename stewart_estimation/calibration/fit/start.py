@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stewart_estimation.calibration.fit import terms
-from stewart_estimation.calibration.fit.alignment import first_guess
+from stewart_estimation.calibration.fit.alignment import first_guess, first_guess_of_base
 from stewart_estimation.calibration.fit.model import Machine, Prediction
-from stewart_estimation.calibration.fit.recording import prepare, shared_part
+from stewart_estimation.calibration.fit.recording import beside, prepare, shared_part
 from stewart_estimation.calibration.fit.solver import Fit, converged
 from stewart_estimation.calibration.fit.spectra import Spectra
 from stewart_estimation.calibration.fit.streams import in_order, mistakes, readings
@@ -54,24 +54,30 @@ def start(config: Config, log: Log, prior: Array) -> tuple[Fit, Suspects]:
 
     The fit's config is the user's, unless the mounting there is grossly wrong.
     """
+    base_imu = readings(log.base_imu) if config.base.moving else None
     log = tidied(config, Log(legs=in_order(log.legs), imu=in_order(log.imu)))
     legs, imu = readings(log.legs), readings(log.imu)
     if legs is None or imu is None:
         missing = "leg" if legs is None else "IMU"
         raise LogError(f"the log has no {missing} readings; record the legs and the IMU together")
+    base_imu = None if base_imu is None else beside(base_imu, imu)
     legs, imu, pauses = shared_part(legs, imu)
-    suspects = mistakes(config, legs, imu)
+    base_imu = None if base_imu is None else readings(pauses.closed(base_imu))
+    # On a moving base the IMU is not expected to agree with the legs alone.
+    suspects = mistakes(config, legs, None if base_imu else imu)
     suspects.pop("imu_mounting", None)
     if certain := [message for code, message in suspects.items() if code in _CERTAIN]:
         raise LogError("; ".join(certain))
-    recording = prepare(config, legs, imu, pauses)
+    recording = prepare(config, legs, imu, pauses, base_imu)
     undelayed = terms.vector({"channel_delays": -config.imu.group_delay})
     plain = Prediction(recording, Machine(config, undelayed), recording.motion)
-    matrix, delay = first_guess(Spectra(plain, Window(recording, plain.valid)))
-    orientation = rotation.from_matrix(matrix)
-    turn = rotation.difference(orientation, config.imu.pose_in_platform.orientation)
-    if np.linalg.norm(turn) > _GROSS:
-        config, turn = config.updated({"imu.rpy": rotation.to_rpy(orientation)}), np.zeros(3)
+    window = Window(recording, plain.valid)
+    if base_imu:
+        config, _ = _mounted(config, "base_imu", first_guess_of_base(Spectra(plain, window)))
+        plain = plain.changed(undelayed, config)
+    spectra = Spectra(plain, window)
+    matrix, delay = first_guess(spectra)
+    config, turn = _mounted(config, "imu", matrix)
     if recording.commands:
         half = max(delay - config.imu.group_delay.mean(), 0.0) / 2
         values = terms.vector({"turn": turn, "servo_delay": half, "servo_lag": half})
@@ -79,6 +85,10 @@ def start(config: Config, log: Log, prior: Array) -> tuple[Fit, Suspects]:
     else:
         values = terms.vector({"turn": turn, "channel_delays": delay - config.imu.group_delay})
         active = terms.mask(*MOUNTING, "channel_delays")
+    if spectra.only_base_moves:  # the platform's IMU is then the reference, as it is configured
+        values[:], active[:] = 0.0, False
+    if base_imu:
+        active |= terms.mask("base_delay", "base_turn", "base_position", "base_mean", "tilt")
     prediction = plain.changed(values, config)
     if config.legs.needs_load:
         prediction = prediction.with_loads()
@@ -92,6 +102,15 @@ def start(config: Config, log: Log, prior: Array) -> tuple[Fit, Suspects]:
     is_stuck = np.nanmin(imu.values, axis=0) == np.nanmax(imu.values, axis=0)
     stuck = [STREAM_COLUMNS["imu"][channel] for channel in np.flatnonzero(is_stuck)]
     return fit, Suspects(stuck, list(suspects.values()))
+
+
+def _mounted(config: Config, section: str, matrix: Array) -> tuple[Config, Array]:
+    """The config, with this mounting if its own is grossly wrong, and the turn that is left."""
+    orientation = rotation.from_matrix(matrix)
+    turn = rotation.difference(orientation, getattr(config, section).pose_in_platform.orientation)
+    if np.linalg.norm(turn) > _GROSS:
+        return config.updated({f"{section}.rpy": rotation.to_rpy(orientation)}), np.zeros(3)
+    return config, turn
 
 
 def _misfit(fit: Fit) -> float:

@@ -18,6 +18,7 @@ class Part(Enum):
     READINGS = auto()  # what each leg's samples stand for
     FLEX = auto()
     JOINTS = auto()
+    BASE = auto()  # the IMU on a moving base
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ _TABLE = (
     Term("flex_shares", (6,), Part.FLEX, needs="flex"),  # each leg's flex over the mean
     Term("flex_lag", (1,), Part.FLEX, needs="flex"),
     Term("joints", (6, 7), Part.JOINTS, per_leg=True),  # base joint, platform joint and offset
+    Term("base_delay", (2,), Part.BASE),  # of the accelerometer and of the gyroscope
+    Term("base_turn", (3,), Part.BASE),  # a rotation vector along the axes of base_link
+    Term("base_position", (3,), Part.BASE),
+    Term("base_scale", (6,), Part.BASE),
+    Term("base_axes", (9,), Part.BASE),  # as accelerometer_axes, then as gyroscope_axes
+    Term("base_mean", (4,), Part.BASE),  # see `BaseMotion.mean`
 )
 TERMS = {term.name: term for term in _TABLE}
 _ENDS = np.cumsum([math.prod(term.shape) for term in _TABLE])
@@ -109,7 +116,7 @@ def priors(config: Config) -> Array:
         "imu_scale": 0.03,
         "accelerometer_axes": 0.01,
         "gyroscope_axes": 0.01,
-        "tilt": 0.02,
+        "tilt": 0.1 if config.base.moving else 0.02,
         "leg_delays": 0.005,
         "leg_scale": 0.1 if is_servo else 0.003,
         "pivot": 1.0,
@@ -123,6 +130,12 @@ def priors(config: Config) -> Array:
         "flex_shares": 0.5,
         "flex_lag": 0.01,
         "joints": tolerance / np.column_stack([np.ones((6, 6)), geometry.metres_per_unit]),
+        "base_delay": 0.1,
+        "base_turn": 0.3,
+        "base_position": max(size, 0.5),
+        "base_scale": 0.03,
+        "base_axes": 0.01,
+        "base_mean": 0.02,
     }
     return vector(entries)
 

@@ -43,6 +43,8 @@ _SHORTEST = 10.0  # s that can be used, so that a quarter of them can be held ou
 _HELD_OUT = 10.0  # s in a row, about
 _ROUGH, _TOLERANCE = 2.0, 0.5  # standard deviations to which the fit converges
 _LEAST_GAIN = 0.9  # the `residual_left` above which a fit is not worth a change of the config
+_ASHORE = "calibrate while the base stands still, or set base.moving and record an IMU on the base"
+_AT_SEA = "check that both IMUs are fixed firmly, and stamped from one clock"
 _CURE = "check that it is fixed firmly and that the base stands still, and give legs.screw_lead"
 
 
@@ -105,7 +107,7 @@ def calibrate_machine(
         applied = fit = fit.at(np.zeros(terms.COUNT), np.zeros(terms.COUNT, dtype=bool))
         corrections = _corrections(fit)
     else:
-        changes = keys.machine_keys(config, applied.machine, summary.delay_stddev(fit, fit.active))
+        changes = keys.machine_keys(config, applied, summary.delay_stddev(fit, fit.active))
         changes |= keys.uncertainty_keys(config, fit.machine, left)
         calibrated = _written(config, changes | flaws.record_keys(config, whole, fit), fit)
     is_still = "base_moves" not in objections
@@ -136,7 +138,7 @@ def _objections(whole: Fit, fit: Fit, held_out: HeldOut) -> dict[str, str]:
         return {
             "base_moves": f"the gyroscope shows {np.degrees(angle):.2g}° of rotation (RMS) that "
             "the legs do not, so the base moves or the IMU is loose, and the config stays as it "
-            "was; calibrate while the base stands still"
+            f"was; {_AT_SEA if fit.prediction.base else _ASHORE}"
         }
     if fit.active.any() and (left := residual_left(held_out)) > _LEAST_GAIN:
         how = "worse than" if left > 1 else "hardly better than"
@@ -159,7 +161,11 @@ def _written(config: Config, changes: dict[str, Any], fit: Fit) -> Config:
 
 def _with_every_term(fit: Fit) -> Fit:
     config, values = fit.machine.config, fit.machine.values.copy()
+    if fit.spectra.only_base_moves:
+        return converged(replace(fit, agreed=True), _TOLERANCE)
     active = terms.of_parts(Part.IMU, Part.JOINTS) | terms.mask("leg_scale", "backlash", "drift")
+    if fit.prediction.base:
+        active |= terms.of_parts(Part.BASE)
     if config.legs.source == "command":
         # A servo's delay and lag cannot be told from the IMU's, nor its flex from its lag.
         active |= terms.mask(*SERVO_TERMS)
@@ -196,7 +202,7 @@ def _applied(fit: Fit) -> Fit:
         return fit
     applied = fit.at(values, fit.active & (values == fit.machine.values))
     if fit.machine["joints"].any() and not applied.machine["joints"].any():
-        of_imu = applied.active & terms.of_parts(Part.IMU)
+        of_imu = applied.active & terms.of_parts(Part.IMU, Part.BASE)
         applied = replace(converged(replace(applied, active=of_imu), 1.0), active=applied.active)
     return applied
 

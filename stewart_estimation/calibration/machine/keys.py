@@ -6,6 +6,7 @@ import numpy as np
 
 from stewart_estimation.calibration.fit import misfit, terms
 from stewart_estimation.calibration.fit.model import Machine
+from stewart_estimation.calibration.fit.solver import Fit
 from stewart_estimation.calibration.fit.terms import PLACES
 from stewart_estimation.calibration.machine.flex import is_physical, payload_keys
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
@@ -16,6 +17,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _IMU_KEYS = ("position", "rpy", "scale", "accelerometer_misalignment", "gyroscope_misalignment")
 _LEG_KEYS = ("scale", "periodic_error", "backlash", "servo_time_constant", "servo_gain")
+_BASE_DELAY_STDDEV = 3e-4  # s, as is usual in waves
 _DIGITS = 10  # significant ones, which place a joint to a nanometre
 
 
@@ -49,10 +51,15 @@ def has_sag_in_its_geometry(config: Config) -> bool:
     return bool(np.ptp(least_accuracy(config)) and not (config.legs.flex.any() or is_old))
 
 
-def machine_keys(config: Config, machine: Machine, stddev: Array) -> dict[str, Any]:
+def machine_keys(config: Config, fit: Fit, stddev: Array) -> dict[str, Any]:
     """For `applicable` values. `config` is the user's; `stddev` is of the IMU's delays."""
+    machine = fit.machine
     imu, legs = machine.imu, machine.legs
-    keys: dict[str, Any] = {"gravity": machine.gravity, **_timing(machine, stddev)}
+    keys: dict[str, Any] = {**_timing(machine, stddev)}
+    if fit.prediction.base:
+        keys |= {f"base_imu.{name}": getattr(machine.base_imu, name) for name in _IMU_KEYS}
+    if not config.base.moving:  # a ship's tilt is only that of the day
+        keys["gravity"] = machine.gravity
     keys |= {f"imu.{name}": getattr(imu, name) for name in _IMU_KEYS}
     keys |= {f"legs.{name}": getattr(legs, name) for name in _LEG_KEYS}
     keys["legs.servo_dead_band"] = np.maximum(legs.servo_dead_band, 0.0)
@@ -82,6 +89,7 @@ def sag(config: Config) -> Array:
 def _timing(machine: Machine, stddev: Array) -> dict[str, Array]:
     """Only differences of delay show. The earliest leg keeps its own, unless a sensor is ahead."""
     config, legs, imu = machine.config, machine.legs, machine.imu_delays
+    base, has_base = machine.base_imu.group_delay, machine["base_delay"].any()
     if config.legs.source == "command":
         key, own = "legs.servo_delay", legs.servo_delay
         shift = max(0.0, -own.min())
@@ -90,11 +98,16 @@ def _timing(machine: Machine, stddev: Array) -> dict[str, Array]:
         shift = config.legs.delay.min() - own.min()
         if machine.values[terms.mask("delay", "channel_delays", "leg_delays")].any():
             shift += misfit.lead(imu + shift, stddev)
+        if has_base:
+            shift += misfit.lead(base + shift, np.full(6, _BASE_DELAY_STDDEV))
     imu = imu + shift
     imu = np.where(imu == config.imu.group_delay, imu, np.maximum(imu, 0.0))
     # A filter that runs on samples has less delay than its droop implies, so this may be negative.
     time_constant = machine.imu.time_constant
-    return {key: own + shift, "imu.delay": imu - time_constant, "imu.time_constant": time_constant}
+    keys = {key: own + shift, "imu.delay": imu - time_constant, "imu.time_constant": time_constant}
+    if has_base or (config.base.moving and shift):
+        keys["base_imu.delay"] = np.maximum(base + shift, 0.0) - config.base_imu.time_constant
+    return keys
 
 
 def _geometry(config: Config, machine: Machine, offset: Array) -> dict[str, Array]:

@@ -39,6 +39,11 @@ _USEFUL = {
     "accelerometer_axes": 3e-3,
     "gyroscope_axes": 3e-3,
     "tilt": 5e-3,
+    "base_delay": 2e-3,
+    "base_turn": np.radians(0.3),
+    "base_position": 0.02,  # waves turn the base slowly, so this matters less and shows less
+    "base_scale": 3e-3,
+    "base_axes": 3e-3,
 }
 # With a standard deviation above the first, a value is unknown. It then gets the second as a prior.
 _OPEN = terms.vector({"channel_delays": 0.01, "turn": 0.1, "position": 0.05}, others=np.inf)
@@ -48,7 +53,8 @@ _FAR_OFF = 5.0
 _ROUGHEST = 4.0  # but only up to this many times the useful standard deviation
 # Any other term must also explain more than the motion leaves unexplained. A real IMU has errors
 # that no term models, and every term would soak up a little of them, significantly.
-_ALWAYS_THERE = ("delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2])
+_ALWAYS_THERE = {"delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2]}
+_ALWAYS_THERE |= {"base_delay", "base_turn", "base_position"}
 _FRAMES = ("turn", "position", "tilt")  # held, they would drag the joints away from the drawing
 
 
@@ -144,7 +150,7 @@ def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:
         is_new = "flex" in support and not fit.machine.config.legs.flex.any()
         if is_new and not _flex_is_sound(fit, values, covariances):
             support["flex"] = -np.inf
-        for name in set(present) - set(_ALWAYS_THERE):
+        for name in set(present) - _ALWAYS_THERE:
             places = PLACES[name][active[PLACES[name]]]
             explained = _squared_distance(values, covariances[:1], places)[0]
             if explained < fit.spectra.systematic:

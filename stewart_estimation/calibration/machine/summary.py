@@ -15,6 +15,7 @@ from stewart_estimation.calibration.machine.result import Quantity
 from stewart_estimation.calibration.machine.selection import is_brisk, is_varied
 from stewart_estimation.calibration.machine.uncertainty import Uncertainty
 from stewart_estimation.config.machine import Config
+from stewart_estimation.model.imu import ImuModel
 from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import Array
 
@@ -42,6 +43,9 @@ _TOPICS = (
     _Topic("the IMU's misalignment", ("gyroscope_axes", "accelerometer_axes"), 5e-3),
     _Topic("the IMU's low-pass filter", ("droop", "gyroscope_droop"), 3e-5),
     _Topic("the base's tilt", ("tilt",), 5e-3),
+    _Topic("the base IMU's delays", ("base_delay",), 2e-3),
+    _Topic("the base IMU's angles", ("base_turn",), np.radians(0.3)),
+    _Topic("the base IMU's position", ("base_position",), 0.02),
     _Topic("the legs' delays", ("leg_delays",), 1e-3),
     _Topic("the legs' scales", ("leg_scale",), 2e-3),
     _Topic("backlash", ("backlash",), None),
@@ -120,7 +124,7 @@ def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Qu
         ("IMU delay", "s", CHANNELS, lambda c: c.imu.group_delay, delays),
         ("of that, low-pass", "s", CHANNELS, lambda c: c.imu.time_constant, lags),
         ("IMU scale error", "", CHANNELS, lambda c: c.imu.scale - 1, stddev("imu_scale")),
-        ("IMU turned by", "rad", _XYZ, lambda c: _turn(old, c), stddev("turn")),
+        ("IMU turned by", "rad", _XYZ, lambda c: _turn(old.imu, c.imu), stddev("turn")),
         ("IMU position", "m", _XYZ, lambda c: c.imu.position, stddev("position")),
         (
             "accelerometer misalignment",
@@ -136,6 +140,28 @@ def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Qu
             lambda c: c.imu.gyroscope_misalignment,
             stddev("gyroscope_axes"),
         ),
+        (
+            "base IMU delay",
+            "s",
+            CHANNELS,
+            lambda c: c.base_imu.group_delay,
+            np.repeat(stddev("base_delay"), 3),
+        ),
+        (
+            "base IMU scale error",
+            "",
+            CHANNELS,
+            lambda c: c.base_imu.scale - 1,
+            stddev("base_scale"),
+        ),
+        (
+            "base IMU turned by",
+            "rad",
+            _XYZ,
+            lambda c: _turn(old.base_imu, c.base_imu),
+            stddev("base_turn"),
+        ),
+        ("base IMU position", "m", _XYZ, lambda c: c.base_imu.position, stddev("base_position")),
         ("base tilted by", "rad", _XYZ, lambda c: _tilt(old, c), np.full(3, stddev("tilt").max())),
         (
             "payload's centre",
@@ -189,8 +215,8 @@ def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Qu
     ]
 
 
-def _turn(old: Config, new: Config) -> Array:
-    return rotation.difference(*(c.imu.pose_in_platform.orientation for c in (new, old)))
+def _turn(old: ImuModel, new: ImuModel) -> Array:
+    return rotation.difference(new.pose_in_platform.orientation, old.pose_in_platform.orientation)
 
 
 def _tilt(old: Config, new: Config) -> Array:
