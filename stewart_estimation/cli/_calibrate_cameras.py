@@ -6,13 +6,19 @@ of the numbers in their names. Without pose.csv, the poses come from legs.csv.
 
 import argparse
 import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stewart_estimation.cli._common import add_common_arguments, print_result, tell
-from stewart_estimation.cli._logs import add_log_arguments, load_log, protect_inputs
+from stewart_estimation.cli._logs import (
+    add_log_arguments,
+    open_recording,
+    protect_inputs,
+    tell_findings,
+)
 from stewart_estimation.config.file import format_config, load_config
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.vision import SIDES
@@ -21,9 +27,8 @@ from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.leg_errors import LegErrors
 from stewart_estimation.model.log import Log
 from stewart_estimation.model.pose import Pose
+from stewart_estimation.model.status import Finding
 from stewart_estimation.system.files import refuse_overwrite, write_text
-from stewart_estimation.vision.camera import Lens
-from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.images import read_image
 
 _IMAGE_SUFFIXES = (".png", ".pgm", ".ppm", ".bmp", ".tif", ".tiff", ".jpg", ".jpeg")
@@ -36,23 +41,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from stewart_estimation.vision.extrinsics import find_discs, locate_camera  # loads SciPy
+    from stewart_estimation.vision.lens_check import locate_with_lens_check  # loads SciPy
 
     config = load_config(arguments.config)
-    markers, radius = config.vision.require("camera_matrix"), config.vision.marker_radius
+    config.vision.require("camera_matrix")
     protect_inputs(arguments, arguments.out)
-    poses = _known_poses(config, load_log(arguments, config, still_poses=True))
+    with open_recording(arguments, config, still_poses=True) as recording:
+        tell_findings(f for f in recording.findings if not _is_about_the_images(f))
+        poses = _known_poses(config, recording.load())
     changes: dict[str, Any] = {}
-    result, lines = {"out": arguments.out}, []
+    result, lines = {"out": arguments.out, "warnings": []}, []
     for side in SIDES:
         files = _image_files(Path(arguments.log) / side, len(poses.position))
         refuse_overwrite(arguments.out, files)
-        lens = Lens(getattr(config.vision, side))
-        discs = [find_discs(read_image(file), lens) for file in files]
-        try:
-            fit = locate_camera(discs, poses, lens, markers, radius)
-        except VisionError as error:
-            raise VisionError(f"{side} camera: {error}") from None
+        images = partial(map, read_image, files)
+        camera = locate_with_lens_check(config.vision, side, images, poses)
+        fit, changes[f"vision.{side}.distortion"] = camera.fit, camera.distortion
+        tell_findings(camera.findings)
+        result["warnings"] += [finding.message for finding in camera.findings]
         for index in np.flatnonzero(~fit.used):
             tell(f"warning: {files[index]} is left out; it does not show the markers at its pose")
         found = {"position": fit.pose.position, "rpy": fit.pose.rpy}
@@ -70,6 +76,11 @@ def run(arguments: argparse.Namespace) -> int:
     write_text(arguments.out, format_config(config.updated(changes)))
     print_result(arguments, result, "\n".join([*lines, f"Wrote {arguments.out}"]))
     return 0
+
+
+def _is_about_the_images(finding: Finding) -> bool:
+    """The log's reader notes the folders that it does not read, but this command reads them."""
+    return finding.message.startswith(f"left out: {', '.join(SIDES)} in ")
 
 
 def _known_poses(config: Config, log: Log) -> Pose:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from stewart_estimation import GaussNewtonEstimator, load_config
 from stewart_estimation.calibration.geometry import calibrate_geometry
@@ -36,6 +37,22 @@ def test_100_poses_cut_the_srss_open_loop_error_by_98_percent(seed):
     assert 52e-6 < result.rms_errors()["after"]["position"] < 70e-6
     scores = (found.base_joints - built.base_joints) / result.stddev[:, :3]
     assert 0.4 < np.sqrt(np.mean(scores**2)) < 1.6
+
+
+@pytest.mark.parametrize(
+    ("written", "words"),
+    [
+        (lambda r: Rotation.from_euler("xyz", r.as_euler("XYZ")).as_quat(), "mean Rx·Ry·Rz"),
+        (lambda r: np.roll(r.as_quat(), 1, axis=1), "w, x, y, z"),
+    ],
+)
+def test_another_convention_of_angles_is_named_and_used(written, words):
+    built = off_its_drawing(SRS)
+    log = table(built, 40)
+    log.pose.values[:, 3:] = written(Rotation.from_quat(log.pose.values[:, 3:]))
+    result = calibrate_geometry(SRS, log)
+    assert result.findings[0].code == "angle_convention" and words in result.findings[0].message
+    assert cut(SRS.geometry, result.config.geometry, built) > 0.95
 
 
 @pytest.mark.parametrize("name", [name for name in MACHINES if name != "srs"])

@@ -73,13 +73,26 @@ def test_calibrated_cameras_measure_a_new_pose_despite_a_lamp_and_a_wrong_image(
     save(draw(ZUO, POSES[0])[:1], tmp_path / "left" / "l1.pgm")
     done = stewart(*command, "--json")
     assert (done.json["left"]["images"], done.json["right"]["images"]) == (9, 10)
-    assert "l1.pgm is left out" in done.err
+    assert "l1.pgm is left out" in done.err and len(done.err.splitlines()) == 1
     camera = load_config(tmp_path / "o.yaml").vision.right
     np.testing.assert_allclose(camera.position, ZUO.vision.right.position, atol=3e-4)
     files = save(draw(ZUO, POSES[0]), tmp_path / "l.png", tmp_path / "r.png")
     (found,) = stewart("vision", *files, "--config", tmp_path / "o.yaml").json["poses"]
     pose = Pose(found["position"], found["orientation"])
     assert (mm_and_degrees(pose, POSES[0]) < (0.1, 0.015)).all()
+
+
+def test_a_lens_in_another_order_or_on_rectified_images_is_named_and_corrected(tmp_path):
+    true = {"vision.left.distortion": [-0.18, 0.07, 0.0004, -0.0003, 0.02]}
+    command = views(tmp_path, ZUO.updated(true | {"vision.right.distortion": [0.0]}), POSES[:6])
+    stated = ZUO.updated({"vision.left.distortion": [-0.18, 0.07, 0.02, 0.0004, -0.0003]})
+    (tmp_path / "in.yaml").write_text(format_config(stated), encoding="utf-8")
+    left, right = stewart(*command, "--json").json["warnings"]
+    assert "order is k1, k2, k3, p" in left and "rectified" in right
+    vision = load_config(tmp_path / "o.yaml").vision
+    assert not vision.right.distortion.any()
+    np.testing.assert_allclose(vision.left.position, ZUO.vision.left.position, atol=1e-3)
+    np.testing.assert_allclose(vision.right.position, ZUO.vision.right.position, atol=1e-3)
 
 
 def test_cameras_calibrate_from_leg_readings_and_refuse_what_does_not_add_up(tmp_path):

@@ -13,6 +13,23 @@ ROWS = {
         "On held-out poses the result is no better than the drawing.",
         "Keep the old config, or measure more poses, more precisely.",
     ),
+    "angle_convention": (
+        "The tracker's angles or quaternions follow another convention, which the fit has used.",
+        "For other commands, convert its poses to quaternions in the order x, y, z, w.",
+    ),
+    "poor_pose_fit": (
+        "After the fit, held-out attitudes are still more than 8 mrad off.",
+        "Check what the tracker's angles mean, that the platform had settled, and the joints.",
+    ),
+    "lens_corrected": (
+        "The images are rectified, or the distortion was in another order. The new config has "
+        "the distortion that fits.",
+        "Give `stereo_pose` the same kind of images as the calibration had.",
+    ),
+    "poor_lens_fit": (
+        "The images fit to more than 0.25 px, so the camera's pose may be far off.",
+        "Check the camera's matrix and distortion, then the poses and the markers.",
+    ),
     "frames_and_cameras": (
         "The tracker's frames were solved for in a config that has cameras.",
         "If the poses did not come from those cameras, run `stewart calibrate cameras` again.",

@@ -1,11 +1,18 @@
 """The machine as it was built, from leg readings and poses measured from outside."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from stewart_estimation.calibration.geometry.config import calibrated_config, paired
+from stewart_estimation.calibration.geometry.conventions import (
+    CONVENTIONS,
+    converted,
+    spread_between,
+)
 from stewart_estimation.calibration.geometry.fit import (
     GeometryFit,
     fit_geometry,
@@ -33,6 +40,10 @@ _FEWEST_POSES = 8  # a linear leg has seven unknowns besides its scale
 _LARGEST_CHANGE, _LARGEST_ERROR = 0.1, 0.01
 _OPEN = 0.25  # a parameter that keeps this share of its prior variance is not identified
 _ATTEMPTS, _SETTLED_DELAY = 4, 3e-4  # s
+# Of the held-out attitudes, in rad: no convention is tried below the first, and the second is poor.
+_GOOD_ATTITUDE, _POOR_ATTITUDE = 3e-4, 8e-3
+_MOST_ABSORBED = 10.0  # the factor by which moving the joints can shrink an error of the attitudes
+_TRIED_POSES, _CLEARLY_BETTER = 80, 0.5  # for each convention; a share of the error
 _FRAME_CURE = (
     "check the legs' order and units, and that the poses are the platform's in base_link; if they "
     "are in a tracker's own frames, add --tracker-frame and --target-frame"
@@ -74,15 +85,60 @@ def calibrate_geometry(
     """Identify the dimensions and the legs' offsets and scales from the log's `legs` and `pose`.
 
     `tracker_frame` also solves for the frame that the poses are given in, and `target_frame` for
-    where on the platform the measured body sits. Raises LogError if the log cannot do it.
+    where on the platform the measured body sits. If the attitudes fit poorly, the other usual
+    conventions of angles are tried. Raises LogError if no geometry fits the log.
     """
+    attempt = partial(calibrate_as_read, config, free=(tracker_frame, target_frame))
+    try:
+        result = attempt(log)
+    except LogError:
+        if better := _with_another_convention(attempt, log, None):
+            return better
+        raise
+    if (error := result.rms_errors()["after"]["attitude"]) < _GOOD_ATTITUDE:
+        return result
+    return _with_another_convention(attempt, log, error) or result
+
+
+def _with_another_convention(
+    attempt: Callable[[Log], GeometryCalibration], log: Log, error: float | None
+) -> GeometryCalibration | None:
+    """`error` is that of the attitudes as they were read, or None if the log was refused."""
+    if log.pose is None:
+        return None
+    some, errors = log.pose.select(np.s_[:: len(log.pose) // _TRIED_POSES + 1]), {}
+    for words, convention in CONVENTIONS.items():
+        other = converted(some, convention)
+        if error is not None and spread_between(some, other) > _MOST_ABSORBED * error:
+            continue  # a mistake of this size could not have fitted so well
+        with suppress(LogError):
+            trial = attempt(replace(log, pose=other))
+            if len(trial.outliers_ns) < len(trial.after) / 3:
+                errors[words] = trial.rms_errors()["after"]["attitude"]
+    limit = _POOR_ATTITUDE if error is None else _CLEARLY_BETTER * error
+    if not errors or min(errors.values()) > limit:
+        return None
+    words = min(errors, key=errors.__getitem__)
+    result = attempt(replace(log, pose=converted(log.pose, CONVENTIONS[words])))
+    before = "not at all" if error is None else f"only to {1e3 * error:.2g} mrad"
+    message = (
+        f"as they were read, the poses fit {before}. They fit to "
+        f"{1e3 * result.rms_errors()['after']['attitude']:.2g} mrad if {words}, so that was used. "
+        "Other commands read angles as Rz·Ry·Rx and quaternions as x, y, z, w, so convert this "
+        "tracker's poses for them"
+    )
+    findings = [Finding(Level.WARN, "angle_convention", message), *result.findings]
+    return replace(result, findings=findings)
+
+
+def calibrate_as_read(config: Config, log: Log, free: tuple[bool, bool]) -> GeometryCalibration:
+    """`free` says whether the tracker's frame, and the target's, are solved for."""
     if log.legs is None or log.pose is None:
         raise LogError(
             "a geometry calibration needs leg readings and measured poses: legs.csv and pose.csv, "
             "with the columns t, x, y, z, qx, qy, qz, qw"
         )
     drawing, frames, delay = config.geometry, config.vision.frames, 0.0
-    free = tracker_frame, target_frame
     if any(free):
         pairs = _enough(paired(config, log.legs, log.pose, frames), log.pose)
         frames = rough_frames(*_measured_and_drawn(drawing, pairs), drawing.size, *free).after(
@@ -221,6 +277,12 @@ def _findings(result: GeometryCalibration, has_new_frames: bool) -> list[Finding
         problems["outliers"] = (
             f"{rejected} of {total} poses were rejected as outliers; check the "
             "tracker's line of sight, and that the platform had settled"
+        )
+    if (attitude := result.rms_errors()["after"]["attitude"]) > _POOR_ATTITUDE:
+        problems["poor_pose_fit"] = (
+            f"held-out poses are still {1e3 * attitude:.2g} mrad and {1e3 * after:.2g} mm off, "
+            "which is much for a tracker; check what its angles mean, that the platform had "
+            "settled, and the joints for play"
         )
     if after > 0.9 * before:
         problems["no_gain"] = (

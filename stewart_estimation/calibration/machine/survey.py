@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stewart_estimation.calibration.fit.solver import Fit
-from stewart_estimation.calibration.geometry import calibrate_geometry
+from stewart_estimation.calibration.geometry.calibrate import calibrate_as_read
 from stewart_estimation.calibration.geometry.frames import absorbed
 from stewart_estimation.calibration.machine.result import shown
 from stewart_estimation.config.machine import Config
@@ -40,14 +40,14 @@ def surveyed(config: Config, fit: Fit, poses: Series | None) -> Survey:
     plain, messages = config.updated(_CORRECTED), {}
     log = Log(legs=_true_readings(config, fit), pose=poses)
     try:
-        result = calibrate_geometry(plain, log)
+        result = calibrate_as_read(plain, log, free=(False, False))
         frames = vars(absorbed(geometry, result.config.geometry, True, True)).values()
         joints = geometry.base_joints, geometry.platform_joints
         apart = max(np.abs(f.transform(j) - j).max() for f, j in zip(frames, joints, strict=True))
         if apart > _NEAR_FRAMES * geometry.size:
             raise LogError(f"they are {shown(apart, 'm')} from the legs' poses")
         if is_elsewhere := apart > _SAME_FRAMES * geometry.tolerance:
-            result = calibrate_geometry(plain, log, tracker_frame=True, target_frame=True)
+            result = calibrate_as_read(plain, log, free=(True, True))
             messages["tracker_frames"] = (
                 "the measured poses are in slightly other frames than the legs', so only their "
                 f"changes were used; find those frames with {_FIND_FRAMES}"
