@@ -46,7 +46,8 @@ def jacobian(compared: Spectra, active: Array) -> Jacobian:
     prediction, window, true = compared.prediction, compared.window, compared.true
     loaded = prediction.with_loads(true) if active[PLACES["flex"]].any() else prediction
     response, has_flex = Response(prediction), prediction.flex.any()
-    spectra = np.zeros((COUNT, 6, len(window.hertz)), dtype=complex)
+    # Single precision halves the fit's largest array. The sums over it are in double precision.
+    spectra = np.zeros((COUNT, 6, len(window.hertz)), dtype=np.complex64)
     legs = np.zeros((COUNT, 6, len(window.usable[::SPARSE])))
     for term in TERMS.values():
         if term.part in LEG_PARTS:
@@ -110,7 +111,7 @@ class Rows:
 
     def matrix(self) -> Array:
         """The weighted Jacobian, with a row for each value. It is too large to keep."""
-        matrix = self.derivatives * (np.sqrt(2) * self.weight)
+        matrix = np.multiply(self.derivatives, np.sqrt(2) * self.weight, dtype=complex)
         matrix *= self.used
         return matrix.reshape(COUNT, -1).view(float)
 

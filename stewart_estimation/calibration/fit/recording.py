@@ -1,6 +1,6 @@
 """Legs and IMU as functions of time, and the grid on which they are compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -163,7 +163,8 @@ def _channels(stream: str, series: Series, first: int, least_noise: Array) -> li
             raise LogError(
                 f"{name} has too few live readings; calibration needs 10 a second or more"
             )
-        channels.append(smooth_channel(times[known], values[known], noise))
+        channel = smooth_channel(times[known], values[known], noise)
+        channels.append(channel if stream == "legs" else replace(channel, through=None))
     return channels
 
 

@@ -45,7 +45,7 @@ class SmoothChannel:
     """A least-squares spline, which has no lag whatever the rate, the jitter or the gaps."""
 
     spline: BSpline
-    through: _Smoother  # gives the spline of other values at the same times
+    through: _Smoother | None  # gives the spline of other values at the same times; it is large
     times: Array  # of the samples that were kept
     values: Array
     interval: float  # the usual time between two
@@ -67,7 +67,10 @@ class SmoothChannel:
 
     def at(self, times: Array, values: Array | None = None) -> Array:
         """The spline, or that of other `values`. Its ends go on level."""
-        spline = self.spline if values is None else self.through(values)
+        spline = self.spline
+        if values is not None:
+            assert self.through is not None
+            spline = self.through(values)
         return spline(np.clip(times, self.times[0], self.times[-1]))
 
 

@@ -67,9 +67,8 @@ def calibrate_machine(
     """
     on_progress("step 1 of 5, choosing the motion")
     lesson = Lesson.of(config, log)
-    log = lesson.log()
     on_progress("step 2 of 5, the IMU's mounting")
-    fit, suspects = start(config, log, terms.priors(config))
+    fit, suspects = start(config, lesson.log(), terms.priors(config))
     with suspects.naming_the_cause():
         fit = without_faults(fit, _ROUGH, rounds=1)
         misfit.require_rigid(fit, fit.stddev(fit.active), limit=misfit.HOPELESS)
@@ -79,7 +78,8 @@ def calibrate_machine(
             "minutes of motion, such as the profile excite"
         )
     on_progress("step 3 of 5, fitting every flaw")
-    whole = _with_every_term(with_open_values_near_the_config(fit))
+    fit = replace(with_open_values_near_the_config(fit), stale=None)  # frees its Jacobian
+    whole = _with_every_term(fit)
     on_progress("step 4 of 5, keeping what the data supports")
     selection = select(whole)
     fit = converged(whole.at(whole.equations.solution(selection.kept), selection.kept), _TOLERANCE)
@@ -111,7 +111,7 @@ def calibrate_machine(
         changes |= keys.uncertainty_keys(config, fit.machine, left)
         calibrated = _written(config, changes | flaws.record_keys(config, whole, fit), fit)
     is_still = "base_moves" not in objections
-    survey = surveyed(calibrated, applied, log.pose) if is_still else Survey(calibrated)
+    survey = surveyed(calibrated, applied, lesson.log().pose) if is_still else Survey(calibrated)
     messages |= objections | survey.messages
     messages |= summary.remarks(config, fit, left, not_excited, lesson.excitation().needs)
     findings = [Finding(Level.WARN, code, message) for code, message in messages.items()]

@@ -205,8 +205,8 @@ def quantities(old: Config, new: Config, whole: Fit, cautious: Array) -> list[Qu
             lambda c: c.geometry.leg_offset - old.geometry.leg_offset,
             stddev("joints")[6::7],
         ),
-        ("left: varying error", unit, _LEGS, lambda c: c.legs.model_error, None),
-        ("left: lasting error", unit, _LEGS, lambda c: c.legs.accuracy, None),
+        ("remaining varying error", unit, _LEGS, lambda c: c.legs.model_error, None),
+        ("remaining constant error", unit, _LEGS, lambda c: c.legs.accuracy, None),
     ]
     return [
         Quantity(name, its_unit, parts, read(new), deviation)

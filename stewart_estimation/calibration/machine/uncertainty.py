@@ -65,9 +65,11 @@ def uncertainty(
         variances = [np.sum(moments * (c * np.outer(of, of)), axis=(1, 2)) for c in covariances]
         return np.sqrt(np.abs(np.max(variances, axis=0)))
 
-    dropped = whole.machine.values - values
+    # The point about which a scale acts means nothing once the scale has been dropped.
+    tried = whole.active & ~(terms.mask("pivot") & ~cautious[terms.PLACES["leg_scale"]].any())
+    dropped = whole.equations.solution(tried) - values
     of_kept = whole.covariances(cautious)
-    of_all = [c + np.outer(dropped, dropped) for c in whole.covariances(whole.active)]
+    of_all = [c + np.outer(dropped, dropped) for c in whole.covariances(tried)]
     before = _accuracy_before(config)
     lasting = np.maximum(size(of_kept, _OF_LEGS), np.minimum(size(of_all, _OF_LEGS), before))
     in_a_movement = np.maximum(
