@@ -18,7 +18,7 @@ class AllanFit:
     density_stddev: float
     walk: float  # 0 unless it stands out from the white noise
     walk_stddev: float
-    walk_limit: float  # a greater walk would have shown
+    walk_limit: float  # the largest random walk that the data allows
     is_white: bool  # whether the model fits at short averaging times
 
     def model(self, taus: Array) -> Array:
@@ -38,7 +38,7 @@ def fit_allan(values: Array, rate: float, settled: float = 0.25) -> AllanFit:
     taus, variance = sizes / rate, allan_variance(values, sizes)
     variance = np.maximum(variance, 1e-12 * variance.max())
     precision = np.sqrt((len(values) / sizes - 1) / 2)  # a variance over its own standard error
-    # A low-pass filter lowers the first points. An estimator meets the noise of the later ones.
+    # Skip the first points, which a low-pass filter lowers. The later ones matter to the fuser.
     for first in range(max(1, min(int(np.sum(taus <= settled)), len(taus) - 2))):
         squares, stddev = _fit(taus[first:], variance[first:], precision[first:])
         misfit = variance / (squares[0] / taus + squares[1] * taus / 3) - 1

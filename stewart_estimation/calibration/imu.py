@@ -37,7 +37,7 @@ _LEAK = 0.05  # of a sensor's motion at one frequency: a channel may owe that to
 # A channel's delay needs this share of its sensor's motion. On a small machine, tilting in gravity
 # dwarfs every other acceleration.
 _LEAST_SHARE = np.repeat([0.002, 0.05], 3)
-_CURE = "stewart calibrate machine looks for play, flex and errors of the geometry"
+_REMEDY = "stewart calibrate machine looks for play, flex and errors of the geometry"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +74,8 @@ def calibrate_imu(config: Config, log: Log | Recording) -> ImuCalibration:
     # The gains, the delays' drift and any servos are fitted so that they do not bias the results.
     active = fit.active | terms.mask("channel_delays", "imu_scale", "drift")
     fit = without_faults(replace(fit, active=active))
-    # The legs' noise drags an open unknown along, and the rest with it. So those go back to the
-    # config's values for the last pass, and still count as unknown in the uncertainty.
+    # An unknown that the motion does not show follows the legs' noise, and biases the others. So it
+    # is reset to the config's value for the last pass. It still counts in the uncertainty.
     is_open = np.maximum(fit.stddev(active), fit.stddev_with_crosstalk(active)) > _OPEN
     if is_open.any():
         fit = converged(fit.at(np.where(is_open, 0.0, fit.machine.values), active & ~is_open))
@@ -139,7 +139,7 @@ def _findings(result: ImuCalibration, fit: Fit, stddev: Array, lead: float) -> l
             f"the motion did not excite {names if result.excited.any() else 'anything'}, so the "
             "config's values stay; record motion along and about all axes, at up to 2 Hz"
         )
-    messages |= misfit.remarks(fit, stddev, _CURE)
+    messages |= misfit.remarks(fit, stddev, _REMEDY)
     if gains := misfit.gains_off(fit, stddev, 0.02):
         messages["gain"] = f"{gains}; stewart calibrate machine finds the IMU's scale and low-pass"
     if lead:

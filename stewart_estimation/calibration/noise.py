@@ -57,7 +57,7 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
 
     What the log cannot show is left alone. Raises LogError if the platform never stands still.
     """
-    # Bursts get their stamps spread. Two topics stay apart, as interpolation would hide noise.
+    # Spread the stamps of a burst. Do not merge two IMU topics: interpolation would hide noise.
     rows = in_order(log.imu)
     if rows and np.isfinite(rows.values).all() and not np.diff(rows.stamps_ns).all():
         log = replace(log, imu=tidied(config, Log(imu=rows)).imu)
@@ -86,7 +86,7 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
     try:
         calibrated = config.updated(_changes(config, legs, imu))
     except ConfigError as error:
-        raise LogError(f"the noise is beyond belief ({error}); check the log's units") from None
+        raise LogError(f"the noise is impossibly large ({error}); check the log's units") from None
     messages = _remarks(legs, imu, last - first)
     if config.legs.source == "command":
         del messages["no_stream"]
@@ -100,7 +100,7 @@ def calibrate_noise(config: Config, log: Log) -> NoiseCalibration:
 
 
 def _configured(config: Config, stream: str, series: Series) -> Array:
-    """The deviation of one reading, as the config has it."""
+    """The standard deviation of one reading, according to the config."""
     if stream == "legs":
         return config.legs.stddev
     return config.imu.noise_density * np.sqrt(stillness.sample_rate(series.seconds()))
@@ -136,7 +136,7 @@ def _limits(stream: str, values: Array, noise: float) -> tuple[float, float]:
     """The scatter below which a channel is still, and that above which it moves."""
     if stream == "imu":
         return 0.2 * noise, max(10 * noise, 0.5)  # no IMU's noise is as large as that
-    # Legs wander a little with pressure and temperature, and are too slow to look rough in motion.
+    # Resting legs drift a little. Third differences give their noise even while they move.
     roughness = float(np.median(np.abs(np.diff(values, 3)))) / 3
     return 2 * noise, max(10 * noise, 5 * roughness)
 

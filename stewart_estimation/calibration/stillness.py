@@ -30,7 +30,7 @@ def channel_readings(
 
 
 def sample_rate(times: Array) -> float:
-    """Gaps aside. A mean, since stamps that come in bursts have a median step near zero."""
+    """Without the gaps. It uses the mean step, since the median is near 0 for stamps in bursts."""
     steps = np.diff(times)
     return float(1 / steps[steps <= min(_GAP, 10 * np.percentile(steps, 99))].mean())
 

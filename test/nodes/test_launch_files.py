@@ -125,3 +125,9 @@ def test_the_users_layout_starts_as_ours_and_is_then_left_alone(include, tmp_pat
 def test_a_wrong_argument_starts_no_node(include, file, arguments, cure):
     with pytest.raises(StewartError, match=cure):
         include(file, **arguments)
+
+
+def test_the_calibrator_starts_when_it_is_asked_for(include):
+    assert "calibrator" not in include("sim")
+    assert "calibrator" in include("sim", calibrator="true")
+    assert "calibrator" in include("hardware", config=shipped("hardware_udp"), calibrator="true")

@@ -21,7 +21,7 @@ def first_guess(spectra: Spectra) -> tuple[Array, float]:
     gravity = np.outer(window.mean(prediction.felt)[:3], window.mean(prediction.measured)[:3])
     # For each delay, what is felt in platform times what is measured in imu_link.
     correlation = np.tile(gravity / max(float(np.linalg.norm(gravity)), 10.0), (len(_LAGS), 1, 1))
-    # Unequal pulls settle the half turn that gravity alone leaves open: x stays x.
+    # Gravity alone leaves the yaw open. A weak pull towards the config settles it, x axis first.
     correlation += imu.pose_in_platform.matrix * (0.004, 0.002, 0.002)
     measured = spectra.residual + spectra.expected
     for axes in SENSORS.values():

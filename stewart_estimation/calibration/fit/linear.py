@@ -23,11 +23,13 @@ from stewart_estimation.numerics.arrays import Array
 
 BLOCKS = 20  # stretches of time, whose scatter shows errors that come with the motion
 SPARSE = 23  # the legs' derivatives are kept at every so many times
-# These leave their mark where the platform does not move, and the legs' noise is not part of it.
-# All the rest share their bins, so that what one of them can mimic of another stays unknown.
+# These terms also show at frequencies where the platform does not move, so they use every bin.
+# All other terms use the same bins as each other. Otherwise two terms with the same effect would
+# seem distinguishable.
 _BROADBAND = terms.mask("backlash", "periodic", "second_harmonic")
-# The joints' derivatives ignore the loads. So must these, or a frame's choice would seem to show.
-_OF_FRAMES = ("turn", "position", "tilt")
+# Moving all joints of a plate has the same effect as these terms. The joints' derivatives ignore
+# the loads, so these must too, or the fit would seem to tell the two apart.
+_MOUNTING_AND_TILT = ("turn", "position", "tilt")
 _OF_LEGS = terms.of_parts(*LEG_PARTS)
 _OF_TIMING = terms.of_parts(Part.TIMING)
 _OF_BASE = terms.of_parts(Part.BASE) & ~terms.mask("base_mean")
@@ -42,7 +44,7 @@ class Jacobian:
 
 
 def jacobian(compared: Spectra, active: Array) -> Jacobian:
-    """Noise that a derivative shares with the residual biases the fit, so these use `true`."""
+    """Made from `Spectra.true`, since noise shared with the residual would bias the fit."""
     prediction, window, true = compared.prediction, compared.window, compared.true
     loaded = prediction.with_loads(true) if active[PLACES["flex"]].any() else prediction
     response, has_flex = Response(prediction), prediction.flex.any()
@@ -57,7 +59,10 @@ def jacobian(compared: Spectra, active: Array) -> Jacobian:
                 legs[place, which] = change[:, ::SPARSE]
         elif active[PLACES[term.name]].any():
             changes = np.ascontiguousarray(imu_changes(prediction, term, true).T)
-            in_loads = term.part is not Part.BASE and term.name not in ("filter_shape", *_OF_FRAMES)
+            in_loads = term.part is not Part.BASE and term.name not in (
+                "filter_shape",
+                *_MOUNTING_AND_TILT,
+            )
             for place, change in zip(PLACES[term.name], changes, strict=True):
                 if has_flex and in_loads:
                     change = change + response.to_legs(response.flex_from(change))
@@ -133,10 +138,11 @@ def as_real(spectra: Array) -> Array:
 
 
 def weighted(spectra: Spectra, derivatives: Jacobian, agreed: bool, crosstalk: float = 0.0) -> Rows:
-    """The Jacobian is made of leg data. Where that is only noise it would pass for excitation, give
-    a platform at rest a confident result and shrink every gain, so such bins are left out.
+    """The equations of the bins that hold motion.
 
-    `agreed` leaves out the legs' errors too, which needs a fit that is near already.
+    The Jacobian is made from the legs. In a bin with only their noise, that noise would count as
+    motion: a platform at rest would give a confident result, and every gain would come out too low.
+    With `agreed`, the IMU must show the motion too. That needs a fit that is nearly converged.
     """
     sensors = np.linalg.norm(spectra.felt.reshape(-1, 2, 3), axis=2)
     weight = 1 / np.sqrt(spectra.power + (crosstalk * np.repeat(sensors, 3, axis=1)) ** 2)

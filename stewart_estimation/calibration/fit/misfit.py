@@ -19,7 +19,7 @@ from stewart_estimation.numerics.arrays import Array
 
 CHANNELS = STREAM_COLUMNS["imu"]
 _RIGID = 0.3  # the largest share of the motion that a fit may leave unexplained
-HOPELESS = 0.6  # and that which the errors of the legs might still account for
+HOPELESS = 0.6  # the same before the legs' errors are fitted
 OPEN_TURN = 0.025  # rad: with a greater standard deviation, the log says nothing of an angle
 _LARGEST_BIAS = 2.5  # m/s²
 _LARGEST_GAIN_ERROR = 0.2
@@ -71,7 +71,7 @@ def _unexplained_shares(fit: Fit) -> dict[str, float]:
     for (name, axes), from_legs in zip(SENSORS.items(), leg_noise.T, strict=True):
         bins = spectra.moving[:, axes.start]
         if window.stands_out(spectra.felt[bins, axes], axes):
-            # A machine that rings is not rigid there, but its slower motion still tells.
+            # A machine is not rigid near its resonances, so the slow motion counts most.
             weights = 1 / (1 + (window.hertz[bins] / _SLOW) ** 4)
             both = spectra.felt, spectra.residual
             motion, left = (np.sum(weights @ np.abs(s[bins, axes]) ** 2) for s in both)
@@ -133,8 +133,8 @@ def seconds_used(fit: Fit) -> float:
     return float(fit.window.usable.sum() * recording.STEP)
 
 
-def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
-    """Warnings by their codes. The `cure` is for a sensor that still differs from the legs."""
+def remarks(fit: Fit, stddev: Array, remedy: str) -> dict[str, str]:
+    """Warnings by their codes. `remedy` is advised if a sensor still differs from the legs."""
     part = fit.window.recording
     drift, messages = fit.machine["drift"][0], {}
     if abs(drift) > max(4 * stddev[PLACES["drift"]][0], 5e-4 / part.real_times[-1]):
@@ -145,13 +145,13 @@ def remarks(fit: Fit, stddev: Array, cure: str) -> dict[str, str]:
     for name, share in _unexplained_shares(fit).items():
         if share > _RIGID / 3:
             messages[f"{name}_misfit"] = (
-                f"the {name} still differs from the legs by {share:.0%} of the motion; {cure}"
+                f"the {name} still differs from the legs by {share:.0%} of the motion; {remedy}"
             )
     return messages
 
 
 def left_out(fit: Fit) -> list[Finding]:
-    """A healthy machine has its impacts too, so this is only a note unless much is lost."""
+    """A healthy machine has impacts too, so this is only a note unless much is lost."""
     part = fit.window.recording
     duration = part.times[-1] - recording.LOST_IN_A_PAUSE * part.stretches[-1]
     lost = duration - seconds_used(fit)

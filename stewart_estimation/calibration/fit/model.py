@@ -28,7 +28,7 @@ _SYMMETRIC = [0, 1, 0, 2, 1, 2]  # from xy, xz and yz to the six entries off the
 
 
 def _changed(kind: type[T], section: T, **changes: Any) -> T:
-    """A section's values with some changed, but unchecked: a fit may pass through any."""
+    """A changed copy of a section. It is not validated, since a step of the fit may be wild."""
     return kind(**{entry.name: getattr(section, entry.name) for entry in fields(kind)} | changes)
 
 
@@ -56,7 +56,7 @@ class Machine:
 
     @property
     def imu_delays(self) -> Array:
-        """Of a slow motion, in the middle of the log."""
+        """Each channel's delay for a slow motion, in the middle of the log."""
         return self.config.imu.group_delay + self["delay"] + self["channel_delays"]
 
     @property
@@ -115,7 +115,7 @@ class Machine:
 
     @cached_property
     def legs(self) -> LegParameters:
-        """All but their flex."""
+        """The legs' parameters, except for their flex."""
         legs = self.config.legs
         gain = "servo_gain" if legs.source == "command" else "scale"
         return _changed(
@@ -201,7 +201,7 @@ class Prediction:
     def with_loads(self, channels: Array | None = None) -> "Prediction":
         """With the loads taken from these channels, or the IMU's, as the fuser will take them.
 
-        The legs would give them wrong by the very flex that is sought, and with far more noise.
+        Loads from the legs would be wrong by the flex that is being fitted, and far noisier.
         """
         machine, motion, position = self.machine, self.motion, self.machine.imu.position
         rows = np.flatnonzero(signals.eroded(self.valid, signals.REACH))
@@ -293,7 +293,7 @@ class Prediction:
         peaking, (third, fourth) = np.minimum(machine.droop, 0.0), machine["filter_shape"]
         if not (peaking.any() or third or fourth):
             return expected
-        # What a first-order low-pass cannot do. Its series only holds for slow motion.
+        # Add what a first-order low-pass cannot model, as a series that only holds for slow motion.
         slow = signals.filtered(expected, _SLOW)
         bend = signals.second_derivative(slow, STEP)
         higher = third * signals.derivative(bend, STEP) + fourth * signals.second_derivative(

@@ -17,9 +17,9 @@ _DEGREE = 5
 _FINEST_KNOTS = 0.02  # s
 _BRIDGED = 0.06  # s; a longer gap is not interpolated
 _SPIKE = 10.0  # times the median residual nearby, which is about 7 σ
-# What disturbs more than this share of the samples is the machine's habit, such as the step at each
-# reversal of a leg with backlash, and no fault.
-_HABIT = 0.02
+# A disturbance in more than this share of the samples is normal for the machine, and no fault. An
+# example is the step at each reversal of a leg with backlash.
+_USUAL_SHARE = 0.02
 _ROUNDS = 8
 _DENOISING, _NOISE_BAND = 0.3, 4.0  # s on each side, and standard deviations
 
@@ -66,7 +66,7 @@ class SmoothChannel:
         return covered(self.times, times, max(_BRIDGED, 3.5 * self.interval))
 
     def at(self, times: Array, values: Array | None = None) -> Array:
-        """The spline, or that of other `values`. Its ends go on level."""
+        """The spline, or a spline through other `values`. It is constant beyond its ends."""
         spline = self.spline
         if values is not None:
             assert self.through is not None
@@ -92,7 +92,7 @@ def smooth_channel(
         spline = smoother(values[kept])
         residual = np.where(kept, np.abs(values - design @ spline.c), 0.0)
         spikes = _spikes(residual, nearby, least_noise) & has_spikes
-        # A third in one place is a step, not a spike: cut it out, so that it becomes a gap.
+        # A third spike in one place means that the signal steps there. Make that place a gap.
         crowded = np.convolve(removed, np.ones(nearby), "same") >= 2
         spikes |= maximum_filter1d(spikes & crowded, nearby)
         if not spikes.any() or attempt == _ROUNDS - 1 or (kept & ~spikes).mean() < 0.1:
@@ -107,9 +107,9 @@ def smooth_channel(
 
 
 def _spikes(residual: Array, nearby: int, least_noise: float) -> Array:
-    """The worst sample of each disturbance; its neighbours may only be pulled off by it."""
+    """The worst sample of each disturbance. Its neighbours may be good, with the spline bent."""
     stride = max(nearby // 20, 1)
     usual = np.repeat(median_filter(residual[::stride], 5 * nearby // stride), stride)
     limit = _SPIKE * np.maximum(usual[: len(residual)], 0.7 * least_noise)
-    limit = np.maximum(limit, 4 * np.quantile(residual, 1 - _HABIT))
+    limit = np.maximum(limit, 4 * np.quantile(residual, 1 - _USUAL_SHARE))
     return (residual > limit) & (residual == maximum_filter1d(residual, nearby))

@@ -27,7 +27,7 @@ _FAULT = 5.0  # times the usual residual power
 _CROSSTALK = 0.003  # of the motion
 _ITERATIONS = 10
 _FAULT_ROUNDS = 5
-# The longest step that is still nearly linear. A delay is so within a part of the motion's period.
+# The longest step that is still nearly linear. For a delay, that is a small part of a period.
 _LONGEST_STEP = terms.vector(
     {"delay": 0.04, "channel_delays": 0.04, "servo_delay": 0.04, "servo_lag": 0.04, "turn": 0.3},
     others=np.inf,
@@ -42,7 +42,7 @@ class Fit:
     prior: Array
     active: Array  # the values that are free
     agreed: bool = False  # see `weighted`
-    stale: Jacobian | None = None  # of values that are near enough
+    stale: Jacobian | None = None  # from nearby values, and reused to save time
     holds_mean_scale: bool = False  # see `selection.with_mean_scale_judged`
 
     @property
@@ -103,13 +103,13 @@ class Fit:
         return np.sqrt(np.max([np.diag(c) for c in self.covariances(active)], axis=0))
 
     def stddev_with_crosstalk(self, active: Array) -> Array:
-        """An error in the geometry leaks motion into other axes. Here, that is no excitation."""
+        """As `stddev`, but motion that may have leaked from another axis does not count."""
         rows = weighted(self.spectra, self.jacobian, self.agreed, _CROSSTALK)
         equations = rows.normal_equations(self.machine.values, self.prior)
         return np.sqrt(np.diag(equations.covariance(active)))
 
     def at(self, values: Array, active: Array | None = None) -> "Fit":
-        """With other values, and loads that suit them."""
+        """The fit at other values, with the loads computed for those."""
         prediction = self.prediction.changed(values)
         if prediction.regressor is not None:
             prediction = prediction.with_loads()
@@ -159,7 +159,7 @@ def _faulty(fit: Fit) -> Array:
     window, spectra = whole.window, whole.spectra
     power = np.mean(window.signal(spectra.residual / np.sqrt(fit.spectra.power)) ** 2, axis=1)
     power = uniform_filter1d(power, half_second)
-    # A real IMU errs more in motion, so the yardstick is the median over the motion, not the time.
+    # A real IMU errs more in motion, so the reference is a median weighted by the motion.
     activity = np.sum(window.signal(spectra.residual + spectra.expected)[:, :3] ** 2, axis=1)
     activity = np.sqrt(np.abs(uniform_filter1d(activity, half_second)))
     order = np.argsort(power)

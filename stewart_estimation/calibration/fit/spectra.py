@@ -55,7 +55,7 @@ class Spectra:
 
     @cached_property
     def agreed(self) -> Array:
-        """Where the IMU shows that motion too, so that it is no error of the legs."""
+        """The `moving` bins in which the IMU shows the motion too, so that the motion is real."""
         power = np.repeat(self.power.reshape(-1, 2, 3).mean(axis=2), 3, axis=1)
         return self.moving & any_axis(self._read > _ABOVE_RESIDUAL * power) & self.slow
 
@@ -87,7 +87,7 @@ class Spectra:
         """The χ² that is left in the motion's own bins, beyond what twice the noise explains."""
         machine, window = self.prediction.machine, self.window
         noise = window.leg_noise(machine.config, machine.imu.position)
-        # Vibration passes for the IMU's noise, but spares the bins between the motion's own.
+        # Vibration inflates a channel's noise figure, so the median of the slow bins caps it.
         quiet = np.median(np.abs(self.residual[self.slow[:, 0]]) ** 2, axis=0) / np.log(2)
         noise = noise + [min(window.imu_noise(a), quiet[a].sum()) for a in SENSORS.values()]
         share = np.maximum(1 - 2 * noise / self.power.reshape(-1, 2, 3).sum(axis=2), 0.0)
@@ -96,9 +96,9 @@ class Spectra:
 
     @cached_property
     def true(self) -> Array:
-        """Over time, what a noiseless IMU would read: between legs and IMU, nearer the better.
+        """What a noiseless IMU would read: a blend of legs and IMU, weighted by their noise.
 
-        The error of this estimate is independent of the residual, which neither sensor's is.
+        Unlike the error of either sensor, this blend's error is independent of the residual.
         """
         machine, window = self.prediction.machine, self.window
         power = self.power.reshape(-1, 2, 3).sum(axis=2)

@@ -23,7 +23,8 @@ from stewart_estimation.numerics.arrays import Array
 
 MOUNTING = ("turn", "position")
 SERVO_TERMS = ("servo_delay", "servo_lag", "leg_scale", "dead_band")
-# Other mistakes are only believed if the fit fails: a wrong mounting or delay can look like them.
+# These mistakes stop the fit. Any other is only named if the fit fails, since a wrong mounting or
+# delay can look like it.
 _CERTAIN = ("leg_units", "leg_offset", "legs_impossible", "accelerometer_units")
 _GROSS = 0.6  # rad from the config's mounting, beyond which that is no starting point
 _CLEARLY_BETTER = 25.0  # the gain in log-likelihood for which the config's form is given up

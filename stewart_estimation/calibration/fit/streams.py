@@ -1,4 +1,4 @@
-"""A log's streams, made fit to compute with."""
+"""Sorting and cleaning a log's streams before a fit."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _NOTHING = Series(np.empty(0, dtype=np.int64), np.empty((0, 6)))
 
 
 def in_order(series: Series | None) -> Series | None:
-    """By stamp, with NaN for all that is no reading. None if nothing is left."""
+    """Sorted by stamp, with NaN for impossible values. None if no reading is left."""
     if series is None:
         return None
     values = np.where(np.abs(series.values) < _LARGEST, series.values, np.nan)
@@ -23,7 +23,7 @@ def in_order(series: Series | None) -> Series | None:
 
 
 def readings(series: Series | None) -> Series | None:
-    """The same with one row a stamp."""
+    """As `in_order`, with the rows of one stamp merged."""
     if (series := in_order(series)) is None:
         return None
     stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
@@ -31,13 +31,13 @@ def readings(series: Series | None) -> Series | None:
 
 
 def resolution(values: Array) -> float:
-    """The smallest change: a quantised sensor's step, and next to nothing for any other."""
+    """The smallest change. It is the step of a quantised sensor, and almost 0 for any other."""
     levels = np.unique(values)
     return float(np.diff(levels).min()) if len(levels) > 1 else 0.0
 
 
 def frozen(times: Array, values: Array) -> Array:
-    """Which readings are stale. A quantised sensor repeats too, but then moves a step at a time."""
+    """Which readings repeat and then jump. A quantised sensor repeats too, but does not jump."""
     if not len(values):
         return np.zeros(0, dtype=bool)
     starts = np.flatnonzero(np.diff(values, prepend=np.nan))

@@ -44,7 +44,7 @@ _ATTEMPTS, _SETTLED_DELAY = 4, 3e-4  # s
 _GOOD_ATTITUDE, _POOR_ATTITUDE = 3e-4, 8e-3
 _MOST_ABSORBED = 10.0  # the factor by which moving the joints can shrink an error of the attitudes
 _TRIED_POSES, _CLEARLY_BETTER = 80, 0.5  # for each convention; a share of the error
-_FRAME_CURE = (
+_FRAME_REMEDY = (
     "check the legs' order and units, and that the poses are the platform's in base_link; if they "
     "are in a tracker's own frames, add --tracker-frame and --target-frame"
 )
@@ -149,14 +149,14 @@ def calibrate_as_read(config: Config, log: Log, free: tuple[bool, bool]) -> Geom
         unknowns = Unknowns(drawing, pairs.readings)
         fit = _checked_fit(config, unknowns, pairs)
         delay += float(fit.changes[-1])
-        # The fit is linear in the delay, and its prior holds the frames back: so go round again.
+        # Repeat, because the fit linearises the delay and its prior shrinks a change of the frames.
         settled = abs(fit.changes[-1]) < _SETTLED_DELAY and (attempt > 1 or not any(free))
         if settled or attempt == _ATTEMPTS:
             break
         frames = absorbed(drawing, unknowns.machine(fit.changes, pairs)[0], *free).after(frames)
     moved = np.abs(fit.changes[unknowns.kinds == LENGTH]).max()
     if moved > _LARGEST_CHANGE * drawing.size:
-        raise LogError(f"a joint would be {moved:.2g} m from its drawing; {_FRAME_CURE}")
+        raise LogError(f"a joint would be {moved:.2g} m from its drawing; {_FRAME_REMEDY}")
     result = _result(config, unknowns, pairs, fit, frames, delay)
     return replace(result, findings=_findings(result, has_new_frames=any(free)))
 
@@ -233,7 +233,8 @@ def _checked_fit(config: Config, unknowns: Unknowns, pairs: Pairs) -> GeometryFi
         if miss < _LARGEST_ERROR * size:
             return fit
     raise LogError(
-        f"no geometry near the drawing explains the log (legs are {miss:.2g} m off); {_FRAME_CURE}"
+        f"no geometry near the drawing explains the log (legs are {miss:.2g} m off); "
+        f"{_FRAME_REMEDY}"
     )
 
 
@@ -249,7 +250,7 @@ def _over_the_workspace(unknowns: Unknowns, pairs: Pairs, fit: GeometryFit) -> t
         poses = Pose.from_xyz_rpy(stations.make(drawing).points)
     except ConfigError:  # with no usable home, the measured poses are all that is known to work
         poses = pairs.poses
-    # The machine as found reads otherwise than its drawing, by its offsets above all.
+    # The real machine's readings differ from the drawing's, mostly by the offsets.
     drawn = unknowns.at_poses(poses)
     rough = rough_changes(unknowns, pairs)
     drawn = replace(drawn, readings=drawn.readings - rough[unknowns.kinds == OFFSET])

@@ -54,12 +54,14 @@ def calibrated_config(
     dimensions |= _limits(unknowns, dimensions["leg_offset"], stretch)
     values: dict[str, Any] = {f"geometry.{key}": value for key, value in dimensions.items()}
     values |= {"legs.scale": config.legs.scale * stretch, "legs.accuracy": accuracy}
+    if config.calibration.least_accuracy is not None:  # or `calibrate machine` would lower it again
+        values["calibration.least_accuracy"] = accuracy
     for name, pose in vars(frames).items():
         values[f"vision.{name}"] = np.append(pose.position, pose.rpy) + 0.0  # never -0.0
     try:
         return config.updated({**values, "geometry.tolerance": 0.0})
     except ConfigError as error:
-        raise LogError(f"the poses give a machine that cannot be: {error}") from None
+        raise LogError(f"the poses give an impossible machine: {error}") from None
 
 
 def _limits(unknowns: Unknowns, offset: Array, stretch: Array) -> dict[str, Array]:

@@ -95,7 +95,7 @@ def _fit(unknowns: Unknowns, pairs: Pairs, leg_stddev: Array, held: int | None) 
         whiten = np.linalg.inv(colour)
         loadings = whiten @ loadings
         misfit = (whiten @ unknowns.misfits(changes, pairs)[..., None])[..., 0]
-        # Slopes taken at the noisy values would let the noise pass for motion (Gauss-Helmert).
+        # Linearise at the corrected values (Gauss-Helmert), or the noise would count as motion.
         slips = weights[:, None] * np.einsum("nik,ni->nk", loadings, misfit)
         likely = replace(
             pairs,
@@ -133,7 +133,7 @@ def _solve(
 
 
 def _distances_from_the_others(misfit: Array, leverage: Array, unexplained: Array) -> Array:
-    """Each pose's chi-square against a fit without it. Among few, an outlier hides in its own."""
+    """Each pose's chi-square against a fit without it, since an outlier bends its own fit."""
     covariance = (unexplained + leverage) @ unexplained + 1e-12 * np.eye(6)
     return np.sum(misfit * np.linalg.solve(covariance, misfit[..., None])[..., 0], axis=1)
 

@@ -59,7 +59,7 @@ def rough_frames(measured: Pose, drawn: Pose, size: float, tracker: bool, target
 
 
 def _central(quaternions: Array) -> Array:
-    """The one nearest to the others, which outliers cannot move."""
+    """The quaternion that is nearest to the others. Outliers cannot move it."""
     return quaternions[np.median(np.abs(quaternions @ quaternions.T), axis=1).argmax()]
 
 

@@ -18,7 +18,7 @@ from stewart_estimation.numerics.arrays import Array
 # What an unknown is, which says how large it may be. One kind shares one prior.
 LENGTH, OFFSET, TILT, SCALE, DELAY = range(5)
 _JOINTS = [f"{plate} {axis}" for plate in ("base", "platform") for axis in "xyz"]
-_WILD = 2.0  # per cent of the readings at each end, which may be mistakes
+_OUTLYING = 2.0  # per cent of the readings at each end, which may be mistakes
 _STEP = 1e-5  # of an unknown's unit, for central differences
 
 
@@ -30,7 +30,7 @@ class Unknowns:
 
     def __init__(self, drawing: Geometry, readings: Array) -> None:
         self.drawing, self._middle = drawing, np.median(readings, axis=0)
-        self.reading_range = np.percentile(readings, (_WILD, 100 - _WILD), axis=0)
+        self.reading_range = np.percentile(readings, (_OUTLYING, 100 - _OUTLYING), axis=0)
         kinds = {**dict.fromkeys(_JOINTS, LENGTH), "offset": OFFSET}
         if drawing.axes is not None:
             kinds |= {"rod": LENGTH, "axis pitch": TILT, "axis yaw": TILT}

@@ -1,4 +1,4 @@
-"""Which form the backlash has. The forms differ too much for a fit to slide between them."""
+"""Choosing the form of the backlash. The forms are separate models, so each is tried."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,12 +22,12 @@ _CLEARLY_BETTER = 50.0  # the fall in χ² for which the config's form is given 
 
 
 def leg_noise(fit: Fit) -> Array:
-    """Of one reading."""
+    """For each leg, the standard deviation of one reading."""
     return np.array([c.noise_density / np.sqrt(c.interval) for c in fit.window.recording.legs])
 
 
 def with_best_form(fit: Fit) -> Fit:
-    """The fit with the form, and its sizes, that leave least unexplained. Yet to converge."""
+    """The fit with the form and sizes that leave the smallest residual. It is not converged."""
     machine, own = fit.machine, PLACES["backlash"]
     size = machine.legs.backlash
     size = np.where(np.abs(size) > leg_noise(fit), size, leg_noise(fit))

@@ -45,7 +45,7 @@ _ROUGH, _TOLERANCE = 2.0, 0.5  # standard deviations to which the fit converges
 _LEAST_GAIN = 0.9  # the `residual_left` above which a fit is not worth a change of the config
 _ASHORE = "calibrate while the base stands still, or set base.moving and record an IMU on the base"
 _AT_SEA = "check that both IMUs are fixed firmly, and stamped from one clock"
-_CURE = "check that it is fixed firmly and that the base stands still, and give legs.screw_lead"
+_REMEDY = "check that it is fixed firmly and that the base stands still, and give legs.screw_lead"
 
 
 def calibrate_machine(
@@ -88,32 +88,32 @@ def calibrate_machine(
         misfit.require_rigid(fit, stddev)
         turn_stddev = whole.stddev(selection.cautious)[PLACES["turn"]]
         misfit.require_known_turn(config, fit, turn_stddev.max() < misfit.OPEN_TURN)
-    messages = misfit.remarks(fit, stddev, _CURE)
+    messages = misfit.remarks(fit, stddev, _REMEDY)
 
     on_progress("step 5 of 5, testing on held-out data")
     before, applied = misfit.as_configured(config, fit), _applied(fit)
     held_out, corrections = _held_out(applied, before), _corrections(applied)
-    left = uncertainty(config, whole, fit, selection.cautious, corrections)
+    remaining = uncertainty(config, whole, fit, selection.cautious, corrections)
     not_excited = summary.not_excited(whole, fit.active)
     not_found = summary.not_found(whole.active, fit.active, not_excited)
     objections = _objections(whole, fit, held_out)
     if objections or not fit.active.any():
         calibrated = config
-        if "base_moves" not in objections and summary.held_joints_error(config, left):
+        if "base_moves" not in objections and summary.held_joints_error(config, remaining):
             # Nothing is corrected, but the covariance must not hide an error that has been seen.
-            accuracy = np.maximum(config.legs.accuracy, left.joints_moved)
+            accuracy = np.maximum(config.legs.accuracy, remaining.joints_moved)
             changes = {"calibration.least_accuracy": keys.least_accuracy(config)}
             calibrated = config.updated(changes | {"legs.accuracy": keys.rounded(accuracy, 3)})
         applied = fit = fit.at(np.zeros(terms.COUNT), np.zeros(terms.COUNT, dtype=bool))
         corrections = _corrections(fit)
     else:
         changes = keys.machine_keys(config, applied, summary.delay_stddev(fit, fit.active))
-        changes |= keys.uncertainty_keys(config, fit.machine, left)
+        changes |= keys.uncertainty_keys(config, fit.machine, remaining)
         calibrated = _written(config, changes | flaws.record_keys(config, whole, fit), fit)
     is_still = "base_moves" not in objections
     survey = surveyed(calibrated, applied, lesson.log().pose) if is_still else Survey(calibrated)
     messages |= objections | survey.messages
-    messages |= summary.remarks(config, fit, left, not_excited, lesson.excitation().needs)
+    messages |= summary.remarks(config, fit, remaining, not_excited, lesson.excitation().needs)
     findings = [Finding(Level.WARN, code, message) for code, message in messages.items()]
     return MachineCalibration(
         same_machine(survey.config, config),
@@ -121,7 +121,7 @@ def calibrate_machine(
         not_found,
         not_excited,
         held_out,
-        *pose_errors(survey.config, left.in_a_movement),
+        *pose_errors(survey.config, remaining.in_a_movement),
         misfit.seconds_used(fit),
         survey.poses_used,
         findings + misfit.left_out(fit) + lesson.findings(),

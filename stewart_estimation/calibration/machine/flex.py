@@ -26,7 +26,7 @@ def is_physical(machine: Machine) -> bool:
 
 
 def payload_keys(machine: Machine) -> dict[str, Any]:
-    """The payload that the flex shows; failing that, a disc as wide as the platform."""
+    """The payload that the flex shows. If that is not physical, a disc as wide as the platform."""
     geometry = machine.config.geometry
     centre, inertia = np.array(geometry.centroids[1]), _DISC * geometry.size**2
     if is_physical(machine):

@@ -22,7 +22,7 @@ _DIGITS = 10  # significant ones, which place a joint to a nanometre
 
 
 def applicable(machine: Machine) -> Array:
-    """The values without those that no key holds, and that were only fitted so as not to bias."""
+    """The values that a config can hold. The others are only fitted so as not to bias these."""
     values, config = machine.values.copy(), machine.config
     values[terms.mask("drift", "filter_shape")] = 0.0
     if not config.geometry.tolerance:
@@ -34,7 +34,7 @@ def applicable(machine: Machine) -> Array:
 
 
 def is_calibrated(config: Config) -> bool:
-    """Whether `calibrate machine` has run. Its first releases left no record, but a model error."""
+    """Whether `calibrate machine` has run. Older files show that only by `legs.model_error`."""
     return config.calibration.least_accuracy is not None or bool(config.legs.model_error.any())
 
 
@@ -46,7 +46,10 @@ def least_accuracy(config: Config) -> Array:
 
 
 def has_sag_in_its_geometry(config: Config) -> bool:
-    """`calibrate geometry` writes each leg's own accuracy, and offsets that hold that day's sag."""
+    """Whether `calibrate geometry` wrote the offsets, which then include the sag.
+
+    That command leaves a different accuracy for each leg.
+    """
     is_old = config.calibration.least_accuracy is None and is_calibrated(config)
     return bool(np.ptp(least_accuracy(config)) and not (config.legs.flex.any() or is_old))
 
@@ -121,24 +124,27 @@ def _geometry(config: Config, machine: Machine, offset: Array) -> dict[str, Arra
     return {f"geometry.{name}": value for name, value in keys.items()}
 
 
-def uncertainty_keys(config: Config, machine: Machine, left: Uncertainty) -> dict[str, Any]:
-    """For the machine as fitted, with the terms that no key holds."""
+def uncertainty_keys(config: Config, machine: Machine, remaining: Uncertainty) -> dict[str, Any]:
+    """`machine` is as it was fitted, including the terms that no key holds."""
     keys: dict[str, Any] = {}
-    lasting, geometry = left.lasting, config.geometry
+    constant, geometry = remaining.constant, config.geometry
     if machine["joints"].any() and geometry.tolerance:
-        shrunk = float(np.linalg.norm(left.of_joints) / np.linalg.norm(left.of_drawing))
+        shrunk = float(np.linalg.norm(remaining.of_joints) / np.linalg.norm(remaining.of_drawing))
         keys["geometry.tolerance"] = geometry.tolerance * min(shrunk, 1.0)
     elif machine["joints"].any():
-        lasting = np.hypot(lasting, left.joints_moved)
+        constant = np.hypot(constant, remaining.joints_moved)
     keys["calibration.least_accuracy"] = least_accuracy(config)
-    keys["legs.accuracy"] = np.maximum(lasting, least_accuracy(config))
-    if left.varying.any():
-        keys |= {"legs.model_error": left.varying, "legs.model_error_time": left.correlation_time}
+    keys["legs.accuracy"] = np.maximum(constant, least_accuracy(config))
+    if remaining.varying.any():
+        keys |= {
+            "legs.model_error": remaining.varying,
+            "legs.model_error_time": remaining.correlation_time,
+        }
     return {key: rounded(value, 3) for key, value in keys.items()}
 
 
 def written(config: Config, keys: dict[str, Any]) -> Config:
-    """With those keys that differ, and no rounding error in the rest."""
+    """The config with the keys that differ by more than rounding error."""
     old, changes = config.to_parameters(), {}
     for key, value in keys.items():
         if isinstance(value, str) or key not in old:

@@ -49,13 +49,13 @@ _USEFUL = {
 _OPEN = terms.vector({"channel_delays": 0.01, "turn": 0.1, "position": 0.05}, others=np.inf)
 _NEAR = terms.vector({"channel_delays": 0.003, "turn": 0.04, "position": 0.02})
 # A rougher value is still worth having if the config is this many standard deviations from it,
-_FAR_OFF = 5.0
+_FAR_FROM_CONFIG = 5.0
 _ROUGHEST = 4.0  # but only up to this many times the useful standard deviation
-# Any other term must also explain more than the motion leaves unexplained. A real IMU has errors
-# that no term models, and every term would soak up a little of them, significantly.
-_ALWAYS_THERE = {"delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2]}
-_ALWAYS_THERE |= {"base_delay", "base_turn", "base_position"}
-_FRAMES = ("turn", "position", "tilt")  # held, they would drag the joints away from the drawing
+# Any other term must also explain more than the systematic residual. A real IMU has errors that no
+# term models, and every term would absorb enough of them to seem significant.
+_ON_EVERY_MACHINE = {"delay", "channel_delays", "drift", "turn", "position", *SERVO_TERMS[:2]}
+_ON_EVERY_MACHINE |= {"base_delay", "base_turn", "base_position"}
+_FRAMES = ("turn", "position", "tilt")  # if held, they would bias the joints
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,9 @@ def _is_well_known(fit: Fit) -> Array:
     of_imu = terms.of_parts(terms.Part.IMU)
     stddev = np.maximum(fit.stddev(fit.active), of_imu * fit.stddev_with_crosstalk(fit.active))
     useful = terms.vector(_USEFUL, others=np.inf)
-    return stddev < np.clip(np.abs(fit.machine.values) / _FAR_OFF, useful, _ROUGHEST * useful)
+    return stddev < np.clip(
+        np.abs(fit.machine.values) / _FAR_FROM_CONFIG, useful, _ROUGHEST * useful
+    )
 
 
 def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:
@@ -150,7 +152,7 @@ def _eliminated(fit: Fit, active: Array, names: list[str]) -> Array:
         is_new = "flex" in support and not fit.machine.config.legs.flex.any()
         if is_new and not _flex_is_sound(fit, values, covariances):
             support["flex"] = -np.inf
-        for name in set(present) - _ALWAYS_THERE:
+        for name in set(present) - _ON_EVERY_MACHINE:
             places = PLACES[name][active[PLACES[name]]]
             explained = _squared_distance(values, covariances[:1], places)[0]
             if explained < fit.spectra.systematic:
@@ -183,7 +185,7 @@ def _support(fit: Fit, values: Array, covariances: list[Array], places: Array) -
 
 
 def _flex_is_sound(fit: Fit, values: Array, covariances: list[Array]) -> bool:
-    """The sag is not seen but inferred, so the payload must be a real one, and its mass certain."""
+    """No sensor sees the sag, so it is only inferred from a physical payload of certain mass."""
     machine, mass = Machine(fit.machine.config, values), PLACES["flex"][0]
     stddev = np.sqrt(max(covariance[mass, mass] for covariance in covariances))
     least = max(_SIGNIFICANT, np.sqrt(fit.spectra.systematic))
@@ -207,14 +209,14 @@ def is_varied(fit: Fit) -> bool:
 
 
 def _weak_legs(fit: Fit, active: Array) -> list[int]:
-    """The places of single legs' values that may as well be zero."""
+    """The places of the values of single legs that do not differ significantly from zero."""
     values, covariances = fit.equations.solution(active), fit.covariances(active)
     weak: list[int] = []
     for name in _LEG_BY_LEG:
         for places, noise in zip(PLACES[name].reshape(6, -1), leg_noise(fit), strict=True):
             if not active[places].all():
                 continue
-            # A little backlash hides a resting leg's noise, and would be found on any machine.
+            # Backlash below the noise of a reading cannot be told from that noise.
             is_noise = name == "backlash" and abs(values[places[0]]) < noise
             if is_noise or _squared_distance(values, covariances, places)[0] < _SIGNIFICANT**2:
                 weak.extend(places)

@@ -24,7 +24,7 @@ _XYZ = ("x", "y", "z")
 _PAIRS = ("x of y", "x of z", "y of x", "y of z", "z of x", "z of y")
 _NOTICEABLE = 1e-4  # of the machine's size: a leg's error that is known less well is not known
 _UNMOVED = 0.95  # of the prior deviation: the log adds nothing
-# These share a direction with others that no log shows, which is not the motion's fault.
+# No motion can separate these from certain other terms, so they are held when judging the motion.
 _SHARED = terms.mask("joints", "delay", "channel_delays")
 
 
@@ -71,7 +71,7 @@ def _stddev(covariances: list[Array], combinations: Array) -> Array:
 
 
 def not_excited(whole: Fit, kept: Array) -> list[str]:
-    """What the log could not show, even with all else held that was not kept."""
+    """What the log could not show, even with every dropped term held at zero."""
     names, geometry = [], whole.machine.geometry
     whole = replace(whole, prior=terms.priors(whole.machine.config), stale=whole.jacobian)
     effects = np.sqrt(np.einsum("ipp->ip", whole.leg_moments).max(axis=0))
@@ -96,7 +96,7 @@ def not_excited(whole: Fit, kept: Array) -> list[str]:
 
 
 def not_found(tried: Array, kept: Array, unseen: list[str]) -> list[str]:
-    """What the log would have shown, and did not."""
+    """The flaws that the motion would have revealed, and that are not there."""
     return [
         topic.words
         for topic in _TOPICS
@@ -231,15 +231,15 @@ def _joints_moved(old: Config, new: Config) -> Array:
     return np.sqrt(np.mean((after - before) ** 2, axis=1))
 
 
-def held_joints_error(config: Config, left: Uncertainty) -> float:
+def held_joints_error(config: Config, remaining: Uncertainty) -> float:
     """In m along a leg: how far the joints are off, if the config does not let them move."""
     geometry = config.geometry
-    size = float(np.sqrt(np.mean((left.joints_moved * geometry.metres_per_unit) ** 2)))
+    size = float(np.sqrt(np.mean((remaining.joints_moved * geometry.metres_per_unit) ** 2)))
     return size if size > _NOTICEABLE * geometry.size and not geometry.tolerance else 0.0
 
 
 def remarks(
-    old: Config, fit: Fit, left: Uncertainty, unseen: list[str], needs: list[str]
+    old: Config, fit: Fit, remaining: Uncertainty, unseen: list[str], needs: list[str]
 ) -> dict[str, str]:
     """Warnings by their codes. `needs` says what the lesson lacks."""
     messages, machine = {}, fit.machine
@@ -247,15 +247,15 @@ def remarks(
         lack = f" It needs {' and '.join(needs)}." if needs else ""
         messages["not_excited"] = (
             f"the motion did not excite {', '.join(unseen)} enough for this IMU.{lack} The best "
-            "lesson moves briskly along and about all axes, over most of the stroke, as the "
-            "profile excite does"
+            "motion is brisk, along and about all axes, over most of the stroke, as in the "
+            "profile excite"
         )
         if old.legs.source == "command":
             messages["not_excited"] += (
                 ". If you did, the IMU may alias the steps of the servos' commands: sample it at "
                 "four times their rate"
             )
-    if size := held_joints_error(old, left):
+    if size := held_joints_error(old, remaining):
         messages["joints_held"] = (
             f"the joints seem off their drawing, by {1e3 * size:.2g} mm along a leg, but are held; "
             "set geometry.tolerance to how far each may be off, and calibrate again"

@@ -1,4 +1,4 @@
-"""What a calibration leaves: the legs' lasting and varying errors, and the joints' tolerance."""
+"""What a calibration leaves: the legs' constant and varying errors, and the joints' tolerance."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ _SIZES = np.geomspace(_LEAST_SHARE, 1.0, 18)  # and the sizes, over that of the 
 class Uncertainty:
     """Standard deviations for each leg, in the coordinate's unit."""
 
-    lasting: Array
+    constant: Array
     of_joints: Array  # what the joints' uncertainty does to a leg
     of_drawing: Array  # the same before the fit
     joints_moved: Array  # and what their change does
@@ -71,7 +71,7 @@ def uncertainty(
     of_kept = whole.covariances(cautious)
     of_all = [c + np.outer(dropped, dropped) for c in whole.covariances(tried)]
     before = _accuracy_before(config)
-    lasting = np.maximum(size(of_kept, _OF_LEGS), np.minimum(size(of_all, _OF_LEGS), before))
+    constant = np.maximum(size(of_kept, _OF_LEGS), np.minimum(size(of_all, _OF_LEGS), before))
     in_a_movement = np.maximum(
         size(of_kept, _OF_LEGS | _OF_JOINTS, varying_moments),
         np.minimum(size(of_all, _OF_LEGS | _OF_JOINTS, varying_moments), before),
@@ -80,7 +80,7 @@ def uncertainty(
     sag = np.sqrt(np.mean(fit.prediction.flex[usable] ** 2))
     varying, correlation_time = _varying_error(fit, corrections[usable].std(axis=0))
     return Uncertainty(
-        np.hypot(lasting, _SAG_ERROR * sag),
+        np.hypot(constant, _SAG_ERROR * sag),
         size(of_kept, _OF_JOINTS),
         size([np.diag(fit.prior**2)], _OF_JOINTS),
         size([np.outer(values, values)], _OF_JOINTS),
@@ -128,7 +128,7 @@ def _varying_error(fit: Fit, corrected: Array) -> tuple[Array, float]:
         row[:] = np.sum(np.log(total) + power / total, axis=1)
     best = np.argmin(costs.min(axis=1).sum(axis=1))
     sizes = _SIZES[costs[best].argmin(axis=0)] * corrected
-    # The many quiet bins outvote an error that is a few slow tones, but the gyroscope shows it.
+    # The likelihood misses an error that is only a few slow tones, but the gyroscope shows it.
     size, time = _error_in_attitude(fit, bins, to_legs)
     if size > sizes.mean():
         return np.minimum(np.maximum(sizes, size), corrected), time
