@@ -12,6 +12,7 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ import stewart_estimation as se
 _WEAR = 2e-4 * np.eye(6)[2]
 
 
-def gain(fleet, score, numbers):
+def gain(fleet: Any, score: Any, numbers: list[int]) -> None:
     found = []
     for number in numbers:
         for result in score.scores("day", fleet.draw(number), {"tones": 40, "steps": 50}):
@@ -31,8 +32,8 @@ def gain(fleet, score, numbers):
             print(f"{grade}: {score.summary(of_grade)}")
 
 
-def change(fleet, score, numbers):
-    def calibrated(config, machine, motion, seconds, seed):
+def change(fleet: Any, score: Any, numbers: list[int]) -> None:
+    def calibrated(config: se.Config, machine: Any, motion: str, seconds: int, seed: int) -> Any:
         log = fleet.record(machine, motion, seconds, seed)
         arrays = se.Log.from_arrays(legs=(log.t, log.legs), imu=(log.imu_t, log.imu))
         return se.calibrate_machine(config, arrays)
@@ -54,7 +55,7 @@ def change(fleet, score, numbers):
             print(f"{number:4} {machine.grade:10} {name:15} {'; '.join(said)}", flush=True)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", help="the one with fleet.py and score.py")
     parser.add_argument("study", choices=("gain", "change"))
