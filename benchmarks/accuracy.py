@@ -11,7 +11,7 @@ import numpy as np
 
 import stewart_estimation as se
 from stewart_estimation.analysis.scores import errors
-from stewart_estimation.estimation.ukf.smoother import smooth
+from stewart_estimation.estimation.ukf.smoother.smoother import smooth
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log
 

@@ -30,7 +30,7 @@ _EXPORTS = {
     "kinematics.forward": ["solve_pose"],
     "kinematics.assemblies": ["all_poses"],
     "estimation.ebdk.estimator": ["EbdkEstimator"],
-    "estimation.ukf.smoother": ["smooth"],
+    "estimation.ukf.smoother.smoother": ["smooth"],
     "vision.stereo_tracker": ["StereoTracker"],
     "simulation.cameras": ["SimulatedCameras"],
     "estimation.gauss_newton": ["GaussNewtonEstimator"],

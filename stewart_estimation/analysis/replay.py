@@ -61,7 +61,7 @@ class Trouble:
 
 def _smoother(config: Config) -> UkfFuser:
     # It needs scipy.signal, which would double the start-up of every command that takes a log.
-    from stewart_estimation.estimation.ukf.smoother import UkfSmoother
+    from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
 
     return UkfSmoother(config)
 

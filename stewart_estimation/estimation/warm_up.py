@@ -36,7 +36,7 @@ def warm_up() -> None:
         samples.sort(key=lambda sample: sample[0])
         estimators = [UkfFuser(config), GaussNewtonEstimator(config)]
         if is_new:  # no node needs the smoother, which is slow to import
-            from stewart_estimation.estimation.ukf.smoother import UkfSmoother
+            from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
 
             estimators.append(UkfSmoother(config))
         for estimator in estimators:

@@ -4,6 +4,7 @@ A kernel takes numbers and contiguous arrays, uses only two-dimensional matrix p
 only other kernels. numba is imported on the first call of `accelerated`, never before.
 """
 
+import dataclasses
 import functools
 import importlib.util
 import os
@@ -14,6 +15,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
 
@@ -79,6 +82,20 @@ def pinned(value: T) -> list[T]:
     numba would otherwise check and count each array at every call, for longer than the kernel runs.
     """
     return accelerated(_pinning.listed)(value) if _load() else [value]
+
+
+def records(kind: type[T], count: int = 1) -> list[T]:
+    """Instances of a dataclass of floats, ints and bools, whose fields a kernel can change.
+
+    Compiled kernels cannot take Python objects, so they get a NumPy record array. Both are read and
+    written alike: `records(Clock)[0].time = 1.0`.
+    """
+    if not _load():
+        return [kind() for _ in range(count)]
+    defaults: Any = kind()
+    columns = [(field.name, field.type) for field in dataclasses.fields(defaults)]
+    rows = np.array([dataclasses.astuple(defaults)] * count, np.dtype(columns, align=True))
+    return cast(list[T], rows.view(np.recarray))
 
 
 def allow(allowed: bool | None) -> None:

@@ -95,6 +95,30 @@ def diagonal(matrix: Array) -> Array:
     return matrix.diagonal().copy()
 
 
+def _put_by_loops(target: Array, source: Array) -> None:
+    entries = target.flat
+    for i, value in enumerate(source.flat):
+        entries[i] = value
+
+
+@compiled_as(_put_by_loops)
+def put(target: Array, source: Array) -> None:
+    """Copy an array into one of the same shape. numba is slow to compile `target[:] = source`."""
+    target[...] = source
+
+
+def _put_diagonal_by_loops(matrix: Array, first: int, values: Array) -> None:
+    for i in range(len(values)):
+        matrix[first + i, first + i] = values[i]
+
+
+@compiled_as(_put_diagonal_by_loops)
+def put_diagonal(matrix: Array, first: int, values: Array) -> None:
+    """Write `values` along the diagonal of a square matrix, from the entry (first, first) on."""
+    step = len(matrix) + 1
+    matrix.flat[first * step : (first + len(values)) * step : step] = values
+
+
 @functools.cache
 def _lapack() -> Any:
     """At these sizes it takes a third of `np.linalg`'s time. It is slow to import."""

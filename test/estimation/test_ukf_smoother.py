@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from stewart_estimation import simulate
-from stewart_estimation.estimation.ukf.smoother import UkfSmoother
+from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
 from support.scoring import fuse
 
 

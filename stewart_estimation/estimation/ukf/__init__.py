@@ -1,1 +1,4 @@
-"""The unscented Kalman filter of Miletović et al. Start reading at `filter.py`."""
+"""The fuser. Start at `core/filter.py` for the maths, and at `loop/run.py` for one step.
+
+Imports point downwards: `smoother`, `fuser`, `loop`, `checks`, `sensors`, `core`.
+"""

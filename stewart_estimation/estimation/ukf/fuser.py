@@ -1,218 +1,251 @@
-"""The estimator that users run: it starts the filter, feeds it, and reports on it.
-
-`_process_all` puts samples in the IMU's buffer and the legs' queue, and a `Cascade` makes their
-estimates.
-"""
+"""The estimator that users run. It feeds the loop, serves its requests, and reports on it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.estimator import Estimator
-from stewart_estimation.estimation.faults.health import Health
-from stewart_estimation.estimation.faults.stuck import ImuWatch
+from stewart_estimation.estimation.estimator import Estimator, _stamp
 from stewart_estimation.estimation.inputs.sequencer import Epoch
-from stewart_estimation.estimation.ukf.cascade import Cascade, Stamp
-from stewart_estimation.estimation.ukf.horizon import HorizonFilter
-from stewart_estimation.estimation.ukf.imu_buffer import ImuBuffer
-from stewart_estimation.estimation.ukf.leg_input import LegInput, LegReading
-from stewart_estimation.estimation.ukf.measured_poses import MeasuredPoses
-from stewart_estimation.estimation.ukf.start import Start
+from stewart_estimation.estimation.ukf.aiding import Aiding
+from stewart_estimation.estimation.ukf.health import Health
+from stewart_estimation.estimation.ukf.leg_rounds import LegRounds
+from stewart_estimation.estimation.ukf.loop import run
+from stewart_estimation.estimation.ukf.loop.memory import (
+    AGES,
+    IMU,
+    LEGS,
+    TIME,
+    WIDTH,
+    Loop,
+    new_loop,
+)
+from stewart_estimation.estimation.ukf.recovery import Recovery
+from stewart_estimation.estimation.ukf.sensors.external import Sensor
+from stewart_estimation.estimation.ukf.sensors.forecast import fitted
 from stewart_estimation.kinematics.dead_centres import DeadCentreWatch
 from stewart_estimation.model.estimate import Estimate
-from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.servo import Servos
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike
+from stewart_estimation.numerics.compiler import accelerated, pinned
 
-_LARGEST_READING = 1e4  # in SI units; no sensor gives more, and its square cannot overflow
 _FEW_LEGS = 3  # in a sample. More are a whole message with holes, and not part of a round.
 _SERVO_INTERVAL = 0.009  # s between two looks at the servos' model
-_ALL_SIX = list(range(6))
+_TOGETHER = 0.1  # s within which all six legs must report, for the filter to start
+_PATIENCE = 0.5  # s after which a sample says nothing of the present
+_NOTHING = np.full(WIDTH, np.nan)
+_NOTHING[AGES] = 0.0
 _LOST = Finding(
     Level.ERROR, "lost", "the pose is lost; it is found again once all six legs give readings"
 )
 
 
 class UkfFuser(Estimator):
-    """Gives an estimate for each stamp of either sensor, from the first leg sample on."""
+    """Gives an estimate for each stamp of the legs or the IMU, from the first leg sample on.
+
+    Args:
+        config: the machine.
+        start: a guess of the first pose, however rough; the default is home.
+        sensors: further sensors of the pose, whose readings go to `add_reading`.
+    """
 
     _STREAMS = ("legs", "imu")
+    _RECORDED_STEPS = 0
 
-    def __init__(self, config: Config, start: Pose | None = None) -> None:
-        """`start` is a guess of the first pose, however rough; the default is home."""
+    def __init__(
+        self, config: Config, start: Pose | None = None, sensors: Sequence[Sensor] = ()
+    ) -> None:
         self.on_finding: Callable[[int, Finding, bool], None] | None = None
-        self._guess = start
+        self._guess, self._sensors = start, [sensors] if isinstance(sensors, Sensor) else sensors
         super().__init__(config)
+
+    def add_reading(self, stamp_ns: int, name: str, reading: ArrayLike) -> list[Estimate]:
+        """A reading of the `Sensor` of that name: one number or several. NaN marks none.
+
+        No estimate waits for it, so a slow or dead sensor delays nothing. It acts on the estimates
+        that follow its stamp.
+        """
+        return self._add(_stamp(stamp_ns), name, self._aiding.checked(name, reading))
 
     def _restart(self) -> None:
         config = self.config
-        # No sensor is early, so an IMU that seems so shows that the legs are late.
-        lead = max(0.0, -float(config.imu.group_delay.min()))
-        self._imu = ImuBuffer(config.imu, config.imu.delay + lead, config.fuser.imu_timeout)
-        self._legs, has_servos = LegInput(config, lead), config.legs.source == "command"
-        self._servos = Servos(config.geometry, config.legs) if has_servos else None
-        self._imu_watch, self._health = ImuWatch(), Health(config)
-        self._poses, self._dead_centres = MeasuredPoses(config), DeadCentreWatch(config.geometry)
+        self._use(new_loop(config, self._RECORDED_STEPS))
+        self._run, self._is_running = accelerated(run.run), False
+        self._servos = (
+            Servos(config.geometry, config.legs) if self._loop.checks.are_servos else None
+        )
+        self._rounds, self._recovery = LegRounds(), Recovery(config.geometry)
+        self._aiding, self._health = Aiding(config, self._sensors), Health(config)
+        self._dead_centres = DeadCentreWatch(config.geometry)
         self._origin_ns: int | None = None
-        self._time = self._servos_read = -math.inf
-        self._pending: list[Stamp] = []  # usual ones, that have yet to get their estimates
+        self._time = self._imu_time = self._servos_time = -math.inf
+        self._first_legs, self._imu_sample, self._seed = LegRounds(), _NOTHING, self._guess
+        self._newest: Estimate | None = None
+        self._obstacle: Finding | None = None  # why the loop is not running
         self._ready: list[Estimate] = []
-        self._drop_filter(None)
 
-    def _drop_filter(self, reason: Finding | None) -> None:
-        self._horizon: HorizonFilter | None = None
-        self._start = Start(self.config, self._guess, reason)
-        self._cascade: Cascade | None = None
-        self._poses.forget_filter()
+    def _use(self, loop: Loop) -> None:
+        self._loop, self._pinned_loop = loop, pinned(loop)
 
     def _status(self) -> Status:
-        if self._horizon:
-            self._horizon.imu = self._imu.until(self._time)
-        status = self._health.status(self._time, self._horizon)
+        status = self._health.status(self._time, self._loop if self._is_running else None)
         explained = {f"{stream}_lost" for stream in self.withheld}  # by a finding of their own
         status.findings = [finding for finding in status.findings if finding.code not in explained]
-        if self._horizon and self._horizon.delay:
-            delays = self.config.imu.delay + self._horizon.delay.mean(self._horizon.belief)
-            for name, delay in zip(STREAM_COLUMNS["imu"], delays.tolist(), strict=True):
-                status.values[f"{name} delay"] = delay
-        if self._cascade and self._cascade.flaws:
-            status.findings += self._cascade.flaws.findings()
-        return status + self._poses.status() + Status(self._dead_centres.findings)
+        return status + self._aiding.status(self._loop) + Status(self._dead_centres.findings)
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:
-        if stream == "pose":
-            self._poses.add(stamp_ns, values)
+        self._aiding.add(stamp_ns, "poses" if stream == "pose" else stream, values)
 
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
         return next(iter(self._process_all([(stamp_ns, samples)])), None)
 
     def _process_all(self, epochs: list[Epoch]) -> list[Estimate]:
-        """The filter falls behind usual samples, and catches up before anything looks at it."""
+        """Samples go to the loop in batches, which end wherever something else is to be done."""
         if self._origin_ns is None:
             self._origin_ns = epochs[0][0]
+        table = np.empty((len(epochs), WIDTH))
+        table[:], first, stamps = _NOTHING, 0, list[int]()
         for stamp_ns, samples in epochs:
-            time = (stamp_ns - self._origin_ns) / NS_PER_S
-            if "imu" in samples:
-                self._take_imu(time, samples["imu"])
-            readings = samples.get("legs")
-            if self._servos:
-                readings = self._servo_readings(stamp_ns, time, readings)
-            legs = None if readings is None else self._take_legs(time, readings)
-            if legs:
-                self._legs.waiting.append(legs)
-            if (
-                (legs.is_usual if legs else "imu" in samples)
-                and time <= self._health.legs_due
-                and not self._imu.is_lost(time)
-                and stamp_ns < self._poses.due_ns
-                and self._horizon
-                and not self._horizon.coasting
-            ):
-                self._pending.append(Stamp(stamp_ns, time, legs))
-            else:
-                self._work_off()
-                self._work_on(Stamp(stamp_ns, time, legs), "imu" in samples or bool(self._servos))
-        self._work_off()
+            sample, time = table[first + len(stamps)], (stamp_ns - self._origin_ns) / NS_PER_S
+            has_stalled = time - self._time > _PATIENCE
+            if has_stalled or stamp_ns > self._aiding.due_ns or self._recovery.finding:
+                self._run_loop(stamps, table[first:])
+                first, stamps = first + len(stamps), []
+                self._between_samples(stamp_ns, has_stalled)
+            self._time = time
+            if self._fill(sample, stamp_ns, samples):
+                stamps.append(stamp_ns)
+        self._run_loop(stamps, table[first:])
         ready, self._ready = self._ready, []
         return ready
 
-    def _take_imu(self, time: float, reading: Array) -> None:
-        row, imu = reading.tolist(), self._imu
-        if not 0.0 < math.hypot(*row) < _LARGEST_READING:  # an unplugged IMU reads all zeros
-            return
-        if self._imu_watch.is_hung(row, self._contradicts_imu):
-            return
-        if imu.is_full:
-            self._work_off()
-        if imu.is_lost(time) and imu.count > 1:
-            self._work_off()
-            if self._horizon and not self._horizon.coasting:
-                self._horizon.start_coasting()
-            imu.clear()
-        imu.append(time, reading)
+    def _fill(self, sample: Array, stamp_ns: int, samples: dict[str, Array]) -> bool:
+        """Write one stamp's readings into a sample. Gives whether it calls for an estimate."""
+        time, readings = self._time, samples.get("legs")
+        if "imu" in samples:
+            sample[IMU], self._imu_time = samples["imu"], time
+        if self._servos:
+            readings = self._servo_readings(stamp_ns, readings)
+        elif readings is not None and time - self._imu_time > self.config.fuser.imu_timeout:
+            # Without an IMU, legs that report apart give one estimate for each round.
+            row = readings.tolist()
+            if sum(map(math.isfinite, row)) <= _FEW_LEGS:
+                if not self._rounds.add(time, row):
+                    return False
+                readings, sample[AGES] = self._rounds.newest(time)
+        if readings is not None:
+            sample[LEGS] = self.config.geometry.coordinates_of(readings)
+        sample[TIME] = time
+        return True
 
-    def _contradicts_imu(self) -> bool:
-        self._work_off()
-        return bool(self._horizon and self._horizon.contradicts_imu())
-
-    def _servo_readings(self, stamp_ns: int, time: float, commands: Array | None) -> Array | None:
+    def _servo_readings(self, stamp_ns: int, commands: Array | None) -> Array | None:
         assert self._servos is not None
         if commands is not None:
             self._servos.command(stamp_ns, commands)
-        if time < self._servos_read + _SERVO_INTERVAL:
+        if self._time < self._servos_time + _SERVO_INTERVAL:
             return None
-        self._servos_read = time
+        self._servos_time = self._time
         return self._servos.readings(stamp_ns)
 
-    def _take_legs(self, time: float, readings: Array) -> LegReading | None:
-        row, present = readings.tolist(), _ALL_SIX
-        if not math.hypot(*row) < _LARGEST_READING:
-            row = [value if abs(value) < _LARGEST_READING else math.nan for value in row]
-            if not (present := [leg for leg, value in enumerate(row) if value == value]):
-                return None
-        if self._legs.follows_loads:
-            self._work_off()
-        self._health.saw_legs(time, present)
-        if len(present) <= _FEW_LEGS and self._horizon and self._horizon.coasting:
-            return self._legs.gathered(time, row, present)
-        return self._legs.read(time, readings if len(present) == 6 else np.array(row), row)
+    def _between_samples(self, stamp_ns: int, has_stalled: bool) -> None:
+        if self._is_running and has_stalled:  # rest is then a better guess than the last motion
+            self._stop(None)
+        while stamp_ns > self._aiding.due_ns:
+            self._make_room()
+            self._aiding.use_next(self._loop if self._is_running else None)
+        if self._is_running and self._recovery.finding:
+            self._recovery.review(self._loop)
+            self._report(stamp_ns)
 
-    def _work_off(self) -> None:
-        pending = self._pending
-        while pending:
-            estimates = []
-            if self._cascade and self._health.is_quiet:
-                try:
-                    stamps = pending[:1] if self._poses.is_in_use else pending
-                    estimates = self._cascade.steady_estimates(stamps)
-                except (ArithmeticError, ValueError):
-                    self._drop_filter(_LOST)
-            if estimates:
-                self._time = pending[len(estimates) - 1].time
-                del pending[: len(estimates)]
-                self._give(estimates)
-            else:
-                self._work_on(pending.pop(0), True)
-
-    def _work_on(self, stamp: Stamp, is_news: bool) -> None:
-        """With no IMU, nothing but a whole round of the legs `is_news`."""
-        stamp_ns, self._time, legs = stamp
-        if legs and not self._horizon:
-            self._begin(legs)
-        if stamp_ns >= self._poses.due_ns:
-            self._poses.update(stamp_ns, self._horizon)
-        cascade = self._cascade
-        if cascade and (legs or is_news or not cascade.horizon.coasting):
+    def _run_loop(self, stamps: list[int], samples: Array) -> None:
+        """Make the estimates for the first samples, which have these stamps."""
+        done, count = 0, len(stamps)
+        results = np.empty((count, run.RESULT_WIDTH))
+        while done < count:
+            if not (self._is_running or self._start(stamps[done], samples[done])):
+                done += 1
+                continue
             try:
-                estimate = cascade.estimate(stamp)
-            except (ArithmeticError, ValueError):
-                self._drop_filter(_LOST)
-            else:
-                self._give([estimate])
-        elif cascade and self._time <= self._health.legs_due:
-            return
-        if not self._cascade:
-            del self._legs.waiting[: len(self._legs.arrived(self._time))]
-        changes = self._health.review(self._time, self._horizon, self._start.obstacle)
-        for finding, is_active in changes:
+                made, request = self._run(self._pinned_loop, samples[done:count], results[done:])
+            except (ArithmeticError, ValueError):  # where compiled code would give NaN
+                made = int(np.searchsorted(samples[done:count, TIME], self._loop.progress[0].now))
+                request = run.RESTART
+            if made:
+                self._give(stamps[done : done + made], results[done : done + made])
+            done += made
+            if request == run.REPORT:
+                self._report(stamps[done - 1])
+            elif request == run.FIND_POSE:
+                self._recovery.follow_legs(self._loop)
+                self._report(stamps[done])
+            elif request == run.FIT_FORECAST:
+                forecaster = fitted(self._loop.imu.buffer, self.config.imu.noise_density)
+                self._use(self._loop._replace(forecaster=forecaster))
+            elif request == run.EMPTY_TRACK:
+                self._make_room()
+            elif request == run.RESTART:
+                self._stop(_LOST)
+                self._report(stamps[done])
+                done += 1
+
+    def _give(self, stamps: list[int], results: Array) -> None:
+        covariances = results[:, run.COVARIANCE].reshape(-1, 18, 18)
+        innovations = results[:, run.INNOVATION].reshape(-1, 2, 6)
+        each = zip(innovations, results[:, run.HAS_LEGS].tolist(), strict=True)
+        seen = [innovation if has_legs else None for innovation, has_legs in each]
+        estimates = list(map(Estimate, stamps, results[:, run.VALUES], covariances, seen))
+        self._ready += estimates
+        self._newest = estimates[-1]
+        self._aiding.remember(estimates)
+        if self.config.geometry.leg_type != "linear":
+            for estimate in estimates:
+                self._dead_centres.see(estimate)
+
+    def _start(self, stamp_ns: int, sample: Array) -> bool:
+        """Start the loop at this sample, if all six legs have lately reported and fit a pose."""
+        time = float(sample[TIME])
+        if not np.isnan(sample[IMU]).any():
+            self._imu_sample = sample.copy()
+        if np.isnan(sample[LEGS]).all():
+            return False
+        self._first_legs.add(time, sample[LEGS].tolist())
+        sample[LEGS], ages = self._first_legs.newest(time, _TOGETHER)
+        sample[AGES] += ages
+        if (missing := np.isnan(sample[LEGS])).any():
+            names = ", ".join(np.array(self.config.geometry.leg_names)[missing])
+            message = f"the filter needs all six legs to start, and has no {names}"
+            if time > _PATIENCE and not self._obstacle:
+                self._obstacle = Finding(Level.ERROR, "no_start", message)
+        else:
+            imu = None
+            if time - self._imu_sample[TIME] < _PATIENCE:
+                imu = self.config.imu.correction @ self._imu_sample[IMU]
+            self._make_room()
+            self._is_running = self._recovery.start(self._loop, sample, self._seed, imu)
+        self._report(stamp_ns)
+        return self._is_running
+
+    def _stop(self, reason: Finding | None) -> None:
+        """The next start looks for the pose near the last one, unless that was lost."""
+        self._is_running, self._obstacle = False, reason
+        self._seed = self._guess if reason or not self._newest else self._newest.pose
+        self._aiding.forget_filter(self._loop)
+
+    def _report(self, stamp_ns: int) -> None:
+        faults = [self._recovery.finding] if self._recovery.finding else []
+        if not self._is_running:
+            faults = faults or ([self._obstacle] if self._obstacle else [])
+        elif self._loop.progress[0].queued:
+            faults += self._health.faults(self._loop)
+        assert self._origin_ns is not None
+        for finding, is_active in self._health.change_to(
+            (stamp_ns - self._origin_ns) / NS_PER_S, faults
+        ):
             if self.on_finding:
                 self.on_finding(stamp_ns, finding, is_active)
 
-    def _give(self, estimates: list[Estimate]) -> None:
-        assert self._horizon is not None
-        self._ready += estimates
-        self._poses.remember(estimates, self._horizon)
-        for estimate in estimates:
-            self._dead_centres.see(estimate)
-
-    def _begin(self, legs: LegReading) -> None:
-        if horizon := self._start.horizon(legs, self._imu.until(self._time), self._legs):
-            self._horizon, horizon.response.on_handled = horizon, self._health.note
-            self._cascade = self._new_cascade(horizon)
-
-    def _new_cascade(self, horizon: HorizonFilter) -> Cascade:
-        return Cascade(self.config, horizon, self._imu, self._legs)
+    def _make_room(self) -> None:
+        """For a few more steps in the loop's track. Only the smoother records any."""

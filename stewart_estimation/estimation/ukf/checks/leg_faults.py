@@ -1,0 +1,196 @@
+"""Which legs to believe, sample after sample.
+
+A leg is suspected when it misses the IMU's prediction and there is a second reason to doubt it:
+its own readings have leapt, or it is one of at most two legs that miss. If most legs miss and their
+readings are smooth, the IMU is wrong. A suspect is left out, and its innovations then tell why:
+
+| the innovation | the fault | the filter |
+|---|---|---|
+| soon ends by itself | a spike | goes on |
+| settles at a large value | a jump, or lost steps | takes that value off the leg's readings |
+| grows while the reading repeats | a frozen sensor or a stalled servo | waits until it agrees |
+| does anything else | none: backlash, a knock, or the IMU | believes the leg again |
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.ukf.checks.leg_history import (
+    LEAP_VARIANCE,
+    LegHistory,
+    has_lost_its_noise,
+)
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel, records
+
+OK, SPIKE, JUMP, STUCK, MISSING = range(5)
+
+# In standard deviations of the innovation.
+GATE = 5.0  # chance exceeds it once in two million samples
+_AGREES = 4.0
+_CERTAIN = 10.0  # a smaller miss could be the filter's own error
+MOST_SUSPECTS = 2  # that the IMU alone may speak against
+
+# In parts of the platform's size.
+_PLAY = 1.5e-3  # by which a healthy leg may give unseen, through backlash and flex
+_FARTHEST = 0.03  # by which the IMU alone may carry the pose away from a leg that moves
+
+# In samples.
+_SETTLED = 8  # in which no believed leg has missed, before a lone miss counts against a leg
+_BRIEF = 8  # for which any suspect is left out; noise shows itself within that time
+_THAWS_AFTER = 25  # in which a stuck leg agrees with the prediction
+
+# In s.
+_STEADY_FOR = 0.1  # a miss that stays the same for so long is a jump
+_LONGEST = 1.0  # for which a leg that moves is left out
+_SPIKE_SHOWN = 0.1
+
+
+@dataclass(slots=True)
+class LegCase:
+    """The case against one leg. Lengths are in the leg's coordinate."""
+
+    play: float = 0.0  # `_PLAY` and `_FARTHEST` for this leg
+    farthest: float = 0.0
+    left_out: int = 0  # samples in a row; 0 while the leg is believed
+    since: float = 0.0  # the time of the first of those
+    has_leapt: bool = False  # whether its own readings showed a leap at that time
+    leap_explains: bool = False  # and that leap was the whole of a certain, lone miss
+    may_be_backlash: bool = False
+    steady_since: float = 0.0
+    steady_miss: float = 0.0  # the mean since then
+    steady_count: int = 0
+    agreed: int = 0  # samples in a row
+    is_stuck: bool = False
+    spiked_until: float = -math.inf
+    jump: float = 0.0  # to take off its readings
+    jump_variance: float = 0.0
+    rejected: int = 0  # samples in all
+    settled: int = 0  # samples since it last missed and was believed
+
+
+class LegChecks(NamedTuple):
+    histories: list[LegHistory]
+    cases: list[LegCase]
+    are_servos: bool  # then the readings are commands, and no evidence of where a leg is
+
+
+def leg_checks(config: Config) -> LegChecks:
+    cases, geometry = records(LegCase, 6), config.geometry
+    for case, size in zip(cases, (geometry.size / geometry.metres_per_unit).tolist(), strict=True):
+        case.play, case.farthest = _PLAY * size, _FARTHEST * size
+    return LegChecks(records(LegHistory, 6), cases, config.legs.source == "command")
+
+
+@kernel
+def judge(
+    checks: LegChecks, time: float, misses: Array, variances: Array, noise: Array, trusts_imu: bool
+) -> int:
+    """Set each case's `left_out`, `jump` and fault. Gives how many legs miss the prediction.
+
+    `misses` are the innovations, NaN for a missing leg, and a new jump is taken off them in place.
+    `variances` are theirs, and `noise` is the part of those that comes from the readings.
+    """
+    values, spreads, missing, settled = floats(misses), floats(variances), 0, _SETTLED
+    for leg in range(6):
+        missing += values[leg] ** 2 > GATE**2 * spreads[leg]
+        settled = min(settled, checks.cases[leg].settled)
+    is_lone = trusts_imu and missing <= MOST_SUSPECTS and settled == _SETTLED
+    for leg in range(6):
+        case, history, miss = checks.cases[leg], checks.histories[leg], values[leg]
+        if math.isnan(miss):
+            continue
+        stddev = math.sqrt(abs(spreads[leg]))
+        if case.left_out:
+            misses[leg] -= _review(checks, leg, time, miss, stddev, is_lone, trusts_imu)
+        elif abs(miss) > GATE * stddev or (has_lost_its_noise(history) and not case.is_stuck):
+            _suspect(case, history, time, miss, stddev, float(noise[leg]), is_lone)
+        is_unexplained = not case.left_out and abs(misses[leg]) > GATE * stddev
+        case.settled = 0 if is_unexplained else case.settled + 1
+        case.is_stuck = case.is_stuck and (case.left_out > 0 or history.repeats > 0)
+        case.rejected += case.left_out > 0
+    return missing
+
+
+@kernel
+def _suspect(
+    case: LegCase,
+    history: LegHistory,
+    time: float,
+    miss: float,
+    stddev: float,
+    noise: float,
+    is_lone: bool,
+) -> None:
+    """A believed leg has missed, or has lost its noise. Leave it out if there is reason to."""
+    leap = max(abs(history.leap), abs(history.earlier_leap))
+    case.has_leapt = leap > abs(miss) / 2 and leap * leap > 4 * LEAP_VARIANCE * noise
+    case.is_stuck = case.is_stuck or has_lost_its_noise(history)
+    if case.has_leapt or is_lone or case.is_stuck:
+        is_certain = is_lone and abs(miss) > _CERTAIN * stddev
+        case.leap_explains = is_certain and abs(history.leap - miss) < abs(miss) / 2
+        case.may_be_backlash = history.was_reversing
+        case.left_out, case.since, case.agreed = 1, time, 0
+        case.steady_since, case.steady_miss, case.steady_count = time, miss, 1
+
+
+@kernel
+def _review(
+    checks: LegChecks,
+    leg: int,
+    time: float,
+    miss: float,
+    stddev: float,
+    is_lone: bool,
+    trusts_imu: bool,
+) -> float:
+    """The next sample of a leg that is left out. Gives the size of a jump that it proves, or 0."""
+    case, history = checks.cases[leg], checks.histories[leg]
+    case.left_out += 1
+    case.agreed = case.agreed + 1 if abs(miss) < _AGREES * stddev else 0
+    is_certain, is_brief = abs(miss) > _CERTAIN * stddev, case.left_out <= _BRIEF
+    if trusts_imu and (history.repeats > 0 or checks.are_servos):
+        case.is_stuck |= has_lost_its_noise(history)
+        case.is_stuck |= is_certain and abs(miss) > case.play and not is_brief
+        if case.is_stuck or not case.agreed:
+            # A moving platform passes the stuck reading now and then, so one agreement is no proof.
+            case.left_out *= case.agreed <= _THAWS_AFTER
+            return 0.0
+    if case.agreed:
+        if case.leap_explains and is_brief and not case.is_stuck:
+            case.spiked_until = time + _SPIKE_SHOWN
+        case.left_out = 0
+        return 0.0
+
+    if abs(miss - case.steady_miss) > _AGREES * stddev:
+        case.steady_since, case.steady_count = time, 0
+    case.steady_count += 1
+    case.steady_miss += (miss - case.steady_miss) / case.steady_count
+    if is_lone and time - case.steady_since > _STEADY_FOR and case.steady_count >= 4:
+        case.left_out = 0
+        is_beyond_play = abs(miss) > case.play or (case.leap_explains and not case.may_be_backlash)
+        undoes_jump = case.jump != 0.0 and abs(case.jump + miss) < abs(case.jump) / 2
+        return _jump(case, stddev) if undoes_jump or (is_certain and is_beyond_play) else 0.0
+    may_wait = is_lone and time - case.since < _LONGEST
+    if not ((may_wait or is_brief) if case.has_leapt else (may_wait and abs(miss) < case.farthest)):
+        case.left_out = 0
+    return 0.0
+
+
+@kernel
+def _jump(case: LegCase, stddev: float) -> float:
+    """The reading has stepped away from the truth, or back to it. Gives the change of `jump`."""
+    before = case.jump
+    case.jump, case.jump_variance = before + case.steady_miss, case.jump_variance + stddev**2
+    if abs(case.jump) < _CERTAIN * math.sqrt(case.jump_variance) and before != 0.0:
+        case.jump = case.jump_variance = 0.0
+    return case.jump - before
+
+
+@kernel
+def fault_of(case: LegCase, time: float) -> int:
+    if case.is_stuck:
+        return STUCK
+    return SPIKE if time < case.spiked_until else JUMP if case.jump else OK

@@ -1,0 +1,1 @@
+"""The unscented Kalman filter itself: the state, `predict`, `update` and the sigma points."""

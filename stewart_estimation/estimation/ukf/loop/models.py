@@ -1,0 +1,96 @@
+"""The transition and the measurement of one step. The horizon and the predictor share them."""
+
+import math
+
+import numpy as np
+
+from stewart_estimation.estimation.ukf.checks.leg_history import noise_factor
+from stewart_estimation.estimation.ukf.core.filter import LEFT_OUT, Measurement, Transition
+from stewart_estimation.estimation.ukf.core.state import FORCE, POSITION, RATE, Belief
+from stewart_estimation.estimation.ukf.loop.memory import AGES, QUEUE, Last, Loop
+from stewart_estimation.estimation.ukf.sensors.imu import held_span, measured_span
+from stewart_estimation.estimation.ukf.sensors.leg_motion import correct_for_motion
+from stewart_estimation.estimation.ukf.sensors.legs import measure_legs
+from stewart_estimation.estimation.ukf.sensors.parameters import imu_errors
+from stewart_estimation.estimation.ukf.sensors.strapdown import strapdown
+from stewart_estimation.numerics.arrays import Array
+from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.rotation import dot
+from stewart_estimation.numerics.small_algebra import put
+
+
+@kernel
+def imu_transition(
+    loop: Loop, belief: Belief, last: Last, imu_rows: int, start: float, end: float
+) -> Transition:
+    """From `start` to `end`, on the first `imu_rows` of the IMU's buffer. It updates `last`."""
+    if loop.progress[0].is_coasting:
+        span = held_span(last.reading, loop.model, end - start)
+    else:
+        parameters = belief.state.parameters
+        span, slopes = measured_span(loop.imu, loop.model, parameters, imu_rows, start, end)
+        put(last.reading, span.readings[-1])
+        put(last.turning, slopes[RATE])
+        put(last.doubt, span.noise)
+        put(span.noise, span.noise + loop.noise.white)
+    return strapdown(belief, span, loop.model, loop.mounting.gravity)
+
+
+@kernel
+def legs_measurement(
+    loop: Loop, belief: Belief, last: Last, sample: int
+) -> tuple[Measurement, bool, Array]:
+    """The legs of a queued sample, against a belief of their time.
+
+    A missing leg has a NaN residual. Also gives whether the model is linear over this belief, and
+    the coordinates with every correction.
+    """
+    row, missing = sample % QUEUE, 0
+    coordinates, variances = loop.coordinates[row].copy(), loop.leg_variances.copy()
+    for leg, coordinate in enumerate(floats(coordinates)):
+        if math.isnan(coordinate):
+            coordinates[leg], missing = loop.home[leg], missing + 1
+        elif loop.checks.cases[leg].jump:
+            coordinates[leg] -= loop.checks.cases[leg].jump
+    measurement, is_linear = measure_legs(belief, loop.linkage, loop.model, coordinates, variances)
+
+    ages = loop.queue[row, AGES]
+    if loop.corrections.needs_motion or max(floats(ages)) > 0.0:
+        # The flex follows this force, and the estimated errors follow the legs. Only a slow copy of
+        # the errors keeps that loop from ringing.
+        force = (last.reading - loop.slow_errors)[FORCE]
+        rate = (last.reading - imu_errors(loop.model, belief.state.parameters))[RATE]
+        motion = np.concatenate((force, rate, last.turning))
+        interval = loop.arrivals[0].period
+        coordinates += correct_for_motion(
+            measurement, loop.corrections, belief, loop.mounting, motion, ages, interval
+        )
+    if missing:
+        unknown = 0.0 * loop.coordinates[row]
+        coordinates += unknown
+        put(measurement.residual, measurement.residual + unknown)
+    return measurement, is_linear, coordinates
+
+
+@kernel
+def add_measured_noise(loop: Loop, measurement: Measurement) -> None:
+    """Raise the variance of each leg that is noisier than stated, in place."""
+    for leg in range(6):
+        factor = noise_factor(loop.checks.histories[leg])
+        if factor > 1.0 and loop.noise.is_adaptive:
+            measurement.noise[leg, leg] *= factor
+
+
+@kernel
+def leave_out(measurement: Measurement, leg: int) -> None:
+    measurement.residual[leg], measurement.noise[leg, leg] = 0.0, LEFT_OUT
+
+
+@kernel
+def largest_miss(measurement: Measurement) -> float:
+    """The largest residual, in m along the strut."""
+    largest, gradients = 0.0, floats(measurement.jacobian[:, POSITION])
+    for leg, residual in enumerate(floats(measurement.residual)):
+        if not math.isnan(residual):
+            largest = max(largest, abs(residual) / math.sqrt(dot(gradients[leg], gradients[leg])))
+    return largest

@@ -1,0 +1,1 @@
+"""The sensor models. Each gives the filter a `Transition` or a `Measurement`."""
