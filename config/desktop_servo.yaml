@@ -23,6 +23,7 @@
 
     legs:
       stddev: 4.43e-4  # rad: one count of 4096, over the root of 12
+      accuracy: 0.0  # the simulated legs are flawless; for a real machine, delete this line
 
     imu:
       position: [0.0, 0.0, 0.005]

@@ -27,6 +27,7 @@
     legs:
       # Noise of one reading (the paper's Table 2). One number or six.
       stddev: [1.093e-5, 1.132e-5, 5.741e-6, 1.482e-5, 1.054e-5, 9.770e-6]
+      accuracy: 0.0  # the simulated legs are flawless; for a real machine, delete this line
 
     imu:
       position: [-0.305, 0.0, 0.0105]  # in platform, the frame of the moving plate

@@ -17,6 +17,7 @@
 
     legs:
       stddev: [1.093e-5, 1.132e-5, 5.741e-6, 1.482e-5, 1.054e-5, 9.770e-6]
+      accuracy: 0.0  # the simulated legs are flawless; for a real machine, delete this line
 
     # What the estimators believe.
     imu:

@@ -26,6 +26,7 @@
     legs:
       stddev: 1.0e-5      # the paper gives none
       time_stddev: 0.003  # it tries 0.006, 0.003 and 0.001
+      accuracy: 0.0  # the simulated legs are flawless; for a real machine, delete this line
 
     # The simulator has an IMU all the same, and a launch runs the fuser on it. The tracking error
     # below shakes the platform too fast for that IMU to follow, so it counts as the IMU's noise.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stewart_estimation.config import schema
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import config_line
 from stewart_estimation.estimation.diagnosis.leg_cure import coordinate_size
@@ -21,6 +22,25 @@ _STANDARD_GRAVITY = 9.80665
 
 def check_config(config: Config) -> list[Finding]:
     return [*_check_geometry(config.geometry), *_check_sensors(config)]
+
+
+def notes_on_accuracy(config: Config) -> Iterator[Finding]:
+    """What the published covariance assumes about a machine that nobody has measured."""
+    is_allowance = schema.is_derived(config, "legs.accuracy")
+    if is_allowance:
+        allowance = float((config.legs.accuracy * config.geometry.metres_per_unit).max())
+        message = (
+            f"legs.accuracy is not given, so the covariance allows {1e3 * allowance:.2g} mm for the "
+            "sag and backlash of each leg; stewart calibrate machine replaces that with a measured "
+            f"value, or set legs.accuracy yourself, in {config.geometry.unit}"
+        )
+        yield Finding(Level.OK, "accuracy_allowance", message)
+    if not config.geometry.tolerance and (is_allowance or not config.legs.accuracy.any()):
+        message = (
+            "geometry.tolerance is unset, so the covariance is relative to the drawing, and leaves "
+            "out how far the joints are from it; set it to how well they are known, in m"
+        )
+        yield Finding(Level.OK, "no_tolerance", message)
 
 
 def _check_geometry(geometry: Geometry) -> Iterator[Finding]:

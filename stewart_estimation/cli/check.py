@@ -6,7 +6,7 @@ The exit status is 0 if there is no warning and no error.
 import argparse
 
 from stewart_estimation.analysis.checks import check_log, untold, worst
-from stewart_estimation.analysis.config_checks import check_config
+from stewart_estimation.analysis.config_checks import check_config, notes_on_accuracy
 from stewart_estimation.analysis.flaws import check_flaws
 from stewart_estimation.analysis.replay import Replay
 from stewart_estimation.cli._common import add_common_arguments, finding_objects, print_result
@@ -53,14 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
                 f"{name}: {len(stream)} samples, {stream.duration:.2f} s, {stream.rate:.4g} Hz"
             )
     findings += notes_on(arguments.config) if arguments.config else []
-    if worst(findings) < Level.ERROR and not (
-        config.geometry.tolerance or config.legs.accuracy.any()
-    ):
-        message = (
-            "geometry.tolerance is unset, so the covariance is relative to the drawing, and leaves "
-            "out how far the joints are from it; set it to how well they are known, in m"
-        )
-        findings.append(Finding(Level.OK, "no_tolerance", message))
+    if worst(findings) < Level.ERROR:
+        findings += notes_on_accuracy(config)
     findings.sort(key=lambda finding: -finding.level)
     lines += [f"{LEVEL_WORDS[finding.level]}: {finding.message}" for finding in findings]
     if is_clean := worst(findings) == Level.OK:

@@ -13,6 +13,10 @@ ROWS = {
         "Nothing says which of the poses that fit the legs is this machine's.",
         "Set `geometry.home`.",
     ),
+    "accuracy_allowance": (
+        "The covariance includes a guess of the legs' sag and backlash.",
+        "Run `stewart calibrate machine`, or set `legs.accuracy`.",
+    ),
     "no_tolerance": (
         "The covariance is relative to the drawing.",
         "Set `geometry.tolerance` to how well the joints are known.",

@@ -12,6 +12,14 @@ from stewart_estimation.numerics.arrays import Array
 
 _COORDINATE = "m or rad"
 _STEEPEST = 0.5  # slope of a periodic error; at 1, two readings would stand for one coordinate
+# Of the platform's radius. A platform of 1 m that rings at 22 Hz on its legs sags by this much.
+_UNCALIBRATED_ERROR = 5e-4
+
+
+def _allowance(config: Any) -> Array:
+    """For the sag, backlash and screw error of legs that nobody has calibrated."""
+    geometry = config.geometry
+    return np.minimum(_UNCALIBRATED_ERROR * geometry.size / geometry.metres_per_unit, 1.0)
 
 
 def _each(default: float, description: str, unit: str = _COORDINATE, **bounds: float) -> Any:
@@ -145,12 +153,18 @@ class LegsConfig(Section, LegParameters):
     model_error_time: float = parameter(
         float, 0.2, "The correlation time of model_error.", unit="s", above=0.0, at_most=1e4
     )
-    accuracy: Array = _each(
-        0.0,
-        "Standard deviation of each leg's lasting error. It goes into the published covariance, "
-        "beside geometry.tolerance.",
+    accuracy: Array = parameter(
+        float,
+        None,
+        "Standard deviation of each leg's constant error, such as its sag under the payload. It "
+        "goes into the published covariance only, beside geometry.tolerance. If it is not given, "
+        "it is 0.5 mm for each metre of the platform's radius.",
+        unit=_COORDINATE,
+        shape=(6,),
+        one_for_all=True,
         at_least=0.0,
         at_most=1.0,
+        derive=_allowance,
     )
 
     def _check(self) -> None:
