@@ -4,8 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import UkfFuser, load_config, simulate
-from stewart_estimation.estimation.ukf import steady
-from stewart_estimation.estimation.ukf.cascade import Cascade
+from stewart_estimation.estimation.ukf.loop import run
 from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
 from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.numerics import compiler
@@ -57,24 +56,6 @@ def test_a_log_gives_what_its_samples_give_live(recording):
     assert_array_equal(whole.values, singly.values)
 
 
-@pytest.mark.parametrize("kind", [UkfFuser, UkfSmoother])
-def test_the_steady_loop_gives_what_single_steps_give(recording, kind, monkeypatch):
-    config, log = recording
-    original, counts = Cascade.steady_estimates, []
-
-    def counted(*arguments):
-        counts.append(len(estimates := original(*arguments)))
-        return estimates
-
-    monkeypatch.setattr(Cascade, "steady_estimates", counted)
-    fast = tabulate(kind(config).run(log))
-    monkeypatch.setattr(Cascade, "steady_estimates", lambda *_: [])
-    careful = tabulate(kind(config).run(log))
-    assert 50 < sum(counts) < len(fast.stamps_ns)
-    assert_array_equal(fast.stamps_ns, careful.stamps_ns)
-    assert_allclose(fast.values, careful.values, rtol=1e-9, atol=1e-12)
-
-
 def test_compiled_and_plain_kernels_agree(recording, monkeypatch):
     pytest.importorskip("numba", reason='needs the "fast" extra')
     monkeypatch.setenv("STEWART_NUMBA", "1")
@@ -84,7 +65,7 @@ def test_compiled_and_plain_kernels_agree(recording, monkeypatch):
     for allowed in (False, True):
         monkeypatch.setattr(compiler, "_allowed", allowed)
         tables.append(tabulate([*UkfFuser(config).run(log), *UkfSmoother(config).run(log)]).values)
-    assert compiler.accelerated(steady.run).signatures
+    assert compiler.accelerated(run.run).signatures
     # `stewart compile` has left nothing to be compiled in mid-run.
     assert not [kernel for kernel in compiler._compiled.values() if kernel.stats.cache_misses]
     assert_allclose(tables[1], tables[0], rtol=1e-4, atol=1e-6)

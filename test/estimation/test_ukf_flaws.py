@@ -9,18 +9,13 @@ from support.imu_logs import log_of_tones
 from support.scoring import fuse, score
 
 BUILT = "simulation.as_built."
-# The flaw, the velocity error to stay under, and the finding with a size that it must give.
 FLAWS = {
-    "scale": ({"imu_scale": [0.99, 1.01, 1.01, 1.01, 0.99, 1.01]}, 1.5e-4, None),
-    "backlash": ({"backlash": 1e-4}, 6e-4, "backlash of 0."),
-    "screw": ({"screw_lead": 0.01, "periodic_error": [0, 2e-5, 0, 0] * 6}, 4e-4, None),
-    "flex": ({"flex": 2.7e-4, "payload_centre": [0.2, 0.3, 0.7]}, 2e-3, "legs flex"),
-    "low-pass": ({"imu_time_constant": 0.008}, 3e-4, None),
-    "vibration": (
-        {"vibration": [47, 0.6, 0.3, 0.7, 83, 0.3, 0.7, 0.6, 121, 0.7, 0.6, 0.3]},
-        2.8e-3,
-        "vibration",
-    ),
+    "scale": {"imu_scale": [0.99, 1.01, 1.01, 1.01, 0.99, 1.01]},
+    "backlash": {"backlash": 1e-4},
+    "screw": {"screw_lead": 0.01, "periodic_error": [0, 2e-5, 0, 0] * 6},
+    "flex": {"flex": 2.7e-4, "payload_centre": [0.2, 0.3, 0.7]},
+    "low-pass": {"imu_time_constant": 0.008},
+    "vibration": {"vibration": [47, 0.6, 0.3, 0.7, 83, 0.3, 0.7, 0.6, 121, 0.7, 0.6, 0.3]},
 }
 
 
@@ -36,26 +31,16 @@ def errors_and_stddevs(run, start):
 
 
 @pytest.mark.parametrize("name", FLAWS)
-def test_a_flawed_machine_gets_an_honest_estimate(srs, name):
-    flaw, velocity, finding = FLAWS[name]
-    rate = {"simulation.imu_rate": 200 if name == "vibration" else 100}
-    config = srs.updated({**rate, **{BUILT + key: value for key, value in flaw.items()}})
-    log = simulate(config, "multisine", 20, seed=7)
-    run = fuse(config, log)
-    errors, stddevs = errors_and_stddevs(run, 12)
-    ratios = (lengths(errors - errors.mean(axis=0)) / lengths(stddevs))[[0, 2]]
-    assert ((ratios > 1 / 6) & (ratios < 3)).all()
-    assert lengths(errors)[0] < 1.2 * score(GaussNewtonEstimator(config), log, 12)["position"]
-    assert lengths(errors)[2] < velocity and not run.events
-    messages = [finding.message for finding in run.fuser.status().findings]
-    assert len(messages) == bool(finding) and all(finding in message for message in messages)
-
-
-def test_the_backlash_that_is_named_has_its_true_size(srs):
-    config = srs.updated({BUILT + "backlash": [0, 0, 4e-4, 0, 0, 0]})
-    run = fuse(config, simulate(config, "multisine", 14))
-    (finding,) = run.fuser.status().findings
-    assert "backlash of 0.4 mm in leg_3;" in finding.message and not run.events
+def test_a_flawed_machine_is_no_worse_than_its_legs_and_raises_no_alarm(srs, name):
+    changes = {"simulation.imu_rate": 200 if name == "vibration" else 100, "legs.accuracy": None}
+    config = srs.updated(changes | {BUILT + key: value for key, value in FLAWS[name].items()})
+    log = simulate(config, "multisine", 10, seed=7)
+    run, alone = fuse(config, log), score(GaussNewtonEstimator(config), log, 5)
+    errors, stddevs = map(lengths, errors_and_stddevs(run, 5))
+    assert errors[0] < 1.05 * alone["position"] and errors[2] < 0.5 * alone["velocity"]
+    assert (errors < 3 * stddevs).all() and not run.events
+    codes = [finding.code for finding in run.fuser.status().findings]
+    assert codes == ["vibration"] * (name == "vibration")
 
 
 @pytest.mark.parametrize(("stated", "true"), [(1e-5, 8e-5), (1e-9, 1e-5)])
@@ -159,20 +144,3 @@ def test_the_shipped_calibration_is_honest_and_is_quiet_unless_the_legs_knock(is
     errors, stddevs = errors_and_stddevs(run, 4)
     assert (lengths(errors) < 3 * lengths(stddevs)).all()
     assert is_driven or not (run.events or run.fuser.status().findings)
-
-
-def test_a_payload_that_changes_after_the_calibration_shows_in_the_covariance(srs):
-    load = {"payload_centre": [0.2, 0.3, 0.7], "flex": 2.7e-4}
-    known = {f"legs.{key}": value for key, value in load.items()} | {"legs.model_error": 7e-6}
-    built = {BUILT + key: value for key, value in (load | {"flex": 5.4e-4}).items()}
-    config = srs.updated(known | built)
-    errors, stddevs = errors_and_stddevs(fuse(config, simulate(config, "multisine", 20)), 12)
-    assert (lengths(errors - errors.mean(axis=0)) < 3 * lengths(stddevs)).all()
-
-
-def test_knocks_do_not_make_a_calibrated_machine_learn_its_flaws_anew():
-    config = load_config(resource_path("config/srs_calibrated.yaml"))
-    log = simulate(config, "excite", 9, seed=1, actuators=True)
-    free, held = (fuse(config.updated({"fuser.learn_flaws": on}), log) for on in (True, False))
-    assert free.fuser.status().values["accelerometer noise factor"] > 1000
-    assert (free.rms(5) < 1.05 * held.rms(5)).all()

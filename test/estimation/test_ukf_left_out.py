@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from stewart_estimation.estimation.ukf.filter import update
-from stewart_estimation.estimation.ukf.measurements import LEFT_OUT, Measurement
-from stewart_estimation.estimation.ukf.state import Belief, State
+from stewart_estimation.estimation.ukf.core.filter import LEFT_OUT, Measurement, update
+from stewart_estimation.estimation.ukf.core.state import Belief, State
 
 
 @pytest.mark.parametrize("leg", range(6))

@@ -6,13 +6,15 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from stewart_estimation import simulate
-from stewart_estimation.estimation.ukf import filter as kalman
-from stewart_estimation.estimation.ukf.blocks.imu_bias import ImuBias
-from stewart_estimation.estimation.ukf.measurements import LegSample
-from stewart_estimation.estimation.ukf.process import ImuSpan, integrate, strapdown
-from stewart_estimation.estimation.ukf.state import Belief, State, difference, retract
+from stewart_estimation.estimation.ukf.core.filter import predict, update
+from stewart_estimation.estimation.ukf.core.state import Belief, State, difference, retract
+from stewart_estimation.estimation.ukf.sensors.legs import Linkage, measure_legs
+from stewart_estimation.estimation.ukf.sensors.parameters import ABSENT, ParameterModel
+from stewart_estimation.estimation.ukf.sensors.strapdown import ImuSpan, integrate, strapdown
 
 GRAVITY, H = (0.0, 0.0, -9.80665), 0.01
+# The paper's parameters: six constant biases of the IMU.
+BIASES = ParameterModel(np.eye(6), np.zeros((6, 6)), *np.zeros((4, 6)), ABSENT, ABSENT)
 
 
 def moved(x, imu):
@@ -61,10 +63,11 @@ def test_each_step_is_that_of_a_plain_ukf_with_every_sigma_point(srs):
         gain = cross @ np.linalg.inv(of_legs + np.diag(variances))
         mean, covariance = mean + gain @ (legs - predicted), covariance - gain @ cross.T
 
-        span = ImuSpan(H, np.tile(imu, (3, 1)), density, 0.0)
-        sample = LegSample(geometry.base_joints.T, legs, np.ones(6), variances)
-        joints = geometry.platform_joints.T
-        belief, innovation = kalman.step(belief, span, sample, ImuBias().model, GRAVITY, joints)
+        span = ImuSpan(H, np.tile(imu, (3, 1)), density)
+        belief = predict(belief, strapdown(belief, span, BIASES, GRAVITY))
+        linkage = Linkage(geometry.legs, geometry.platform_joints.T)
+        measurement, _ = measure_legs(belief, linkage, BIASES, legs, variances)
+        belief, innovation = update(belief, measurement)
 
         state, stddev = belief.state, np.sqrt(covariance.diagonal())
         turn = Rotation.from_quat(state.orientation).as_rotvec()
@@ -78,10 +81,10 @@ def test_the_transition_matches_finite_differences():
     random = np.random.default_rng(0)
     level = State((0.0,) * 3, (0.0, 0.0, 0.0, 1.0), (0.0,) * 3, np.zeros(6))
     state = retract(level, random.normal(size=15))
-    span = ImuSpan(1e-3, np.tile(random.normal(size=6), (3, 1)), np.zeros(6), 0.0)
+    span = ImuSpan(1e-3, np.tile(random.normal(size=6), (3, 1)), np.zeros(6))
 
     def transition(start):
-        return strapdown(Belief(start, np.zeros((15, 15))), span, ImuBias().model, GRAVITY)
+        return strapdown(Belief(start, np.zeros((15, 15))), span, BIASES, GRAVITY)
 
     ends = [transition(retract(state, nudge)).state for nudge in 1e-6 * np.eye(15)]
     columns = [difference(end, transition(state).state) / 1e-6 for end in ends]

@@ -76,9 +76,9 @@ def catch_up(loop: Loop) -> int:
             _switch_imu(loop, has_imu)
 
         end, reach = min(stamp, legs), progress.now - loop.corrections.delay + SAME_TIME
-        if end > reach or (has_imu and end > imu_buffer.known_until(loop.imu.buffer)):
-            break
         if end > progress.horizon + SAME_TIME:
+            if end > reach or (has_imu and end > imu_buffer.known_until(loop.imu.buffer)):
+                break
             _predict_to(loop, end)
         if legs <= end + SAME_TIME:
             progress.legs_done += 1

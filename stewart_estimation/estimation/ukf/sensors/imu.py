@@ -12,7 +12,7 @@ from stewart_estimation.estimation.ukf.sensors.strapdown import ImuSpan
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 
-_CLEAR = 4.0  # deviations by which a slope must stand out from its noise
+_CLEAR = 3.0  # deviations by which a channel's slopes must stand out from their noise
 _SHORTEST_DELAY, _LONGEST_DELAY = -0.1, 0.2  # s; the range of imu.delay
 
 
@@ -68,14 +68,11 @@ def _write_sensitivities(imu: Imu, model: ParameterModel, slopes: Array, rate: A
     from imu.position also feels α × c + ω × (ω × c).
     """
     buffer, period = imu.buffer, imu.buffer.tally[0].period
-    gain, roughness = (
-        _CLEAR**2 * slope_variance(period, buffer.slope_time),
-        floats(buffer.roughness),
-    )
-    clear, stated = floats(slopes), floats(imu.stated_noise)
-    for channel in range(6):
+    gain = _CLEAR**2 * slope_variance(period, buffer.slope_time)
+    clear, stated, roughness = floats(slopes), floats(imu.stated_noise), floats(buffer.roughness)
+    for channel, power in enumerate(floats(buffer.slope_power)):
         # A slope that is mostly noise would pass for motion, and teach the filter a wrong value.
-        if clear[channel] ** 2 < gain * max(roughness[channel // 3], stated[channel] / period):
+        if power < gain * max(roughness[channel // 3], stated[channel] / period):
             clear[channel] = 0.0
         model.on_imu[channel, model.first_delay + channel] = -clear[channel]
     if model.first_place != ABSENT:

@@ -26,6 +26,7 @@ MOST_FORECAST = 1024  # samples
 _MOST_PANELS = 12  # of Simpson's rule in one step; each takes two samples without skipping any
 _CLOSEST = 0.4  # periods. Samples that are bunched closer would bend the parabola wildly.
 _LEAP = 30.0  # times the usual roughness; white noise never gets there
+_POWER_TIME = 0.3  # s over which a slope's power is averaged
 _ROUGHNESS_SAMPLES = 50  # over which the usual roughness is averaged
 
 
@@ -47,6 +48,7 @@ class ImuBuffer(NamedTuple):
     table: Array
     doubts: Array  # (rows, 2): each sensor's variance between this row and the one before
     roughness: Array  # (2,): each sensor's usual roughness, which for white noise is its variance
+    slope_power: Array  # (6,): the recent mean square of each channel's slope
     evenly_spaced: Array  # (6, columns): the readings, with lost ones filled in along a line
     delays: Array  # by which each channel is read later
     time_constants: Array  # of each channel's low-pass
@@ -62,6 +64,7 @@ def new_buffer(imu: ImuConfig, delays: Array) -> ImuBuffer:
         np.zeros((rows, 6, 7)),
         np.zeros((rows, 2)),
         np.zeros(2),
+        np.zeros(6),
         np.zeros((6, rows)),
         np.array(delays),
         np.array(imu.time_constant),
@@ -106,6 +109,8 @@ def append(imu: ImuBuffer, time: float, reading: Array) -> None:
 
     roughness = write_row(imu, row, time, reading)
     if row >= 3:
+        share = min(tally.period / _POWER_TIME, 1.0)
+        imu.slope_power[:] += share * (imu.table[row, :, 5] ** 2 - imu.slope_power)
         for sensor, usual in enumerate(floats(imu.roughness)):
             now = roughness[sensor]
             if now > _LEAP * usual and tally.total > 10:  # a knock, at any time between two samples
