@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from stewart_estimation.estimation.ukf.checks import imu_noise
 from stewart_estimation.estimation.ukf.checks.leg_faults import GATE
 from stewart_estimation.estimation.ukf.core.filter import Measurement, Transition
 from stewart_estimation.estimation.ukf.core.state import (
@@ -89,7 +90,11 @@ class Recovery:
         progress = loop.progress[0]
         progress.now, progress.horizon = -math.inf, time - corrections.delay
         progress.queued = progress.legs_done = progress.passed = 0
-        progress.flags = -1
+        progress.flags, progress.mean_nis = -1, 1.0
+        # What was derived from the old belief goes with it.
+        loop.imu.buffer.delays[:], loop.model.origin[:] = loop.imu.stated_delays, 0.0
+        corrections.loads[:] = 0.0
+        imu_noise.forget(loop.noise)
         for case in loop.checks.cases:
             case.left_out, case.is_stuck = 0, False
         imu_buffer.clear(loop.imu.buffer)

@@ -60,6 +60,10 @@ def imu_noise(config: Config) -> ImuNoise:
     )
 
 
+def forget(noise: ImuNoise) -> None:
+    noise.levels[:], noise.mean_corrections[:] = _FLOOR, 0.0
+
+
 @kernel
 def factor(noise: ImuNoise, sensor: int) -> float:
     """On the stated variance of the accelerometer (0) or the gyroscope (1)."""

@@ -10,7 +10,7 @@ from stewart_estimation.estimation.ukf.core.state import FORCE, POSITION, RATE, 
 from stewart_estimation.estimation.ukf.loop.memory import AGES, QUEUE, Last, Loop
 from stewart_estimation.estimation.ukf.sensors.imu import held_span, measured_span
 from stewart_estimation.estimation.ukf.sensors.leg_motion import correct_for_motion
-from stewart_estimation.estimation.ukf.sensors.legs import measure_legs
+from stewart_estimation.estimation.ukf.sensors.legs import is_linear, measure_legs
 from stewart_estimation.estimation.ukf.sensors.parameters import imu_errors
 from stewart_estimation.estimation.ukf.sensors.strapdown import strapdown
 from stewart_estimation.numerics.arrays import Array
@@ -52,7 +52,7 @@ def legs_measurement(
             coordinates[leg], missing = loop.home[leg], missing + 1
         elif loop.checks.cases[leg].jump:
             coordinates[leg] -= loop.checks.cases[leg].jump
-    measurement, is_linear = measure_legs(belief, loop.linkage, loop.model, coordinates, variances)
+    measurement, curvature = measure_legs(belief, loop.linkage, loop.model, coordinates, variances)
 
     ages = loop.queue[row, AGES]
     if loop.corrections.needs_motion or max(floats(ages)) > 0.0:
@@ -69,7 +69,7 @@ def legs_measurement(
         unknown = 0.0 * loop.coordinates[row]
         coordinates += unknown
         put(measurement.residual, measurement.residual + unknown)
-    return measurement, is_linear, coordinates
+    return measurement, is_linear(belief, loop.model, measurement, curvature), coordinates
 
 
 @kernel

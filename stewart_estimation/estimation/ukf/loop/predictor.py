@@ -65,6 +65,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
         end = legs_time(loop, sample) if sample < progress.queued else progress.now
         if surprises[0]:
             variances = _CORRELATED * surprises * forecast_variances(loop.forecaster, buffer, end)
+            variances = np.maximum(variances, admitted)  # an update may have shortened a delay
             for i, added in enumerate(floats(variances - admitted)):
                 belief.covariance[_FIRST_UNMEASURED + i, _FIRST_UNMEASURED + i] += added
             admitted = variances

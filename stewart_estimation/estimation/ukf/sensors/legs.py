@@ -37,10 +37,10 @@ class Struts(NamedTuple):
 @kernel
 def measure_legs(
     belief: Belief, linkage: Linkage, model: ParameterModel, coordinates: Array, variances: Array
-) -> tuple[Measurement, bool]:
+) -> tuple[Measurement, float]:
     """z = ‖p + R b - a‖ + B θ, in each leg's coordinate.
 
-    Also gives whether the model is linear over the belief, to within the legs' own errors.
+    Also gives the part of the first leg's variance that stands for the model's curvature.
     """
     struts = _struts_of(belief, linkage, model, coordinates, variances)
     state, (points, root) = belief.state, sigma_points(belief.covariance)
@@ -56,8 +56,14 @@ def measure_legs(
         np.concatenate((by_pose, _BY_VELOCITY, model.on_legs), axis=1),
         _IDENTITY * struts.variances + linearisation_error,
     )
-    beyond_noise = linearisation_error[0, 0] - struts.variances[0]
-    return measurement, beyond_noise < 0 or beyond_noise < _error_variances(belief, model)[0]
+    return measurement, float(linearisation_error[0, 0])
+
+
+@kernel
+def is_linear(belief: Belief, model: ParameterModel, legs: Measurement, curvature: float) -> bool:
+    """Whether the model's curvature over the belief matters less than the legs' own errors."""
+    beyond_noise = 2 * curvature - float(legs.noise[0, 0])
+    return beyond_noise < 0 or beyond_noise < _error_variances(belief, model)[0]
 
 
 @kernel
