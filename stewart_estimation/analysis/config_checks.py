@@ -30,8 +30,8 @@ def notes_on_accuracy(config: Config) -> Iterator[Finding]:
     if is_allowance:
         allowance = float((config.legs.accuracy * config.geometry.metres_per_unit).max())
         message = (
-            f"legs.accuracy is not given, so the covariance allows {1e3 * allowance:.2g} mm for the "
-            "sag and backlash of each leg; stewart calibrate machine replaces that with a measured "
+            f"legs.accuracy is not given, so the covariance allows {1e3 * allowance:.2g} mm for "
+            "each leg's sag and backlash; stewart calibrate machine replaces that with a measured "
             f"value, or set legs.accuracy yourself, in {config.geometry.unit}"
         )
         yield Finding(Level.OK, "accuracy_allowance", message)

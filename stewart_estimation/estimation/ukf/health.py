@@ -132,9 +132,10 @@ class Health:
         histories, status = loop.checks.histories, Status()
         factors = [float(noise_factor(h)) if loop.noise.is_adaptive else 1.0 for h in histories]
         usual = float(np.median(factors))
+        roughness = max(float(np.median([history.roughness for history in histories])), 1.0)
         each = zip(self._names, self._leg_states(loop), factors, loop.checks.cases, strict=True)
         for name, state, factor, case in each:
-            is_noisy = factor > _NOISY * usual and not loop.checks.are_servos
+            is_noisy = factor > _NOISY * roughness and not loop.checks.are_servos
             status.values[f"{name} health"] = "noisy" if is_noisy and state == "ok" else state
             status.values[f"{name} noise factor"] = factor
             status.values[f"{name} rejected"] = int(case.rejected)

@@ -90,7 +90,7 @@ class Recovery:
         progress = loop.progress[0]
         progress.now, progress.horizon = -math.inf, time - corrections.delay
         progress.queued = progress.legs_done = progress.passed = 0
-        progress.flags, progress.mean_nis = -1, 1.0
+        progress.flags, progress.mean_nis, progress.misfit_time = -1, 1.0, 0.0
         # What was derived from the old belief goes with it.
         loop.imu.buffer.delays[:], loop.model.origin[:] = loop.imu.stated_delays, 0.0
         corrections.loads[:] = 0.0

@@ -4,6 +4,9 @@ The accelerometer's and the gyroscope's noise variances each have a factor, exp(
 filter that trusts its IMU too much is corrected the same way time after time. So a level climbs
 while the corrections of the pose, and above all their running mean, are larger than the covariance
 predicts. Otherwise it sinks. Without an IMU, the same rule sets how lively the motion is.
+
+Most of the misfit comes with motion: flex, backlash and errors of scale. So after a rest, the
+levels return at once to those of the last motion.
 """
 
 import math
@@ -18,13 +21,14 @@ from stewart_estimation.estimation.ukf.sensors.parameters import BIASES, UNMEASU
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 
-WITH_IMU, COASTING = 0, 1  # the rows of the levels
+WITH_IMU, COASTING, LAST_MOTION = range(3)  # the rows of the levels
 
 # The levels move with time, and not with each sample, so faster legs do not make them restless.
 _TICK = 0.009  # s, or the time between two samples if that is longer
 _SPEED = 0.04  # in a tick; a factor then wanders by about a fifth
 # Below zero a level is pulled to a floor, from which chance rarely lifts it: clean data stays at 1.
 _FLOOR, _PULL = -2.0, 0.35
+_MISFIT = 1.5  # a level that chance does not reach
 _LARGEST_STATISTIC = 25.0  # so that no single sample can do much
 _FADING = 0.85  # of the corrections' running mean, in a tick
 _MEANS_SHARE = 0.6  # of the statistic
@@ -40,7 +44,7 @@ class ImuNoise(NamedTuple):
     stated: Array  # the squared density of each channel's white noise, in the config
     stated_walk: Array  # the same of each bias's walk
     white: Array  # `stated`, times the factors
-    levels: Array  # (2, 2): WITH_IMU and COASTING, for translation and rotation
+    levels: Array  # (3, 2), for translation and rotation
     ceilings: Array  # of the levels
     mean_corrections: Array  # of the pose, in standard deviations
 
@@ -54,7 +58,7 @@ def imu_noise(config: Config) -> ImuNoise:
         stated=stated,
         stated_walk=config.imu.random_walk**2,
         white=stated.copy(),
-        levels=np.full((2, 2), _FLOOR),
+        levels=np.full((3, 2), _FLOOR),
         ceilings=ceilings,
         mean_corrections=np.zeros(6),
     )
@@ -75,6 +79,24 @@ def factor(noise: ImuNoise, sensor: int) -> float:
 def expect_lively_motion(noise: ImuNoise) -> None:
     """For when the IMU stops: it is safer to start too high, and let the legs show otherwise."""
     noise.levels[COASTING] = 2 * math.log(_LIVELY / _CALMEST)
+
+
+@kernel
+def follow_motion(noise: ImuNoise, model: ParameterModel, was_moving: bool) -> None:
+    """While the platform moves: keep the levels, or after a rest bring them back."""
+    for sensor in range(2):
+        if not was_moving:
+            now, last = noise.levels[WITH_IMU, sensor], noise.levels[LAST_MOTION, sensor]
+            noise.levels[WITH_IMU, sensor] = max(now, last)
+        noise.levels[LAST_MOTION, sensor] = noise.levels[WITH_IMU, sensor]
+    if not was_moving:
+        apply(noise, WITH_IMU, model)
+
+
+@kernel
+def is_raised(noise: ImuNoise) -> bool:
+    """Whether the IMU fits the legs clearly worse than its stated noise allows."""
+    return max(floats(noise.levels[WITH_IMU])) > _MISFIT
 
 
 @kernel

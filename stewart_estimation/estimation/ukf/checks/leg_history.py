@@ -16,8 +16,7 @@ _NOISE_SAMPLES = 50  # over which the noise is averaged
 _WILD = 16.0  # times the expected variance; a larger leap is cut down, as it may be a spike
 _SPIKE_LENGTH = 4  # wild leaps that one spike makes. A longer run is noise.
 _SIGNIFICANT = 2.5  # a smaller factor on the stated variance may be chance, and is not applied
-_FINE = 4.0  # times the resolution: noise of this size hardly ever repeats a reading
-_CEASED = 5  # repeats in a row that such noise never makes
+_CEASED, _CHANCE = 5, 1e-12  # a frozen sensor repeats at least so often, and so improbably
 _NEAR_REVERSAL = 8.0  # samples
 
 
@@ -36,10 +35,12 @@ class LegHistory:
     scaled_leap: float = 0.0  # as if the samples were evenly spaced, in stated deviations
     wild_leaps: int = 0  # in a row
     noise: float = 1.0  # the measured variance over the stated one
+    roughness: float = 0.0  # the same, were fast motion taken for noise too
     was_reversing: bool = True  # just before the newest reading; true at rest too
     repeats: int = 0  # of the newest reading
     resolution: float = math.inf  # the smallest change that has been seen
-    zigzag: float = 0.0  # the share of late changes that turned back by more than `_FINE`
+    zigzag: float = 0.0  # the share of recent changes that turned back
+    zigzag_size: float = 0.0  # their mean size, counting the others as zero
 
 
 @kernel
@@ -59,8 +60,9 @@ def see(history: LegHistory, time: float, value: float, variance: float) -> None
         h.repeats += 1
     else:
         h.repeats, h.resolution = 0, min(h.resolution, abs(change))
-        turned = slope * h.slope < 0 and abs(change) > _FINE * h.resolution
+        turned = slope * h.slope < 0
         h.zigzag += 0.1 * (turned - h.zigzag)
+        h.zigzag_size += 0.1 * (turned * abs(change) - h.zigzag_size)
     h.count, h.time, h.time_2, h.time_3 = h.count + 1, time, h.time, h.time_2
     h.value, h.slope, h.curvature = value, slope, curvature
 
@@ -74,6 +76,7 @@ def _follow_noise(history: LegHistory, leap: float) -> None:
         product = min(max(product, -limit), limit)
     # No sample may take the mean below zero, where motion alone would otherwise hold it.
     noise = history.noise + (product / _LEAP_PRODUCT - history.noise) / _NOISE_SAMPLES
+    history.roughness += (leap * leap / LEAP_VARIANCE - history.roughness) / _NOISE_SAMPLES
     history.noise, history.scaled_leap = max(noise, 0.0), leap
 
 
@@ -85,4 +88,7 @@ def noise_factor(history: LegHistory) -> float:
 @kernel
 def has_lost_its_noise(history: LegHistory) -> bool:
     """Whether a sensor that showed noise now repeats itself. A coarse one at rest never had any."""
-    return history.repeats >= _CEASED and history.zigzag > 0.25
+    if history.repeats < _CEASED or history.zigzag < 0.3:
+        return False
+    chance_of_a_repeat = min(1.5 * history.resolution / history.zigzag_size, 1.0)
+    return chance_of_a_repeat**history.repeats < _CHANCE

@@ -16,7 +16,7 @@ from stewart_estimation.estimation.ukf.core.filter import (
     predict,
     update,
 )
-from stewart_estimation.estimation.ukf.core.state import POSE, Belief, State
+from stewart_estimation.estimation.ukf.core.state import POSE, RATE, Belief, State
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, legs_time
 from stewart_estimation.estimation.ukf.loop.memory import (
     AGES,
@@ -38,13 +38,16 @@ from stewart_estimation.estimation.ukf.loop.output import mark
 from stewart_estimation.estimation.ukf.loop.track import is_recording, record
 from stewart_estimation.estimation.ukf.sensors import imu_buffer
 from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME
+from stewart_estimation.estimation.ukf.sensors.imu_learning import free_place_and_delays
 from stewart_estimation.estimation.ukf.sensors.parameters import (
+    ABSENT,
     BIASES,
     DORMANT,
     UNMEASURED,
     imu_errors,
 )
 from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import diagonal, put
 
 # Why the horizon stops: it has caught up, or it needs plain Python.
@@ -54,6 +57,7 @@ GROSS = 30.0  # deviations. Adapting the noise would take too long to mend such 
 _WILD = 0.005  # of the platform's size. No flaw of a healthy machine makes it miss by so much.
 _SOON = 0.1  # s since the last update; after longer, a healthy IMU may have drifted that far
 _OVERRULED_SHOWN = 0.1  # s
+_SLOW = 0.01  # platform sizes or radians a second; slower motion counts as rest
 _FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 _SINCE_LAST_READING = (0.1, 0.02)  # m/s² and rad/s: the change of the motion as the IMU stops
 _FIRST_UNMEASURED, _SPARE_ROWS = UNMEASURED.start, 8
@@ -103,11 +107,28 @@ def transit(loop: Loop, belief: Belief, transition: Transition) -> None:
 def _predict_to(loop: Loop, end: float) -> None:
     progress, belief = loop.progress[0], belief_of(loop)
     rows, start = loop.imu.buffer.tally[0].count, progress.horizon
-    transit(loop, belief, imu_transition(loop, belief, loop.last, rows, start, end))
+    transition = imu_transition(loop, belief, loop.last, rows, start, end)
+    if not progress.is_coasting and _follow_motion(loop, transition.state):
+        first = loop.model.first_place
+        if first != ABSENT and imu_noise.is_raised(loop.noise):
+            free_place_and_delays(transition, first, progress.misfit_time, end - start)
+            progress.misfit_time += end - start
+    transit(loop, belief, transition)
     progress.horizon = end
     if loop.corrections.errors.needs_load:
         change = imu_errors(loop.model, belief.state.parameters) - loop.slow_errors
         put(loop.slow_errors, loop.slow_errors + min((end - start) / _FLEX_LOOP_TIME, 1.0) * change)
+
+
+@kernel
+def _follow_motion(loop: Loop, state: State) -> bool:
+    """Gives whether the platform moves, and lets the IMU's noise levels know."""
+    progress, rate = loop.progress[0], floats(loop.last.reading[RATE] - state.parameters[RATE])
+    speed_squared = dot(state.velocity, state.velocity) / loop.size**2 + dot(rate, rate)
+    was_moving, progress.is_moving = progress.is_moving, speed_squared > _SLOW**2
+    if progress.is_moving:
+        imu_noise.follow_motion(loop.noise, loop.model, was_moving)
+    return progress.is_moving
 
 
 @kernel

@@ -50,6 +50,8 @@ class Progress:
     updated_at: float = -math.inf  # when legs were last used
     miss: float = 0.0  # m by which the last legs contradicted the prediction as a whole
     overruled_until: float = -math.inf  # for so long, a gross miss is reported
+    is_moving: bool = False
+    misfit_time: float = 0.0  # s of motion that the IMU has fitted poorly
     mean_nis: float = 1.0  # for one leg
     flags: int = -1  # see `run.py`
 

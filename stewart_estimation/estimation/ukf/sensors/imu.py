@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.core.state import FORCE, RATE
-from stewart_estimation.estimation.ukf.sensors.imu_buffer import ImuBuffer, read
+from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME, ImuBuffer, read
 from stewart_estimation.estimation.ukf.sensors.parameters import ABSENT, UNMEASURED, ParameterModel
 from stewart_estimation.estimation.ukf.sensors.slopes import slope_variance
 from stewart_estimation.estimation.ukf.sensors.strapdown import ImuSpan
@@ -36,7 +36,9 @@ def measured_span(
     readings, derivatives, noise = read(imu.buffer, rows, start, end)
     if model.first_delay != ABSENT:
         rate = floats(readings[len(readings) // 2, RATE] - parameters[RATE])
-        _write_sensitivities(imu, model, derivatives[0] - (end - start) / 2 * derivatives[1], rate)
+        turning = floats(derivatives[0, RATE] - (end - start) / 2 * derivatives[1, RATE])
+        slopes = floats((readings[-1] - readings[0]) / max(end - start, SAME_TIME))
+        _write_sensitivities(imu, model, slopes, rate, turning)
     return ImuSpan(end - start, readings, noise), derivatives[0]
 
 
@@ -61,22 +63,26 @@ def _read_at_estimated_delays(imu: Imu, model: ParameterModel, parameters: Array
 
 
 @kernel
-def _write_sensitivities(imu: Imu, model: ParameterModel, slopes: Array, rate: Array) -> None:
+def _write_sensitivities(
+    imu: Imu, model: ParameterModel, slopes: Array, rate: Array, turning: Array
+) -> None:
     """The columns of A for the delays and the place, from the motion in the middle of a step.
 
-    A channel that is read δ too early is off by -δ times its slope. An accelerometer that is c away
-    from imu.position also feels α × c + ω × (ω × c).
+    A channel that is read δ too early is off by -δ times its slope. That must be the slope of the
+    very readings that the step integrates: a smoothed one lags at a resonance, and δ runs away.
+    An accelerometer that is c away from imu.position also feels α × c + ω × (ω × c).
     """
     buffer, period = imu.buffer, imu.buffer.tally[0].period
     gain = _CLEAR**2 * slope_variance(period, buffer.slope_time)
-    clear, stated, roughness = floats(slopes), floats(imu.stated_noise), floats(buffer.roughness)
+    stated, roughness = floats(imu.stated_noise), floats(buffer.roughness)
     for channel, power in enumerate(floats(buffer.slope_power)):
         # A slope that is mostly noise would pass for motion, and teach the filter a wrong value.
-        if power < gain * max(roughness[channel // 3], stated[channel] / period):
-            clear[channel] = 0.0
-        model.on_imu[channel, model.first_delay + channel] = -clear[channel]
+        is_clear = power > gain * max(roughness[channel // 3], stated[channel] / period)
+        model.on_imu[channel, model.first_delay + channel] = -slopes[channel] * is_clear
+        if channel >= 3:
+            turning[channel - 3] *= is_clear
     if model.first_place != ABSENT:
-        (a, b, c), (x, y, z) = clear[3:], rate
+        (a, b, c), (x, y, z) = turning, rate
         place = model.on_imu[FORCE, model.first_place : model.first_place + 3]
         place[0] = (-y * y - z * z, x * y - c, x * z + b)
         place[1] = (x * y + c, -x * x - z * z, y * z - a)

@@ -23,7 +23,6 @@ ABSENT = -1
 DORMANT = 1e-15  # a deviation that has no effect. It is not zero, as the smoother inverts it.
 BIAS_PRIOR = np.repeat([1.0, 0.1], 3)  # m/s² and rad/s; equation 20
 UNKNOWN_MOTION = np.repeat([10.0, 1.0], 3)  # m/s² and rad/s, before any IMU sample
-_PLACE_PRIOR = 0.015  # m: a tape measure, and where the chip sits in its case
 _DELAY_PRIOR = 0.02  # s
 _DELAY_WALK = 3e-4  # s/√s; follows a clock that is some hundred ppm off
 _UNCALIBRATED_SERVO = 0.03  # of the platform's size: a hobby servo lags by about this much
@@ -40,7 +39,7 @@ class ParameterModel(NamedTuple):
     prior: Array  # the standard deviation at the start
     # Where the optional groups start in θ, or ABSENT.
     first_place: int  # three errors of imu.position
-    first_delay: int  # six errors of imu.delay
+    first_delay: int  # six errors of imu.delay, right after those
 
 
 @kernel
@@ -69,9 +68,8 @@ def parameter_model(config: Config) -> ParameterModel:
         """Append a group, whose other fields are zero. Gives its first index."""
         size, first = len(prior), sum(len(group[-1]) for group in groups)
         shapes = {"on_imu": (6, size), "on_legs": (6, size)}
-        names = ParameterModel._fields[:5]
-        values = [np.broadcast_to(fields.get(name, 0.0), shapes.get(name, size)) for name in names]
-        groups.append([*values, prior])
+        given, names = {"prior": prior, **fields}, ParameterModel._fields[:-2]
+        groups.append([np.broadcast_to(given.get(n, 0.0), shapes.get(n, size)) for n in names])
         return first
 
     fuser, each = config.fuser, np.eye(6)
@@ -81,9 +79,11 @@ def parameter_model(config: Config) -> ParameterModel:
     first_place = first_delay = ABSENT
     learns = fuser.learn_flaws and fuser.adaptive and config.legs.source == "sensor"
     if learns:
-        first_place = add(np.full(3, _PLACE_PRIOR))
-    if learns or fuser.track_delay:
-        first_delay = add(np.full(6, _DELAY_PRIOR), walk=fuser.track_delay * _DELAY_WALK**2)
+        first_place = add(np.full(3, DORMANT))
+    if fuser.track_delay:
+        first_delay = add(np.full(6, _DELAY_PRIOR), walk=_DELAY_WALK**2)
+    elif learns:
+        first_delay = add(np.full(6, DORMANT))
     if (stddev := model_error(config)).any():
         rate = 1 / config.legs.model_error_time
         add(np.maximum(stddev, DORMANT), on_legs=each, decay_rate=rate, walk=2 * rate * stddev**2)
