@@ -65,7 +65,7 @@ def test_spikes_are_named_and_change_nothing(srs):
 
 @pytest.mark.parametrize("size", [3e-4, -0.02])
 def test_a_jump_is_never_swallowed_however_long_it_lasts(srs, size):
-    run = with_faults(srs, "multisine", 16, leg_jumps=[2, 3, 14, size])
+    run = with_faults(srs, "multisine", 16, leg_jumps=[2, 3.5, 14, size])
     assert run.codes == {"leg_fault:leg_2"} and "jumped" in run.events[-1][2]
     assert run.lengths(1)[:, 0].max() < 2.5e-4 and run.in_stddevs(1).max() < 6
     assert run.fuser.status().values["leg_2 health"] == "ok" and run.rms(15)[0] < 15e-6

@@ -31,6 +31,8 @@ OK, SPIKE, JUMP, STUCK, MISSING = range(5)
 GATE = 5.0  # chance exceeds it once in two million samples
 _AGREES = 4.0
 _CERTAIN = 10.0  # a smaller miss could be the filter's own error
+_FADING = 0.85  # of `drift`, in a sample
+_FRESH = math.sqrt(1 - _FADING**2)  # keeps it at unit variance for white noise
 MOST_SUSPECTS = 2  # that the IMU alone may speak against
 
 # In parts of the platform's size.
@@ -62,6 +64,7 @@ class LegCase:
     steady_since: float = 0.0
     steady_miss: float = 0.0  # the mean since then
     steady_count: int = 0
+    drift: float = 0.0  # the fading mean of its misses, in its own deviations
     agreed: int = 0  # samples in a row
     is_stuck: bool = False
     spiked_until: float = -math.inf
@@ -85,6 +88,16 @@ def leg_checks(config: Config) -> LegChecks:
 
 
 @kernel
+def follow_drift(checks: LegChecks, misses: Array, variances: Array, fits: bool) -> None:
+    """A slow fault makes small misses of one sign. So does any flaw, unless the machine `fits`."""
+    values, spreads = floats(misses), floats(variances)
+    for leg in range(6):
+        case, miss = checks.cases[leg], values[leg] / math.sqrt(abs(spreads[leg]))
+        if not math.isnan(miss):
+            case.drift = fits * (_FADING * case.drift + _FRESH * min(max(miss, -3.0), 3.0))
+
+
+@kernel
 def judge(
     checks: LegChecks, time: float, misses: Array, variances: Array, noise: Array, trusts_imu: bool
 ) -> int:
@@ -105,7 +118,9 @@ def judge(
         stddev = math.sqrt(abs(spreads[leg]))
         if case.left_out:
             misses[leg] -= _review(checks, leg, time, miss, stddev, is_lone, trusts_imu)
-        elif abs(miss) > GATE * stddev or (has_lost_its_noise(history) and not case.is_stuck):
+        elif max(abs(miss) / stddev, abs(case.drift)) > GATE or (
+            has_lost_its_noise(history) and not case.is_stuck
+        ):
             _suspect(case, history, time, miss, stddev, float(noise[leg]), is_lone)
         is_unexplained = not case.left_out and abs(misses[leg]) > GATE * stddev
         case.settled = 0 if is_unexplained else case.settled + 1
@@ -149,7 +164,7 @@ def _review(
     """The next sample of a leg that is left out. Gives the size of a jump that it proves, or 0."""
     case, history = checks.cases[leg], checks.histories[leg]
     case.left_out += 1
-    case.agreed = case.agreed + 1 if abs(miss) < _AGREES * stddev else 0
+    case.agreed = case.agreed + 1 if max(abs(miss) / stddev, abs(case.drift)) < _AGREES else 0
     is_certain, is_brief = abs(miss) > _CERTAIN * stddev, case.left_out <= _BRIEF
     if trusts_imu and (history.repeats > 0 or checks.are_servos):
         case.is_stuck |= has_lost_its_noise(history)
@@ -169,7 +184,7 @@ def _review(
     case.steady_count += 1
     case.steady_miss += (miss - case.steady_miss) / case.steady_count
     if is_lone and time - case.steady_since > _STEADY_FOR and case.steady_count >= 4:
-        case.left_out = 0
+        case.left_out, case.drift = 0, 0.0
         is_beyond_play = abs(miss) > case.play or (case.leap_explains and not case.may_be_backlash)
         undoes_jump = case.jump != 0.0 and abs(case.jump + miss) < abs(case.jump) / 2
         return _jump(case, stddev) if undoes_jump or (is_certain and is_beyond_play) else 0.0

@@ -16,6 +16,7 @@ _NOISE_SAMPLES = 50  # over which the noise is averaged
 _WILD = 16.0  # times the expected variance; a larger leap is cut down, as it may be a spike
 _SPIKE_LENGTH = 4  # wild leaps that one spike makes. A longer run is noise.
 _SIGNIFICANT = 2.5  # a smaller factor on the stated variance may be chance, and is not applied
+_MARGIN = 1.2  # on a measured variance, which is itself uncertain by about that much
 _CEASED, _CHANCE = 5, 1e-12  # a frozen sensor repeats at least so often, and so improbably
 _NEAR_REVERSAL = 8.0  # samples
 
@@ -36,6 +37,7 @@ class LegHistory:
     wild_leaps: int = 0  # in a row
     noise: float = 1.0  # the measured variance over the stated one
     roughness: float = 0.0  # the same, were fast motion taken for noise too
+    is_noise_rising: bool = False  # the last two leaps alternated beyond the measured noise
     was_reversing: bool = True  # just before the newest reading; true at rest too
     repeats: int = 0  # of the newest reading
     resolution: float = math.inf  # the smallest change that has been seen
@@ -72,6 +74,7 @@ def _follow_noise(history: LegHistory, leap: float) -> None:
     limit = _WILD * LEAP_VARIANCE * max(history.noise, 1.0)
     history.wild_leaps = history.wild_leaps + 1 if leap * leap > limit / 2 else 0
     product = leap * history.scaled_leap
+    history.is_noise_rising = product < -limit / 4
     if history.wild_leaps <= _SPIKE_LENGTH:
         product = min(max(product, -limit), limit)
     # No sample may take the mean below zero, where motion alone would otherwise hold it.
@@ -82,7 +85,7 @@ def _follow_noise(history: LegHistory, leap: float) -> None:
 
 @kernel
 def noise_factor(history: LegHistory) -> float:
-    return history.noise if history.noise > _SIGNIFICANT else 1.0
+    return _MARGIN * history.noise if history.noise > _SIGNIFICANT else 1.0
 
 
 @kernel

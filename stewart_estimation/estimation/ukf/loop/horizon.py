@@ -7,7 +7,7 @@ import numpy as np
 from stewart_estimation.estimation.ukf.checks import imu_noise, leg_history
 from stewart_estimation.estimation.ukf.checks.imu_faults import BARRED_FOR, may_speak_against_legs
 from stewart_estimation.estimation.ukf.checks.imu_noise import COASTING, WITH_IMU
-from stewart_estimation.estimation.ukf.checks.leg_faults import MOST_SUSPECTS, judge
+from stewart_estimation.estimation.ukf.checks.leg_faults import MOST_SUSPECTS, follow_drift, judge
 from stewart_estimation.estimation.ukf.core.filter import (
     LEFT_OUT,
     Measurement,
@@ -28,6 +28,7 @@ from stewart_estimation.estimation.ukf.loop.memory import (
     keep,
 )
 from stewart_estimation.estimation.ukf.loop.models import (
+    FLEX_LOOP_TIME,
     add_measured_noise,
     imu_transition,
     largest_miss,
@@ -58,7 +59,6 @@ _WILD = 0.005  # of the platform's size. No flaw of a healthy machine makes it m
 _SOON = 0.1  # s since the last update; after longer, a healthy IMU may have drifted that far
 _OVERRULED_SHOWN = 0.1  # s
 _SLOW = 0.01  # platform sizes or radians a second; slower motion counts as rest
-_FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 _SINCE_LAST_READING = (0.1, 0.02)  # m/s² and rad/s: the change of the motion as the IMU stops
 _FIRST_UNMEASURED, _SPARE_ROWS = UNMEASURED.start, 8
 
@@ -109,15 +109,15 @@ def _predict_to(loop: Loop, end: float) -> None:
     rows, start = loop.imu.buffer.tally[0].count, progress.horizon
     transition = imu_transition(loop, belief, loop.last, rows, start, end)
     if not progress.is_coasting and _follow_motion(loop, transition.state):
-        first = loop.model.first_place
-        if first != ABSENT and imu_noise.is_raised(loop.noise):
-            free_place_and_delays(transition, first, progress.misfit_time, end - start)
-            progress.misfit_time += end - start
+        first, duration = loop.model.first_place, imu_noise.misfit(loop.noise) * (end - start)
+        if first != ABSENT and duration:
+            free_place_and_delays(transition, first, progress.misfit_time, duration)
+            progress.misfit_time += duration
     transit(loop, belief, transition)
     progress.horizon = end
     if loop.corrections.errors.needs_load:
         change = imu_errors(loop.model, belief.state.parameters) - loop.slow_errors
-        put(loop.slow_errors, loop.slow_errors + min((end - start) / _FLEX_LOOP_TIME, 1.0) * change)
+        put(loop.slow_errors, loop.slow_errors + min((end - start) / FLEX_LOOP_TIME, 1.0) * change)
 
 
 @kernel
@@ -152,6 +152,7 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     put(loop.last.innovation[1], variances)
     has_imu = not progress.is_coasting
     trusts_imu = has_imu and may_speak_against_legs(loop.imu_case[0], loop.noise)
+    follow_drift(checks, misses, variances, trusts_imu and imu_noise.misfit(loop.noise) < 1.0)
     missing = judge(checks, time, misses, variances, diagonal(measurement.noise), trusts_imu)
     progress.miss = largest_miss(measurement) if missing > MOST_SUSPECTS else 0.0
     is_wild = has_imu and progress.miss > _WILD * loop.size and time - progress.updated_at < _SOON
@@ -184,7 +185,10 @@ def correct(loop: Loop, belief: Belief, measurement: Measurement) -> None:
     keep(loop, posterior)
     put(loop.last.leg_jacobian, measurement.jacobian[:, POSE])
     mode = COASTING if progress.is_coasting else WITH_IMU
-    if imu_noise.adapt(loop.noise, mode, innovation, used, progress.horizon - progress.updated_at):
+    interval = progress.horizon - progress.updated_at
+    for leg in range(6):  # the IMU is not to blame for a leg's new noise
+        interval *= not loop.checks.histories[leg].is_noise_rising
+    if interval > 0.0 and imu_noise.adapt(loop.noise, mode, innovation, used, interval):
         imu_noise.apply(loop.noise, mode, loop.model)
     progress.updated_at = progress.horizon
     progress.mean_nis += 0.02 * (min(innovation.nis / used, 1e4) - progress.mean_nis)

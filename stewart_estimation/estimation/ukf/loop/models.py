@@ -12,11 +12,14 @@ from stewart_estimation.estimation.ukf.sensors.imu import held_span, measured_sp
 from stewart_estimation.estimation.ukf.sensors.leg_motion import correct_for_motion
 from stewart_estimation.estimation.ukf.sensors.legs import is_linear, measure_legs
 from stewart_estimation.estimation.ukf.sensors.parameters import imu_errors
+from stewart_estimation.estimation.ukf.sensors.slopes import slope_variance
 from stewart_estimation.estimation.ukf.sensors.strapdown import strapdown
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import put
+
+FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 
 
 @kernel
@@ -58,18 +61,35 @@ def legs_measurement(
     if loop.corrections.needs_motion or max(floats(ages)) > 0.0:
         # The flex follows this force, and the estimated errors follow the legs. Only a slow copy of
         # the errors keeps that loop from ringing.
-        force = (last.reading - loop.slow_errors)[FORCE]
-        rate = (last.reading - imu_errors(loop.model, belief.state.parameters))[RATE]
+        errors = imu_errors(loop.model, belief.state.parameters)
+        force, rate = (last.reading - loop.slow_errors)[FORCE], (last.reading - errors)[RATE]
         motion = np.concatenate((force, rate, last.turning))
         interval = loop.arrivals[0].period
         coordinates += correct_for_motion(
             measurement, loop.corrections, belief, loop.mounting, motion, ages, interval
         )
+        if loop.corrections.errors.needs_load:
+            variance = _force_variance(loop, floats(errors - loop.slow_errors), interval)
+            for leg, flex in enumerate(floats(loop.corrections.flex_by_force)):
+                measurement.noise[leg, leg] += flex * flex * variance
     if missing:
         unknown = 0.0 * loop.coordinates[row]
         coordinates += unknown
         put(measurement.residual, measurement.residual + unknown)
     return measurement, is_linear(belief, loop.model, measurement, curvature), coordinates
+
+
+@kernel
+def _force_variance(loop: Loop, unsettled: Array, interval: float) -> float:
+    """Of the force that the flex is computed from, as white noise on legs that come at `interval`.
+
+    `unsettled` is the part of the IMU's errors that the slow copy has yet to follow.
+    """
+    buffer = loop.imu.buffer
+    of_force, of_rate = floats(buffer.roughness)
+    of_turning = of_rate * slope_variance(buffer.tally[0].period, buffer.slope_time) * loop.size**2
+    lasting = FLEX_LOOP_TIME * dot(unsettled, unsettled) + 2 * buffer.slope_time * of_turning
+    return of_force + lasting / interval
 
 
 @kernel
