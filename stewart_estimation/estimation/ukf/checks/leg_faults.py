@@ -188,8 +188,10 @@ def _review(
         is_beyond_play = abs(miss) > case.play or (case.leap_explains and not case.may_be_backlash)
         undoes_jump = case.jump != 0.0 and abs(case.jump + miss) < abs(case.jump) / 2
         return _jump(case, stddev) if undoes_jump or (is_certain and is_beyond_play) else 0.0
-    may_wait = is_lone and time - case.since < _LONGEST
-    if not ((may_wait or is_brief) if case.has_leapt else (may_wait and abs(miss) < case.farthest)):
+    # Two reasons to doubt a leg keep it out however far it is. One does so only while it is near.
+    doubts = (is_lone and time - case.since < _LONGEST) + (case.has_leapt and (is_lone or is_brief))
+    is_near = abs(miss) < case.farthest or (case.has_leapt and case.left_out <= 2)
+    if doubts + is_near < 2 or time - case.since >= _LONGEST:
         case.left_out = 0
     return 0.0
 
