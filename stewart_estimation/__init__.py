@@ -35,6 +35,7 @@ _EXPORTS = {
     "simulation.cameras": ["SimulatedCameras"],
     "estimation.gauss_newton": ["GaussNewtonEstimator"],
     "estimation.ukf.fuser": ["UkfFuser"],
+    "estimation.ukf.sensors.external": ["Sensor"],
     "logs.reading": ["read_log"],
     "logs.reading.estimate_file": ["read_estimate"],
     "simulation.simulator": ["simulate"],
