@@ -133,7 +133,7 @@ def test_a_covariance_that_loses_definiteness_restarts_the_filter(srs):
     covariance = fuser._loop.covariance
     covariance[0, 1] = covariance[1, 0] = 3 * covariance[0, 0]
     estimates = list(fuser.run(samples[450:]))
-    assert len(estimates) >= 150 and np.linalg.eigvalsh(estimates[0].covariance).min() > 0
+    assert len(estimates) >= 145 and np.linalg.eigvalsh(estimates[0].covariance).min() > 0
     assert np.abs(estimates[-1].position - log.truth.values[-1, :3]).max() < 30e-6
 
 

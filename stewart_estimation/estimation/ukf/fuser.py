@@ -217,9 +217,10 @@ class UkfFuser(Estimator):
         if (missing := np.isnan(sample[LEGS])).any():
             names = ", ".join(np.array(self.config.geometry.leg_names)[missing])
             message = f"the filter needs all six legs to start, and has no {names}"
-            if time > _PATIENCE and not self._obstacle:
+            if time > _PATIENCE and self._obstacle is not _LOST:
                 self._obstacle = Finding(Level.ERROR, "no_start", message)
         else:
+            self._obstacle = None
             imu = None
             if time - self._imu_sample[TIME] < _PATIENCE:
                 imu = self.config.imu.correction @ self._imu_sample[IMU]
@@ -237,7 +238,7 @@ class UkfFuser(Estimator):
     def _report(self, stamp_ns: int) -> None:
         faults = [self._recovery.finding] if self._recovery.finding else []
         if not self._is_running:
-            faults = faults or ([self._obstacle] if self._obstacle else [])
+            faults += [self._obstacle] if self._obstacle else []
         elif self._loop.progress[0].queued:
             faults += self._health.faults(self._loop)
         assert self._origin_ns is not None

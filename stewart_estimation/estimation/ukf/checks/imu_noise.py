@@ -28,7 +28,7 @@ _TICK = 0.009  # s, or the time between two samples if that is longer
 _SPEED = 0.04  # in a tick; a factor then wanders by about a fifth
 # Below zero a level is pulled to a floor, from which chance rarely lifts it: clean data stays at 1.
 _FLOOR, _PULL = -2.0, 0.35
-_BY_CHANCE, _PLAIN = 2.0, 6.0  # levels: see `misfit`
+_MISFIT = 3.0  # a level that a hopeful data sheet does not explain
 _LARGEST_STATISTIC = 25.0  # so that no single sample can do much
 _FADING = 0.85  # of the corrections' running mean, in a tick
 _MEANS_SHARE = 0.6  # of the statistic
@@ -94,10 +94,9 @@ def follow_motion(noise: ImuNoise, model: ParameterModel, was_moving: bool) -> N
 
 
 @kernel
-def misfit(noise: ImuNoise) -> float:
-    """From 0, where the IMU fits the legs as its stated noise allows, to 1 for a plain misfit."""
-    level = max(floats(noise.levels[WITH_IMU]))
-    return min(max((level - _BY_CHANCE) / (_PLAIN - _BY_CHANCE), 0.0), 1.0)
+def fits(noise: ImuNoise) -> bool:
+    """Whether the IMU fits the legs about as well as its stated noise allows."""
+    return max(floats(noise.levels[WITH_IMU])) < _MISFIT
 
 
 @kernel

@@ -174,7 +174,8 @@ def _review(
             case.left_out *= case.agreed <= _THAWS_AFTER
             return 0.0
     if case.agreed:
-        if case.leap_explains and is_brief and not case.is_stuck:
+        has_leapt_back = history.leap * case.steady_miss < -(case.steady_miss**2) / 2
+        if case.leap_explains and has_leapt_back and is_brief and not case.is_stuck:
             case.spiked_until = time + _SPIKE_SHOWN
         case.left_out = 0
         return 0.0

@@ -39,7 +39,7 @@ from stewart_estimation.estimation.ukf.loop.output import mark
 from stewart_estimation.estimation.ukf.loop.track import is_recording, record
 from stewart_estimation.estimation.ukf.sensors import imu_buffer
 from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME
-from stewart_estimation.estimation.ukf.sensors.imu_learning import free_place_and_delays
+from stewart_estimation.estimation.ukf.sensors.imu_learning import TRIAL_TIME, try_place_and_delays
 from stewart_estimation.estimation.ukf.sensors.parameters import (
     ABSENT,
     BIASES,
@@ -109,10 +109,10 @@ def _predict_to(loop: Loop, end: float) -> None:
     rows, start = loop.imu.buffer.tally[0].count, progress.horizon
     transition = imu_transition(loop, belief, loop.last, rows, start, end)
     if not progress.is_coasting and _follow_motion(loop, transition.state):
-        first, duration = loop.model.first_place, imu_noise.misfit(loop.noise) * (end - start)
-        if first != ABSENT and duration:
-            free_place_and_delays(transition, first, progress.misfit_time, duration)
-            progress.misfit_time += duration
+        may_learn = loop.model.first_place != ABSENT and progress.misfit_time < TRIAL_TIME
+        if may_learn and not imu_noise.fits(loop.noise):
+            try_place_and_delays(transition, loop.model, progress.misfit_time, end - start)
+            progress.misfit_time += end - start
     transit(loop, belief, transition)
     progress.horizon = end
     if loop.corrections.errors.needs_load:
@@ -152,7 +152,7 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     put(loop.last.innovation[1], variances)
     has_imu = not progress.is_coasting
     trusts_imu = has_imu and may_speak_against_legs(loop.imu_case[0], loop.noise)
-    follow_drift(checks, misses, variances, trusts_imu and imu_noise.misfit(loop.noise) < 1.0)
+    follow_drift(checks, misses, variances, trusts_imu and imu_noise.fits(loop.noise))
     missing = judge(checks, time, misses, variances, diagonal(measurement.noise), trusts_imu)
     progress.miss = largest_miss(measurement) if missing > MOST_SUSPECTS else 0.0
     is_wild = has_imu and progress.miss > _WILD * loop.size and time - progress.updated_at < _SOON

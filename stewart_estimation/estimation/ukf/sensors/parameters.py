@@ -23,7 +23,7 @@ ABSENT = -1
 DORMANT = 1e-15  # a deviation that has no effect. It is not zero, as the smoother inverts it.
 BIAS_PRIOR = np.repeat([1.0, 0.1], 3)  # m/s² and rad/s; equation 20
 UNKNOWN_MOTION = np.repeat([10.0, 1.0], 3)  # m/s² and rad/s, before any IMU sample
-_DELAY_PRIOR = 0.02  # s
+DELAY_PRIOR = 0.02  # s
 _DELAY_WALK = 3e-4  # s/√s; follows a clock that is some hundred ppm off
 _UNCALIBRATED_SERVO = 0.03  # of the platform's size: a hobby servo lags by about this much
 
@@ -81,7 +81,7 @@ def parameter_model(config: Config) -> ParameterModel:
     if learns:
         first_place = add(np.full(3, DORMANT))
     if fuser.track_delay:
-        first_delay = add(np.full(6, _DELAY_PRIOR), walk=_DELAY_WALK**2)
+        first_delay = add(np.full(6, DELAY_PRIOR), walk=_DELAY_WALK**2)
     elif learns:
         first_delay = add(np.full(6, DORMANT))
     if (stddev := model_error(config)).any():
