@@ -67,18 +67,20 @@ _FIRST_UNMEASURED, _SPARE_ROWS = UNMEASURED.start, 8
 def catch_up(loop: Loop) -> int:
     """Step to each queued sample's legs, and to its stamp, as far as the IMU allows."""
     progress, track = loop.progress[0], loop.track
-    while progress.passed < progress.queued:
+    while True:
         if is_recording(track) and track.used[0] + _SPARE_ROWS > len(track.marks.times):
             return TRACK_FULL
+        has_imu = imu_buffer.known_from(loop.imu.buffer) <= progress.horizon
+        if has_imu == progress.is_coasting:
+            _switch_imu(loop, has_imu)
+        if progress.passed == progress.queued:
+            break
+
         while progress.legs_done < progress.queued and not has_legs(loop, progress.legs_done):
             progress.legs_done += 1
         stamp, legs = float(loop.queue[progress.passed % QUEUE, TIME]), math.inf
         if progress.legs_done < progress.queued:
             legs = legs_time(loop, progress.legs_done)
-        has_imu = imu_buffer.known_from(loop.imu.buffer) <= progress.horizon
-        if has_imu == progress.is_coasting:
-            _switch_imu(loop, has_imu)
-
         end, reach = min(stamp, legs), progress.now - loop.corrections.delay + SAME_TIME
         if end > progress.horizon + SAME_TIME:
             if end > reach or (has_imu and end > imu_buffer.known_until(loop.imu.buffer)):
