@@ -16,19 +16,6 @@ from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.model.log import Log
 
 DELAYS = [0.01, 0.05, 0.03, 0.02, 0.04, 0.015]
-TONES = [47, 0.6, 0.3, 0.7, 83, 0.3, 0.7, 0.6, 121, 0.7, 0.6, 0.3]
-FLAWS: dict[str, dict[str, Any]] = {
-    "IMU scales": {"as_built.imu_scale": [1.01, 0.99, 1.01, 0.99, 1.01, 1.01]},
-    "vibration": {"imu_rate": 200, "as_built.vibration": TONES},
-    "backlash": {"as_built.backlash": 1e-4},
-    "screw error": {"as_built.screw_lead": 0.01, "as_built.periodic_error": [2e-5, 0, 0, 0] * 6},
-    "flex": {
-        "as_built.flex": 2.7e-4,
-        "as_built.payload_centre": [0.3, -0.2, 0.8],
-        "as_built.payload_inertia": [1.5, 1.7, 2.0, 0, 0, 0],
-    },
-    "IMU low-pass": {"as_built.imu_time_constant": 0.008},
-}
 
 
 def show(label: str, estimates: Iterable[se.Estimate], log: Log, start: float, end: float) -> None:
@@ -79,28 +66,6 @@ def simulated() -> None:
     fused("IMU stopped", "mp1", {faults + "imu_dropouts": [20, 60]}, (20, 40))
 
 
-def flawed() -> None:
-    """One flaw at a time, with no key set: errors from 15 s on, and their stated deviations."""
-    print(f"{'':20}  legs alone      µm  varying  stated    mm/s  stated  findings")
-    for label, flaw in FLAWS.items():
-        config = se.load_config().updated({f"simulation.{k}": v for k, v in flaw.items()})
-        log, fuser = se.simulate(config, "multisine", 60), se.UkfFuser(config)
-        assert log.truth is not None
-        tables = [tabulate(e.run(log)) for e in (se.GaussNewtonEstimator(config), fuser)]
-        alone, error = (errors(t.select(t.seconds() >= 15), log.truth) for t in tables)
-        stated = tables[1].values[np.isin(tables[1].stamps_ns, error.stamps_ns), 25:34]
-        columns = [alone.values, error.values, error.values - error.values.mean(axis=0), stated]
-        a, e, v, s = (
-            np.sqrt(np.mean(np.sum(c.reshape(-1, 3, 3) ** 2, axis=2), axis=0)) for c in columns
-        )
-        codes = ", ".join(finding.code for finding in fuser.status().findings)
-        print(
-            f"{label:20}{1e6 * a[0]:12.0f}{1e6 * e[0]:8.1f}{1e6 * v[0]:9.1f}{1e6 * s[0]:8.1f}"
-            f"{1e3 * e[2]:8.2f}{1e3 * s[2]:8.2f}  {codes}",
-            flush=True,
-        )
-
-
 def recorded(path: str, configs: list[str]) -> None:
     log = se.read_log(path)
     for name in configs:
@@ -118,4 +83,3 @@ if __name__ == "__main__":
         recorded(sys.argv[1], sys.argv[2:])
     else:
         simulated()
-        flawed()

@@ -45,6 +45,10 @@ ROWS = {
         "The innovations exceed their covariance.",
         "Raise the noise in the config, or set `fuser.adaptive`.",
     ),
+    "sensor_refused:{}": (
+        "The readings of that `Sensor` do not fit the legs, and are not used.",
+        "Check the sensor, its clock, its function and its `stddev`.",
+    ),
     "poses_refused": (
         "The measured poses do not fit the legs, and are not used.",
         "Check their frame and clock, `fuser.pose_stddev` and `fuser.leg_offset_stddev`.",

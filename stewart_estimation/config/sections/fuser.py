@@ -24,8 +24,8 @@ class FuserConfig(Section):
     learn_flaws: bool = parameter(
         bool,
         True,
-        "If legs and IMU keep disagreeing, estimate the IMU's scales, axes, place and delays, and "
-        "the legs' backlash and flex. It needs fuser.adaptive, and a step then costs more.",
+        "If the legs and the IMU disagree in motion, estimate the IMU's place and delays. It needs "
+        "fuser.adaptive. The legs' flaws are found by stewart calibrate machine.",
     )
     track_delay: bool = parameter(
         bool,
@@ -61,7 +61,8 @@ class FuserConfig(Section):
     leg_offset_stddev: float = parameter(
         float,
         0.005,
-        "How wrong geometry.leg_offset may be. Measured poses that need much more are refused.",
+        "How wrong geometry.leg_offset may be. Measured poses and readings of a Sensor are refused "
+        "if they need much more.",
         unit="m",
         above=0.0,
     )

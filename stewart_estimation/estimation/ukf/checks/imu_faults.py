@@ -13,7 +13,7 @@ _HUNG_AFTER = 5  # repeats of all six channels
 _HUNG_LEVEL = 5.0  # by which a noise level must have climbed since the first of them
 # An IMU that needs more noise than this to fit the legs cannot speak against one of them.
 _TRUSTED_DENSITY = (0.05, 0.005)  # m/s²/√Hz and rad/s/√Hz
-BARRED_FOR = 1.0  # s, after the legs have proved the IMU grossly wrong
+BARRED_FOR = 1.0  # s, after the IMU has proved grossly wrong
 
 
 @dataclass(slots=True)
@@ -23,6 +23,7 @@ class ImuCase:
     force_level: float = 0.0
     rate_level: float = 0.0
     is_hung: bool = False
+    leapt_at: float = -math.inf
     barred_until: float = -math.inf
 
 
@@ -42,6 +43,10 @@ def is_usable(
         is_zero &= values[channel] == 0.0  # as an unplugged IMU reads
         is_near &= abs(values[channel] - near) < _LARGEST_LEAP[channel // 3]
     last[:] = sample
+    if not is_near:  # one glitch is bridged, but a second one soon after bars the IMU
+        if time - case.leapt_at < BARRED_FOR:
+            case.barred_until = time + BARRED_FOR
+        case.leapt_at = time
     if not is_repeat:
         case.repeats, case.is_hung = 0, False
         case.force_level, case.rate_level = floats(levels)

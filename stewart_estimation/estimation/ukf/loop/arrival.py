@@ -33,7 +33,8 @@ def _take_imu(loop: Loop, reading: Array) -> None:
     is_silent = progress.now - tally.newest_time > max(
         loop.imu.timeout, _LOST_SAMPLES * tally.period
     )
-    if is_silent or case.is_hung or progress.queued - progress.passed > QUEUE // 2:
+    is_faulty = case.is_hung or progress.now < case.barred_until
+    if is_silent or is_faulty or progress.queued - progress.passed > QUEUE // 2:
         imu_buffer.clear(buffer)
     if math.isnan(reading[0]):
         return

@@ -71,7 +71,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
             admitted = variances
         belief, time = predict(belief, imu_transition(loop, belief, last, rows, time, end)), end
         if sample < progress.queued:
-            belief, miss = _update(loop, belief, last, sample)
+            belief, miss = _update(loop, belief, last, sample, miss > 0.0)
             sample += 1
     return belief, last, miss
 
@@ -89,8 +89,13 @@ def _first_to_use(loop: Loop) -> int:
 
 
 @kernel
-def _update(loop: Loop, prior: Belief, last: Last, sample: int) -> tuple[Belief, float]:
-    """The horizon has yet to judge these legs, so doubtful ones are simply left out."""
+def _update(
+    loop: Loop, prior: Belief, last: Last, sample: int, has_missed: bool
+) -> tuple[Belief, float]:
+    """The horizon has yet to judge these legs, so doubtful ones are simply left out.
+
+    But if most legs miss, and the last sample `has_missed` too, it is the IMU that is wrong.
+    """
     measurement, _, _ = legs_measurement(loop, prior, last, sample)
     add_measured_noise(loop, measurement)
     variances = innovation_variances(prior, measurement)
@@ -100,6 +105,11 @@ def _update(loop: Loop, prior: Belief, last: Last, sample: int) -> tuple[Belief,
     for square in squares:
         missing += square > GATE**2
     limit, miss = (GROSS, largest_miss(measurement)) if missing > MOST_SUSPECTS else (GATE, 0.0)
+    if miss and has_missed:
+        limit = math.inf
+        for axis in range(3):
+            prior.covariance[axis, axis] += miss**2
+            prior.covariance[3 + axis, 3 + axis] += (miss / loop.size) ** 2
     for leg, square in enumerate(squares):
         if loop.checks.cases[leg].left_out or square > limit**2 or math.isnan(square):
             leave_out(measurement, leg)

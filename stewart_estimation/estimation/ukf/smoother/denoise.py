@@ -16,6 +16,7 @@ from stewart_estimation.numerics.arrays import Array
 
 _ORDER = 5
 _CUTOFFS = np.geomspace(0.7, 0.01, 18)  # of the Nyquist frequency
+_REACH = 1e-4  # s beyond the first and the last sample
 _JUDGED_OVER = 601  # samples
 
 
@@ -89,7 +90,8 @@ class SmoothGyroscope:
         rows = slice(max(first - 4, 0), last + 4)
         if len(known := self._times[rows]) < 4:
             return changes
-        inside = (marks.has_imu > 0) & ((stamps >= known[0]) & (stamps <= known[-1])).all(axis=1)
+        is_covered = (stamps > known[0] - _REACH) & (stamps < known[-1] + _REACH)
+        inside = (marks.has_imu > 0) & is_covered.all(axis=1)
         for axis, (values, share) in enumerate(self._channels):
             spline, when = CubicSpline(known, values[rows]), stamps[inside, axis]
             slope, lag = spline(when, 1), self._time_constants[axis]
