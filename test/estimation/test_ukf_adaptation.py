@@ -66,7 +66,7 @@ def test_an_imu_unlike_its_config_is_never_worse_than_none(srs, surprise):
 @pytest.mark.parametrize("factor", [10, 100])
 def test_a_burst_of_leg_noise_is_ridden_out(srs, factor):
     config = srs.updated({"simulation.faults.leg_noise_bursts": [4, 5, factor]})
-    run = fuse(config, simulate(config, "mp1", 9))
+    run = fuse(config, simulate(config, "mp1", 10))
     assert run.lengths(4)[:, 0].max() < 2e-4  # the legs alone: up to 60 µm times the factor
     assert run.rms(8)[0] < 12e-6
     assert run.fuser.status().values["leg_1 noise factor"] < 2
