@@ -1,5 +1,7 @@
 import ast
 import xml.etree.ElementTree as ET
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -32,6 +34,19 @@ def test_imports_point_one_way_and_only_nodes_import_ros(layer):
                 assert LAYERS.index(rest.split(".")[0]) <= LAYERS.index(layer), (path, module)
             if top in ROS or top.endswith("_msgs"):
                 assert layer == "nodes", (path, module)
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    """A folder's own files count as one part, and each of its subfolders as another."""
+    imports = defaultdict(set)
+    for path in PACKAGE.glob("*/**/*.py"):
+        for module in imported_modules(path):
+            target = ROOT.joinpath(*module.split("."))
+            folder = next(part for part in (target, *target.parents) if part.is_dir())
+            if PACKAGE in folder.parents and folder != path.parent:
+                imports[path.parent].add(folder)
+    assert PACKAGE / "model" in imports[PACKAGE / "logs" / "tables"]
+    TopologicalSorter(imports).prepare()  # its CycleError lists the circle
 
 
 def test_every_public_name_exists_and_is_documented():

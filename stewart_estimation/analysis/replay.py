@@ -1,14 +1,16 @@
 """Runs an estimator over a recording, and keeps what it said about its health on the way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.estimator import Estimator
 from stewart_estimation.estimation.methods import METHODS
 from stewart_estimation.estimation.ukf.fuser import UkfFuser
+from stewart_estimation.estimation.ukf.sensors.external import Sensor
 from stewart_estimation.logs.recording import OnProgress, Recording
 from stewart_estimation.model.errors import LogError
 from stewart_estimation.model.estimate import Estimate
@@ -59,16 +61,21 @@ class Trouble:
         return sum(end - start for start, end in self.spans_ns) / NS_PER_S
 
 
-def _smoother(config: Config) -> UkfFuser:
+def _smoother(config: Config, sensors: Sequence[Sensor]) -> UkfFuser:
     # It needs scipy.signal, which would double the start-up of every command that takes a log.
     from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
 
-    return UkfSmoother(config)
+    return UkfSmoother(config, sensors=sensors)
 
 
 class Replay:
     def __init__(
-        self, config: Config, recording: Recording, method: str, smooth: bool = False
+        self,
+        config: Config,
+        recording: Recording,
+        method: str,
+        smooth: bool = False,
+        sensors: Sequence[Sensor] = (),
     ) -> None:
         self.config, self.recording, self.method, self.smooth = config, recording, method, smooth
         self.count = 0
@@ -76,7 +83,14 @@ class Replay:
         used = [s for name, s in recording.streams.items() if name in ("legs", "imu")]
         self.start_ns = recording.streams["legs"].first_ns
         self.end_ns = max(stream.last_ns for stream in used)
-        self.estimator = _smoother(config) if smooth else METHODS[method](config)
+        self._streams = (*streams_used(config, method), *(sensor.name for sensor in sensors))
+        self.estimator: Estimator
+        if smooth:
+            self.estimator = _smoother(config, sensors)
+        else:
+            self.estimator = (
+                UkfFuser(config, sensors=sensors) if sensors else METHODS[method](config)
+            )
         self._announced: set[str] = set()  # codes whose exact times the estimator gives
         if isinstance(self.estimator, UkfFuser):
             self.estimator.on_finding = self._on_finding
@@ -141,7 +155,7 @@ class Replay:
         return min(max(stamp_ns - self.start_ns, 0) / max(self.end_ns - self.start_ns, 1), 1.0)
 
     def _pieces(self) -> Iterator[Log]:
-        for piece in self.recording.pieces(streams_used(self.config, self.method)):
+        for piece in self.recording.pieces(self._streams):
             poses = {
                 name: series.select(np.isfinite(series.values).all(axis=1))
                 for name, series in piece.streams().items()

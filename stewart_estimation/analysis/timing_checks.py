@@ -7,7 +7,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.logs.recording import Recording
-from stewart_estimation.model.log import IMU_STREAMS, Log
+from stewart_estimation.model.log import IMU_STREAMS, STREAM_COLUMNS, Log
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
@@ -129,7 +129,8 @@ def check_clocks(recording: Recording) -> Iterator[Finding]:
             ]
             message = (
                 f"the clocks do not overlap: the legs run from {spans[0]}, and the {name} from "
-                f"{spans[1]}; stamp both from one clock "
-                f"(if they began together: --shift {name}={shift:f})"
+                f"{spans[1]}; stamp both from one clock"
             )
+            if name in STREAM_COLUMNS:  # a user's own sensor has no flag
+                message += f" (if they began together: --shift {name}={shift:f})"
             yield Finding(Level.ERROR, f"{name}_clock", message)

@@ -20,7 +20,7 @@ def use_compiled_kernels(may_compile: bool, steps: int = _WORTH_LOADING) -> None
 
 
 def compile_kernels() -> None:
-    from stewart_estimation.estimation.warm_up import warm_up
+    from stewart_estimation.estimation.methods.warm_up import warm_up
 
     compiler.allow(True)
     if compiler.is_enabled() and not compiler.is_cached():

@@ -84,7 +84,7 @@ class Estimator(ABC):
         require("log", log, Log, Iterable)
         if isinstance(log, Log):
             return self._run_in_blocks(self._growing_blocks(log.samples()))
-        return self._run_in_blocks([sample] for sample in log)
+        return self._run_in_blocks([_sample(sample)] for sample in log)
 
     def reset(self) -> None:
         """Forget everything, and start again from the next leg sample."""
@@ -256,6 +256,14 @@ def _imu_row(acceleration: ArrayLike | None, angular_velocity: ArrayLike | None)
     force = _ABSENT if acceleration is None else _vector(acceleration, 3, "acceleration")
     rate = _ABSENT if angular_velocity is None else _vector(angular_velocity, 3, "rate")
     return np.concatenate((force, rate))
+
+
+def _sample(sample: Sample) -> Sample:
+    if not (isinstance(sample, (tuple, list)) and len(sample) == 3 and isinstance(sample[1], str)):
+        raise StewartError(
+            f"log must be a Log, or samples of (stamp_ns, stream, values); it holds {sample!r:.60}"
+        )
+    return sample
 
 
 def _pose_row(pose: Pose) -> Array:

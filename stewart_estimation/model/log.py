@@ -89,12 +89,13 @@ class Log:
     def from_arrays(
         cls,
         *,
-        sensors: Mapping[str, tuple[Any, Any]] | None = None,
-        **streams: tuple[Any, Any] | None,
+        sensors: Mapping[str, tuple[Any, Any] | Series] | None = None,
+        **streams: tuple[Any, Any] | Series | None,
     ) -> "Log":
         """A log from a pair `(t, values)` for each stream. Each stream may have its own times.
 
-        `t` is in s, of shape (N,). NaN marks a missing value. The values are:
+        `t` is in s, of shape (N,). NaN marks a missing value. A stream of another log, such as
+        `log.legs`, may stand in place of a pair. The values are:
 
         legs: (N, 6), each leg's coordinate minus `geometry.leg_offset`, in m or rad.
         imu: (N, 6), ax, ay, az in m/s² and gx, gy, gz in rad/s, in imu_link.
@@ -159,6 +160,8 @@ def checked_poses(values: Array, place: Callable[[int], str]) -> Array:
 
 def _series_of(name: str, pair: Any) -> Series:
     """From a user's `(t, values)`. `name` is the argument's, for errors."""
+    if isinstance(pair, Series):  # a stream of another log
+        return Series(pair.stamps_ns, pair.values.copy())
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise LogError(f"{name} must be a pair (t, values); got {type(pair).__name__}")
     t, values = pair

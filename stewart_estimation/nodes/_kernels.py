@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stewart_estimation.estimation.warm_up import warm_up
+from stewart_estimation.estimation.methods.warm_up import warm_up
 from stewart_estimation.nodes._processes import stop_with_parent
 from stewart_estimation.numerics import compiler
 

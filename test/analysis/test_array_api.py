@@ -18,6 +18,8 @@ from support.command_line import stewart
 
 ROOT = Path(__file__).resolve().parents[2]
 T, LEGS = np.arange(5) / 100, np.full((5, 6), 2.705)
+LASER = se.Sensor("laser", lambda pose: pose.transform([0.3, 0, 0])[..., 2], stddev=5e-6)
+TOO_WIDE = se.Log.from_arrays(legs=(T, LEGS), sensors={"laser": (T, LEGS)})
 
 
 @pytest.fixture(scope="module")
@@ -60,6 +62,20 @@ def test_a_points_motion_is_the_derivative_of_its_path(srs, log):
     assert_allclose(point.velocity[late], velocity[late], atol=0.01 * np.abs(velocity).max())
     errors = (point.acceleration - acceleration)[late]
     assert errors.std() < 0.2 * (result.acceleration - acceleration)[late].std()
+
+
+@pytest.mark.parametrize("smooth", [False])
+def test_a_users_sensor_goes_from_arrays_to_the_estimate(srs, smooth):
+    sagging = srs.updated({"simulation.as_built.flex": 2.7e-4, "legs.accuracy": None})
+    log = se.simulate(sagging, "multisine", 2.0)
+    heights = LASER.function(log.truth.poses())
+    readings = {"laser": (log.truth.seconds()[::2], heights[::2])}
+    log = se.Log.from_arrays(legs=log.legs, imu=log.imu, sensors=readings)
+    alone, aided = (
+        np.abs(LASER.function(se.estimate(sagging, log, smooth=smooth, sensors=s).pose) - heights)
+        for s in ([], [LASER])
+    )
+    assert aided[100:].mean() < alone[100:].mean() / 10
 
 
 def test_findings_come_with_the_result_and_wrong_units_are_refused(srs):
@@ -126,6 +142,11 @@ def test_poses_compose_invert_and_index_as_their_matrices_do():
         (lambda c: se.calibrate_machine(c, "my_bag"), "log must be a Log"),
         (lambda c: se.smooth(c, "my_bag"), "log must be a Log"),
         (lambda c: se.UkfFuser(c).run("my_bag"), "log must be a Log"),
+        (lambda c: list(se.UkfFuser(c).run((T, LEGS))), "log must be a Log, or samples"),
+        (lambda c: se.estimate(c, se.Log(), sensors=["laser"]), "sensors must be a list of Sensor"),
+        (lambda c: se.estimate(c, se.Log(), sensors=[LASER]), "no readings of the sensor laser"),
+        (lambda c: se.estimate(c, se.Log(), "gn", sensors=[LASER]), "work with method ukf"),
+        (lambda c: se.estimate(c, TOO_WIDE, sensors=[LASER]), "reading of laser must be 1 number"),
         (lambda c: se.UkfFuser("srs.yaml"), "config must be a Config"),
         (lambda c: se.EbdkEstimator(c).add_command(0, [0, 0, 2.4]), "pose must be a Pose"),
         (lambda c: se.GaussNewtonEstimator(c).add_legs(0, "long"), "leg readings must be"),

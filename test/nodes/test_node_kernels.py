@@ -9,7 +9,7 @@ numba = pytest.importorskip("numba", reason='needs the "fast" extra')
 
 from stewart_estimation import simulate  # noqa: E402
 from stewart_estimation.estimation.methods import METHODS  # noqa: E402
-from stewart_estimation.estimation.warm_up import warm_up  # noqa: E402
+from stewart_estimation.estimation.methods.warm_up import warm_up  # noqa: E402
 from stewart_estimation.model import odometry  # noqa: E402
 from stewart_estimation.numerics import compiler  # noqa: E402
 from support.machines import MACHINES  # noqa: E402

@@ -94,6 +94,8 @@ class Aiding:
     def add(self, stamp_ns: int, name: str, reading: Array) -> None:
         if name not in self._aids:
             return
+        if name != "poses" and np.shape(reading) != (self._aids[name].width,):
+            reading = self.checked(name, reading)  # from a log, and not through `add_reading`
         if len(self._waiting) == _MAX_WAITING:
             self._waiting = sorted(self._waiting)[: _MAX_WAITING // 2]
         due_ns = stamp_ns + to_ns(self._aids[name].sensor.latency)
