@@ -93,8 +93,10 @@ def test_every_flag_and_parameter_is_still_taken():
     assert not released("parameters") - dict(declared_parameters(se.Config)).keys()
 
 
-def test_every_diagnostic_key_is_still_in_the_source():
-    assert not released("diagnostic keys") - interface.texts()
+def test_every_diagnostic_key_is_in_the_source_or_in_the_fusers_status(srs):
+    fuser = se.UkfFuser(srs)
+    list(fuser.run(se.simulate(srs.updated({"simulation.vision.tracker_rate": 20.0}), "rest", 0.5)))
+    assert not released("diagnostic keys") - interface.texts() - fuser.status().values.keys()
 
 
 def test_every_node_keeps_its_topics_services_and_diagnostic_keys(ros, tmp_path):
