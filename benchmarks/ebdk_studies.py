@@ -23,13 +23,13 @@ from PIL import Image  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator  # noqa: E402
-from stewart_estimation.estimation.inputs.clock import stamp_error  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
 from stewart_estimation.numerics import rotation  # noqa: E402
 from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.simulation.profiles.zeng import trajectory  # noqa: E402
 from stewart_estimation.simulation.simulator import record  # noqa: E402
 from stewart_estimation.simulation.tracking_error import with_tracking_error  # noqa: E402
+from stewart_estimation.system.device_clock import stamp_error  # noqa: E402
 from support.drives import ZENG, with_drives  # noqa: E402
 from support.zeng import equation_10, mean_error  # noqa: E402
 

@@ -17,22 +17,23 @@ from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array, to_ns
 
-_WINDOWS, _WINDOW, _SEGMENT = 8, 12.5, 4.0  # how many parts of a log are used; s; s
+_WINDOWS, _WINDOW, _SEGMENT = 8, 12.5, 4.0  # parts of a log; s in a part; s in an FFT
 _SHORTEST_STEP = 0.008  # s
 _HIGHEST = 0.35  # of the sampling rate: the legs' derivatives are right up to here
 # Half octaves in Hz. Below them a tilt hides the acceleration, and no machine resonates.
 _EDGES = 2 ** (np.arange(13) / 2)
 _DELAYS = np.arange(-30, 81) / 1000  # s; an IMU's delay is no disagreement
 _WRONG = 0.3  # the error of the velocity, over its size, at which the band ends
-_MUCH = 0.3  # of the RMS velocity
+_MUCH = 0.3  # the share of the RMS velocity beyond the band that gives a warning
 _JUMP = 0.15  # the share of a segment's squared leg accelerations that is in one sample
 _FLOOR_MARGIN, _DRIVEN = 2.0, 3.0  # times the noise of the IMU, and of the legs
-_ABOVE_NOISE, _LEAST_SHARE = 10.0, 1e-3  # the power that it takes to test a frequency
+# A half octave is tested if its power is this much, over the noise and over the total.
+_ABOVE_NOISE, _LEAST_SHARE = 10.0, 1e-3
 
 
 @dataclass(frozen=True)
 class Band:
-    hertz: float = 0.0  # up to which the IMU confirms the legs
+    hertz: float = 0.0  # the frequency up to which the IMU confirms the legs
     is_limit: bool = False  # above that it contradicts them; otherwise the motion did not tell
     beyond: float = 0.0  # the RMS velocity above the limit, over that of all the motion
     untested: str = "the log has too little fast motion"
@@ -55,7 +56,7 @@ class Band:
         )
 
     def findings(self, highest_used: float = 0.0) -> list[Finding]:
-        """A warning if much of the motion is beyond the band, or a frequency that is used."""
+        """A warning if much of the motion is beyond the band, or `highest_used` Hz is."""
         if not (self.is_limit and (self.beyond > _MUCH or highest_used > self.hertz)):
             return []
         message = (
@@ -111,7 +112,7 @@ def _windows(config: Config, recording: Recording, parts: Iterable[Log]) -> Iter
 
 
 def _segments(streams: Streams, values: Array, usable: Array) -> Iterator[tuple[Array, Array]]:
-    """Frequencies and the spectrum of each half-overlapping segment, but for the constant."""
+    """Frequencies and the spectrum of each half-overlapping segment, without its mean."""
     length = round(_SEGMENT / streams.step)
     hertz, taper = np.fft.rfftfreq(length, streams.step), np.hanning(length)[:, None]
     bins = (hertz > 0) & (hertz < _HIGHEST / streams.step)
@@ -155,7 +156,7 @@ def _measure(config: Config, windows: list[Streams]) -> Band:
 def _band_of(hertz: Array, legs: Array, platform: Array, error: Array, imu_noise: Array) -> Band:
     """From the velocity's power in each bin: by the legs, by the IMU, and of their difference."""
     groups = np.searchsorted(_EDGES, hertz, "right")
-    # Knocks, and more noise than the config says, raise all frequencies of force or rate alike.
+    # Impacts, and more noise than the config says, raise all frequencies of force or rate alike.
     floor = imu_noise
     for shape in (1 / hertz**2, np.ones_like(hertz)):
         level = min(np.median((error / shape)[groups == group]) for group in np.unique(groups))

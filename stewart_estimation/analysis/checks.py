@@ -23,7 +23,7 @@ _SENSORS = ("legs", *IMU_STREAMS)
 _WINDOW_NS, _START_NS = to_ns(40.0), to_ns(1.0)
 _NOTABLE_DELAY = 0.015  # s
 _SLOWEST_IMU = 20.0  # Hz
-# These may be a passing fault, so they must show at the start of a long log too.
+# These may be a brief fault. In a long log they are errors only if they also show at its start.
 _TO_CONFIRM = ("imu_disagrees", "leg_offset")
 _STREAM_OF = {"accelerometer": "imu", "gyroscope": "imu", "gravity": "imu"}
 
@@ -37,18 +37,18 @@ def check_log(
 ) -> list[Finding]:
     """For a recording with legs. A fault in a stream that is not `used` is only a warning."""
     findings = check_config(config)
-    if worst(_excused(findings, ["legs"])) < Level.ERROR:
+    if worst(_downgrade_unused(findings, ["legs"])) < Level.ERROR:
         findings += _check_streams(config, recording)
-    return recording.findings + _excused(findings, used)
+    return recording.findings + _downgrade_unused(findings, used)
 
 
 def untold(checked: list[Finding], replayed: list[Finding]) -> list[Finding]:
-    """Those of an estimator's findings that the checks have not told already."""
+    """The findings in `replayed` whose codes are not in `checked`."""
     told = {finding.code for finding in checked}
     return [finding for finding in replayed if finding.code not in told]
 
 
-def _excused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
+def _downgrade_unused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
     def matters(finding: Finding) -> bool:
         subject = "base_imu" if finding.code.startswith("base_imu") else finding.code.split("_")[0]
         stream = _STREAM_OF.get(subject, subject)
@@ -59,8 +59,8 @@ def _excused(findings: list[Finding], used: Collection[str]) -> list[Finding]:
 
 def _check_streams(config: Config, recording: Recording) -> list[Finding]:
     timing, intake = SensorTiming(config), Intake(config)
-    of_legs: dict[str, tuple[Finding, int]] = {}  # and in how many rows it holds
-    lively: list[tuple[float, int]] = []  # the travel of a piece, and its middle
+    of_legs: dict[str, tuple[Finding, int]] = {}  # with the number of rows that it applies to
+    activity: list[tuple[float, int]] = []  # the travel of a piece, and its middle
     starts_well: bool | None = None
     count, last_ns = 0, recording.streams["legs"].first_ns
     pieces = recording.pieces(_SENSORS)
@@ -76,12 +76,12 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
             count, last_ns = count + len(piece.legs), int(legs.stamps_ns[-1])
             travel = np.abs(np.diff(legs.values[::10], axis=0)).sum(axis=0).min()
             shared = piece.imu is None or len(piece.imu) > 0
-            lively.append((travel * shared, int(legs.stamps_ns[len(legs) // 2])))
+            activity.append((travel * shared, int(legs.stamps_ns[len(legs) // 2])))
     if lasting := [finding for finding in intake.findings() if finding.level == Level.ERROR]:
         seconds = (last_ns - recording.streams["legs"].first_ns) / NS_PER_S
         where = f" (that was {seconds:.2f} s into the log, which can be cut there)"
         return [replace(finding, message=finding.message + where) for finding in lasting]
-    # A unit or a zero is wrong throughout. What comes and goes is a fault, which is ridden through.
+    # A wrong unit or zero lasts, and is an error. A fault that comes and goes is only a warning.
     findings = []
     for code, (finding, rows) in of_legs.items():
         is_wrong = finding.level == Level.ERROR or (
@@ -89,8 +89,8 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
         )
         lasts = 2 * rows > count
         findings.append(replace(finding, level=Level.ERROR if is_wrong and lasts else Level.WARN))
-    if lively:
-        findings = _compare(config, recording, findings, [ns for _, ns in sorted(lively)[::-1]])
+    if activity:
+        findings = _compare(config, recording, findings, [ns for _, ns in sorted(activity)[::-1]])
     if recording.timed:
         findings += [*untold(findings, list(check_clocks(recording))), *timing.findings(recording)]
     return findings
@@ -130,7 +130,7 @@ def _compare(
 
 
 def _diagnose(config: Config, recording: Recording, middle_ns: int) -> tuple[Series, Diagnosis]:
-    """Also gives the legs' whole rows that it has judged."""
+    """The legs' complete rows around this stamp, and the diagnosis of them."""
     if not recording.timed:
         return _aligned(recording.streams["legs"].load()), Diagnosis([])
     span_ns = middle_ns - _WINDOW_NS // 2, middle_ns + _WINDOW_NS // 2

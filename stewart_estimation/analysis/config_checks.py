@@ -7,7 +7,7 @@ import numpy as np
 from stewart_estimation.config import schema
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import config_line
-from stewart_estimation.estimation.diagnosis.leg_cure import coordinate_size
+from stewart_estimation.estimation.diagnosis.leg_remedy import coordinate_size
 from stewart_estimation.kinematics.inverse import conditioning, nearest_coordinates, stroke_margin
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.pose import Pose

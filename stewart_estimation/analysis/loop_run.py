@@ -35,7 +35,7 @@ class LoopRun:
         }
 
     def rms_errors(self) -> dict[str, dict[str, float]]:
-        """Of the truth from the goals, with the loop and without, and of the cameras."""
+        """The platform's error from its goals, with the loop and without, and the cameras'."""
         return {name: rms_errors(*pair, self._after) for name, pair in self._comparisons.items()}
 
     def report(self, name: str) -> ReportPage:

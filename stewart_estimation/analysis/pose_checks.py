@@ -1,4 +1,4 @@
-"""Whether commanded or measured poses agree with the legs, and if not, which cure mends that."""
+"""Whether commanded or measured poses agree with the legs, and if not, what would correct that."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import advise
-from stewart_estimation.estimation.diagnosis.leg_cure import UNITS, LegCure, coordinate_size
+from stewart_estimation.estimation.diagnosis.leg_remedy import UNITS, LegRemedy, coordinate_size
 from stewart_estimation.estimation.diagnosis.stroke import fits_stroke
 from stewart_estimation.estimation.diagnosis.wiring import likely_wirings
 from stewart_estimation.kinematics.batch import solve_path
@@ -23,7 +23,7 @@ _MEANINGS = {"command": "commanded", "pose": "measured"}
 # s by which the legs may follow a command, or be stamped apart from a tracker
 _LAGS = {"command": np.arange(26) / 50, "pose": np.arange(-2, 3) / 100}
 _LONGEST_SHIFT, _GROSS_SHIFT = 5.0, 0.1  # s
-_GAIN_OF_A_CURE = 4.0  # times by which it must lower the misfit
+_LEAST_GAIN = 4.0  # times by which it must lower the misfit
 _MOST_POSES, _LEAST_POSES = 400, 6
 _AGREES, _DISAGREES = 0.15, 0.5  # the unexplained share of the motion
 _FAR_IN_SIZES = 0.6  # no error of a tracker's frames puts the poses this far off
@@ -33,7 +33,7 @@ _POSE_PER_JOINT = 2.5  # how far the platform is off, for an error of each joint
 
 @dataclass(frozen=True, eq=False)
 class _Pairs:
-    """Poses in base_link, and legs to read off at their times."""
+    """Poses in base_link, and legs that are interpolated at the poses' times."""
 
     config: Config
     legs: Series
@@ -48,25 +48,25 @@ class _Pairs:
     def wanted(self) -> Array:
         return nearest_coordinates(self.config.geometry, self.poses.poses())
 
-    def best(self, cure: LegCure, lags: Array) -> tuple[float, float]:
+    def best(self, remedy: LegRemedy, lags: Array) -> tuple[float, float]:
         """The least unexplained share of the motion, and the lag that gives it."""
         if len(self.poses) < _LEAST_POSES:
             return math.inf, 0.0
         wanted, misfits = _centred(self.wanted), []
         for lag in lags:
-            travel = _centred(cure.travel(self.readings(lag)))
+            travel = _centred(remedy.travel(self.readings(lag)))
             misfits.append(_size(travel - wanted) / (max(_size(wanted), _size(travel)) + 1e-300))
         return min(misfits), float(lags[np.argmin(misfits)])
 
 
 def check_poses(config: Config, recording: Recording, legs: Series, stream: str) -> list[Finding]:
-    """For whole rows of legs, from a part of the recording."""
+    """Compare a stream of poses with complete rows of legs from a part of the recording."""
     meaning, source = _MEANINGS[stream], recording.streams[stream]
     poses = source.between(legs.stamps_ns[0], legs.stamps_ns[-1] + 1)
     if len(poses) and not np.isfinite(poses.values).all(axis=1).any():
         message = f"none of the {meaning} poses has all its values; look for an empty column"
         return [Finding(Level.WARN, f"{stream}_empty", message)]
-    geometry, stated = config.geometry, LegCure.none(config)
+    geometry, stated = config.geometry, LegRemedy.none(config)
     if geometry.unit == "rad":
         unwrapped = geometry.readings_of(geometry.coordinates_of(stated.travel(legs.values)))
         legs = Series(legs.stamps_ns, unwrapped / config.legs.scale)
@@ -77,16 +77,16 @@ def check_poses(config: Config, recording: Recording, legs: Series, stream: str)
     misfit, lag = pairs.best(stated, lags)
     noise = 20 * float(config.legs.stddev.max()) + 1e-3 * coordinate_size(geometry)
     moves = _size(_centred(stated.travel(legs.values))) > noise
-    limit = min(_AGREES, misfit / _GAIN_OF_A_CURE)
+    limit = min(_AGREES, misfit / _LEAST_GAIN)
     if moves and misfit > _AGREES and (rewired := list(_rewired(pairs, lags, limit))):
         return advise([c.mistakes() for c in rewired], f" (judging by the {meaning} poses)")
     if recording.timed:
-        if misfit > _DISAGREES and (finding := _wrong_pace(recording, pairs, stream, moves)):
+        if misfit > _DISAGREES and (finding := _wrong_time_unit(recording, pairs, stream, moves)):
             return [finding]
-        # A machine may well follow its commands late.
-        if moves and stream == "pose" and (finding := _wrong_start(pairs, limit)):
+        # Only measured poses are checked for a shift, as a machine may follow commands late.
+        if moves and stream == "pose" and (finding := _wrong_time_offset(pairs, limit)):
             return [finding]
-    return _apart(pairs, lag) if stream == "pose" and len(pairs.poses) else []
+    return _distance_findings(pairs, lag) if stream == "pose" and len(pairs.poses) else []
 
 
 def _paired(config: Config, legs: Series, poses: Series, stream: str) -> _Pairs:
@@ -111,7 +111,7 @@ def _size(values: Array) -> float:
 def _distance(pairs: _Pairs, lag: float) -> float:
     """In m, between where the poses and where the legs put the platform's joints."""
     geometry = pairs.config.geometry
-    coordinates = geometry.coordinates_of(LegCure.none(pairs.config).travel(pairs.readings(lag)))
+    coordinates = geometry.coordinates_of(LegRemedy.none(pairs.config).travel(pairs.readings(lag)))
     try:
         by_legs, solved = solve_path(geometry, coordinates, np.ones(len(coordinates), bool))
     except KinematicsError:
@@ -131,26 +131,26 @@ def _wrong_unit(pairs: _Pairs, raw: Series, stream: str) -> Finding | None:
         values = np.hstack([raw.values[:, :3] * scale + origin, raw.values[:, 3:]])
         return _distance(_paired(config, pairs.legs, Series(raw.stamps_ns, values), stream), 0.0)
 
-    cures: dict[str, tuple[float, Array | float]]
-    cures = {f"give them in m (--unit {stream}={u})": (s, 0.0) for u, s in UNITS["m"].items()}
-    cures["give the platform's pose in base_link, not its offset from home"] = 1.0, home.position
-    left = {cure: distance_with(*change) for cure, change in cures.items()}
-    if left[cure := min(left, key=left.__getitem__)] > far:
-        cure = "give the platform's pose in base_link, in m"
+    remedies: dict[str, tuple[float, Array | float]]
+    remedies = {f"give them in m (--unit {stream}={u})": (s, 0.0) for u, s in UNITS["m"].items()}
+    remedies["give the platform's pose in base_link, not its offset from home"] = 1.0, home.position
+    left = {remedy: distance_with(*change) for remedy, change in remedies.items()}
+    if left[remedy := min(left, key=left.__getitem__)] > far:
+        remedy = "give the platform's pose in base_link, in m"
         if stream == "pose":
-            cure += ", or have stewart calibrate geometry find the tracker's frames"
+            remedy += ", or have stewart calibrate geometry find the tracker's frames"
     message = (
-        f"the {_MEANINGS[stream]} poses are {distance:.3g} m from the legs'; {cure}, or leave them "
-        f"out (--topic {stream}=none)"
+        f"the {_MEANINGS[stream]} poses are {distance:.3g} m from the legs'; {remedy}, or leave "
+        f"them out (--topic {stream}=none)"
     )
     return Finding(Level.ERROR, f"{stream}_units", message)
 
 
-def _rewired(pairs: _Pairs, lags: Array, limit: float) -> Iterator[LegCure]:
+def _rewired(pairs: _Pairs, lags: Array, limit: float) -> Iterator[LegRemedy]:
     if len(pairs.poses) < 3 * _LEAST_POSES:
         return
-    # How far the legs are from their middle does not depend on their order, so it gives the lag.
-    stated, wanted = LegCure.none(pairs.config), pairs.wanted
+    # The legs' distance from their mean does not depend on their order, so it gives the lag.
+    stated, wanted = LegRemedy.none(pairs.config), pairs.wanted
     reach = np.linalg.norm(wanted - wanted.mean(axis=0), axis=1)
     candidates = [pairs.readings(lag) for lag in lags]
     readings = min(
@@ -158,18 +158,20 @@ def _rewired(pairs: _Pairs, lags: Array, limit: float) -> Iterator[LegCure]:
     )
     near = 0.03 * coordinate_size(pairs.config.geometry)
     for order, signs in likely_wirings([([(readings, np.eye(6))], wanted)], is_free=False):
-        for cure in replace(stated, order=order, signs=signs).with_usual_zeros():
-            is_level = np.abs(np.median(cure.coordinates(readings) - wanted, axis=0)).max() < near
-            fits = is_level and cure.mistakes() and fits_stroke(cure, readings)
-            if fits and pairs.best(cure, lags)[0] < limit:
-                yield cure
+        for remedy in replace(stated, order=order, signs=signs).with_usual_zeros():
+            is_level = np.abs(np.median(remedy.coordinates(readings) - wanted, axis=0)).max() < near
+            fits = is_level and remedy.mistakes() and fits_stroke(remedy, readings)
+            if fits and pairs.best(remedy, lags)[0] < limit:
+                yield remedy
                 break
 
 
-def _wrong_pace(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -> Finding | None:
+def _wrong_time_unit(
+    recording: Recording, pairs: _Pairs, stream: str, moves: bool
+) -> Finding | None:
     config, legs, meaning = pairs.config, pairs.legs, _MEANINGS[stream]
     ours, theirs = recording.streams["legs"], recording.streams[stream]
-    stated, ratio = LegCure.none(config), theirs.duration / (ours.duration or math.nan)
+    stated, ratio = LegRemedy.none(config), theirs.duration / (ours.duration or math.nan)
     if ratio > _OTHER_SPAN or 0 < ratio < 1 / _OTHER_SPAN:
         ends = [
             theirs.first_ns + round((t - ours.first_ns) * ratio) for t in legs.stamps_ns[[0, -1]]
@@ -179,19 +181,21 @@ def _wrong_pace(recording: Recording, pairs: _Pairs, stream: str, moves: bool) -
         stretched = _paired(config, legs, Series(stamps_ns, poses.values), stream)
         agrees = moves and stretched.best(stated, _LAGS[stream])[0] < _AGREES
         if agrees or (stream == "pose" and ratio > _OTHER_SPAN**4):
-            cure = f"give it in s, or leave them out (--topic {stream}=none)"
+            remedy = f"give it in s, or leave them out (--topic {stream}=none)"
             if agrees:  # the streams need not end together, so a round ratio is the likelier
-                cure = f"give it in s, which makes them fit (--unit {stream}.t=1/{_round(ratio):g})"
+                remedy = (
+                    f"give it in s, which makes them fit (--unit {stream}.t=1/{_round(ratio):g})"
+                )
             message = (
                 f"the {meaning} poses span {theirs.duration:.4g} s, which is {ratio:.3g} times as "
-                f"long as the legs; if their time is a frame number or in another unit, {cure}"
+                f"long as the legs; if their time is a frame number or in another unit, {remedy}"
             )
             return Finding(Level.ERROR, f"{stream}_clock", message)
     return None
 
 
-def _wrong_start(pairs: _Pairs, limit: float) -> Finding | None:
-    stated = LegCure.none(pairs.config)
+def _wrong_time_offset(pairs: _Pairs, limit: float) -> Finding | None:
+    stated = LegRemedy.none(pairs.config)
     longest = min(_LONGEST_SHIFT, np.ptp(pairs.legs.stamps_ns) / NS_PER_S / 5)
     rough = pairs.best(stated, np.arange(-longest, longest + 0.01, 0.04))[1]
     misfit, lag = pairs.best(stated, rough + np.arange(-20, 21) / 1000)
@@ -209,7 +213,7 @@ def _round(ratio: float) -> float:
     return rounded if abs(rounded / ratio - 1) < 0.01 else float(f"{ratio:.5g}")
 
 
-def _apart(pairs: _Pairs, lag: float) -> list[Finding]:
+def _distance_findings(pairs: _Pairs, lag: float) -> list[Finding]:
     config, distance = pairs.config, _distance(pairs, lag)
     geometry, fuser = config.geometry, config.fuser
     offsets = min(fuser.leg_offset_stddev, 0.02 * geometry.size)  # what the fuser finds by itself

@@ -1,4 +1,4 @@
-"""Runs an estimator over a recording, and keeps what it said about its health on the way."""
+"""Runs an estimator over a recording, and records its findings and when they were active."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 
 _STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time
-_HABIT_SHOWS_NS = NS_PER_S // 4
+_DETECTION_NS = NS_PER_S // 4
 _MOST_SPANS = 1000  # of one trouble; later ones are joined
 
 
@@ -31,13 +31,13 @@ def streams_used(config: Config, method: str) -> tuple[str, ...]:
 
 @dataclass
 class Trouble:
-    """A finding, and when it held."""
+    """A finding, and the times at which it was active."""
 
     finding: Finding
     spans_ns: list[list[int]]
     count: int = 0
     is_active: bool = False
-    # A code's wording can change, as from a spike to a jump; `finding` is what held longest.
+    # A code's message can change, as from a spike to a jump. `finding` is the longest-lasting one.
     _present: tuple[int, Finding] | None = None
     _longest_ns: int = -1
 
@@ -118,18 +118,18 @@ class Replay:
             raise LogError(causes or f"{self.recording.name} has no sample with all six legs")
 
     def findings(self) -> list[Finding]:
-        """After `blocks`: warnings about what the estimator rode through."""
+        """After `blocks`: warnings about the faults that the estimator survived."""
         findings = []
-        has_habit = any(code.endswith(("_stale", "_bursts")) for code in self.troubles)
+        has_driver_fault = any(code.endswith(("_stale", "_bursts")) for code in self.troubles)
         for code, trouble in self.troubles.items():
             if code == "imu_lost" and "imu" not in self.recording.streams:
                 continue
             if (
-                has_habit
+                has_driver_fault
                 and code in self._announced
-                and trouble.spans_ns[-1][0] < self.start_ns + _HABIT_SHOWS_NS
+                and trouble.spans_ns[-1][0] < self.start_ns + _DETECTION_NS
             ):
-                continue  # the first samples passed before the driver's habit had shown
+                continue  # caused by the first samples, before the driver's fault was detected
             start = (trouble.spans_ns[0][0] - self.start_ns) / NS_PER_S
             times = "" if trouble.count == 1 else f"{trouble.count} times, "
             when = f"{times}from {max(start, 0):.2f} s, for {trouble.seconds:.3g} s"
@@ -147,7 +147,7 @@ class Replay:
         return findings
 
     def _is_fatal(self, trouble: Trouble) -> bool:
-        """Missing data shows in the standard deviations; data that is mostly wrong does not."""
+        """Whether the data was wrong for most of the log. A gap shows in the covariance."""
         is_outage = trouble.finding.code.endswith(("lost", "missing", "no_start"))
         return not is_outage and 2 * trouble.seconds * NS_PER_S > self.end_ns - self.start_ns
 
@@ -169,7 +169,7 @@ class Replay:
 
     def _poll(self, stamp_ns: int) -> None:
         present = {finding.code: finding for finding in self.estimator.status().findings}
-        # An estimator that starts afresh does not announce the end of what it had found.
+        # An estimator that restarts does not announce the end of what it had found.
         for code in (present.keys() | self.troubles.keys()) - (self._announced & present.keys()):
             finding = present.get(code) or self.troubles[code].finding
             self._mark(stamp_ns, finding, code in present)

@@ -23,9 +23,9 @@ _SHORTEST = 4.0  # s of log
 _LONGEST_SEGMENT = 40.0  # s
 _FEWEST_SEGMENTS = 12
 _FEWEST_CYCLES = 1.9  # in a segment
-_WEAKEST_AXIS = 1e-3  # its amplitude, of the strongest axis's
-_WEAKEST_POINT = 0.02  # its speed, of the axis's strongest point's
-_DEEPEST_VALLEY = 0.3  # a point's speed, of the strongest within three bins
+_WEAKEST_AXIS = 1e-3  # its amplitude, over the strongest axis's
+_WEAKEST_POINT = 0.02  # its speed, over the axis's strongest point's
+_DEEPEST_VALLEY = 0.3  # a point's speed, over the strongest within three bins
 _BAND = 2 ** (1 / 8)  # points closer than this ratio are thinned to the strongest
 
 
@@ -46,7 +46,7 @@ class AxisResponse:
 
     @property
     def phase_degrees(self) -> Array:
-        """Unwrapped on the guess that the lag grows with frequency as it has so far."""
+        """The phase, unwrapped by assuming the delay of the last coherent point."""
         phases, slope = np.angle(self.gain, deg=True), 0.0
         for row, hertz in enumerate(self.hertz):
             phases[row] -= 360 * np.round((phases[row] - slope * hertz) / 360)
@@ -118,7 +118,7 @@ def frequency_response(command: Series, measured: Series, radius: float) -> dict
     spectra = _spectra(*both, segments=4)
     least = max(_WEAKEST_AXIS * spectra.amplitude.max(), 1e-10 * radius)
     excited = np.flatnonzero(spectra.amplitude > least).tolist()
-    # Tones are told apart by fine bins; noise on several axes at once, only by many averages.
+    # Tones need fine bins. Noise on several axes at once needs many averages instead.
     if (broad := sum(map(spectra.is_broad, excited))) > 1:
         spectra = _spectra(*both, segments=4 * broad)
     responses = {AXES[axis]: found for axis in excited if (found := _axis_response(spectra, axis))}
@@ -142,7 +142,7 @@ def _coordinates(poses: Series, radius: float) -> Series:
 
 
 def _spectra(command: Series, measured: Series, segments: int) -> _Spectra:
-    """`segments` of them would fill the log end to end; they overlap by seven eighths."""
+    """Welch's spectra. A segment is 1/`segments` of the log, and overlaps the next by 7/8."""
     start_ns = max(command.stamps_ns[0], measured.stamps_ns[0])
     times = [series.seconds(start_ns) for series in (command, measured)]
     duration = min(t[-1] for t in times)

@@ -1,4 +1,4 @@
-"""Gaps, repeated stamps and clocks that do not meet, in constant memory."""
+"""Gaps, repeated stamps and clocks that do not overlap, found in constant memory."""
 
 from collections.abc import Iterator
 from decimal import Decimal

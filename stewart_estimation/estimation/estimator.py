@@ -1,4 +1,4 @@
-"""What every estimator has in common: samples in, in any order, and estimates out."""
+"""What every estimator has in common: it takes samples, sorts them, and gives estimates."""
 
 import math
 import operator
@@ -31,11 +31,11 @@ _ABSENT = np.full(3, np.nan)
 class Estimator(ABC):
     """Each `add_` method returns the estimates that the sample completed, oldest first.
 
-    Stamps are whole nanoseconds. An estimator ignores the streams that it has no use for. One
-    that takes nothing but legs has no way to tell their motion, and gets all six at one stamp.
+    Stamps are whole nanoseconds. An estimator ignores the streams that it has no use for. If it
+    uses only legs, and they report at different times, they are interpolated to one stamp.
     """
 
-    _STREAMS: tuple[str, ...] = ("legs",)  # put in order, and waited for
+    _STREAMS: tuple[str, ...] = ("legs",)  # the streams that are sorted and waited for
     _HAS_GATE = True  # whether the method itself rejects a leg's spikes
 
     def __init__(self, config: Config) -> None:
@@ -52,7 +52,7 @@ class Estimator(ABC):
     ) -> list[Estimate]:
         """Specific force in m/s² and rate in rad/s, in imu_link.
 
-        Where the two sensors report apart, give each sample with None for the other.
+        If the two sensors report separately, give each sample with None for the other.
         """
         return self._add(_stamp(stamp_ns), "imu", _imu_row(acceleration, angular_velocity))
 
@@ -78,8 +78,8 @@ class Estimator(ABC):
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         """Every estimate of a recording.
 
-        A `Log` goes through in blocks, so `status` may be ahead of the estimate in hand, though
-        never by more than the time since it was last called.
+        A `Log` is processed in blocks, so `status` may describe a later time than the estimate
+        just returned. The more often you call `status`, the smaller the blocks are.
         """
         require("log", log, Log, Iterable)
         if isinstance(log, Log):
@@ -95,10 +95,12 @@ class Estimator(ABC):
 
     def status(self) -> Status:
         """What is wrong now, and the figures that `/diagnostics` shows."""
-        self._unwatched = 0
+        self._samples_since_status = 0
         # Readings that have lost their zero can look like any mistake of set-up.
         screen = Status() if self._intake.continuity.has_lost_zero else self._screen.status()
-        if len(imu := self._timeline.waiting("imu")):  # a wrong unit shows without the legs
+        if len(
+            imu := self._timeline.waiting("imu")
+        ):  # a wrong unit shows even before the first legs
             screen.findings += diagnose(self.config, imu.select(slice(0)), imu).findings
         return screen + Status(self._intake.findings()) + self._timeline.status() + self._status()
 
@@ -113,9 +115,9 @@ class Estimator(ABC):
         return frozenset(self._screen.withheld | lost)
 
     def _growing_blocks(self, samples: Iterator[Sample]) -> Iterator[list[Sample]]:
-        self._unwatched = 0
-        while block := list(islice(samples, min(1 + self._unwatched // 2, _BLOCK))):
-            self._unwatched += len(block)
+        self._samples_since_status = 0
+        while block := list(islice(samples, min(1 + self._samples_since_status // 2, _BLOCK))):
+            self._samples_since_status += len(block)
             yield block
 
     def _replay(self, pieces: Iterable[Log], on_block: Callable[[int], None]) -> Iterator[Estimate]:
@@ -123,7 +125,7 @@ class Estimator(ABC):
 
         def blocks() -> Iterator[list[Sample]]:
             for piece in pieces:
-                self._intake.skim(piece)
+                self._intake.take_block(piece)
                 samples = piece.samples()
                 while block := list(islice(samples, _BLOCK)):
                     yield block
@@ -132,7 +134,7 @@ class Estimator(ABC):
         return self._run_in_blocks(blocks())
 
     def _run_in_blocks(self, blocks: Iterable[list[Sample]]) -> Iterator[Estimate]:
-        """The size of the blocks changes no estimate."""
+        """The estimates do not depend on the size of the blocks."""
         for block in blocks:
             epochs: list[Epoch] = []
             for stamp_ns, stream, values in block:
@@ -142,7 +144,7 @@ class Estimator(ABC):
                     epochs += self._timeline.add(stamp_ns, stream, values)
                 else:
                     epochs += self._ordered(stream, rows)
-                    if self._intake.interruption:  # there is room for one
+                    if self._intake.interruption:  # handle it before the next can replace it
                         yield from self._estimates(epochs)
                         epochs = []
             yield from self._estimates(epochs)
@@ -169,7 +171,7 @@ class Estimator(ABC):
 
     def _estimates(self, epochs: list[Epoch]) -> list[Estimate]:
         estimates: list[Estimate] = []
-        usual: list[Epoch] = []  # go to the method together
+        usual: list[Epoch] = []  # need no screening, so the method gets them in one call
         for epoch in epochs:
             if (
                 epoch[0] < self._screen.due_ns
@@ -181,13 +183,13 @@ class Estimator(ABC):
             if usual:
                 self._screen.recent += usual
                 estimates, usual = estimates + self._process_all(usual), []
-            if self._goes_on(*epoch) and (estimate := self._process_with_care(*epoch)):
+            if self._handle_break(*epoch) and (estimate := self._process_screened(*epoch)):
                 estimates.append(estimate)
         self._screen.recent += usual
         return estimates + self._process_all(usual) if usual else estimates
 
-    def _goes_on(self, stamp_ns: int, samples: dict[str, Array]) -> bool:
-        """Starts afresh after a break in the inputs. Gives whether these samples are to be used."""
+    def _handle_break(self, stamp_ns: int, samples: dict[str, Array]) -> bool:
+        """Restart after a break in the inputs. Returns whether these samples are to be used."""
         intake = self._intake
         if not samples:  # time jumped back
             intake.interruption = None
@@ -205,7 +207,7 @@ class Estimator(ABC):
     def _process_all(self, epochs: list[Epoch]) -> list[Estimate]:
         return [estimate for epoch in epochs if (estimate := self._process(*epoch))]
 
-    def _process_with_care(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
+    def _process_screened(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:
         screen, gatherer, judged = self._screen, self._gatherer, samples
         if "legs" in samples and not math.isfinite(sum(samples["legs"].tolist())):
             common_ns = gatherer.add(stamp_ns, samples["legs"])
@@ -232,7 +234,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def _restart(self) -> None:
-        """Set up the state that knows of no sample."""
+        """Set up the initial state, as before the first sample."""
 
     @abstractmethod
     def _process(self, stamp_ns: int, samples: dict[str, Array]) -> Estimate | None:

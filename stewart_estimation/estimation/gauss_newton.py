@@ -95,7 +95,7 @@ class GaussNewtonEstimator(Estimator):
             fit, self._strut_stddev(fit, coordinates, lag), differentiator.noise_gain(interval)
         )
         # In motion the filter's lag, not the noise, is nearly all of the rate's error.
-        # The acceleration lags too, so only its size is taken, and not its direction.
+        # The acceleration lags too, so only its size is used, and not its direction.
         diagonal = covariance.ravel()[::13]
         linear, angular = (
             (lag * math.hypot(*part)) ** 2 + self._unsettled**2 for part in (change[:3], change[3:])

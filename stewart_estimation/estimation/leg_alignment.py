@@ -10,7 +10,7 @@ _GAP = 5.0  # times the interval before it; no parabola is drawn across a longer
 
 
 class LegAlignment:
-    """Gives all six legs as they were when the latest of them was measured.
+    """Gives all six legs as they were when the most delayed of them was measured.
 
     Nothing is extrapolated: the other legs are interpolated among their earlier readings.
     """
@@ -29,7 +29,7 @@ class LegAlignment:
             if stamp_ns - self._history[0][0] < self._longest_lead_ns:
                 return None
             coordinates = self._interpolated(stamp_ns)
-        return None if instant_ns < 0 <= stamp_ns else (instant_ns, coordinates)  # as in ROS
+        return None if instant_ns < 0 <= stamp_ns else (instant_ns, coordinates)  # ROS: no time < 0
 
     def _remember(self, stamp_ns: int, coordinates: Array) -> None:
         history = self._history

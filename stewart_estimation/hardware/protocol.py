@@ -6,12 +6,12 @@ from collections import defaultdict
 import numpy as np
 
 from stewart_estimation.config.sections.hardware import HardwareConfig
-from stewart_estimation.estimation.inputs.clock import DeviceClock
 from stewart_estimation.hardware.line_format import IMU_COLUMNS, LEGS, LineFormats
 from stewart_estimation.hardware.units import DeviceUnits
 from stewart_estimation.model.log import Sample
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
+from stewart_estimation.system.device_clock import DeviceClock
 
 # A line with its drive: 1 to 6, or 0 for the whole device.
 Addressed = tuple[int, str]

@@ -149,7 +149,7 @@ def _positive(fit: Fit) -> Row:
 
 
 def _same(geometry: Geometry, first: Fit, second: Fit) -> bool:
-    # The nearer to a singularity, the less exactly a residual places a pose.
+    # Near a singularity, a small residual determines the pose less exactly.
     limit = min(1e-3, 1e-7 + 1e-11 / (min(first.reach, second.reach) + 1e-300))
     # Nearly every pair is told apart by this alone, which is quicker.
     if abs(abs(first.row[6]) - abs(second.row[6])) > limit:
@@ -158,7 +158,7 @@ def _same(geometry: Geometry, first: Fit, second: Fit) -> bool:
 
 
 def _guesses(geometry: Geometry, lengths: Array) -> Iterator[_Guesses]:
-    """What each method finds, the quickest first."""
+    """Yield each method's approximate solutions, the quickest method first."""
     design = _design(geometry)
     unit = max(design.radius, lengths.mean() / 2)
     base, platform = geometry.centred_joints[:, :3] / unit, geometry.centred_joints[:, 3:] / unit

@@ -33,7 +33,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics.arrays import Array, ArrayLike, to_ns
 
-_LEAST_CONDITIONING = 0.02  # of home's; the legs' forces grow about as its inverse
+_LEAST_CONDITIONING = 0.02  # relative to home; the legs' forces grow about as its inverse
 _MOST_CORRECTIONS = 8
 _SEARCH_PAUSE = 10.0  # s after a failed search through all poses, which holds up the commands
 
@@ -81,7 +81,7 @@ def describe_pose(pose: Pose) -> str:
 
 
 def commanded_lengths(geometry: Geometry, pose: Pose) -> Array:
-    """`leg_lengths`, for a pose that may be too large to square."""
+    """`leg_lengths`, with an error for a position so large that it would overflow."""
     check_distance(pose.position, "position")
     return leg_lengths(geometry, pose)
 
@@ -137,12 +137,12 @@ class LegFollower:
     def meets_singularity(self, now: float, start: Array, target: Array) -> bool:
         """Whether legs that move evenly from `start` to `target` take the platform through one.
 
-        False if `start` fits no pose, since nothing can then be told.
+        False if `start` fits no pose, since the path is then unknown.
         """
         is_same_target = (target == self._target).all()
         if is_same_target and (start == self._start).all():
             return self._is_blocked
-        # What is left of a line that was free is free too.
+        # If a line had no singularity, the rest of that line has none either.
         is_free = (
             is_same_target and not self._is_blocked and _is_between(self._start, start, target)
         )

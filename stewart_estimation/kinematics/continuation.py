@@ -69,7 +69,7 @@ def _track(forms: Array, start: Array, tolerance: float, far: float) -> tuple[Ar
     steps = 0.2 / np.maximum(_sizes(tangents), 1.0)
     step_all = accelerated(advance)
     for _ in range(_MAX_ROUNDS):
-        # A path to a singular end would try for the end, and fail, in every other round.
+        # Approach the end gradually, or a path to a singular end fails every second step.
         steps = np.where(steps < remaining, np.minimum(steps, 0.8 * remaining), remaining)
         moved, turned, correction, refinement = step_all(forms, points, tangents, remaining, steps)
         error, second = _sizes(correction), _sizes(refinement)
@@ -119,7 +119,7 @@ def continue_from_generic(
     # Two paths with one end have met at a singular solution, or one of them has jumped.
     overlap = np.abs(ends @ ends.conj().T) - np.eye(len(ends))
     distinct = (_sizes(correction) < 1e-7).all() and (overlap < 1 - 1e-12).all()
-    # A real machine's solutions come with their conjugates, which shows up a path dropped in error.
+    # A real machine's solutions come with their conjugates, so an unpaired end reveals a lost path.
     paired = (np.abs(ends @ ends.T) > 1 - 1e-10).any(axis=1) | (_finiteness(ends) < 2 * far)
     accounted = not left[finite].any() and distinct and paired.all()
     ends = ends * np.exp(-0.5j * np.angle((ends * ends).sum(axis=1, keepdims=True)))

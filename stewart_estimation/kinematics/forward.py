@@ -145,7 +145,7 @@ def singular_pose_error() -> SingularPoseError:
 
 
 def accepted(geometry: Geometry, lengths: Row, seed: Pose, fit: Fit) -> Pose:
-    """The pose that a solver reached from `seed`, or the error that says why it is of no use."""
+    """The pose that a solver reached from `seed`, or an error that says why it is unusable."""
     if fit.converged and not is_singular(geometry, fit):
         return fit.pose
     if fit.converged or conditioning(geometry, seed) < SINGULAR_BELOW:

@@ -42,7 +42,7 @@ def drive_legs(geometry: Geometry, start: Row, goal: Row) -> tuple[Fit, bool]:
 
 
 def is_line_clear(geometry: Geometry, start: Pose, end: Pose) -> bool:
-    """Whether the straight way between two poses stays regular, and about within the stroke."""
+    """Whether the straight path between two poses stays regular, and about within the stroke."""
     fractions, centroid = np.linspace(0, 1, 48)[:, None], geometry.centroids[1]
     turn = rotation.difference(end.orientation, start.orientation)
     turned = rotation.multiply(rotation.from_rotation_vector(fractions * turn), start.orientation)
@@ -50,7 +50,7 @@ def is_line_clear(geometry: Geometry, start: Pose, end: Pose) -> bool:
     line = Pose(first + fractions * (last - first) - rotation.rotate(turned, centroid), turned)
     margins = (pose_margin(geometry, line) * geometry.metres_per_unit).min(axis=1)
     lengths = legs.struts(geometry.legs, nearest_coordinates(geometry, start))[1]
-    # A straight line cuts corners that the machine could go round, so it gets some slack.
+    # Allow a little beyond the stroke, as the machine could take a curved path instead.
     allowed = min(margins[0], margins[-1], 0.0) - 0.05 * lengths.mean()
     sides = side(geometry, line)
     return bool((sides == sides[0]).all() and margins.min() >= allowed)

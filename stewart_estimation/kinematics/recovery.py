@@ -138,8 +138,8 @@ def _choose(
     ]
     best = usual = (reachable or poses)[0]
     tilts = {pose: _tilt(pose, up) for pose in poses}
-    # A wrong mounting is likelier than a folded machine, so a pose that home does not lead to
-    # must match closely, and better than mixed-up axes would.
+    # A wrong mounting is likelier than a folded machine. So a pose that cannot be reached from home
+    # must match gravity closely, and better than the usual pose does with swapped IMU axes.
     closely = (
         min(_TILT_MATCHES, _least_tilt_with_swapped_axes(usual, up)) if reachable else _TILT_MATCHES
     )
@@ -148,7 +148,7 @@ def _choose(
     if tilts[usual] > _TILT_DIFFERS and matches:
         best = matches[0]
     trusted = best in reachable and (geometry.has_home or apart(best, home) < 2 * _NEAR_HOME)
-    rivals = [
+    alternatives = [
         pose
         for pose in poses
         if pose is not best
@@ -160,14 +160,14 @@ def _choose(
             or (seed is not None and apart(pose, seed) < apart(best, seed) / 2)
         )
     ]
-    return Location(best, _warning(geometry, best, usual, rivals, best in reachable, tilts))
+    return Location(best, _warning(geometry, best, usual, alternatives, best in reachable, tilts))
 
 
 def _warning(
     geometry: Geometry,
     best: Pose,
     usual: Pose,
-    rivals: list[Pose],
+    alternatives: list[Pose],
     is_reachable: bool,
     tilts: dict[Pose, float],
 ) -> Finding | None:
@@ -180,19 +180,19 @@ def _warning(
         )
     if best is not usual and not is_reachable:
         return _ambiguity(
-            f"the direction of gravity chose {_words(best)} over {_words(usual)}, which is nearer "
-            f"home; if the machine is not folded over, {_CHECK_THE_IMU}"
+            f"the direction of gravity chose {_describe(best)} over {_describe(usual)}, which is "
+            f"nearer home; if the machine is not folded over, {_CHECK_THE_IMU}"
         )
-    cure = "move it near home" if geometry.has_home else "set geometry.home"
-    if rivals:
+    remedy = "move it near home" if geometry.has_home else "set geometry.home"
+    if alternatives:
         return _ambiguity(
-            f"the legs fit {len(rivals) + 1} likely poses; chose {_words(best)} over "
-            f"{_words(rivals[0])}; if the machine is elsewhere, {cure}"
+            f"the legs fit {len(alternatives) + 1} likely poses; chose {_describe(best)} over "
+            f"{_describe(alternatives[0])}; if the machine is elsewhere, {remedy}"
         )
     if not is_reachable:
         return _ambiguity(
-            f"chose {_words(best)}, which is across a singularity from home or beyond the stroke; "
-            "check geometry.home, the legs' order and geometry.leg_offset"
+            f"chose {_describe(best)}, which is across a singularity from home or beyond the "
+            "stroke; check geometry.home, the legs' order and geometry.leg_offset"
         )
     return None
 
@@ -201,6 +201,6 @@ def _ambiguity(reason: str) -> Finding:
     return Finding(Level.WARN, "ambiguous_pose", f"the pose is ambiguous: {reason}")
 
 
-def _words(pose: Pose) -> str:
+def _describe(pose: Pose) -> str:
     values = np.round(np.append(pose.position, pose.rpy), 3) + 0.0
     return f"x, y, z, roll, pitch, yaw = {values.tolist()}"

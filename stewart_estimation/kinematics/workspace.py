@@ -68,7 +68,7 @@ def signed_conditioning(geometry: Geometry, pose: Pose) -> Array:
 
 
 def survey_workspace(geometry: Geometry, pivot: ArrayLike = (0.0, 0.0, 0.0)) -> Workspace:
-    """Turns are about `pivot`, in platform. Raises KinematicsError if home is of no use."""
+    """Turns are about `pivot`, in platform. Raises KinematicsError if home is unusable."""
     home = geometry.home_pose
     if is_architecturally_singular(geometry):
         raise SingularPoseError(ARCHITECTURALLY_SINGULAR)
@@ -98,7 +98,7 @@ def survey_workspace(geometry: Geometry, pivot: ArrayLike = (0.0, 0.0, 0.0)) -> 
 
 
 def _leg_samples(geometry: Geometry) -> Array:
-    """The 64 corners of the stroke, where a singularity first gets in, and points between them."""
+    """The 64 corners of the stroke, where singularities appear first, and points between them."""
     least, greatest = _sampled_stroke(geometry)
     corners = np.array(list(itertools.product((0.0, 1.0), repeat=6)))
     fractions = np.vstack([corners, (1 + generic_numbers(0, _INNER_SAMPLES, 6)) / 2])

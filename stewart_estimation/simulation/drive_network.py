@@ -8,7 +8,6 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.config.sections.simulated_drives import DrivesConfig
-from stewart_estimation.estimation.inputs.clock import DeviceClock
 from stewart_estimation.kinematics.inverse import leg_lengths, leg_rates
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.pose import Motion, MotionSource
@@ -19,6 +18,7 @@ from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.sensors import LegSensors
 from stewart_estimation.simulation.tracking_error import with_tracking_error
 from stewart_estimation.simulation.transmission import FollowingMotors, Transmission
+from stewart_estimation.system.device_clock import DeviceClock
 
 
 class Encoders:

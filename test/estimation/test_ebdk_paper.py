@@ -5,9 +5,9 @@ import pytest
 
 from stewart_estimation import GaussNewtonEstimator, Pose, StewartError, simulate
 from stewart_estimation.estimation.ebdk.estimator import EbdkEstimator
-from stewart_estimation.estimation.inputs.clock import stamp_error
 from stewart_estimation.estimation.methods import leg_estimator
 from stewart_estimation.model.estimate import tabulate
+from stewart_estimation.system.device_clock import stamp_error
 from support.command_line import stewart
 from support.drives import OWN_CLOCKS, ZENG, ZENG_FILE, with_drives
 from support.scoring import score

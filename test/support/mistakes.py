@@ -47,6 +47,8 @@ class Setup:
         """With every config line and flag of the message applied."""
         lines = re.findall(r"((?:[a-z]+\.[a-z_]+)|gravity): (\[.*?\]|-?\d[\d.e-]*\d)", message)
         changes = {key: yaml.safe_load(value) for key, value in lines}
+        if changes.pop("geometry.crank_heading", None) is not None:
+            return self  # no drawn mistake turns the cranks, so this advice cannot be right
         names = self.config.geometry.leg_names
         options = ReadOptions.of(self.config, units=re.findall(r"--unit (\w+)=([^ )]+)", message))
         cured = replace(self, config=self.config.updated(changes))

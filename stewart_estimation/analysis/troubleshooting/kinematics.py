@@ -23,7 +23,7 @@ ROWS = {
         "Check the drives and the network.",
     ),
     "leg_stuck": (
-        "A reading stays while its command moves.",
+        "A reading does not change, though its command does.",
         "Check the encoder and the drive.",
     ),
     "leg_jumped": (

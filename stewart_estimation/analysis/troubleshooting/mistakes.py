@@ -18,7 +18,7 @@ ROWS = {
         "Run `stewart calibrate machine`, or set `legs.accuracy`.",
     ),
     "no_tolerance": (
-        "The covariance is relative to the drawing.",
+        "The covariance leaves out how far the joints are from the drawing.",
         "Set `geometry.tolerance` to how well the joints are known.",
     ),
     "geometry_units": (
@@ -42,7 +42,8 @@ ROWS = {
         "Set the line that the message gives.",
     ),
     "ros_lists": (
-        "Another package's node would refuse these keys in a `--params-file`.",
+        "ROS's own parser cannot read these keys, so a node of another package fails if it is "
+        "given the same `--params-file`.",
         "Write them as flat lists, with a decimal point in every number.",
     ),
     "gravity": (
@@ -60,7 +61,8 @@ ROWS = {
     ),
     "leg_slip": (
         "The IMU's tilt has moved away from the legs', faster than a bias drifts.",
-        "Check the coupling of the leg that is named, and home it. A base that tilts looks alike.",
+        "Check the coupling of the leg that is named, and home it. If the base tilts, set "
+        "`base.moving`.",
     ),
     "home_side": (
         "The platform is on the other side of its base, as when it hangs.",
@@ -115,8 +117,8 @@ ROWS = {
         "Set the line that the message gives, then calibrate.",
     ),
     "imu_late": (
-        "The IMU is some tens of ms later or earlier than the config says, or servos that report "
-        "nothing are.",
+        "The IMU is some tens of ms later or earlier than the config says. With "
+        "`legs.source: command`, the servos are.",
         "Calibrate; the estimate will be better for it.",
     ),
     "imu_tilt": (
@@ -133,7 +135,7 @@ ROWS = {
         "See its row, and read `base_imu` for `imu`.",
     ),
     "imu_disagrees": (
-        "The IMU does not feel the motion that the legs report, and no cure that was tried mends "
+        "The IMU does not feel the motion that the legs report, and no usual mistake explains "
         "that.",
         "If the base moves, set `base.moving`. Otherwise check the channels that are named, and "
         "the geometry.",

@@ -6,7 +6,7 @@ ROWS = {
         "Stamp both from one clock. For a log, apply the flag that the message gives.",
     ),
     "clock_stepped": (
-        "The host's clock was set forward or back, and the estimator started afresh.",
+        "The host's clock was set forward or back, and the estimator restarted.",
         "Have the time service slew the clock, and not step it.",
     ),
     "legs_lost_zero": (
@@ -43,7 +43,8 @@ ROWS = {
     ),
     "{}_bursts": (
         "Several samples come with one stamp, and are spread over the time before it.",
-        "Nothing; if the stamp is the first sample's, calibration finds the delay.",
+        "Nothing. If the driver stamps the first sample and not the last, calibration finds that "
+        "delay.",
     ),
     "{}_half_missing": (
         "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
@@ -90,8 +91,8 @@ ROWS = {
         "Use `--method ebdk` or `--method gn`.",
     ),
     "no_estimate": (
-        "An estimator could make nothing of the log.",
-        "Mend what the message names.",
+        "The estimator gave no usable estimate for the log.",
+        "Correct what the message names.",
     ),
     "samples_without_pose": (
         "Some leg samples fit no pose, and have no row in the estimate.",
@@ -107,7 +108,7 @@ ROWS = {
         "Stay below the frequency that is named, or use the IMU's own readings above it.",
     ),
     "incoherent": (
-        "Noise or distortion sets some points of a frequency response.",
+        "Some points of a frequency response are mostly noise or distortion.",
         "Record for longer, or with larger tones.",
     ),
     "inseparable": (

@@ -10,7 +10,7 @@ from stewart_estimation.numerics.arrays import Array
 
 
 def play(values: Array, reach: float) -> Array:
-    """The play operator: a follower that starts on `values`, and never gets beyond `reach`."""
+    """The play (backlash) operator: its output moves only to stay within `reach` of `values`."""
     if not reach:
         return values
     # Two clips in a row are one clip, so log₂ n passes give each sample the clip of all before it.
@@ -55,7 +55,7 @@ def harmonics(legs: LegParameters, leg: int, readings: Array) -> Array:
 def unloaded_readings(
     legs: LegParameters, leg: int, times: Array, readings: Array, loads: Array
 ) -> Array:
-    """What a perfect sensor would read, but for flex."""
+    """The readings with all calibrated errors removed, except flex."""
     result = legs.scale[leg] * readings
     if legs.periodic_error[leg].any():
         result = result + harmonics(legs, leg, readings) @ legs.periodic_error[leg]

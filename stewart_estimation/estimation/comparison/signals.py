@@ -11,7 +11,7 @@ _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 
 
 def filtered(values: Array, weights: Array) -> Array:
-    """Each row becomes the weighted sum of those around it. The first and last rows go on."""
+    """Each row becomes the weighted sum of those around it. The ends are padded with copies."""
     reach, count = len(weights) // 2, len(values)
     padded = values.reshape(count, -1)[np.clip(np.arange(-reach, count + reach), 0, count - 1)]
     return np.array([np.correlate(column, weights) for column in padded.T]).T.reshape(values.shape)
@@ -43,7 +43,7 @@ def shifted(values: Array, rows: Array) -> Array:
 
 
 def eroded(usable: Array, reach: int) -> Array:
-    """True where every row within `reach` is."""
+    """True for the rows where all rows within `reach` are usable."""
     unusable = np.cumsum(np.pad(~usable, (reach + 1, reach), constant_values=True))
     return unusable[2 * reach + 1 :] == unusable[: len(usable)]
 
@@ -59,7 +59,7 @@ def averaged(times: Array, values: Array, grid: Array, step: float) -> Array:
     at_edges = np.column_stack([np.interp(edges, times, column) for column in values.T])
     partial = (edges - times[before])[:, None] * (values[before] + at_edges) / 2
     means = np.diff(areas[before] + partial, axis=0) / step
-    # The straight lines and the mean both round off peaks, by as much as a leg's flex might.
+    # Undo the flattening of peaks by interpolation and averaging, which could pass for flex.
     rounding = np.median(spans) ** 2 / 12 + step**2 / 24
     return level + means - rounding / step**2 * filtered(means, np.array([1.0, -2.0, 1.0]))
 

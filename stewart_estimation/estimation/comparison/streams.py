@@ -1,4 +1,4 @@
-"""A few seconds of legs and IMU side by side: quick, and never an exception for bad data."""
+"""Resamples a few seconds of legs and IMU onto one grid. Bad data gives None, not an exception."""
 
 import math
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 _LONGEST_GAP = 0.13  # s that are interpolated, so that legs at 10 Hz count as unbroken
 _WILD = 1e12  # no sensor reads this in any unit, and powers of much more overflow
 _ANCHOR_TIME = 2.0  # s between the poses that are solved in turn, to hold the assembly mode
-_FAILURES = 3  # anchors more than those solved, after which the rest is not tried
+_FAILURES = 3  # give up once the failed anchors outnumber the solved ones by this many
 
 
 @dataclass(frozen=True, eq=False)
 class Streams:
-    """Both sensors as they read, on one even grid. No delay or error is undone yet."""
+    """Both sensors' raw readings, on one even grid. No delay or error is undone yet."""
 
     start_ns: int
     step: float
@@ -47,7 +47,7 @@ class Streams:
         return weights / weights.sum()
 
     def low_pass(self, values: Array) -> Array:
-        """For what was measured and what is expected alike, of any shape with a row a time."""
+        """Filter measured and expected values alike. The first axis is time."""
         return signals.filtered(values, self._weights)
 
     def usable(self, motion: PlatformMotion | None = None, delay: float = 0.0) -> Array:
@@ -66,7 +66,7 @@ class Streams:
 def on_grid(
     config: Config, legs: Series, imu: Series, step: float = 0.02, smoothing: float = 0.08
 ) -> Streams | None:
-    """For all the time that they share, so cut them first. None if a channel has no two samples."""
+    """Resample all the time that the streams share. None if a channel has under two samples."""
     if not (len(legs) and len(imu)):
         return None
     is_held = config.legs.source == "command"
@@ -92,7 +92,7 @@ def on_grid(
 
 
 def _held(times: Array, values: Array, grid: Array, step: float) -> tuple[Array, Array]:
-    """Commands as samples of what was in force."""
+    """Resample commands finely, holding each until the next."""
     fine = np.arange(step / 16, len(grid) * step, step / 8)
     return fine, values[np.maximum(np.searchsorted(times, fine) - 1, 0)]
 

@@ -1,4 +1,4 @@
-"""From the explanations that fit the data to what the user is told."""
+"""Turns the explanations that fit the data into findings for the user."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,10 +36,10 @@ _KINDS = {
 class Mistake:
     code: str
     cause: str
-    cure: str
+    remedy: str
     level: Level = Level.ERROR
-    count: float = 1  # of slips that it takes; less for a choice that the config only guesses
-    is_catch_all: bool = False  # it would fit much, so a definite mistake that fits goes first
+    count: float = 1  # how many separate errors it takes; less if the config only guesses
+    is_catch_all: bool = False  # it fits most data, so a more specific mistake is preferred
 
     @property
     def is_of_legs(self) -> bool:
@@ -51,7 +51,9 @@ Explanation = tuple[Mistake, ...]
 
 
 def complexity(mistakes: Explanation) -> float:
-    return sum(mistake.count + 0.5 * mistake.is_catch_all for mistake in mistakes)
+    """A wrong guess of the config is the likeliest single mistake. In a pair it counts fully."""
+    least = 1 if len(mistakes) > 1 else 0
+    return sum(max(mistake.count, least) + 0.5 * mistake.is_catch_all for mistake in mistakes)
 
 
 def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:
@@ -63,31 +65,37 @@ def config_line(key: str, values: ArrayLike, decimals: int = 6) -> str:
 
 
 def advise(explanations: Sequence[Explanation], caveat: str = "") -> list[Finding]:
-    """The simplest explanation's cure; where several are as simple, all of them and a test.
+    """Advise the simplest explanation. If several are equally simple, list them with a test.
 
-    One with a further mistake is mentioned if it would give other poses.
+    An explanation with one more mistake is mentioned too, if it would give other poses.
     """
     least = min(map(complexity, explanations))
     simplest = list(dict.fromkeys(e for e in explanations if complexity(e) == least))
-    rivals = [e for e in explanations if least < complexity(e) <= least + 1]
-    rivals = [e for e in rivals if not any(_adds_nothing(e, other) for other in simplest)]
+    alternatives = [e for e in explanations if least < complexity(e) <= least + 1]
+    alternatives = [
+        e for e in alternatives if not any(_adds_nothing(e, other) for other in simplest)
+    ]
     shared = [mistake for mistake in simplest[0] if all(mistake in e for e in simplest)]
-    told = [(m.level, m.code, f"{m.cause}; {m.cure}") for m in shared]
+    told = [(m.level, m.code, f"{m.cause}; {m.remedy}") for m in shared]
     if len(simplest) > 1:
         told += _choice([tuple(m for m in e if m not in shared) for e in simplest])
-    if rivals:
-        kinds = dict.fromkeys(" with ".join(_KINDS[m.code][0] for m in e) for e in rivals)
-        tests = _tests([tuple(m for m in e if m.is_of_legs) for e in (*simplest, *rivals)])
+    if alternatives:
+        kinds = dict.fromkeys(" with ".join(_KINDS[m.code][0] for m in e) for e in alternatives)
+        tests = _tests([tuple(m for m in e if m.is_of_legs) for e in (*simplest, *alternatives)])
         caveat += f". Less likely, the data also fit {', or '.join(kinds)}; to be sure, {tests}"
     last = len(shared) if len(simplest) > 1 else -1
     told[last] = (*told[last][:2], told[last][2] + caveat)
     return [Finding(*parts) for parts in told]
 
 
-def _adds_nothing(rival: Explanation, simple: Explanation) -> bool:
-    of_legs = {m for m in rival if m.is_of_legs and not m.is_catch_all}
-    has_all = all(m in rival or (m.code == "leg_offset" and _has_catch_all(rival)) for m in simple)
-    return has_all or (of_legs == {m for m in simple if m.is_of_legs} and not _has_catch_all(rival))
+def _adds_nothing(alternative: Explanation, simple: Explanation) -> bool:
+    of_legs = {m for m in alternative if m.is_of_legs and not m.is_catch_all}
+    has_all = all(
+        m in alternative or (m.code == "leg_offset" and _has_catch_all(alternative)) for m in simple
+    )
+    return has_all or (
+        of_legs == {m for m in simple if m.is_of_legs} and not _has_catch_all(alternative)
+    )
 
 
 def _has_catch_all(explanation: Explanation) -> bool:
@@ -96,18 +104,18 @@ def _has_catch_all(explanation: Explanation) -> bool:
 
 def _choice(options: list[Explanation]) -> list[tuple[Level, str, str]]:
     texts = [
-        f"({number}) " + "; and ".join(f"{m.cause}; {m.cure}" for m in option)
+        f"({number}) " + "; and ".join(f"{m.cause}; {m.remedy}" for m in option)
         for number, option in enumerate(options[:_LISTED], 1)
     ]
     if len(options) > _LISTED:
         kinds = dict.fromkeys(_KINDS[m.code][0] for option in options[_LISTED:] for m in option)
         texts.append(f"And {len(options) - _LISTED} more, with {' or '.join(kinds)}")
     message = (
-        f"several causes fit the data, and the wrong one's cure would give a wrong estimate. "
+        f"several causes fit the data, and correcting the wrong one would give a wrong estimate. "
         f"{'. '.join(texts)}. To tell them apart, {_tests(options)}"
     )
     mistakes = [mistake for option in options for mistake in option]
-    lead = max(mistakes, key=lambda mistake: mistake.is_of_legs)  # then no pose can be trusted
+    lead = max(mistakes, key=lambda mistake: mistake.is_of_legs)  # a leg's mistake matters most
     in_all = [m.code for m in options[0] if all(m.code in [n.code for n in o] for o in options)]
     return [(Level.ERROR, lead.code, message)] + [
         (Level.ERROR, code, f"each of those causes has {_KINDS[code][0]}")

@@ -15,10 +15,10 @@ from stewart_estimation.numerics.arrays import Array
 ACCELEROMETER, GYROSCOPE = 0, 1
 # A misfit is the unexplained share of the signal; for a turned IMU, about the angle in rad.
 AGREES = 0.12
-SLIGHT = {"sensor": 0.05, "command": 0.25}  # error of gain or alignment; a servo's lag droops
+HEALTHY_GAIN_ERROR = {"sensor": 0.05, "command": 0.25}  # a healthy error of gain or alignment
 _LEAST_SIGNAL = (0.02, 0.001)  # m/s² and rad/s: less is lost in drift, backlash and flex
-_USUAL_BIAS, LARGEST_BIAS = (1.0, 0.2), (2.0, 0.4)  # their misfits are 0 and AGREES
-_QUANTILE = 0.6  # so that a sensor fault in a third of the time goes unheard
+_USUAL_BIAS, LARGEST_BIAS = (1.0, 0.2), (2.0, 0.4)  # these give a misfit of 0 and of AGREES
+_QUANTILE = 0.6  # of a signal's size, so that a fault in a third of the rows is ignored
 _NOISE_MARGIN = 1.5
 _MOST_ROWS = 200
 
@@ -43,8 +43,8 @@ class Agreement:
     """For one sensor, in SI units."""
 
     of_motion: float
-    of_level: float  # the misfit of the mean: gravity, or a bias beyond belief
-    signal: float  # with the floor
+    of_level: float  # the misfit of the mean: wrong gravity, or an implausible bias
+    signal: float  # the motion's size, plus the floor below which it cannot be seen
     bias: Array
     delays: Array  # s, of each channel
     residual: Array  # (rows, 3), with the bias and the delays undone
@@ -63,7 +63,7 @@ class Pairing:
 
     @cached_property
     def rows(self) -> Array:
-        """Only some, as the low-pass has made neighbours alike."""
+        """The rows to compare. Some are skipped, as neighbours are alike after the low-pass."""
         window = self.expected.window
         rows, usable = np.flatnonzero(self.expected.rows & window.moving), window.rows
         rows = rows[:: 2 + len(rows) // _MOST_ROWS]
@@ -98,7 +98,7 @@ class Pairing:
         return np.array(sizes > self.floors + self.expected.play)
 
     def agreement(self, sensor: int, implied: Array, channels: Array, factors: Array) -> Agreement:
-        """Of `implied`, at `rows`, with these channels of the IMU times these factors."""
+        """Compare `implied`, at `rows`, with these channels of the IMU times these factors."""
         window = self.expected.window
         delayed = self.delayed[:, :, channels] * factors
         errors = delayed - implied
@@ -113,9 +113,9 @@ class Pairing:
         finer = -np.sum(slopes * residual, axis=0) / (np.sum(slopes**2, axis=0) + 1e-300)
         finer = np.clip(finer, -STEP / 2, STEP / 2)
         left = residual + finer * slopes
-        gram, slight = swing.T @ swing, SLIGHT[window.config.legs.source]
+        gram, slight = swing.T @ swing, HEALTHY_GAIN_ERROR[window.config.legs.source]
         gains = np.linalg.solve(gram + (1e-3 * gram.trace() + 1e-300) * np.eye(3), swing.T @ left)
-        bounds = np.where(np.eye(3), slight, SLIGHT["sensor"])
+        bounds = np.where(np.eye(3), slight, HEALTHY_GAIN_ERROR["sensor"])
         unexplained = min(size(left), size(left - swing @ np.clip(gains, -bounds, bounds)))
 
         imu_noise = float(np.linalg.norm(window.imu_noise[channels] * factors))
@@ -129,14 +129,14 @@ class Pairing:
         return Agreement(of_motion, of_level, signal, bias, delays, left)
 
     def delay(self, agreements: list[Agreement]) -> float:
-        """In s beyond `lag`, with each channel counting by how much it moves."""
+        """The IMU's delay beyond `lag`, in s: the channels' mean, weighted by their motion."""
         swings = np.diff(self.measured, axis=0).std(axis=0).reshape(2, 3) + 1e-300
         weights = (swings / np.linalg.norm(swings + 1e-100, axis=1, keepdims=True)) ** 2
         weights = weights * self.is_excited[:, None] + 1e-100
         return float(np.average([agreement.delays for agreement in agreements], weights=weights))
 
     def misfit(self, agreements: list[Agreement]) -> float:
-        """In slow motion, a delay beyond those tried leaves little; but it is no agreement."""
+        """The worse sensor's misfit. A delay at the limit of the search counts as one too."""
         worst, delays = max(a.misfit for a in agreements), STEP * self.expected.window.delays
         is_beyond = not delays[0] < self.delay(agreements) < delays[-1]
         return max(worst, AGREES) if is_beyond and self.is_excited.any() else worst
@@ -156,9 +156,9 @@ class Pairing:
 
 
 def best_lag(pairs: list[tuple[Array, Array]], rows: Array, is_free: bool) -> int:
-    """The rows by which the second of each pair follows the first.
+    """The number of rows by which the second signal of each pair lags the first.
 
-    If `is_free`, it may be any mixture of the first's columns; otherwise column goes with column.
+    If `is_free`, the second may be any mixture of the first's columns. Otherwise columns match.
     """
     count = len(rows)
     score = np.zeros(2 * count)

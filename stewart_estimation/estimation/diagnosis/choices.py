@@ -1,4 +1,4 @@
-"""What a config leaves open, or guesses: the assembly mode, the cranks' heading, a leg's zero.
+"""What a config may only guess: the assembly mode, the cranks' heading, a leg's zero.
 
 These are tried before any change to a sensor is advised.
 """
@@ -13,8 +13,8 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison.signals import derivative
 from stewart_estimation.estimation.diagnosis.advice import Mistake, config_line
 from stewart_estimation.estimation.diagnosis.agreement import Pairing
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
 from stewart_estimation.estimation.diagnosis.leg_fit import leg_error_effects
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.estimation.diagnosis.tilt import Tilt, leg_errors_in_words
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected
 from stewart_estimation.model.errors import StewartError
@@ -29,19 +29,20 @@ _NOTABLE_TILT = 0.007  # rad
 _EXPLAINED = 0.35  # the share of the residual's variance that a leg's zero must explain
 
 
-def other_assemblies(config: Config) -> Iterator[LegCure]:
+def other_assemblies(config: Config) -> Iterator[LegRemedy]:
     geometry = config.geometry
     line = config_line("geometry.home", home := mirrored_home(geometry), 4)
     cause = "the platform is on the other side of its base than the config assumes, as if hanging"
     options = [({"home": home}, Mistake("home_side", cause, f"set {line}", count=0.5))]
     for heading, changes in _crank_headings(geometry):
         cause = f"the cranks of each pair point {_HEADINGS[heading]}, and not as the config assumes"
-        cure = f"set {config_line('geometry.crank_heading', heading, 4)}"
-        options.append((changes, Mistake("crank_heading", cause, cure, count=0.5)))
+        remedy = f"set {config_line('geometry.crank_heading', heading, 4)}"
+        remedy += " (if the config lists cranks and axes, turn those instead)"
+        options.append((changes, Mistake("crank_heading", cause, remedy, count=0.5)))
     for changes, mistake in options:
         with suppress(StewartError):  # the legs may not reach that far
             other = config.updated({f"geometry.{key}": value for key, value in changes.items()})
-            yield replace(LegCure.none(other), choice=mistake)
+            yield replace(LegRemedy.none(other), choice=mistake)
 
 
 def mirrored_home(geometry: Geometry) -> Array:
@@ -66,14 +67,14 @@ def _crank_headings(geometry: Geometry) -> Iterator[tuple[float, dict[str, Array
             yield heading, dict(zip(("cranks", "axes"), turned, strict=True))
 
 
-def other_zeros(stated: Expected) -> Iterator[LegCure]:
+def other_zeros(stated: Expected) -> Iterator[LegRemedy]:
     """For each leg that could cause the IMU's tilt alone, the zero that would."""
     tilt, geometry = Tilt.of(stated), stated.window.config.geometry
     for leg, shift in tilt.suspects(tilt.error) if np.linalg.norm(tilt.error) > _LEAST_TILT else ():
         offset, name = geometry.leg_offset + shift * np.eye(6)[leg], geometry.leg_names[leg]
         cause = f"the zero of {name} is off by about {-shift:+.2g} {geometry.unit}"
-        cure = f"home that leg again, or set {config_line('geometry.leg_offset', offset, 4)}"
-        yield replace(stated.cure, offset=offset, choice=Mistake("leg_offset", cause, cure))
+        remedy = f"home that leg again, or set {config_line('geometry.leg_offset', offset, 4)}"
+        yield replace(stated.remedy, offset=offset, choice=Mistake("leg_offset", cause, remedy))
 
 
 def tilt_findings(pairing: Pairing) -> list[Finding]:

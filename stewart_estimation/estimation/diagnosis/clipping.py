@@ -1,4 +1,4 @@
-"""An IMU channel at the end of its range."""
+"""Finds an IMU channel that has reached the end of its range."""
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from stewart_estimation.numerics.arrays import Array
 
 # The narrowest ranges that IMUs are sold with are about 1.5 g and 60 °/s.
 _NARROWEST_RANGE = np.repeat([14.0, 1.0], 3)
-_COUNTS = 4.5  # a coarse sensor also rests at a peak, but it gets there a count at a time
-_PILE = 8  # and it spends nearly as long at the level beside the peak
+# A coarse sensor also repeats its peak value. A clipped one enters the peak by more than _COUNTS
+# counts, or stays there _PILE times as long as at the next level.
+_COUNTS, _PILE = 4.5, 8
 
 
 def flat_extremes(values: Array) -> dict[int, float]:
-    """By channel, the size of a highest or lowest value that is held while the others go on."""
+    """By channel, the size of an extreme value that is held while other channels change."""
     limits, steps = {}, np.diff(values, axis=0)
     repeats = (steps == 0) & steps.any(axis=1, keepdims=True)
     for extremes in (values.min(axis=0), values.max(axis=0)):
@@ -28,7 +29,9 @@ def flat_extremes(values: Array) -> dict[int, float]:
             if len(gaps) > 2 * _COUNTS:
                 entry = np.median(np.abs(steps[is_at[1:] != is_at[:-1], channel]))
                 is_cut_off = entry > _COUNTS * np.diff(gaps).min() or counts[0] >= _PILE * counts[1]
-                if is_cut_off and entry < limit / 2:  # garbage leaps to its value
+                if (
+                    is_cut_off and entry < limit / 2
+                ):  # a garbage value is entered by a far larger step
                     limits[channel] = float(limit)
     return limits
 
@@ -36,7 +39,7 @@ def flat_extremes(values: Array) -> dict[int, float]:
 def clipping_limits(values: Array, pairing: Pairing | None) -> tuple[dict[int, float], bool]:
     """The flat extremes that are the end of a range, and whether that cuts off the legs' motion.
 
-    A quiet sensor is flat at rest too. So the legs must go further, or the value be a usual range.
+    A quiet sensor is flat at rest too. So the legs must imply more, or the limit must be large.
     """
     limits, is_cut = flat_extremes(values), np.zeros(6, bool)
     if limits and pairing:

@@ -14,8 +14,8 @@ _AXES = [
     for signs in product((1.0, -1.0), repeat=3)
 ]
 _SQUARE_MOUNTINGS = np.array([matrix for matrix in _AXES if np.linalg.det(matrix) > 0])
-_NEARLY_SQUARE = np.radians(2.0)  # the error of a fit in motion, beside an imperfect machine
-_NEARLY_LEVEL = np.radians(12.0)  # what an accelerometer's bias can feign
+_NEARLY_SQUARE = np.radians(2.0)  # the error of a mounting that is fitted on a real machine
+_NEARLY_LEVEL = np.radians(12.0)  # the tilt that an accelerometer's bias can imitate
 
 
 def angle_between(first: Array, second: Array) -> float:
@@ -27,7 +27,7 @@ def turn_between(first: Array, second: Array) -> float:
 
 
 def squared_up(mounting: Array) -> Array:
-    """The mounting along the platform's axes that is near, if one is."""
+    """Round a mounting to the platform's axes, if it is nearly along them."""
     nearest = _SQUARE_MOUNTINGS[np.sum(_SQUARE_MOUNTINGS * mounting, axis=(1, 2)).argmax()]
     return nearest if turn_between(nearest, mounting) < _NEARLY_SQUARE else mounting
 

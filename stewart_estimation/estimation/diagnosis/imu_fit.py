@@ -1,4 +1,4 @@
-"""Fits cures of the IMU to one account of the legs: clock, mounting, and each channel's factor."""
+"""Fits the IMU's clock, mounting and channel factors to the motion that the legs give."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from itertools import permutations, product
 import numpy as np
 
 from stewart_estimation.estimation.comparison.wahba import best_rotation
-from stewart_estimation.estimation.diagnosis import imu_cure
+from stewart_estimation.estimation.diagnosis import imu_remedy
 from stewart_estimation.estimation.diagnosis.advice import Mistake
 from stewart_estimation.estimation.diagnosis.agreement import (
     ACCELEROMETER,
@@ -27,15 +27,15 @@ from stewart_estimation.estimation.diagnosis.imu_axes import (
     squared_up,
     turn_between,
 )
-from stewart_estimation.estimation.diagnosis.imu_cure import UNITS, ImuCure, usual_factor
+from stewart_estimation.estimation.diagnosis.imu_remedy import UNITS, ImuRemedy, usual_factor
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected
 from stewart_estimation.numerics.arrays import Array
 
-_LEAST_TURN = 0.1  # rad; less is for calibration
-_LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # likewise
+_LEAST_TURN = 0.1  # rad; a smaller turn is left to calibration
+_LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # a factor nearer to 1 is left to it too
 _NEAR_FACTOR = {"sensor": 0.06, "command": 0.3}  # servos move less than they are told
-_NEAR_AT_REST = 0.2  # a bias spoils the size of gravity
-_EXACT = 0.02  # a misfit that no further mistake is needed for
+_NEAR_AT_REST = 0.2  # a bias changes the measured size of gravity
+_EXACT = 0.02  # below this misfit, no further mistake is tried
 # What each sensor's sign is taken to be in a fit of the mounting; 0 leaves that sensor out.
 _SIGNS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (0, 1))
 _ORDERS = np.array(list(permutations(range(3))))
@@ -43,7 +43,7 @@ _ORDERS = np.array(list(permutations(range(3))))
 
 @dataclass(frozen=True, eq=False)
 class ImuFit:
-    cure: ImuCure
+    remedy: ImuRemedy
     pairing: Pairing
     agreements: list[Agreement]
 
@@ -67,7 +67,7 @@ class _Scope:
 
 
 def fit_imu(expected: Expected, limit: float, most: float) -> Iterator[list[ImuFit]]:
-    """The cures whose misfit is below `limit`, a few at a time, with `most` mistakes or so."""
+    """Yield, a few at a time, the remedies of about `most` mistakes with a misfit below `limit`."""
     config, order = expected.window.config, _sensor_order(expected)
     for pairing in _pairings(expected, order) if most >= 1 else [Pairing(expected)]:
         spare = most - bool(pairing.lag)
@@ -82,8 +82,8 @@ def fit_imu(expected: Expected, limit: float, most: float) -> Iterator[list[ImuF
                 lag = pairing.lag and pairing.lag * STEP + pairing.delay(agreements)
                 channels = np.append(force.channels, rate.channels)
                 factors = np.append(force.factors, rate.factors)
-                cure = ImuCure(config, channels, factors, turn, lag, force.mistake)
-                fits.append(ImuFit(_simplified(cure), pairing, agreements))
+                remedy = ImuRemedy(config, channels, factors, turn, lag, force.mistake)
+                fits.append(ImuFit(_simplified(remedy), pairing, agreements))
             yield fits
 
 
@@ -114,7 +114,7 @@ def _turns(pairing: Pairing, order: Array) -> list[Array | None]:
     """None for the mounting as stated, and each other that a choice of signs leads to."""
     stated = pairing.expected.window.config.imu.pose_in_platform.matrix
     up, force = pairing.implied[:, :3].mean(axis=0), pairing.measured[:, order[:3]].mean(axis=0)
-    # Wahba's problem is solved at each delay: on a circle, a delay would pass for a turn.
+    # Wahba's problem is solved at each delay: in circular motion, a delay looks like a turn.
     matches = np.zeros((2, len(pairing.delayed), 3, 3))
     for sensor in np.flatnonzero(pairing.is_excited).tolist():
         channels = channels_of(sensor)
@@ -122,7 +122,7 @@ def _turns(pairing: Pairing, order: Array) -> list[Array | None]:
         ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)
         sizes = np.linalg.norm(ours) * np.linalg.norm(theirs, axis=(1, 2), keepdims=True)
         matches[sensor] = ours.T @ theirs / (sizes + 1e-300)
-    # What the motion leaves open is settled by gravity, and after that by the config.
+    # Where the motion does not determine the mounting, use gravity, and then the config.
     matches[0] += 0.02 * np.outer(up, force) / (np.linalg.norm(up) * np.linalg.norm(force) or 1)
     turns, fits = best_rotation(np.tensordot(_SIGNS, matches, 1) + 1e-4 * np.eye(3))
     mountings = [squared_up(stated @ t[fit.argmax()]) for t, fit in zip(turns, fits, strict=True)]
@@ -156,24 +156,24 @@ def _forces(
         return
     measured, gravity = pairing.measured[:, channels], float(np.linalg.norm(config.gravity))
     weightless = expected.weightless[rows, :3] @ turn
-    if gravity:  # by its attitude filter, or by a constant that it took at the start
-        yield weightless, imu_cure.GRAVITY_REMOVED
-        yield implied - (implied - weightless).mean(axis=0), imu_cure.GRAVITY_REMOVED
+    if gravity:  # a driver may remove gravity with its attitude filter, or as a constant
+        yield weightless, imu_remedy.GRAVITY_REMOVED
+        yield implied - (implied - weightless).mean(axis=0), imu_remedy.GRAVITY_REMOVED
     to_base = expected.motion.matrices[rows] @ config.imu.pose_in_platform.matrix @ turn
     down = np.einsum("nij,nj->i", to_base, weightless - measured)
     if gravity and down.any() and angle_between(down, config.gravity) > 2 * _LEAST_TURN:
         is_opposite = angle_between(down, -config.gravity) < _LEAST_TURN
         down = -config.gravity if is_opposite else down * gravity / np.linalg.norm(down)
-        yield expected.under(down)[rows, :3] @ turn, imu_cure.gravity_mistake(down)
+        yield expected.under(down)[rows, :3] @ turn, imu_remedy.gravity_mistake(down)
     lever = turn.T @ expected.lever[rows]
     effects = (lever - lever.mean(axis=0)).reshape(-1, 3)
     residual = pairing.agreement(ACCELEROMETER, implied, channels, np.ones(3)).residual
     shift = np.linalg.lstsq(effects, residual.ravel(), rcond=0.05)[0]
-    for _ in range(2):  # the delays had taken up a part of it
+    for _ in range(2):  # iterate, as the fitted delays absorb a part of the effect
         moved = pairing.agreement(ACCELEROMETER, implied + lever @ shift, channels, np.ones(3))
         shift = shift + np.linalg.lstsq(effects, moved.residual.ravel(), rcond=0.05)[0]
     if np.linalg.norm(shift) < 5 * config.geometry.size + np.linalg.norm(config.imu.position):
-        yield implied + lever @ shift, imu_cure.position_mistake(config, shift)
+        yield implied + lever @ shift, imu_remedy.position_mistake(config, shift)
 
 
 def _fit_sensor(
@@ -221,25 +221,25 @@ def _factors(
     common = rounded(float(np.linalg.norm(true_sizes) / np.linalg.norm(sizes)))
     yield channels, np.full(3, np.copysign(common, match.trace()))
     # A channel that hardly moves shows nothing but what leaks into it from the others.
-    is_heard = true_sizes > AGREES / 2 * np.linalg.norm(true_sizes)
-    alike = np.abs(match) / np.outer(true_sizes, sizes) * is_heard[:, None]
+    is_excited = true_sizes > AGREES / 2 * np.linalg.norm(true_sizes)
+    alike = np.abs(match) / np.outer(true_sizes, sizes) * is_excited[:, None]
     for order in (_ORDERS[0], _ORDERS[alike[range(3), _ORDERS].sum(axis=1).argmax()]):
-        signs = np.where(is_heard & (match[range(3), order] < 0), -1.0, 1.0)
+        signs = np.where(is_excited & (match[range(3), order] < 0), -1.0, 1.0)
         yield channels[order], signs * common
         own = [rounded(ratio) for ratio in np.clip(true_sizes / sizes[order], 1e-12, 1e12)]
-        yield channels[order], signs * np.where(is_heard, own, np.median(own))
+        yield channels[order], signs * np.where(is_excited, own, np.median(own))
 
 
 def _is_signs(turn: Array | None) -> bool:
     return turn is None or bool(np.abs(np.abs(turn) - np.eye(3)).max() < _LEAST_TURN / 2)
 
 
-def _simplified(cure: ImuCure) -> ImuCure:
-    """Half a turn about an axis, with some sign reversed as well, is just a choice of signs."""
-    if cure.turn is None or (cure.factors > 0).all() or cure.force_mistake:
-        return cure
-    if not _is_signs(cure.turn):
-        return cure
+def _simplified(remedy: ImuRemedy) -> ImuRemedy:
+    """Rewrite a half turn about an axis, combined with reversed signs, as signs alone."""
+    if remedy.turn is None or (remedy.factors > 0).all() or remedy.force_mistake:
+        return remedy
+    if not _is_signs(remedy.turn):
+        return remedy
     return replace(
-        cure, turn=None, factors=cure.factors * np.tile(np.sign(cure.turn.diagonal()), 2)
+        remedy, turn=None, factors=remedy.factors * np.tile(np.sign(remedy.turn.diagonal()), 2)
     )

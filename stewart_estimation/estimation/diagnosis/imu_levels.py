@@ -1,4 +1,4 @@
-"""What the IMU's steady levels show without any motion: wrong units, and an IMU upside down."""
+"""Mistakes that show in the IMU's mean readings, even at rest: units, and a turned IMU."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from stewart_estimation.estimation.diagnosis.imu_axes import (
     levelled,
     mounting_mistake,
 )
-from stewart_estimation.estimation.diagnosis.imu_cure import UNITS, scale_mistake, usual_factor
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.imu_remedy import UNITS, scale_mistake, usual_factor
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.log import Series
@@ -34,7 +34,7 @@ def diagnose_levels(config: Config, legs: Series | None, imu: Series) -> list[Fi
         return []
     force, rate = np.linalg.norm(np.median(imu.values, axis=0).reshape(2, 3), axis=1)
     speed, acceleration = _most_motion(config, legs) if legs else (np.inf, np.inf)
-    is_lasting = np.ptp(imu.stamps_ns) > NS_PER_S // 2  # and no jolt, or a driver that is starting
+    is_lasting = np.ptp(imu.stamps_ns) > NS_PER_S // 2  # so it is not a brief impact
     mistakes, factor, caveat = [], 1.0, _UNTESTED
     is_extreme = not 0.2 * gravity < force < 10 * gravity
     if abs(force - gravity) > 0.35 * gravity + acceleration or (is_extreme and np.isinf(speed)):
@@ -42,11 +42,11 @@ def diagnose_levels(config: Config, legs: Series | None, imu: Series) -> list[Fi
         if not (factor in UNITS[0].values() or (factor and is_lasting and not is_extreme)):
             return [wrong_force(force, gravity)] if is_lasting else []
         mistakes.append(scale_mistake(0, factor))
-        caveat += ". A driver that has removed gravity could give the same" * (factor > 1)
+        caveat += ". A driver that removes gravity could give the same readings" * (factor > 1)
     fastest, degree = LARGEST_BIAS[1] + speed / config.geometry.size, UNITS[1]["deg/s"]
     if is_lasting and degree * rate < fastest < rate:
         mistakes.append(scale_mistake(1, degree))
-    slack = np.arctan(min(acceleration / gravity, 1.2))  # no platform keeps up more than that
+    slack = np.arctan(min(acceleration / gravity, 1.2))  # the most that a platform sustains
     model = config.base_imu if legs is None else config.imu
     stated, middle_ns = model.pose_in_platform.matrix, imu.stamps_ns[len(imu) // 2]
     felt = factor * np.median(imu.values[np.abs(imu.stamps_ns - middle_ns) < 2.5e8, :3], axis=0)
@@ -66,8 +66,8 @@ def wrong_force(force: float, gravity: float) -> Finding:
     else:
         why = "that looks like raw counts" if force > 100 * gravity else "no usual unit fits that"
         cause = f"the accelerometer {seen}, and {why}"
-    cure = "give its raw output in m/s², from which gravity is not removed"
-    return Finding(Level.ERROR, "accelerometer_units", f"{cause}; {cure}")
+    remedy = "give its raw output in m/s², from which gravity is not removed"
+    return Finding(Level.ERROR, "accelerometer_units", f"{cause}; {remedy}")
 
 
 def unsigned_counts(imu: Series, gravity: float) -> list[Finding]:
@@ -110,7 +110,9 @@ def _up(config: Config, legs: Series, stamp_ns: int, force: Array) -> Array | No
     if not len(legs) or (apart := np.abs(legs.stamps_ns - stamp_ns)).min() > NS_PER_S // 2:
         return None
     geometry = config.geometry
-    coordinates = geometry.coordinates_of(LegCure.none(config).travel(legs.values[apart.argmin()]))
+    coordinates = geometry.coordinates_of(
+        LegRemedy.none(config).travel(legs.values[apart.argmin()])
+    )
     try:
         pose = locate(geometry, coordinates, up=(-config.gravity, force)).pose
     except KinematicsError:

@@ -1,6 +1,6 @@
 """Runs the diagnosis in front of an estimator, and keeps a wrong stream away from it.
 
-It diagnoses the first samples, the first second, and then every few seconds. A diagnosis costs as
+It diagnoses the first samples, the first second, and then windows of 5.5 s. A diagnosis costs as
 much as hundreds of filter steps, so its work is spread over the samples that follow.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.clipping import clipping_findings
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure, coordinate_size
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy, coordinate_size
 from stewart_estimation.estimation.diagnosis.search import Diagnosis, diagnosis_in_steps
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke, whole_rows
 from stewart_estimation.estimation.diagnosis.tilt import SlipWatch, Tilt
@@ -23,12 +23,12 @@ from stewart_estimation.model.log import IMU_STREAMS, Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-_GLANCE_NS = NS_PER_S // 2  # between looks at the estimator's innovations
-_WINDOW_NS = 11 * _GLANCE_NS  # wrong wiring takes five seconds of motion to tell
+_POLL_NS = NS_PER_S // 2  # between checks of the estimator's innovations
+_WINDOW_NS = 11 * _POLL_NS  # wrong wiring takes five seconds of motion to tell
 _STEP_NS = NS_PER_S // 50  # between the steps of a diagnosis
 _SEARCH_AGAIN_NS = 30 * NS_PER_S
-_CALM_NS = 10 * NS_PER_S  # an innovation is news only after so long without a large one
-_SURPRISE = 20.0  # deviations of the legs' noise
+_CALM_NS = 10 * NS_PER_S  # a large innovation prompts a diagnosis only after this long without one
+_LARGE_INNOVATION = 20.0  # standard deviations of the legs' noise
 _LEAP, _LEAP_IN_STEPS = 0.05, 5.0  # of the machine's size, and of the step before
 
 
@@ -39,21 +39,21 @@ def _series(epochs: list[Epoch], name: str) -> Series:
 
 
 class _Verdict:
-    """A diagnosis that stands until it is disproved twice, in motion as large as it was made in."""
+    """Findings that stay until two later diagnoses agree, in motion at least half as large."""
 
     def __init__(self) -> None:
         self.findings: list[Finding] = []
         self.unusable: set[str] = set()
-        self._travel, self._acquittals = 0.0, 0
+        self._travel, self._agreements = 0.0, 0
 
     def update(self, findings: list[Finding], unusable: str, travel: float, is_proof: bool) -> None:
         if self.findings and travel < self._travel / 2:
             return
         if findings:
-            self._travel, self._acquittals = max(travel, self._travel), 0
+            self._travel, self._agreements = max(travel, self._travel), 0
         elif self._travel:
-            self._acquittals += is_proof
-            if self._acquittals < 2:
+            self._agreements += is_proof
+            if self._agreements < 2:
                 return
             self._travel = 0.0
         self.findings, self.unusable = findings, {unusable} if findings and unusable else set()
@@ -69,7 +69,7 @@ class InputScreen:
         restart: Callable[[], None],
         own: Callable[[], Status],
     ) -> None:
-        """`restart` is called when samples that were used prove wrong. `own` is the estimator's."""
+        """`restart` is called if used samples prove wrong. `own` gives the method's status."""
         self.recent: list[Epoch] = []
         self.due_ns = LONG_AGO
         self.withheld: set[str] = set()
@@ -82,14 +82,16 @@ class InputScreen:
         self._limits: dict[int, float] = {}  # of the IMU's channels that have clipped
         self._work: Generator[None, None, None] | None = None
         self._has_agreed = self._skips_window = False
-        self._glance_ns = self._diagnosis_ns = self._surprised_ns = self._searched_ns = LONG_AGO
+        self._poll_ns = self._diagnosis_ns = self._large_innovation_ns = self._searched_ns = (
+            LONG_AGO
+        )
         self._last_legs: list[float] = []
         self._last_step, self._step_ns = 0.0, LONG_AGO
         self._size = coordinate_size(config.geometry) / float(config.legs.scale.mean())
 
     def status(self) -> Status:
         findings = self._of_both.findings
-        if "legs" not in self._of_both.unusable:  # else the comparison knows the cause better
+        if "legs" not in self._of_both.unusable:  # else the comparison has the more exact cause
             findings = self._of_legs.findings + findings
         effect = "no pose is given" if "legs" in self.withheld else "the legs carry on alone"
         if self.withheld == {"imu"} and any(f.code.startswith("leg") for f in findings):
@@ -112,7 +114,7 @@ class InputScreen:
         return None
 
     def forget_samples(self) -> None:
-        """For when the samples to come do not continue those so far."""
+        """Call this after a break in the inputs."""
         self.recent, self._older = [], []
 
     def admit(self, stamp_ns: int, samples: dict[str, Array]) -> dict[str, Array]:
@@ -134,30 +136,30 @@ class InputScreen:
         return samples
 
     def review(self, stamp_ns: int, has_legs: bool, estimate: Estimate | None) -> bool:
-        """Whether the estimate that came of the admitted samples still stands."""
+        """Do a step of the diagnosis. Returns whether the estimate may still be published."""
         withheld = self.withheld
-        # Innovations come with the legs, so a glance waits for them, but not for ever.
-        if stamp_ns >= self._glance_ns + (0 if has_legs else _GLANCE_NS):
-            self._glance(stamp_ns, estimate if has_legs else None)
+        # Only a leg sample gives innovations, so wait up to one more period for one.
+        if stamp_ns >= self._poll_ns + (0 if has_legs else _POLL_NS):
+            self._poll(stamp_ns, estimate if has_legs else None)
         if self._work and stamp_ns >= self._step_ns:
             self._step_ns = stamp_ns + _STEP_NS
             if next(self._work, "done"):
                 self._work = None
-        self.due_ns = min(self._glance_ns, self._step_ns) if self._work else self._glance_ns
+        self.due_ns = min(self._poll_ns, self._step_ns) if self._work else self._poll_ns
         if self._unseen or self.withheld:
             self.due_ns = LONG_AGO
         self._used |= self._streams - self._unseen - self.withheld
         return self.withheld <= withheld
 
-    def _glance(self, stamp_ns: int, estimate: Estimate | None) -> None:
-        self._glance_ns = stamp_ns + _GLANCE_NS
+    def _poll(self, stamp_ns: int, estimate: Estimate | None) -> None:
+        self._poll_ns = stamp_ns + _POLL_NS
         misses = None if estimate is None else estimate.innovation
-        limit = _SURPRISE * self._config.legs.stddev
+        limit = _LARGE_INNOVATION * self._config.legs.stddev
         if self._has_agreed and not self._work and misses is not None and any(abs(misses) > limit):
-            if stamp_ns - self._surprised_ns > _CALM_NS:
+            if stamp_ns - self._large_innovation_ns > _CALM_NS:
                 self._older, self.recent = self.recent, []  # something has changed: look soon
                 self._diagnosis_ns, self._skips_window = stamp_ns + NS_PER_S, False
-            self._surprised_ns = stamp_ns
+            self._large_innovation_ns = stamp_ns
         if stamp_ns >= self._diagnosis_ns and not self._work:
             self._older, self.recent = self.recent, []
             if not self._skips_window:
@@ -170,10 +172,10 @@ class InputScreen:
         step, self._last_step = self._last_step, math.dist(before or readings, self._last_legs)
         if self._last_step < max(_LEAP * self._size, _LEAP_IN_STEPS * step):
             return False
-        return fits_stroke(LegCure.none(self._config), readings[None], roughly=True)
+        return fits_stroke(LegRemedy.none(self._config), readings[None], roughly=True)
 
     def _travel(self, legs: Series) -> float:
-        """In sizes of the machine, less noise. It is capped, as a wrong unit can make it huge."""
+        """The legs' range of motion, in machine sizes. It is capped, as a unit may be wrong."""
         if len(whole := whole_rows(legs)) < 2:
             return 0.0
         noise = 10 * middle(np.abs(np.diff(whole, axis=0)))
@@ -181,7 +183,7 @@ class InputScreen:
 
     def _diagnose(self, stamp_ns: int, epochs: list[Epoch]) -> Generator[None, None, None]:
         config, legs = self._config, _series(epochs, "legs")
-        newest = legs.select(legs.stamps_ns >= stamp_ns - _GLANCE_NS)
+        newest = legs.select(legs.stamps_ns >= stamp_ns - _POLL_NS)
         if len(whole := whole_rows(newest)):
             errors = [f for f in diagnose_legs(config, newest) if f.level == Level.ERROR]
             if not self._of_legs.findings:
@@ -195,7 +197,7 @@ class InputScreen:
             base = without_repeats(_series(epochs, "base_imu")) if config.base.moving else None
             steps = diagnosis_in_steps(config, legs, imu, base, may_search, self._has_agreed)
             diagnosis = yield from steps
-            if diagnosis.is_thorough:
+            if diagnosis.tried_all:
                 self._searched_ns = stamp_ns
             for channel, limit in list(self._limits.items()):
                 series = imu if channel < 6 else base
@@ -205,7 +207,9 @@ class InputScreen:
 
     def _conclude(self, diagnosis: Diagnosis, travel: float) -> None:
         findings, unusable = diagnosis.compared, diagnosis.unusable
-        if self._has_agreed and not self._of_legs.findings:  # then a leg has jumped: a fault
+        if (
+            self._has_agreed and not self._of_legs.findings
+        ):  # the zero was right, so a leg has jumped
             findings = [finding for finding in findings if finding.code != "leg_offset"]
         if self._of_both.unusable and findings and not unusable and diagnosis.is_gross:
             findings = [replace(finding, level=Level.ERROR) for finding in findings]

@@ -1,4 +1,4 @@
-"""Fits cures of the legs to the IMU: their order, signs, scale and zero."""
+"""Fits remedies of the legs to the IMU: their order, signs, scale and zero."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,21 +9,21 @@ from stewart_estimation.estimation.comparison.signals import derivative, second_
 from stewart_estimation.estimation.diagnosis.advice import complexity
 from stewart_estimation.estimation.diagnosis.agreement import Pairing, best_lag, size, varying
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.estimation.diagnosis.stroke import fits_stroke
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected, Window
 from stewart_estimation.estimation.diagnosis.wiring import Model, likely_wirings
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.numerics.arrays import Array
 
-_LEAST_SCALE = {"sensor": 1.25, "command": 1.7}  # nearer 1, it is for calibration
+_LEAST_SCALE = {"sensor": 1.25, "command": 1.7}  # a scale nearer to 1 is left to calibration
 _FELT = 5.0  # times a sensor's noise
-_WRONG_ZERO = 0.015  # the share of the signal that a zero may cost; an IMU's gains differ by less
+_WRONG_ZERO = 0.015  # the misfit that a zero may add; errors of gain alone add less
 
 
-def leg_cures(window: Window) -> Iterator[list[LegCure]]:
-    """Empty lists while it works, and last the cures that fit the stroke, the simplest first."""
-    stated, readings = LegCure.none(window.config), window.streams.readings[window.rows][::5]
+def leg_remedies(window: Window) -> Iterator[list[LegRemedy]]:
+    """Yield empty lists as pauses, and last the remedies that fit the stroke, simplest first."""
+    stated, readings = LegRemedy.none(window.config), window.streams.readings[window.rows][::5]
     terms = _linear_model(window)
     felt = [s for s in range(2) if _is_felt(window, s)]
     if not felt:
@@ -41,18 +41,18 @@ def leg_cures(window: Window) -> Iterator[list[LegCure]]:
             for order, signs in likely_wirings(models, is_free):
                 wirings.setdefault((*order, *signs), replace(stated, order=order, signs=signs))
             yield []
-    cures = []
+    remedies = []
     for wired in wirings.values():
         for scale in _scales(window, wired, terms, felt):
             scaled = replace(wired, scale=scale)
             zeros = [*scaled.with_usual_zeros(), scaled.centred(readings)]
-            cures += [cure for cure in zeros if cure and _may_fit(cure, readings)]
+            remedies += [remedy for remedy in zeros if remedy and _may_fit(remedy, readings)]
         yield []
-    yield sorted(cures, key=lambda cure: complexity(cure.mistakes()))
+    yield sorted(remedies, key=lambda remedy: complexity(remedy.mistakes()))
 
 
-def _may_fit(cure: LegCure, readings: Array) -> bool:
-    return bool(cure.mistakes()) and fits_stroke(cure, readings, roughly=cure.scale != 1)
+def _may_fit(remedy: LegRemedy, readings: Array) -> bool:
+    return bool(remedy.mistakes()) and fits_stroke(remedy, readings, roughly=remedy.scale != 1)
 
 
 def _part(values: Array, sensor: int) -> Array:
@@ -79,7 +79,7 @@ def _linear_model(window: Window) -> list[list[tuple[Array, Array]]]:
 
 
 def _gain(window: Window, sensor: int, implied: Array) -> float:
-    """How much more the sensor felt than `implied`, however it is turned."""
+    """The size of the sensor's signal over that of `implied`, for any mounting."""
     measured = _part(window.measured, sensor)[window.rows]
     gain = size(varying(measured)) / (size(varying(implied)) + 1e-300)
     gravity, level = np.linalg.norm(window.config.gravity), np.linalg.norm(measured.mean(axis=0))
@@ -90,13 +90,13 @@ def _gain(window: Window, sensor: int, implied: Array) -> float:
 
 
 def _scales(
-    window: Window, cure: LegCure, terms: list[list[tuple[Array, Array]]], felt: list[int]
+    window: Window, remedy: LegRemedy, terms: list[list[tuple[Array, Array]]], felt: list[int]
 ) -> list[float]:
-    """1, and roughly what each sensor asks for."""
+    """The legs' scales to try: 1, and the rough scale that would match each sensor."""
     scales, least = [1.0], _LEAST_SCALE[window.config.legs.source]
     for sensor in reversed(felt):
         parts = [
-            (r[window.rows][:, cure.order] * cure.signs) @ effect for r, effect in terms[sensor]
+            (r[window.rows][:, remedy.order] * remedy.signs) @ effect for r, effect in terms[sensor]
         ]
         scale = _gain(window, sensor, np.sum(parts, axis=0))
         if 1e-12 < scale < 1e6 and not any(1 / least < scale / other < least for other in scales):
@@ -104,23 +104,23 @@ def _scales(
     return scales
 
 
-def rescaled(expected: Expected) -> LegCure:
-    """With the scale that the sensor nearer to it asks for, at the poses themselves."""
+def rescaled(expected: Expected) -> LegRemedy:
+    """Refine the legs' scale with the exact kinematics, from the sensor that fits better."""
     window = expected.window
     gains = [_gain(window, s, _part(expected.values, s)[expected.rows]) for s in range(2)]
     return _scaled(expected, min(gains, key=lambda gain: abs(np.log(gain + 1e-300))))
 
 
-def refined(fit: ImuFit) -> tuple[LegCure, bool]:
+def refined(fit: ImuFit) -> tuple[LegRemedy, bool]:
     """One Gauss-Newton step of the legs' scale, and whether the data accept their zero."""
     pairing, expected = fit.pairing, fit.pairing.expected
-    travel = expected.cure.travel(expected.window.streams.readings)
+    travel = expected.remedy.travel(expected.window.streams.readings)
     errors = np.stack([travel - np.median(travel, axis=0), np.ones_like(travel)], axis=-1)
-    effects = leg_error_effects(pairing, fit.cure.turn, errors)
+    effects = leg_error_effects(pairing, fit.remedy.turn, errors)
     signals = np.repeat([agreement.signal for agreement in fit.agreements], 3)
     residual = (np.hstack([agreement.residual for agreement in fit.agreements]) / signals).ravel()
     slopes = derivative(expected.window.measured, STEP)[pairing.rows + pairing.lag]
-    delays = (slopes[:, fit.cure.order] * fit.cure.factors)[:, :, None] * np.eye(6)
+    delays = (slopes[:, fit.remedy.order] * fit.remedy.factors)[:, :, None] * np.eye(6)
     columns = np.concatenate([effects, delays], axis=2) / signals[:, None]
     columns = (columns - columns.mean(axis=0)).reshape(-1, 8)
     without_zero = np.delete(columns, 1, axis=1)
@@ -129,8 +129,8 @@ def refined(fit: ImuFit) -> tuple[LegCure, bool]:
         np.sum((residual - c @ step) ** 2) / len(pairing.rows) / 2
         for c, step in zip((without_zero, columns), steps, strict=True)
     )
-    accepts_zero = expected.cure.is_centred or held - free < max(_WRONG_ZERO**2, free)
-    step = steps[1] if expected.cure.is_centred else steps[0]
+    accepts_zero = expected.remedy.is_centred or held - free < max(_WRONG_ZERO**2, free)
+    step = steps[1] if expected.remedy.is_centred else steps[0]
     return _scaled(expected, 1 + float(np.clip(step[0], -0.5, 0.5))), bool(accepts_zero)
 
 
@@ -143,6 +143,10 @@ def leg_error_effects(pairing: Pairing, turn: Array | None, errors: Array) -> Ar
     return np.kron(np.eye(2), axes.T) @ window.streams.low_pass(response)[pairing.rows]
 
 
-def _scaled(expected: Expected, gain: float) -> LegCure:
-    cure = replace(expected.cure, scale=expected.cure.scale * gain)
-    return (cure.centred(expected.window.streams.readings) or cure) if cure.is_centred else cure
+def _scaled(expected: Expected, gain: float) -> LegRemedy:
+    remedy = replace(expected.remedy, scale=expected.remedy.scale * gain)
+    return (
+        (remedy.centred(expected.window.streams.readings) or remedy)
+        if remedy.is_centred
+        else remedy
+    )

@@ -17,7 +17,7 @@ from stewart_estimation.estimation.comparison import signals
 from stewart_estimation.estimation.diagnosis import imu_levels
 from stewart_estimation.estimation.diagnosis.advice import advise
 from stewart_estimation.estimation.diagnosis.agreement import AGREES, Pairing
-from stewart_estimation.estimation.diagnosis.imu_cure import UNITS, scale_mistake
+from stewart_estimation.estimation.diagnosis.imu_remedy import UNITS, scale_mistake
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected, imu_noise_of
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding
@@ -58,7 +58,7 @@ def on_moving_base(still: Expected, base_imu: Series) -> ExpectedOnMovingBase | 
         return None
     window = replace(window, imu_noise=np.hypot(window.imu_noise, imu_noise_of(base_imu)))
     base = signals.averaged(times, base_imu.values, streams.times, STEP)
-    return ExpectedOnMovingBase(window, still.cure, still.motion, rows, base)
+    return ExpectedOnMovingBase(window, still.remedy, still.motion, rows, base)
 
 
 def diagnose_base_imu(config: Config, base_imu: Series) -> list[Finding]:

@@ -1,4 +1,4 @@
-"""Compares legs and IMU. If they disagree, it advises the simplest cure that makes them agree."""
+"""Compares legs and IMU. If they disagree, it advises the simplest remedy that makes them agree."""
 
 import math
 from collections.abc import Callable, Generator, Iterator
@@ -18,21 +18,21 @@ from stewart_estimation.estimation.diagnosis.agreement import (
 )
 from stewart_estimation.estimation.diagnosis.clipping import clipping_limits
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit, fit_imu
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_stroke
 from stewart_estimation.estimation.diagnosis.window import STEP, Expected, Window, window_of
 from stewart_estimation.model.log import STREAM_COLUMNS, Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
 
-# Misfits. Commands stand for the motion only roughly, so for them each limit is that much larger.
-_CURED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
+# Limits of the misfit. Commands give the motion only roughly, so their limits are larger.
+_CORRECTED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
 _ROUGHNESS = {"sensor": 1.0, "command": 1.6}
-_INCURABLE = {"sensor": 0.0, "command": 0.15}  # the misfit of servos that are not calibrated
-_GAIN_OF_A_CURE = 3.0  # times by which a cure must lower the misfit
-_BRIEF, _LONG = 1.8, 4.0  # s of motion that it takes to try cures, and to say that none fits
+_UNAVOIDABLE = {"sensor": 0.0, "command": 0.15}  # the misfit of servos that are not calibrated
+_LEAST_GAIN = 3.0  # times by which a remedy must lower the misfit
+_BRIEF, _LONG = 1.8, 4.0  # s of motion needed to try remedies, and to report that none fits
 _MOST_MISTAKES = 4
-_WARMING_UP = 15.0  # an IMU at rest may drift by this many times the least signal
+_WARM_UP_DRIFT = 15.0  # an IMU at rest may drift by this many times the least signal
 _CAUSES = (
     "No usual mistake explains that. If the base moves, as on a ship or a vehicle, set "
     "base.moving: true and put a second IMU on the base. Otherwise check that the IMU is firmly on "
@@ -55,7 +55,7 @@ class Diagnosis:
     agrees: bool = False  # the two were compared, and nothing is wrong
     in_motion: bool = False  # that comparison would have shown wrong wiring
     is_gross: bool = False  # they disagree too much to be fused
-    is_thorough: bool = False  # every cure was tried
+    tried_all: bool = False  # every remedy was tried
     is_postponed: bool = False  # they disagree, but no search was allowed, so nothing is concluded
     delay: float = 0.0  # s by which an IMU that agrees is later than the config says
     steady: Pairing | None = None  # of an IMU and measured legs that agree, on a still base
@@ -110,7 +110,7 @@ def diagnosis_in_steps(
     yield
     window = window_of(config, legs, imu)
     yield
-    stated = window.expected(LegCure.none(config)) if window and are_possible else None
+    stated = window.expected(LegRemedy.none(config)) if window and are_possible else None
     if config.base.moving:
         stated = carried = moving_base.on_moving_base(stated, base) if stated else None
     yield
@@ -130,7 +130,7 @@ def diagnosis_in_steps(
     may_be_play = bool(pairing and pairing.is_within_play(agreements))
     if agreed and pairing and (may_be_play or relative < _NOTABLE):
         return found
-    if config.base.moving:  # a search for cures would trust the base's IMU, which may be wrong
+    if config.base.moving:  # a search for remedies would trust the base's IMU, which may be wrong
         if carried and seconds >= _BRIEF and (named := moving_base.gyroscopes_in_degrees(carried)):
             unusable = "base_imu" if named[-1].code.startswith("base") else "imu"
             return replace(found, compared=named, unusable=unusable, is_gross=True)
@@ -139,7 +139,7 @@ def diagnosis_in_steps(
             return replace(found, is_postponed=True)
         search = _Search(window, pairing, misfit, 2 if may_be_play else _MOST_MISTAKES)
         yield from search.run()
-        found.is_thorough = seconds >= _LONG
+        found.tried_all = seconds >= _LONG
         if explanations := search.explanations():
             findings = advise(explanations)
             unusable = "legs" if all(any(m.is_of_legs for m in e) for e in explanations) else "imu"
@@ -154,7 +154,7 @@ def diagnosis_in_steps(
 
 
 def _readings(series: Series, needed: Callable[..., Array]) -> Series:
-    """In order, with NaN for what is no reading. `needed` says which rows have enough."""
+    """Sort the rows, and turn garbage into NaN. `needed` is np.any or np.all of a row."""
     known = np.abs(series.values) < 1e12
     series = Series(series.stamps_ns, np.where(known, series.values, np.nan))
     series = series.select(needed(known, axis=1))
@@ -166,49 +166,49 @@ def _readings(series: Series, needed: Callable[..., Array]) -> Series:
 
 
 class _Search:
-    """Tries each cure of the legs, the simplest first, with every cure of the IMU."""
+    """Tries each remedy of the legs, the simplest first, with every remedy of the IMU."""
 
     def __init__(self, window: Window, stated: Pairing | None, misfit: float, most: int) -> None:
         """`misfit` is that of the set-up as `stated`, and `most` the mistakes to allow."""
         self._window, self._stated, self._misfit, self._most = window, stated, misfit, most
         source = window.config.legs.source
-        self._incurable = min(_INCURABLE[source], misfit / _GAIN_OF_A_CURE)
-        self._limit = min(_CURED * _ROUGHNESS[source], self._after(_GAIN_OF_A_CURE))
+        self._unavoidable = min(_UNAVOIDABLE[source], misfit / _LEAST_GAIN)
+        self._limit = min(_CORRECTED * _ROUGHNESS[source], self._after(_LEAST_GAIN))
         self._found: list[tuple[Explanation, ImuFit]] = []
 
     def run(self) -> Iterator[None]:
-        cures: list[LegCure] = []
+        remedies: list[LegRemedy] = []
         if (stated := self._stated) and stated.is_excited.any():
             self._keep((yield from self._fit(stated.expected, self._most)))
             config = self._window.config
-            cures = [*choices.other_assemblies(config), *choices.other_zeros(stated.expected)]
-        for more in leg_fit.leg_cures(self._window):
-            cures += more
+            remedies = [*choices.other_assemblies(config), *choices.other_zeros(stated.expected)]
+        for more in leg_fit.leg_remedies(self._window):
+            remedies += more
             yield
-        for cure in cures:
+        for remedy in remedies:
             least = min((complexity(e) for e in self.explanations()), default=self._most)
-            spare = min(least + 1, self._most) - complexity(cure.mistakes())
-            if spare >= 0:  # a config's choice is tried with one slip of the IMU at most
-                spare = min(spare, 1) if cure.choice else spare
-                self._keep((yield from self._fit_with_legs(cure, spare)))
+            spare = min(least + 1, self._most) - complexity(remedy.mistakes())
+            if spare >= 0:  # with a config's choice, allow only one mistake of the IMU
+                spare = min(spare, 1) if remedy.choice else spare
+                self._keep((yield from self._fit_with_legs(remedy, spare)))
 
     def explanations(self) -> list[Explanation]:
-        """Those that fit about as well as the best, each once however it is put."""
+        """The explanations that fit about as well as the best, without equivalent ones."""
         best = min((fit.misfit for _, fit in self._found), default=0.0)
         kept: list[tuple[Explanation, ImuFit]] = []
-        for mistakes, fit in sorted(self._found, key=_plainness):
+        for mistakes, fit in sorted(self._found, key=_simplicity):
             if fit.misfit < 2 * best + AGREES / 3 and not any(_same(fit, k) for _, k in kept):
                 kept.append((mistakes, fit))
         return [mistakes for mistakes, _ in kept]
 
     def _after(self, gain: float) -> float:
-        """The misfit that is left by a cure which is this good."""
-        return self._incurable + (self._misfit - self._incurable) / gain
+        """The misfit that remains if a remedy lowers it by this factor."""
+        return self._unavoidable + (self._misfit - self._unavoidable) / gain
 
     def _keep(self, fits: list[ImuFit]) -> None:
         for fit in fits:
-            mistakes = fit.pairing.expected.cure.mistakes() + fit.cure.mistakes()
-            gain = _GAIN_OF_A_CURE * (1 + len(mistakes)) / 2  # more mistakes fit more by chance
+            mistakes = fit.pairing.expected.remedy.mistakes() + fit.remedy.mistakes()
+            gain = _LEAST_GAIN * (1 + len(mistakes)) / 2  # more mistakes fit more by chance
             if 0 < len(mistakes) <= self._most and fit.misfit < self._after(gain):
                 self._found.append((mistakes, fit))
 
@@ -219,10 +219,12 @@ class _Search:
             yield
         return fits
 
-    def _fit_with_legs(self, cure: LegCure, spare: float) -> Generator[None, None, list[ImuFit]]:
+    def _fit_with_legs(
+        self, remedy: LegRemedy, spare: float
+    ) -> Generator[None, None, list[ImuFit]]:
         window = self._window
-        expected = window.expected(cure)
-        if expected and cure.scale != 1:
+        expected = window.expected(remedy)
+        if expected and remedy.scale != 1:
             yield
             expected = window.expected(leg_fit.rescaled(expected))
         yield
@@ -230,44 +232,44 @@ class _Search:
             return []
         is_excited, stated = Pairing(expected).is_excited, self._stated
         if not is_excited.any() or (stated and (stated.is_excited > is_excited).any()):
-            return []  # with nothing to feel, any cure would fit
+            return []  # with nothing to feel, any remedy would fit
         fits = yield from self._fit(expected, spare)
-        if not fits or (cure.scale == 1 and not cure.zero):
+        if not fits or (remedy.scale == 1 and not remedy.zero):
             return fits
-        cure, accepts_zero = leg_fit.refined(_plainest(fits))
-        if expected.cure.scale == 1:
+        remedy, accepts_zero = leg_fit.refined(_simplest(fits))
+        if expected.remedy.scale == 1:
             return fits if accepts_zero else []
-        cure = cure.with_usual_scale()
-        if not fits_stroke(cure, window.streams.readings[window.rows]):
+        remedy = remedy.with_usual_scale()
+        if not fits_stroke(remedy, window.streams.readings[window.rows]):
             return []
-        fits = yield from self._fit(window.expected(cure), spare)
-        return fits if fits and leg_fit.refined(_plainest(fits))[1] else []
+        fits = yield from self._fit(window.expected(remedy), spare)
+        return fits if fits and leg_fit.refined(_simplest(fits))[1] else []
 
 
-def _plainest(fits: list[ImuFit]) -> ImuFit:
-    return min(fits, key=lambda fit: (len(fit.cure.mistakes()), fit.misfit))
+def _simplest(fits: list[ImuFit]) -> ImuFit:
+    return min(fits, key=lambda fit: (len(fit.remedy.mistakes()), fit.misfit))
 
 
-def _plainness(found: tuple[Explanation, ImuFit]) -> tuple[float, int, float]:
+def _simplicity(found: tuple[Explanation, ImuFit]) -> tuple[float, int, float]:
     mistakes, fit = found
-    return complexity(mistakes), fit.cure.oddness, fit.misfit
+    return complexity(mistakes), fit.remedy.sign_complexity, fit.misfit
 
 
 def _same(first: ImuFit, second: ImuFit) -> bool:
-    legs = [fit.pairing.expected.cure for fit in (first, second)]
+    legs = [fit.pairing.expected.remedy for fit in (first, second)]
     wirings = [np.append(c.order, [*c.signs, math.log(c.scale), c.is_centred]) for c in legs]
-    maps = [fit.cure.to_stated_axes for fit in (first, second)]
+    maps = [fit.remedy.to_stated_axes for fit in (first, second)]
     change = maps[0] @ np.linalg.inv(maps[1])
-    # If both fit and only one channel's sign differs, that channel is as good as silent.
+    # If both fit and only one channel's sign differs, that channel has too little motion to matter.
     if np.sum(change.diagonal() < 0) == 1:
         change = np.abs(change)
-    forces = [getattr(fit.cure.force_mistake, "code", "") for fit in (first, second)]
+    forces = [getattr(fit.remedy.force_mistake, "code", "") for fit in (first, second)]
     return bool(
         np.allclose(wirings[0], wirings[1], atol=0.03)
         and legs[0].choice == legs[1].choice
         and (legs[0].is_centred or np.allclose(legs[0].offset, legs[1].offset))
-        and np.abs(change - np.eye(6)).max() < _CURED
-        and abs(first.cure.lag - second.cure.lag) < 0.05
+        and np.abs(change - np.eye(6)).max() < _CORRECTED
+        and abs(first.remedy.lag - second.remedy.lag) < 0.05
         and forces[0] == forces[1]
     )
 
@@ -275,14 +277,14 @@ def _same(first: ImuFit, second: ImuFit) -> bool:
 def _is_at_rest(pairing: Pairing) -> bool:
     """Whether the legs stand still, and the IMU does no more than drift."""
     felt = [size(varying(part)) for part in np.split(pairing.measured, 2, axis=1)]
-    return not pairing.is_excited.any() and bool((felt < _WARMING_UP * pairing.floors).all())
+    return not pairing.is_excited.any() and bool((felt < _WARM_UP_DRIFT * pairing.floors).all())
 
 
 def _turns_while_legs_rest(pairing: Pairing) -> bool:
     """Whether the gyroscope feels a motion between the legs' moves, as on a base that moves."""
     expected, window = pairing.expected, pairing.expected.window
     rates = (window.measured - expected.values)[expected.rows & ~window.moving, 3:]
-    return len(rates) * STEP >= _BRIEF and size(varying(rates)) > _WARMING_UP * pairing.floors[1]
+    return len(rates) * STEP >= _BRIEF and size(varying(rates)) > _WARM_UP_DRIFT * pairing.floors[1]
 
 
 def _unexplained(pairing: Pairing, agreements: list[Agreement], misfit: float) -> list[Finding]:

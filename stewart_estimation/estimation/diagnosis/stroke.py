@@ -1,4 +1,4 @@
-"""What the legs' readings say by themselves: whether they fit the stroke and a pose."""
+"""Checks the legs' readings alone: whether they fit the stroke and a pose."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.diagnosis.advice import advise
-from stewart_estimation.estimation.diagnosis.leg_cure import UNITS, LegCure, home_coordinates
+from stewart_estimation.estimation.diagnosis.leg_remedy import UNITS, LegRemedy, home_coordinates
 from stewart_estimation.kinematics.forward import checked_coordinates, fit_pose, row_of
 from stewart_estimation.kinematics.recovery import locate
 from stewart_estimation.model.errors import KinematicsError
@@ -19,14 +19,14 @@ _MOST_ROWS = 500
 _SLIGHTLY_OUT, _FAR_OUT = 0.02, 0.25  # of the stroke
 _MOST_TURNS = 2  # by which all the cranks' sensors may have wrapped
 _UNPROVEN = (
-    ". Only the stroke speaks for this, and a motor's angle or counts could fit it too; "
+    ". The only evidence is the stroke, which a motor's angle or counts could fit too; "
     "a log of motion with an IMU would show the scale"
 )
 
 
 def diagnose_legs(config: Config, legs: Series) -> list[Finding]:
     """Readings beyond the stroke, and every usual unit, zero and sign that would put them in it."""
-    geometry, stated = config.geometry, LegCure.none(config)
+    geometry, stated = config.geometry, LegRemedy.none(config)
     readings = whole_rows(legs)
     if not len(readings):
         return []
@@ -37,9 +37,11 @@ def diagnose_legs(config: Config, legs: Series) -> list[Finding]:
     # Under a wrong unit or zero, most legs are out of range for most of the time.
     typical = inside.mean(axis=0) > 0.5
     near = _inside(geometry, coordinates, _FAR_OUT).mean(axis=0) > 0.5
-    if (typical.sum() <= 3 or not near.all()) and (cures := _cures(stated, readings, typical)):
-        caveat = _UNPROVEN if all(cure.scale != 1 for cure in cures) else ""
-        return advise([cure.mistakes() for cure in cures], caveat)
+    if (typical.sum() <= 3 or not near.all()) and (
+        remedies := _remedies(stated, readings, typical)
+    ):
+        caveat = _UNPROVEN if all(remedy.scale != 1 for remedy in remedies) else ""
+        return advise([remedy.mistakes() for remedy in remedies], caveat)
     kinds, unit = f"{geometry.coordinate_name}s", geometry.unit
     if (near.sum() < 5 and geometry.has_home) or not (
         _fit_a_pose(geometry, coordinates) or near.sum() == 5
@@ -67,13 +69,13 @@ def whole_rows(legs: Series) -> Array:
     return readings[:: 1 + len(readings) // _MOST_ROWS]
 
 
-def fits_stroke(cure: LegCure, readings: Array, roughly: bool = False) -> bool:
+def fits_stroke(remedy: LegRemedy, readings: Array, roughly: bool = False) -> bool:
     slack = _FAR_OUT if roughly else _SLIGHTLY_OUT
-    return bool(_inside(cure.config.geometry, cure.coordinates(readings), slack).mean() > 0.98)
+    return bool(_inside(remedy.config.geometry, remedy.coordinates(readings), slack).mean() > 0.98)
 
 
 def _inside(geometry: Geometry, coordinates: Array, slack: float = _SLIGHTLY_OUT) -> Array:
-    """Where no stroke is given, a leg is taken to stay within reason of home."""
+    """Which coordinates are in the stroke. Without limits, a wide range about home is used."""
     home = home_coordinates(geometry)
     if geometry.leg_type == "linear":
         factor = 1.8 if geometry.has_home else 8.0
@@ -106,19 +108,23 @@ def _fit_a_pose(geometry: Geometry, coordinates: Array) -> bool:
     return False
 
 
-def _cures(stated: LegCure, readings: Array, typical: Array) -> list[LegCure]:
+def _remedies(stated: LegRemedy, readings: Array, typical: Array) -> list[LegRemedy]:
     geometry = stated.config.geometry
-    # A reading that keeps its sign counts from an end, so the sign says which way.
+    # A reading that is nearly always negative may count the wrong way from an end.
     negative = ~typical & (np.quantile(readings, 0.9, axis=0) < 0)
     negated = [replace(stated, signs=np.where(negative, -1.0, 1.0))] if negative.any() else []
     candidates = list(negated)
     if typical.sum() <= 3:
         scales = (1.0, *UNITS[geometry.unit].values())
-        scaled = [replace(cure, scale=scale) for cure in (stated, *negated) for scale in scales]
-        candidates = [cure for start in scaled for cure in start.with_usual_zeros()]
-    cures = [cure for cure in candidates if cure.mistakes() and fits_stroke(cure, readings)]
-    cures = [cure for cure in cures if _fit_a_pose(geometry, cure.coordinates(readings))]
-    # Signs are suspect only where no way of counting does without them.
-    if any(cure.signs.min() > 0 and cure.scale == 1 for cure in cures):
-        return [cure for cure in cures if cure.signs.min() > 0]
-    return cures
+        scaled = [replace(remedy, scale=scale) for remedy in (stated, *negated) for scale in scales]
+        candidates = [remedy for start in scaled for remedy in start.with_usual_zeros()]
+    remedies = [
+        remedy for remedy in candidates if remedy.mistakes() and fits_stroke(remedy, readings)
+    ]
+    remedies = [
+        remedy for remedy in remedies if _fit_a_pose(geometry, remedy.coordinates(readings))
+    ]
+    # Blame the signs only if no change of zero alone fits.
+    if any(remedy.signs.min() > 0 and remedy.scale == 1 for remedy in remedies):
+        return [remedy for remedy in remedies if remedy.signs.min() > 0]
+    return remedies

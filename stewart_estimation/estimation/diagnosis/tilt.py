@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.diagnosis.agreement import SLIGHT
+from stewart_estimation.estimation.diagnosis.agreement import HEALTHY_GAIN_ERROR, size, varying
 from stewart_estimation.estimation.diagnosis.window import Expected, healthy_play, middle
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.status import Finding, Level
@@ -21,6 +21,7 @@ _LEAST_TILT = 1e-3  # rad: the noise and the steps of an accelerometer, and a ba
 # A bias drifts by at most this many noise densities a second, or by 2 mg a minute if that is more.
 _DRIFT_IN_DENSITIES, _LEAST_DRIFT = 0.5, 3e-4
 _SUSPICIOUS = 0.3  # of the change that gives a warning
+_OF_SCATTER = 0.5  # by which the median of a few seconds may be off
 _UNLEVEL = 0.02  # rad by which a base may be off level
 _SAME_DIRECTION = 0.8  # cosine
 
@@ -32,6 +33,7 @@ class Tilt:
     stamp_ns: int
     attitude: Array  # the mean rotation matrix of the platform, by the legs
     bias: Array  # the accelerometer's apparent bias, in g along the axes of platform
+    scatter: float  # of that bias within the window, from delays, errors of gain and noise
     down: Array  # the direction of gravity
     per_leg: Array  # (3, 6): the error that a unit more of each leg's true coordinate gives
 
@@ -42,10 +44,10 @@ class Tilt:
         gravity = float(np.linalg.norm(config.gravity)) or 1.0
         down = config.gravity / gravity
         attitude = expected.motion.matrices[rows].mean(axis=0)
-        excess = middle((window.measured - expected.values)[rows, :3])
-        bias = config.imu.pose_in_platform.matrix @ excess / gravity
+        excess = (window.measured - expected.values)[rows, :3] / gravity
+        bias = config.imu.pose_in_platform.matrix @ middle(excess)
         per_leg = (np.eye(3) - np.outer(down, down)) @ expected.inverse_jacobian[3:]
-        return cls(window.streams.start_ns, attitude, bias, down, per_leg)
+        return cls(window.streams.start_ns, attitude, bias, size(varying(excess)), down, per_leg)
 
     @property
     def error(self) -> Array:
@@ -119,7 +121,8 @@ class SlipWatch:
         # When the platform turns, errors of gain act on another gravity, and the parts of the tilt
         # that are fixed in the base and in the platform turn against each other.
         turn = after.attitude - before.attitude
-        allowed += SLIGHT["sensor"] * np.linalg.norm(after.down @ turn)
+        allowed += HEALTHY_GAIN_ERROR["sensor"] * np.linalg.norm(after.down @ turn)
         allowed += min(float(np.linalg.norm(before.bias)), _UNLEVEL) * np.linalg.norm(turn, 2)
+        allowed += _OF_SCATTER * max(before.scatter, after.scatter)
         allowed += 2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg)
         return float(np.linalg.norm(after.change_since(before)) / allowed)

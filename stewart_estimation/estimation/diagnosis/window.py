@@ -1,4 +1,4 @@
-"""A few seconds of legs and IMU, cleared of passing faults, and what the legs imply in them."""
+"""A few seconds of legs and IMU without brief faults, and the IMU readings that the legs imply."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison import signals
 from stewart_estimation.estimation.comparison.motion import PlatformMotion
 from stewart_estimation.estimation.comparison.streams import Streams, leg_motion, on_grid
-from stewart_estimation.estimation.diagnosis.leg_cure import LegCure
+from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.model.geometry import Geometry
 from stewart_estimation.model.log import Series
@@ -26,7 +26,7 @@ _REVERSAL_GAINS = np.array([50.0, 5.0])  # 1/s² and 1/s: what the low-pass make
 _LONGEST = 16.0  # s that are compared
 _LEAST_ROWS = 12
 _RESTING = 0.1  # of the window's top speed
-_LEAST_LIVE = 0.2  # of a stream: if less of it changes, its repeats are judged too
+_LEAST_LIVE = 0.2  # a stream that changes in fewer of its rows is judged with its repeats
 _WRAPS = (1.0, 2 * np.pi, 360.0, 4096.0)  # one turn, in the units that cranks report in
 # The delays, in rows, that are left to calibration. Servos follow their commands late.
 _DELAYS = {"sensor": np.arange(-4, 5), "command": np.arange(-2, 11)}
@@ -51,7 +51,7 @@ class Window:
     def moving(self) -> Array:
         """The usable rows in which the legs move, or all if they hardly ever do.
 
-        A rest agrees with nearly any mistake, so it must not outvote the motion.
+        A rest agrees with nearly any mistake, so it must not hide a misfit in the motion.
         """
         rates = signals.derivative(self.streams.low_pass(self.streams.readings), STEP)
         speeds = np.abs(rates).max(axis=1) * self.rows
@@ -67,23 +67,23 @@ class Window:
         """In rows."""
         return _DELAYS[self.config.legs.source]
 
-    def expected(self, cure: LegCure) -> "Expected | None":
-        """None if the readings, so cured, give too few poses to judge by."""
-        motion = leg_motion(cure.config, cure.readings(self.streams.readings), STEP)
+    def expected(self, remedy: LegRemedy) -> "Expected | None":
+        """None if the corrected readings give too few poses to judge by."""
+        motion = leg_motion(remedy.config, remedy.readings(self.streams.readings), STEP)
         if motion is None:
             return None
         rows = self.streams.usable(motion)
         if rows.sum() < max(_LEAST_ROWS, self.rows.sum() / 2) or not self.moving[rows].any():
             return None
-        return Expected(self, cure, motion, rows)
+        return Expected(self, remedy, motion, rows)
 
 
 @dataclass(frozen=True, eq=False)
 class Expected:
-    """What the IMU of the config should have read, low-passed, were the legs read by `cure`."""
+    """What the IMU of the config should have read, low-passed, if `remedy` corrects the legs."""
 
     window: Window
-    cure: LegCure
+    remedy: LegRemedy
     motion: PlatformMotion
     rows: Array
 
@@ -110,7 +110,7 @@ class Expected:
         """(6, 6): from errors of the legs to those of position and attitude, at a typical pose."""
         poses, rows = self.motion.poses, np.flatnonzero(self.rows)[::25]
         some = Pose(poses.position[rows], poses.orientation[rows])
-        return np.median(np.linalg.pinv(leg_jacobian(self.cure.config.geometry, some)), axis=0)
+        return np.median(np.linalg.pinv(leg_jacobian(self.remedy.config.geometry, some)), axis=0)
 
     @cached_property
     def _leverage(self) -> Array:
@@ -120,8 +120,8 @@ class Expected:
 
     @cached_property
     def noise(self) -> Array:
-        """The size of the force and of the rate that the legs' noise fakes."""
-        noise = self.window.leg_noise * self.cure.scale * self.window.config.legs.scale.max()
+        """The size of the force and of the rate that the legs' noise adds to `values`."""
+        noise = self.window.leg_noise * self.remedy.scale * self.window.config.legs.scale.max()
         return noise * self._leverage * _NOISE_GAINS[[2, 1]]
 
     @property
@@ -136,14 +136,14 @@ def healthy_play(geometry: Geometry) -> float:
 
 
 def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
-    """For the liveliest stretch that the two share; None if it is too short."""
+    """The shared time in which the legs move most; None if it is too short."""
     if min(len(legs), len(imu)) < 2:
         return None
     start, end = max(legs.stamps_ns[0], imu.stamps_ns[0]), imu.stamps_ns[-1]
     if config.legs.source == "sensor":
         end = min(end, legs.stamps_ns[-1])
     if end - start > to_ns(_LONGEST):
-        start = _liveliest(legs, start, end)
+        start = _most_active(legs, start, end)
         end = start + to_ns(_LONGEST)
     legs, imu = (_between(series, start, end) for series in (legs, imu))
     if len(fresh := without_repeats(imu)) > _LEAST_LIVE * len(imu):
@@ -168,7 +168,7 @@ def imu_noise_of(imu: Series) -> Array:
 
 
 def without_repeats(imu: Series) -> Series:
-    """A driver that hangs for a spell repeats itself, which says nothing about the set-up."""
+    """Drop repeated rows: a driver that hangs sends them, and they say nothing of the set-up."""
     if not len(imu):
         return imu
     return imu.select(np.append(True, (imu.values[1:] != imu.values[:-1]).any(axis=1)))
@@ -179,9 +179,9 @@ def _between(series: Series, start: int, end: int) -> Series:
     return series.select((series.stamps_ns >= start - slack) & (series.stamps_ns <= end + slack))
 
 
-def _liveliest(legs: Series, start: int, end: int) -> int:
-    # Only where there are samples: a clock that jumps can make the span decades long. The odd step
-    # keeps out of step with round periods.
+def _most_active(legs: Series, start: int, end: int) -> int:
+    # Look only where there are samples, as a clock that jumps can make the span decades long.
+    # The odd step avoids aliasing with motions that have round periods.
     seconds, step = legs.seconds(start), 0.23
     times = step * np.unique(np.clip(seconds, 0, (end - start) * 1e-9) // step)
     known = np.isfinite(legs.values)
@@ -225,7 +225,7 @@ def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
 
 
 def _frozen(readings: Array, noise: float) -> Array:
-    """Where some legs repeat their reading while the others move, or all do for a spell."""
+    """Where some legs repeat their reading while the others move, or all do for a while."""
     change = np.abs(np.diff(readings, axis=0, prepend=readings[:1]))
     repeats = change < 1e-11 * np.abs(readings).max()
     frozen = repeats.any(axis=1) & (np.median(change, axis=1) > 3 * noise)

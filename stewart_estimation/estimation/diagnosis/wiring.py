@@ -1,4 +1,4 @@
-"""Which reading may belong to which leg, by a linear model that ranks thousands of ways at once."""
+"""Ranks thousands of orders and signs of the legs' readings at once, with a linear model."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -20,7 +20,8 @@ _KEPT_AS_SEEN, _KEPT_FREE = 4, 12  # a symmetric machine has twelve that look al
 def _wirings() -> tuple[Array, Array, Array, Array]:
     """Orders, signs, matrices from readings to legs, and how much each changes.
 
-    Any signs go with the stated order. With another, none, one, all, or every other is reversed.
+    The stated order is tried with all signs. Other orders are tried with no leg, one leg, all legs
+    or every second leg reversed.
     """
     signs = np.array(list(product((1.0, -1.0), repeat=6)))
     flips = (signs < 0).sum(axis=1)
@@ -33,7 +34,7 @@ def _wirings() -> tuple[Array, Array, Array, Array]:
 
 
 def likely_wirings(models: Sequence[Model], is_free: bool) -> list[Wiring]:
-    """The few that explain most, at any scale. If `is_free`, what is seen may be any mixture."""
+    """The few wirings that fit best, at any scale. If `is_free`, the IMU may be turned too."""
     orders, signs, matrices, changes = _wirings()
     unexplained = np.zeros(len(orders))
     for terms, seen in models:

@@ -1,8 +1,8 @@
 """Equations 8-1 to 8-5 for several models of the motion at once, each at several noise levels.
 
 The paper's filter has one fixed Q, and is worse than no filter wherever that Q is too small. Here
-the readings' likelihood picks the model and the level. Every filter has three slots of six
-numbers. The first is the pose, as a step from a reference that they share, so one Jacobian serves.
+the readings' likelihood picks the model and the level. Each filter's state has three slots of six
+numbers. The first is the pose, as a step from a shared reference, so all use the same Jacobian.
 """
 
 import math
@@ -21,14 +21,14 @@ MODELS = (
     "constant velocity, with scatter",
     "constant acceleration",
 )
-_RUNGS = 4  # noise levels of each model
-_RUNG_RATIO = 9.0  # in variance
-_MODEL_OF = np.repeat(np.arange(len(MODELS)), _RUNGS)
+_LEVELS = 4  # noise levels of each model
+_LEVEL_RATIO = 9.0  # in variance
+_MODEL_OF = np.repeat(np.arange(len(MODELS)), _LEVELS)
 _FOLLOWS = _MODEL_OF < 3
 HAS_VELOCITY = _MODEL_OF >= 2
 _HAS_ACCELERATION = np.isin(_MODEL_OF, (2, 5))
 _MEMORY = 100.0  # samples of all six legs that a score remembers
-_HOPELESS = 30.0  # in log likelihood; no score falls further behind, so that it can come back
+_MAX_SCORE_LAG = 30.0  # in log likelihood; a score's lag is capped, so that it can recover
 _IMPLAUSIBLE = 8.0  # standard deviations
 # In standard deviations, for a pose and a twist. With heavy jitter, a twist has long tails.
 _JUMPED = np.repeat([_IMPLAUSIBLE, 20.0], 6)
@@ -37,7 +37,7 @@ _SCATTER_DRIFT = 0.02  # the mean pose drifts by this share of the scatter in ea
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """Every filter's state and covariance. `noise` is the process noise of a step at least."""
+    """Every filter's state and covariance. `noise` is the Q of at least one period."""
 
     states: Array
     covariances: Array
@@ -55,22 +55,26 @@ class Bank:
     def __init__(self, size: float, tracking: Array, smooth: Array, pose_covariance: Array) -> None:
         """`tracking` is the paper's Q. `smooth` is the covariance of moving every joint by 1 m."""
         self._shapes = np.array([tracking, tracking, smooth, smooth, tracking, smooth])
-        # Where the levels start hardly matters: they can move by a rung at each sample.
+        # The initial levels hardly matter: they can move by one level at each sample.
         levels = np.array([1.0, 1.0, (0.1 * size) ** 2, (0.1 * size) ** 2, 1.0, size**2])
-        self._levels = (levels[:, None] * _RUNG_RATIO ** (np.arange(_RUNGS) - 2.0)).ravel()
+        self._levels = (levels[:, None] * _LEVEL_RATIO ** (np.arange(_LEVELS) - 2.0)).ravel()
         self._scores = np.where(_MODEL_OF == 0, 0.0, -1.0)
-        self._unknown = np.zeros((len(_MODEL_OF), 18, 18))
-        self._unknown[:, :6, :6] = pose_covariance
-        self._unknown[HAS_VELOCITY, 6:12, 6:12] = (2 * size) ** 2 * smooth
-        self._unknown[_HAS_ACCELERATION, 12:, 12:] = (5 * size) ** 2 * smooth
+        self._initial_covariance = np.zeros((len(_MODEL_OF), 18, 18))
+        self._initial_covariance[:, :6, :6] = pose_covariance
+        self._initial_covariance[HAS_VELOCITY, 6:12, 6:12] = (2 * size) ** 2 * smooth
+        self._initial_covariance[_HAS_ACCELERATION, 12:, 12:] = (5 * size) ** 2 * smooth
         self._widest = size**2 * smooth.diagonal()
         self._matrices: tuple[tuple[float, float], tuple[Array, Array, Array]] | None = None
-        self.belief = Belief(np.zeros((len(_MODEL_OF), 18)), self._unknown.copy(), self._unknown)
-        self.leader, self.free_leader = _best(self._scores, True), _best(self._scores, False)
+        self.belief = Belief(
+            np.zeros((len(_MODEL_OF), 18)),
+            self._initial_covariance.copy(),
+            self._initial_covariance,
+        )
+        self.leader, self.uncommanded_leader = _best(self._scores, True), _best(self._scores, False)
 
     @property
     def model(self) -> str:
-        return MODELS[self.leader // _RUNGS]
+        return MODELS[self.leader // _LEVELS]
 
     def predict(self, interval: float, period: float, commanded_step: Array) -> Belief:
         """Equations 8-1 and 8-2. `period` is the time from one of a leg's samples to the next."""
@@ -87,7 +91,7 @@ class Bank:
         """Each filter's twist, and its covariance."""
         twists = belief.states[:, 6:12] * HAS_VELOCITY[:, None]
         covariances = belief.covariances[:, 6:12, 6:12].copy()
-        # So much tracking error in a step takes a velocity that these models do not estimate.
+        # These models have no velocity, so derive its variance from a step's tracking error.
         rough = ~HAS_VELOCITY
         covariances[rough] = self._shapes[0] * (self._levels[rough] / period**2)[:, None, None]
         if command is not None:
@@ -110,7 +114,7 @@ class Bank:
         innovation_covariance = observation @ covariances[:, :seen, :seen] @ transposed + noise
         inverse = np.linalg.inv(innovation_covariance)
         misfit = np.einsum("fi,fij,fj->f", innovations, inverse, innovations)
-        # Heavy tails keep a jolt from handing the lead to the filter with the widest covariance.
+        # With heavy tails, one outlier does not make the filter with the widest covariance best.
         jolt, boost = 18 + 3 * count, np.zeros(len(misfit))
         penalty = np.minimum(misfit, jolt) + (count + 2) * np.log(np.maximum(misfit / jolt, 1.0))
         likelihoods = -0.5 * (penalty + np.linalg.slogdet(innovation_covariance)[1])
@@ -134,7 +138,7 @@ class Bank:
 
     def is_plausible(self, belief: Belief) -> bool:
         """Whether the leader's pose is anywhere near the legs' own trend. A command can jump."""
-        rows = [self.leader, self.free_leader]
+        rows = [self.leader, self.uncommanded_leader]
         led, free = belief.states[rows, :6]
         variances = belief.covariances[rows].diagonal(0, 1, 2)[:, :6].sum(axis=0)
         return bool(((led - free) ** 2 <= _IMPLAUSIBLE**2 * variances).all())
@@ -143,51 +147,56 @@ class Bank:
         return _best(self._scores + likelihoods, commanded)
 
     def accept(self, correction: Correction, readings: int, commanded: bool) -> None:
-        """Keep a belief whose poses are about the leader's."""
+        """Store the corrected belief, and update the scores and the noise levels."""
         belief, kept = correction.belief, math.exp(-readings / 6 / _MEMORY)
-        scores = (self._scores * kept + correction.likelihoods).reshape(-1, _RUNGS)
+        scores = (self._scores * kept + correction.likelihoods).reshape(-1, _LEVELS)
         best = scores.max(axis=1, keepdims=True)
-        within = np.maximum(scores - best, -_HOPELESS / 2)
+        within = np.maximum(scores - best, -_MAX_SCORE_LAG / 2)
         # If the jolt exceeded even the highest noise level, raise all levels and reset the scores.
-        leaps = correction.jolts[_RUNGS - 1 :: _RUNGS] / self._levels[_RUNGS - 2 :: _RUNGS]
+        leaps = correction.jolts[_LEVELS - 1 :: _LEVELS] / self._levels[_LEVELS - 2 :: _LEVELS]
         if leaps.any():
-            self._levels *= np.repeat(np.maximum(leaps, 1.0), _RUNGS)
+            self._levels *= np.repeat(np.maximum(leaps, 1.0), _LEVELS)
             within[leaps > 0] = 0.0
         if not commanded:
-            best[_FOLLOWS[::_RUNGS]] = -np.inf
-        self._scores = (within + np.maximum(best - best.max(), -_HOPELESS)).ravel()
+            best[_FOLLOWS[::_LEVELS]] = -np.inf
+        self._scores = (within + np.maximum(best - best.max(), -_MAX_SCORE_LAG)).ravel()
         self.belief = belief
-        for model, rungs in enumerate(within.tolist()):
-            if rungs[-1] == 0 and rungs[-2] < -0.5:
+        for model, by_level in enumerate(within.tolist()):
+            if by_level[-1] == 0 and by_level[-2] < -0.5:
                 self._slide(model, 1)
-            elif rungs[-2] < rungs[0] - 3 and rungs[1] < rungs[0]:
+            elif by_level[-2] < by_level[0] - 3 and by_level[1] < by_level[0]:
                 self._slide(model, -1)
         self._rank(commanded)
-        # A filter that has run away while a leg was missing starts again.
+        # A filter that has diverged while a leg was missing starts again.
         diverged = (belief.covariances.diagonal(0, 1, 2)[:, :6] / self._widest).max(axis=1) > 1
         diverged[self.leader] = False
         if diverged.any():
-            belief.states[diverged], belief.covariances[diverged] = 0.0, self._unknown[diverged]
+            belief.states[diverged], belief.covariances[diverged] = (
+                0.0,
+                self._initial_covariance[diverged],
+            )
             belief.covariances[diverged, :6, :6] = np.diag(self._widest) / 100
 
     def blend(
-        self, belief: Belief, command: Commanded | None, period: float, widening: float
+        self, belief: Belief, command: Commanded | None, period: float, inflation: float
     ) -> tuple[Array, Array]:
-        """Pose, twist and acceleration by the best model; the first two's covariance, by all."""
+        """The best model's pose, twist and acceleration, and a covariance over all models."""
         twists, twist_covariances = self.twists(belief, command, period)
         means = np.hstack([belief.states[:, :6], twists, self.accelerations(belief, command)])
         covariances = belief.covariances[:, :12, :12] * HAS_VELOCITY[:, None, None]
         covariances[:, :6, :6] = belief.covariances[:, :6, :6]
         covariances[:, 6:, 6:] = twist_covariances
-        covariances *= widening
+        covariances *= inflation
         if command is not None:
             covariances[_FOLLOWS, :6, :6] += np.diag(command.pose_error**2)
 
         leader, weights = self.leader, np.exp(self._scores)
-        apart = means[leader, :12] - means[self.free_leader, :12]
-        allowed = _JUMPED**2 * (covariances[leader] + covariances[self.free_leader]).diagonal()
+        apart = means[leader, :12] - means[self.uncommanded_leader, :12]
+        allowed = (
+            _JUMPED**2 * (covariances[leader] + covariances[self.uncommanded_leader]).diagonal()
+        )
         if (apart**2 > allowed).any():  # the command has jumped
-            leader = self.free_leader
+            leader = self.uncommanded_leader
             weights[~_FOLLOWS] /= weights[leader]
         chosen = weights * (_MODEL_OF[leader] == _MODEL_OF)
         mean = chosen @ means / chosen.sum()
@@ -198,18 +207,21 @@ class Bank:
         return mean, covariance + (offsets.T * weights) @ offsets
 
     def _rank(self, commanded: bool) -> None:
-        self.leader, self.free_leader = _best(self._scores, commanded), _best(self._scores, False)
+        self.leader, self.uncommanded_leader = (
+            _best(self._scores, commanded),
+            _best(self._scores, False),
+        )
 
-    def _slide(self, model: int, rungs: int) -> None:
-        """Move a model's levels. The new rung starts as a copy of its neighbour."""
-        own = slice(model * _RUNGS, (model + 1) * _RUNGS)
-        if not 1e-24 < self._levels[own.start] * _RUNG_RATIO**rungs < 1e16:
+    def _slide(self, model: int, shift: int) -> None:
+        """Move a model's levels. The new level starts as a copy of its neighbour."""
+        own = slice(model * _LEVELS, (model + 1) * _LEVELS)
+        if not 1e-24 < self._levels[own.start] * _LEVEL_RATIO**shift < 1e16:
             return
-        sources = own.start + np.clip(np.arange(_RUNGS) + rungs, 0, _RUNGS - 1)
+        sources = own.start + np.clip(np.arange(_LEVELS) + shift, 0, _LEVELS - 1)
         for array in (self._scores, self.belief.states, self.belief.covariances):
             array[own] = array[sources]
-        self._scores[own.stop - 1 if rungs > 0 else own.start] -= 0.5
-        self._levels[own] *= _RUNG_RATIO**rungs
+        self._scores[own.stop - 1 if shift > 0 else own.start] -= 0.5
+        self._levels[own] *= _LEVEL_RATIO**shift
 
     def _discretised(self, interval: float, period: float) -> tuple[Array, Array, Array]:
         """Each filter's F, its Q at level 1, and the same for at least a period."""

@@ -16,7 +16,7 @@ _MAX_LAG = 1.0  # s
 _SAME_TIME_NS = 50_000  # a command that follows this closely replaces the last
 _KNOTS = 4
 _REACH = 2.5  # intervals past the last command, after which the commands have stopped
-_UNEVEN = 4.0  # through intervals that differ by more, a cubic swings wildly
+_UNEVEN = 4.0  # a cubic oscillates if the intervals differ by a larger ratio
 _LAG_MEMORY = 2.0  # s
 
 
@@ -43,7 +43,7 @@ class CommandTrack:
 
     @property
     def shows_motion(self) -> bool:
-        """One command alone does not say how fast the machine should move."""
+        """Whether there are at least two commands, so that they give a velocity."""
         return len(self._poses) > 1
 
     def add(self, stamp_ns: int, pose: Array) -> None:
@@ -88,7 +88,7 @@ class CommandTrack:
         return Commanded(terms[0], twist, 2 * bend / unit, *errors)
 
     def _knots(self, stamp_ns: int) -> tuple[int, int]:
-        """The range of commands to go through. One alone is held."""
+        """The range of commands to interpolate. A single command is held constant."""
         stamps = self._stamps_ns
         after = bisect.bisect(stamps, stamp_ns)
         held = max(after - 1, 0), max(after, 1)

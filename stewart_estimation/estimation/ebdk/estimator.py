@@ -27,7 +27,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 _TIMEOUT = 0.5  # s without a reading, or five periods if that is longer
 _MIN_PERIOD = 1e-4  # s
 _REPORT_FOR = 10.0  # s for which a rejection is reported
-_LOST = 0.1  # of the platform's size: an estimate this uncertain is of no use
+_LOST = 0.1  # of the platform's size: an estimate this uncertain is not published
 _FAR = 0.3  # of the size
 _STUCK = 0.005  # of the size
 _NO_READINGS = np.full(6, np.nan)
@@ -76,11 +76,13 @@ class EbdkEstimator(Estimator):
         self._period, self._timeout = 0.01, _TIMEOUT
         self._now_ns = self._rejected = self._starts = 0
         self._starter = Starter(self.config.geometry)
-        self._news: dict[str, tuple[int, Finding]] = {}
+        self._recent_findings: dict[str, tuple[int, Finding]] = {}
 
     def _status(self) -> Status:
         findings = self._starter.findings + self._dead_centres.findings
-        findings += [f for ns, f in self._news.values() if self._now_ns - ns < to_ns(_REPORT_FOR)]
+        findings += [
+            f for ns, f in self._recent_findings.values() if self._now_ns - ns < to_ns(_REPORT_FOR)
+        ]
         if self._now_ns and len(silent := np.flatnonzero(~self._is_fresh())):
             level = Level.WARN if self._tracker and len(silent) < 6 else Level.ERROR
             message = f"no readings from {self._names(silent)}; check the drives and the network"
@@ -98,7 +100,7 @@ class EbdkEstimator(Estimator):
         coordinates = self._correction.coordinates(stamp_ns, readings)
         self._now_ns = now_ns = stamp_ns - self._delay_ns
         if (present := np.isfinite(coordinates)).any():
-            if self._tracker and self._is_blind(self._tracker, now_ns):
+            if self._tracker and self._has_timed_out(self._tracker, now_ns):
                 self._tracker = None
             self._note_readings(now_ns, readings, coordinates, present)
             estimate = self._take(now_ns, present)
@@ -112,7 +114,7 @@ class EbdkEstimator(Estimator):
         return estimate
 
     def _predict(self, stamp_ns: int) -> Estimate | None:
-        if self._tracker is None or self._is_blind(self._tracker, stamp_ns):
+        if self._tracker is None or self._has_timed_out(self._tracker, stamp_ns):
             return None
         estimate = self._tracker.estimate(self._tracker.predict(stamp_ns, self._period))
         is_lost = self._tracker.uncertainty(estimate) > _LOST * self.config.geometry.size
@@ -126,7 +128,7 @@ class EbdkEstimator(Estimator):
         prediction = tracker.predict(stamp_ns, self._period)
         expected = tracker.expect(prediction, struts)
         innovations, stddevs = tracker.innovations(prediction, expected, struts.lengths)
-        ages = (stamp_ns - tracker.believed_ns) / NS_PER_S
+        ages = (stamp_ns - tracker.accepted_ns) / NS_PER_S
         verdict = self._gate.judge(innovations, stddevs, ages)
         if verdict.jumped.any():
             return self._start_after_jump(stamp_ns, verdict.jumped)
@@ -170,7 +172,7 @@ class EbdkEstimator(Estimator):
             self._check_stuck(stamp_ns, is_still & present)
 
     def _check_stuck(self, stamp_ns: int, is_still: Array) -> None:
-        """The legs cannot tell a frozen encoder from a stalled drive, so this only warns."""
+        """Only warn: with legs alone, a frozen encoder looks the same as a stalled drive."""
         now, before = (self._commands.at(stamp_ns - to_ns(age)) for age in (0.0, _TIMEOUT))
         if now is None or before is None:
             return
@@ -185,8 +187,8 @@ class EbdkEstimator(Estimator):
                 "the pose may be wrong; check the encoder and the drive",
             )
 
-    def _is_blind(self, tracker: Tracker, stamp_ns: int) -> bool:
-        return bool(stamp_ns - tracker.believed_ns.max() > to_ns(self._timeout))
+    def _has_timed_out(self, tracker: Tracker, stamp_ns: int) -> bool:
+        return bool(stamp_ns - tracker.accepted_ns.max() > to_ns(self._timeout))
 
     def _is_fresh(self) -> Array:
         is_recent = self._now_ns - self._read_ns <= to_ns(self._timeout)
@@ -202,7 +204,7 @@ class EbdkEstimator(Estimator):
         return self._start(stamp_ns)
 
     def _start(self, stamp_ns: int) -> Estimate | None:
-        """From each leg's latest reading."""
+        """Start a new track from each leg's latest reading."""
         self._tracker, geometry = None, self.config.geometry
         ages = (stamp_ns - self._read_ns) / NS_PER_S
         if not self._is_fresh().all() or (self._intervals_ns and ages.max() > 3 * self._period):
@@ -230,7 +232,7 @@ class EbdkEstimator(Estimator):
             )
 
     def _report(self, code: str, message: str) -> None:
-        self._news[code] = self._now_ns, Finding(Level.WARN, code, message)
+        self._recent_findings[code] = self._now_ns, Finding(Level.WARN, code, message)
 
     def _names(self, legs: Array) -> str:
         return ", ".join(self.config.geometry.leg_names[leg] for leg in legs)

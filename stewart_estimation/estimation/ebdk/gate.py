@@ -6,8 +6,8 @@ import numpy as np
 
 from stewart_estimation.numerics.arrays import Array
 
-_SURPRISE = 7.0  # standard deviations
-_PATIENCE = 0.5  # s for which one leg may contradict the prediction
+_GATE = 7.0  # standard deviations
+_MAX_REJECTION = 0.5  # s for which one leg may contradict the prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Gate:
 
     def __init__(self, max_speed: float) -> None:
         self._max_speed = max_speed
-        self._surprised = np.zeros(6, bool)  # at each leg's last reading
+        self._was_outlier = np.zeros(6, bool)  # at each leg's last reading
         self._too_fast = np.zeros(6, bool)
         self._last = np.zeros(6)  # innovations
 
@@ -36,21 +36,21 @@ class Gate:
         growing Δt.
         """
         present = ~np.isnan(innovations[0])
-        excess = np.abs(innovations) - _SURPRISE * stddevs
-        surprised = (excess > 0).all(axis=0) & (ages < _PATIENCE / 2)  # no test after a gap
+        excess = np.abs(innovations) - _GATE * stddevs
+        is_outlier = (excess > 0).all(axis=0) & (ages < _MAX_REJECTION / 2)  # no test after a gap
         # A rejected leg's gate widens with time, but an unchanged error stays rejected.
         persists = np.abs(innovations[0] - self._last) < np.abs(innovations[0]) / 2
-        surprised |= self._too_fast & ((excess[0] > 0) | persists)
-        if not (surprised.any() or self._surprised.any()):
-            return Verdict(surprised, surprised, surprised)
+        is_outlier |= self._too_fast & ((excess[0] > 0) | persists)
+        if not (is_outlier.any() or self._was_outlier.any()):
+            return Verdict(is_outlier, is_outlier, is_outlier)
         # A real jolt shows in several legs, and goes on.
-        is_alone = (surprised | (self._surprised & ~present)).sum() == 1
-        too_fast = surprised & (excess.min(axis=0) > self._max_speed * ages)
+        is_alone = (is_outlier | (self._was_outlier & ~present)).sum() == 1
+        too_fast = is_outlier & (excess.min(axis=0) > self._max_speed * ages)
         if is_alone:
-            too_fast |= surprised & self._too_fast & (ages < _PATIENCE)
-        rejected = too_fast | (surprised & ~self._surprised & is_alone)
-        suspect = rejected & (self._surprised | ~too_fast)
-        jumped = surprised & self._too_fast & ~rejected
-        self._surprised[present], self._too_fast[present] = surprised[present], too_fast[present]
+            too_fast |= is_outlier & self._too_fast & (ages < _MAX_REJECTION)
+        rejected = too_fast | (is_outlier & ~self._was_outlier & is_alone)
+        suspect = rejected & (self._was_outlier | ~too_fast)
+        jumped = is_outlier & self._too_fast & ~rejected
+        self._was_outlier[present], self._too_fast[present] = is_outlier[present], too_fast[present]
         self._last[present] = innovations[0, present]
         return Verdict(rejected, suspect, jumped)

@@ -33,7 +33,7 @@ class Prediction:
 
     stamp_ns: int
     period: float
-    widening: float  # of the covariance that is given out
+    inflation: float  # of the covariance that is given out
     reference: Array
     belief: Belief
     command: Commanded | None
@@ -69,7 +69,7 @@ class Tracker:
         self._stamp_ns, self._command = stamp_ns, commands.at(stamp_ns)
         self.pose = np.append(pose.position, pose.orientation)
         geometry, size = config.geometry, config.geometry.size
-        self.believed_ns = read_ns.copy()  # each leg's last reading that was taken
+        self.accepted_ns = read_ns.copy()  # each leg's last reading that was taken
         # A reading that repeats has the same rounding error each time, which no averaging removes.
         self._taken, self._repeating = np.full(6, np.nan), np.zeros(6, bool)
         ages = (stamp_ns - read_ns) / NS_PER_S
@@ -97,16 +97,18 @@ class Tracker:
         return self._lag.lag
 
     def predict(self, stamp_ns: int, period: float) -> Prediction:
-        """Changes nothing, so it serves for any time after the last reading."""
+        """Predict for any time after the last reading, without changing the filter."""
         command = self._commands.at(stamp_ns - to_ns(self.lag))
         step = np.zeros(6)
         if command is not None and self._command is not None:
             step = step_between(self._command.pose, command.pose)
         belief = self._bank.predict((stamp_ns - self._stamp_ns) / NS_PER_S, period, step)
-        centre = self._bank.leader if self._bank.is_plausible(belief) else self._bank.free_leader
+        centre = (
+            self._bank.leader if self._bank.is_plausible(belief) else self._bank.uncommanded_leader
+        )
         reference = _recentre(self.pose, belief, centre)
         return Prediction(
-            stamp_ns, period, self._widening(stamp_ns, period), reference, belief, command
+            stamp_ns, period, self._inflation(stamp_ns, period), reference, belief, command
         )
 
     def expect(self, prediction: Prediction, struts: Struts) -> Expectation:
@@ -125,7 +127,7 @@ class Tracker:
             # Where a leg reverses, its rate is zero, and the error comes from its acceleration.
             speed = twists[self._bank.leader] @ self._metric @ twists[self._bank.leader]
             bend = (jitter + mean**2) * speed / lengths
-            # The tracking error is new at each sample, so a longer slip in time adds no more of it.
+            # The tracking error is new at each sample, so a larger stamp error adds no more of it.
             # A filter with a velocity has the mean in its observation matrix.
             longest = np.minimum(jitter + mean**2, prediction.period**2 / 9)
             slip = np.where(HAS_VELOCITY[:, None], jitter, longest)
@@ -137,8 +139,8 @@ class Tracker:
     def innovations(
         self, prediction: Prediction, expected: Expectation, lengths: Array
     ) -> tuple[Array, Array]:
-        """With their standard deviations: by the best filter, and the best that has no command."""
-        rows, jacobian = [self._bank.leader, self._bank.free_leader], expected.jacobian
+        """Innovations and their deviations, for the best filter with commands and without."""
+        rows, jacobian = [self._bank.leader, self._bank.uncommanded_leader], expected.jacobian
         observation = observation_matrix(jacobian, self._time_means)
         seen = observation.shape[-1]
         observation = observation if observation.ndim == 2 else observation[rows]
@@ -146,12 +148,12 @@ class Tracker:
         variances = (observation @ covariances * observation).sum(axis=2)
         predicted = expected.lengths + prediction.belief.states[rows, :6] @ jacobian.T
         innovations = lengths - predicted - expected.biases[rows]
-        return innovations, np.sqrt(prediction.widening * variances + expected.variances[rows])
+        return innovations, np.sqrt(prediction.inflation * variances + expected.variances[rows])
 
     def correct(
         self, prediction: Prediction, expected: Expectation, legs: Array, struts: Struts
     ) -> bool:
-        """Take the struts of the legs with these indices. False if no pose nearby fits them."""
+        """Update with the legs that have these indices. False if no pose nearby fits them."""
         geometry, prior, reference = self._config.geometry, prediction.belief, prediction.reference
         commanded = self._commands.shows_motion
         jitter = self._config.legs.time_stddev / prediction.period
@@ -183,7 +185,7 @@ class Tracker:
         self._follow_command(prediction, legs, struts)
         self._repeating[legs] = self._taken[legs] == struts.readings[legs]
         self._taken[legs], self._struts = struts.readings[legs], struts
-        self._stamp_ns = self.believed_ns[legs] = prediction.stamp_ns
+        self._stamp_ns = self.accepted_ns[legs] = prediction.stamp_ns
         return True
 
     def _reading_variance(self, pose: Array, struts: Struts) -> Array:
@@ -192,9 +194,9 @@ class Tracker:
             geometry, pose_of_row(tuple(pose.tolist())), struts.coordinates, variance
         )
 
-    def _widening(self, stamp_ns: int, period: float) -> float:
+    def _inflation(self, stamp_ns: int, period: float) -> float:
         """The covariance's inflation in a gap: real motion is smooth, and outruns white noise."""
-        missed = (stamp_ns - int(self.believed_ns.min())) / NS_PER_S / period - 1.5
+        missed = (stamp_ns - int(self.accepted_ns.min())) / NS_PER_S / period - 1.5
         return 1.0 + max(missed, 0.0) / 2
 
     def _follow_command(self, prediction: Prediction, legs: Array, struts: Struts) -> None:
@@ -213,15 +215,15 @@ class Tracker:
 
     def present(self, period: float) -> Prediction:
         """The estimate at the last reading."""
-        widening = self._widening(self._stamp_ns, period)
+        inflation = self._inflation(self._stamp_ns, period)
         return Prediction(
-            self._stamp_ns, period, widening, self.pose, self._bank.belief, self._command
+            self._stamp_ns, period, inflation, self.pose, self._bank.belief, self._command
         )
 
     def estimate(self, at: Prediction, innovation: Array | None = None) -> Estimate:
-        mean, covariance = self._bank.blend(at.belief, at.command, at.period, at.widening)
+        mean, covariance = self._bank.blend(at.belief, at.command, at.period, at.inflation)
         pose = moved(at.reference, mean[:6])
-        if self.lag and at.command is not None:  # the models take the lag for exact
+        if self.lag and at.command is not None:  # add the uncertainty of the lag
             slip = lag_resolution(self.lag) * at.command.twist
             covariance[:6, :6] += np.outer(slip, slip)
         if self._repeating.any():

@@ -1,1 +1,1 @@
-"""Stamps, clocks and the order of samples."""
+"""Prepares samples for an estimator: it repairs faults of drivers, and sorts by stamp."""

@@ -8,16 +8,16 @@ from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
-_TOGETHER_NS = 500_000  # stamps taken one by one, as a buffer is read, lie this close ...
-_PAUSE_RATIO = 20  # ... and this many times closer than the pause before them
+_TOGETHER_NS = 500_000  # the stamps in a burst are at most this far apart
+_PAUSE_RATIO = 20  # and the pause before a burst is this many times longer than that
 _LARGEST_BURST = 64
-# The score counts recent bursts. Two in a row are a habit; one is a duplicate or a hiccup.
-_MEMORY, _HABIT, _NO_HABIT = 0.8, 1.6, 0.05
+# The score counts recent bursts. Two in a row start the spreading; one may be a duplicate.
+_MEMORY, _PERSISTENT, _ENDED = 0.8, 1.6, 0.05
 _ROUNDINGS_NS = (10**7, 10**8, 10**9)
 
 
 class BurstSpreader(Stage):
-    """A burst's stamp is taken for that of its newest sample, as no driver can stamp earlier."""
+    """A burst's stamp is given to its newest sample, as a driver stamps after it has read."""
 
     def __init__(self, stream: str, interrupt: Interrupt) -> None:
         self._stream, self._interrupt = stream, interrupt
@@ -26,14 +26,14 @@ class BurstSpreader(Stage):
         self._is_spreading = False
         self._held: list[list[float]] = []
         self._sizes = [0, 0]  # of the last two bursts
-        self._step_ns = math.inf
+        self._step_ns, self._burst_size = math.inf, 0
 
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
         step_ns = stamp_ns - self._last_ns
         if step_ns > _TOGETHER_NS and self._size == 1 and not self._score:
             self._last_ns, self._last, self._pause_ns = stamp_ns, values, step_ns
             return None
-        if not (math.isfinite(sum(values)) and any(values)):  # a part, or a second publisher's
+        if not (math.isfinite(sum(values)) and any(values)):  # half a row, or a second publisher's
             return None
         ready = []
         is_together = 0 <= step_ns <= min(_TOGETHER_NS, self._pause_ns // _PAUSE_RATIO)
@@ -50,7 +50,7 @@ class BurstSpreader(Stage):
         is_complete = self._sizes == [self._size] * 2  # so the next burst need not be waited for
         return ready + self.flush() if is_complete else ready
 
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         steps_ns = np.diff(series.stamps_ns, prepend=self._last_ns)
         if steps_ns.min() <= _TOGETHER_NS or self._size > 1 or self._score:
             return False
@@ -74,24 +74,25 @@ class BurstSpreader(Stage):
         if not self._is_spreading:
             return []
         message = (
-            f"the {self._stream} samples come in bursts of {max(self._sizes)} with one stamp; they "
-            f"are spread {self._step_ns / 1e6:.3g} ms apart, with the last at that stamp"
+            f"the driver sends {self._burst_size} {self._stream} samples at a time, all with one "
+            f"stamp. They are given stamps {self._step_ns / 1e6:.3g} ms apart, and the last one "
+            "keeps its stamp"
         )
         return [Finding(Level.OK, f"{self._stream}_bursts", message)]
 
     def _close_burst(self) -> None:
-        # Times that were saved with too few digits may be cut off or rounded, and nothing tells
-        # which. Calibration finds the IMU's delay, but the legs' clock is the time itself.
+        # Times saved with too few digits may be truncated or rounded, so their offset is unknown.
+        # Calibration finds an IMU's offset. The legs' stamps define time, so they are not spread.
         is_rounded = self._pause_ns in _ROUNDINGS_NS and self._last_ns % self._pause_ns == 0
         is_burst = self._size > 1 and not (is_rounded and self._stream == "legs")
         is_burst &= self._pause_ns > 0  # else the stamps stand still
         self._score = _MEMORY * self._score + is_burst
         if is_burst:
             step_ns = self._pause_ns / self._size
-            self._step_ns = min(step_ns, 1.1 * self._step_ns)
-        if self._score < _NO_HABIT:
+            self._step_ns, self._burst_size = min(step_ns, 1.1 * self._step_ns), self._size
+        if self._score < _ENDED:
             self._score, self._is_spreading, self._step_ns = 0.0, False, math.inf
-        if self._score > _HABIT and self._step_ns < math.inf and not self._is_spreading:
+        if self._score > _PERSISTENT and self._step_ns < math.inf and not self._is_spreading:
             self._is_spreading = True
-            self._interrupt(self._last_ns, self._last_ns)  # the bursts so far were misplaced
+            self._interrupt(self._last_ns, self._last_ns)  # the earlier bursts had wrong stamps
         self._sizes, self._size = [self._sizes[1], self._size], 1

@@ -1,4 +1,4 @@
-"""Joins an accelerometer and a gyroscope that report apart, at rates of their own."""
+"""Joins an accelerometer and a gyroscope that report separately, each at its own rate."""
 
 import math
 from collections import deque
@@ -11,11 +11,11 @@ from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 _KEPT = 1024  # samples of one sensor that wait for the other
-_LONGEST_GAP = 3.5  # usual steps; across more, a line is no measurement
-_FASTER = 0.9  # ratio of the steps at which the other sensor takes the lead
-_NEW_CLOCK_NS = NS_PER_S // 4  # a stamp this far back is no late sample
+_LONGEST_GAP = 3.5  # usual steps; a longer gap is not interpolated
+_FASTER = 0.9  # ratio of the steps at which the other sensor's stamps are used
+_NEW_CLOCK_NS = NS_PER_S // 4  # a stamp this far in the past means that the clock was set back
 _ALONE_NS = NS_PER_S
-_WHOLE_AGAIN = 100  # whole rows in a row
+_WHOLE_AGAIN = 100  # consecutive complete rows, after which merging stops
 
 
 class _Sensor:
@@ -38,7 +38,7 @@ class _Sensor:
         self.rows.append((stamp_ns, values))
 
     def at(self, stamp_ns: int) -> list[float] | None:
-        """For rising stamps up to `newest_ns`. None in a gap."""
+        """The interpolated values, or None in a gap. Stamps must rise, up to `newest_ns`."""
         rows = self.rows
         while len(rows) > 1 and rows[1][0] <= stamp_ns:
             rows.popleft()
@@ -82,7 +82,7 @@ class ImuMerger(Stage):
             self._forget()
         return ready
 
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         return self._whole >= _WHOLE_AGAIN and bool(np.isfinite(series.values).all())
 
     def findings(self) -> list[Finding]:

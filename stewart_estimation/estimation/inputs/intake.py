@@ -1,4 +1,4 @@
-"""From what drivers send to what the sensors measured, before the samples are put in order."""
+"""Passes each stream through stages that repair its driver's faults, before it is sorted."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -18,18 +18,21 @@ from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _USUAL_IMU_RATE = 100.0  # Hz, for the rough size of a sample's noise
+_LEAST_NOISE = 2e-5  # of the machine's size
 _OPENING_NS = NS_PER_S
 
 
 class Intake:
     def __init__(self, config: Config, drop_leg_spikes: bool = False) -> None:
-        """An estimator with a gate of its own does better than to `drop_leg_spikes` here."""
-        # For the estimator to take: it must skip what lies between these stamps, and start afresh.
+        """Set `drop_leg_spikes` for an estimator that has no innovation gate of its own."""
+        # The estimator must skip the samples between these stamps, restart, and set this to None.
         self.interruption: tuple[int, int] | None = None
         self._first_ns, interrupt = 2**63, self._interrupt
         self.continuity = LegContinuity(config, interrupt)
         noise = (config.legs.stddev / config.legs.scale).tolist()
-        self.leg_spikes = Spikes("legs", config.geometry.leg_names, noise, 3)
+        geometry = config.geometry  # a spike must also be large enough to matter
+        least = np.maximum(noise, _LEAST_NOISE * geometry.size / geometry.metres_per_unit)
+        self.leg_spikes = Spikes("legs", geometry.leg_names, least.tolist(), 3)
         legs: list[Stage] = []
         if config.legs.source == "sensor":  # commands may leap and repeat
             stale = StaleReadings("legs", noise, 1, interrupt)
@@ -45,18 +48,20 @@ class Intake:
                 ImuMerger(name),
                 Spikes(name, channels, noise, 1),
             ]
-        self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as they came
+        self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as received
         self._open = self._stages  # the stages that have not yet seen the next row
 
-    def skim(self, piece: Log) -> None:
+    def take_block(self, piece: Log) -> None:
         """Announce all the rows that `add` gets next. Stages that can, take them at once."""
         self._open = dict(self._stages)
         for stream, series in piece.streams().items():
-            while (stages := self._open.get(stream)) and len(series) and stages[0].skim(series):
+            while (
+                (stages := self._open.get(stream)) and len(series) and stages[0].take_block(series)
+            ):
                 self._open[stream] = stages[1:]
 
     def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
-        """The rows of this stream that are ready. None stands for this sample as it is."""
+        """The rows of this stream that are ready. None means this sample, unchanged."""
         if (stages := self._open.get(stream)) is None:
             return None
         self._stamps[stream].append(stamp_ns)
@@ -88,21 +93,21 @@ class Intake:
         yield Log.of({name: _in_order(_series(self.flush(name))) for name in self._stages})
 
     def tidy(self, log: Log, is_last: bool = True) -> Log:
-        """With the legs and the IMU as an estimator gets them, in the order of their stamps."""
+        """The log with its legs and IMUs as an estimator gets them, sorted by stamp."""
         changed = {}
         for stream, stages in self._stages.items():
             if (series := getattr(log, stream)) is None:
                 continue
             self.interruption = None
             for stage in stages:
-                if not (len(series) and stage.skim(series)):
+                if not (len(series) and stage.take_block(series)):
                     rows = zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
                     series = _series(_through(stage, rows))
                 if is_last and (held := stage.flush()):
                     series = Series.join([series, _series(held)])
             if len(series):
                 self._first_ns = min(self._first_ns, int(series.stamps_ns[0]))
-            # A habit shows only after its first samples have passed, and those are wrong.
+            # A persistent fault is detected only after some wrong samples have passed. Drop those.
             if (cut := self.interruption) and cut[0] - self._first_ns < _OPENING_NS:
                 series = series.select(series.stamps_ns > cut[0])
             changed[stream] = _in_order(series)

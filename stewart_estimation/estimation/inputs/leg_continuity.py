@@ -1,11 +1,11 @@
-"""A machine cannot leap, so a leap in the legs' readings has another cause.
+"""Finds the cause of a leap: a change of the legs' readings that is too fast for the machine.
 
-When most legs leap at once, a counter seems to wrap, or the travel does not fit the time that
-passed, the rows are held back until the next few show why:
+Rows are held back if three or more legs leap at once, if a counter seems to wrap, or if the travel
+does not match the time that passed. The next few rows then show the cause:
 
 - the readings come back: the leap was garbage, or a second publisher's;
-- they go on from the new place: the encoders have lost their zero, or a counter has wrapped;
-- they go on as if the usual time had passed: the clock has stepped.
+- they continue from the new value: the encoders have lost their zero, or a counter has wrapped;
+- they continue as if the usual time had passed: the clock has stepped.
 
 Any other fault of one or two legs is left to the estimator.
 """
@@ -27,14 +27,14 @@ _MOST_LEGS = 3
 _LEAP_IN_STDDEVS, _LEAP_IN_SIZES = 30.0, 0.002  # the least leap, however slow the motion
 _LEAP_IN_STEPS = 3.0  # times the recent travel between two rows
 _IMPOSSIBLE_IN_SIZES = 0.25  # so large a leap is left out even if it comes alone
-_WITNESSES = 3  # rows
+_CONFIRMATIONS = 3  # rows that confirm a leap
 _SETTLED = 10  # rows of steady motion, before which nothing is concluded
 _LEAST_WRAP = 0.05  # of the machine's size, and twice that for an unsigned counter
-_LONGEST_STEP_NS = NS_PER_S // 10  # in more, a machine can get anywhere
+_LONGEST_STEP_NS = NS_PER_S // 10  # after a longer gap, any reading is possible
 _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
-_LONGEST_SKIP = 0.3  # s of motion that are still along the velocity
-_FITS = 0.3  # the share of a travel that a prediction may miss
+_LONGEST_SKIP = 0.3  # s for which the motion is taken to continue in a straight line
+_FITS = 0.3  # the relative error that a predicted travel may have
 _REMEMBERED = 200  # rows, after which the running means have forgotten the earlier ones
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
 
@@ -62,14 +62,14 @@ class LegContinuity(Stage):
         self._before: list[float] = []
         self._last_ns = self._seen_ns = 0  # of the last change, and of the last row
         self._period_ns = self._jitter_ns = 0.0
-        self._travel = self._size / 100  # the recent peak from row to row; brisk until known
+        self._travel = self._size / 100  # the recent peak from row to row; large at first
         self._steady = 0
         self._held: list[Row] = []
         self._is_mistimed = False  # why they are held, if not for a leap
         self._wrapped: list[int] = []  # the legs that seem to have wrapped, if that is why
         self._leaps, self._leapt_ns, self._leap = 0, 0, [math.nan] * 6
         self._jump: _Jump | None = None
-        self._news: dict[str, tuple[int, Finding]] = {}
+        self._recent_findings: dict[str, tuple[int, Finding]] = {}
 
     @property
     def has_lost_zero(self) -> bool:
@@ -86,10 +86,10 @@ class LegContinuity(Stage):
             ):
                 self._advance(stamp_ns, values, travel, error_ns)
                 return None
-        ready = self._with_care(stamp_ns, values)
+        ready = self._add_unusual(stamp_ns, values)
         return None if ready == [(stamp_ns, values)] else ready
 
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         if not self._steady or self._held or self._jump:
             return False
         stamps_ns, values = np.append(self._last_ns, series.stamps_ns), series.values
@@ -112,13 +112,15 @@ class LegContinuity(Stage):
 
     def flush(self) -> list[Row]:
         if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):
-            return self._come_back()
+            return self._after_return()
         held, self._held = self._held, []
         return self._usable(held)
 
     def findings(self) -> list[Finding]:
-        news = [f for ns, f in self._news.values() if abs(self._seen_ns - ns) < SHOWN_FOR_NS]
-        return [*news, self._jump.finding] if self._jump else news
+        recent = [
+            f for ns, f in self._recent_findings.values() if abs(self._seen_ns - ns) < SHOWN_FOR_NS
+        ]
+        return [*recent, self._jump.finding] if self._jump else recent
 
     def _advance(self, stamp_ns: int, values: list[float], travel: float, error_ns: float) -> None:
         self._before, self._last = self._last, values
@@ -129,34 +131,34 @@ class LegContinuity(Stage):
         self._period_ns += gain * error_ns
         self._jitter_ns += gain * (abs(error_ns) - self._jitter_ns)
 
-    def _with_care(self, stamp_ns: int, values: list[float]) -> list[Row]:
+    def _add_unusual(self, stamp_ns: int, values: list[float]) -> list[Row]:
         row = stamp_ns, values
         if values == self._last and not (self._held or self._jump):  # noiseless legs at rest
             self._seen_ns = stamp_ns
             return [row]
-        if self._leaps >= _RECURRENCES and values == self._leap and self._is_intruding(stamp_ns):
+        if self._leaps >= _RECURRENCES and values == self._leap and self._has_two_sources(stamp_ns):
             self._leave_out(row)
             return []
         if not self._held:
-            self._is_mistimed = self._misfits_its_stamp(stamp_ns, values)
+            self._is_mistimed = self._has_wrong_stamp(stamp_ns, values)
             self._wrapped = self._wraps(values)
             if self._is_mistimed or self._wrapped or self._has_leapt(stamp_ns, values):
                 self._held = [row]
                 return []
             return self._follow([row])
         if self._is_mistimed:
-            return self._witness_clock(row)
+            return self._confirm_clock_step(row)
         first, last = self._held[0][1], self._last
         self._wrapped = [
             i for i in self._wrapped if abs(values[i] - first[i]) < abs(values[i] - last[i])
         ]
         if not (self._wrapped or self._has_leapt(stamp_ns, values)):
-            return self._come_back() + self._with_care(stamp_ns, values)
+            return self._after_return() + self._add_unusual(stamp_ns, values)
         self._held.append(row)
-        # Rows that only repeat may be those of a fast second publisher.
+        # Identical rows may come from a fast second publisher, so they confirm nothing.
         has_lasted = abs(stamp_ns - self._held[0][0]) >= _LONGEST_STEP_NS or len(self._held) > 200
         changes = len({tuple(values) for _, values in self._held})
-        return self._stay() if has_lasted or changes >= _WITNESSES else []
+        return self._after_staying() if has_lasted or changes >= _CONFIRMATIONS else []
 
     def _follow(self, rows: list[Row]) -> list[Row]:
         for stamp_ns, values in rows:
@@ -168,7 +170,7 @@ class LegContinuity(Stage):
                 self._steady, self._last_ns = 0, stamp_ns
             elif self._last and 0 < step_ns <= _LONGEST_STEP_NS and values != self._last:
                 self._period_ns = self._period_ns if self._steady else step_ns
-                # A gap says nothing of the period, and a spike nothing of the speed.
+                # Keep gaps out of the estimated period, and spikes out of the estimated speed.
                 error_ns = min(step_ns - self._period_ns, self._period_ns)
                 travel = math.sqrt(6) * float(np.median(np.abs(self._change(self._last, values))))
                 self._advance(stamp_ns, values, travel, error_ns)
@@ -179,7 +181,7 @@ class LegContinuity(Stage):
         return self._usable(rows)
 
     def _usable(self, rows: list[Row]) -> list[Row]:
-        """After a jump, only a constant that no machine could show: the estimator names that."""
+        """After a jump, pass only constant impossible rows, so that the estimator reports them."""
         if (jump := self._jump) is None:
             return rows
         jump.has_moved |= bool(self._steady)
@@ -206,7 +208,7 @@ class LegContinuity(Stage):
                 return False
         steps = max(min(step_ns, _LONGEST_STEP_NS) / (self._period_ns or 1e7), 1.0)
         allowed = self._least + _LEAP_IN_STEPS * self._travel * steps
-        if self._is_at_zero(values):  # where a machine hardly gets by chance
+        if self._is_at_zero(values):  # all zeros are unlikely to be real, so be stricter
             allowed = self._least + _LEAP_IN_STEPS * self._travel
         sizes = np.abs(self._change(self._last, values))
         return bool(np.sum(sizes > allowed / math.sqrt(6)) >= _MOST_LEGS)
@@ -233,12 +235,12 @@ class LegContinuity(Stage):
     def _is_plausible(self, values: list[float]) -> bool:
         return bool((np.abs(self._change(self._home, values)) < self._size).all())
 
-    def _is_intruding(self, stamp_ns: int) -> bool:
+    def _has_two_sources(self, stamp_ns: int) -> bool:
         """Whether both sources are still sending."""
         is_alive = abs(stamp_ns - self._seen_ns) < _LONGEST_STEP_NS
         return is_alive and self._last != self._leap
 
-    def _come_back(self) -> list[Row]:
+    def _after_return(self) -> list[Row]:
         held, self._held = self._held, []
         if not self._has_leapt(*held[0]):  # a spike of one or two legs
             return self._usable(held)
@@ -265,10 +267,10 @@ class LegContinuity(Stage):
                 "look for a second publisher"
             )
             finding = Finding(Level.WARN, "legs_leapt", message)
-        self._news["leap"] = self._seen_ns, finding
+        self._recent_findings["leap"] = self._seen_ns, finding
 
-    def _stay(self) -> list[Row]:
-        """The rows go on from where they leapt to."""
+    def _after_staying(self) -> list[Row]:
+        """Decide what it means that the readings have stayed at their new values."""
         held, self._held = self._held, []
         (first_ns, first), (last_ns, last) = held[0], held[-1]
         step_ns, jump = first_ns - self._seen_ns, np.nan_to_num(self._change(self._last, first))
@@ -313,7 +315,7 @@ class LegContinuity(Stage):
         self._jump = _Jump(Finding(Level.ERROR, "legs_lost_zero", message), size, jump)
 
     def _skipped_ns(self, jump: Array) -> float:
-        """The time that the motion would take for this jump; 0 if it leads elsewhere."""
+        """The time that the motion would take for this jump; 0 if its direction differs."""
         if not self._before:
             return 0.0
         step = self._change(self._before, self._last)
@@ -322,8 +324,8 @@ class LegContinuity(Stage):
         is_short = abs(steps) * self._period_ns < _LONGEST_SKIP * NS_PER_S
         return steps * self._period_ns if fits and is_short else 0.0
 
-    def _misfits_its_stamp(self, stamp_ns: int, values: list[float]) -> bool:
-        """Whether the legs moved by one usual step, in a time that was not the usual one."""
+    def _has_wrong_stamp(self, stamp_ns: int, values: list[float]) -> bool:
+        """Whether the legs moved by one usual step, but the stamp did not."""
         error_ns = stamp_ns - self._last_ns - self._period_ns
         if self._steady < _SETTLED or not self._before or abs(error_ns) < self._tolerance_ns():
             return False
@@ -332,16 +334,16 @@ class LegContinuity(Stage):
         share = _FITS * min(1.0, abs(error_ns) / self._period_ns)
         stamps_ns = [self._last_ns - round(self._period_ns), self._last_ns, stamp_ns]
         is_rounding = bool(too_few_digits("legs", stamps_ns))
-        return not is_rounding and self._goes_on(self._before, self._last, values, share)
+        return not is_rounding and self._is_straight(self._before, self._last, values, share)
 
     def _tolerance_ns(self) -> float:
         return max(_LEAST_CLOCK_STEP_NS, _FITS * self._period_ns, 6 * self._jitter_ns)
 
-    def _goes_on(self, a: list[float], b: list[float], c: list[float], share: float) -> bool:
+    def _is_straight(self, a: list[float], b: list[float], c: list[float], share: float) -> bool:
         step = self._change(a, b)
         return bool(np.linalg.norm(self._change(b, c) - step) < share * np.linalg.norm(step))
 
-    def _witness_clock(self, row: Row) -> list[Row]:
+    def _confirm_clock_step(self, row: Row) -> list[Row]:
         self._held.append(row)
         held = self._held
         updates = [b for a, b in zip([(0, self._last), *held], held, strict=False) if a[1] != b[1]]
@@ -351,9 +353,9 @@ class LegContinuity(Stage):
         confirms = (
             updates[-1] is row
             and abs(row[0] - updates[-2][0] - self._period_ns) < self._tolerance_ns() / 2
-            and self._goes_on(chain[-3], chain[-2], chain[-1], 2 * _FITS)
+            and self._is_straight(chain[-3], chain[-2], chain[-1], 2 * _FITS)
         )
-        if confirms and len(updates) < _WITNESSES:
+        if confirms and len(updates) < _CONFIRMATIONS:
             return []
         self._held = []
         if confirms:
@@ -362,11 +364,11 @@ class LegContinuity(Stage):
         return self._follow(held)
 
     def _step_clock(self, stamp_ns: int, by_ns: int) -> None:
-        # Around the step, and where the two clocks overlap, a sample may be on either.
+        # Near the step, a sample may have been stamped before or after it, so skip those.
         after_ns = self._seen_ns + round(2 * self._period_ns)
         self._interrupt(min(self._seen_ns, stamp_ns - 1), max(stamp_ns, after_ns))
         message = (
             f"the clock that stamps the legs stepped by {by_ns / 1e6:+.0f} ms, so the estimator "
-            "started afresh; have the time service slew the clock, and not step it"
+            "restarted. Set the time service (such as chrony) to slew the clock, and not to step it"
         )
-        self._news["clock"] = stamp_ns, Finding(Level.WARN, "clock_stepped", message)
+        self._recent_findings["clock"] = stamp_ns, Finding(Level.WARN, "clock_stepped", message)

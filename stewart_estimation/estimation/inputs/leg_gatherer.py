@@ -11,7 +11,10 @@ _SAME_TIME_NS = 1_000_000  # before a leg's rate is known, readings this close c
 
 
 class LegGatherer:
-    """Keeps each leg's last two readings, and reads the line through them."""
+    """Interpolates each leg linearly through its last two readings.
+
+    A round is complete once each of the six legs has reported.
+    """
 
     def __init__(self, max_age_ns: int) -> None:
         self._max_age_ns = max_age_ns
@@ -30,7 +33,7 @@ class LegGatherer:
                 self._stamps[leg], self._readings[leg] = stamp_ns, reading
         if not self._fresh:
             self._began_ns = stamp_ns
-        # A row that repeats most legs is a whole message with holes, and not part of a round.
+        # A row that repeats most legs is a message of all legs with some missing: start again.
         self._fresh = legs if (legs & self._fresh).bit_count() > 3 else legs | self._fresh
         if (
             self._fresh != ALL_LEGS
@@ -43,7 +46,7 @@ class LegGatherer:
         return oldest_ns
 
     def clear(self) -> None:
-        """A whole row has come, which ends the round."""
+        """Discard the round, as a row with all six legs has arrived."""
         self._fresh = 0
 
     def is_stuck(self, stamp_ns: int) -> bool:

@@ -1,4 +1,4 @@
-"""Puts several sensors' samples in stamp order, so that arrival order cannot matter."""
+"""Puts several sensors' samples in stamp order, so that the order of arrival does not matter."""
 
 import heapq
 import math
@@ -24,7 +24,7 @@ def legs_in(readings: Array) -> int:
 
 
 class Source:
-    """One sender of a steady stream: the IMU, all the legs, or some legs that report apart."""
+    """One sender of a steady stream: the IMU, all the legs, or some legs that report separately."""
 
     __slots__ = ("complete_ns", "interval_ns", "last_ns", "step_ns", "wait_ns")
 
@@ -32,7 +32,7 @@ class Source:
         self.wait_ns = wait_ns  # for a sample that is overdue
         self.last_ns = LONG_AGO
         self.step_ns = 0  # the latest interval; 0 until one is known
-        self.interval_ns = 0  # the shortest of late
+        self.interval_ns = 0  # the shortest recent interval
         self.complete_ns = start_ns - 1  # no further sample is expected up to here
 
 
@@ -52,7 +52,7 @@ class Sequencer:
         self._dropped = dropped
         self._max_wait_ns, self._legs_wait_ns = max_wait_ns, legs_wait_ns
         self._others = {name: Source(start_ns, max_wait_ns) for name in streams if name != "legs"}
-        # By the legs that each sends. Until they show otherwise, the six may all report apart.
+        # By the legs that each sends. Until they show otherwise, each leg may report separately.
         self._legs = {leg: Source(start_ns, legs_wait_ns) for leg in _BITS}
         self._sources = [*self._others.values(), *self._legs.values()]
         self._pending: dict[int, dict[str, Array]] = {}
@@ -65,7 +65,7 @@ class Sequencer:
         return next((s for sent, s in self._legs.items() if sent & (legs or ALL_LEGS)), None)
 
     def note(self, stamp_ns: int, name: str, legs: int) -> None:
-        """A sample came too late. Its source is alive, though, and is waited for again."""
+        """Record a sample that came too late: its source is active, so wait for it again."""
         if (source := self.source(name, legs)) and stamp_ns > source.last_ns:
             source.last_ns = source.complete_ns = stamp_ns
 
@@ -118,13 +118,13 @@ class Sequencer:
         return epochs
 
     def _resume(self, stamp_ns: int) -> None:
-        """After a gap in everything, the sources that were alive before it are waited for anew."""
+        """After a gap in all streams, wait again for the sources that were active before it."""
         for source in self._sources:
             if source.last_ns + source.interval_ns >= self.newest_ns - self._max_wait_ns:
                 source.complete_ns = max(source.complete_ns, stamp_ns - 1)
 
     def _regroup(self, legs: int, stamp_ns: int) -> Source:
-        """These legs now come together. A leg that has left their message is not waited for."""
+        """Make one source of these legs, and forget the sources that they came from before."""
         replaced = [self._legs.pop(sent) for sent in list(self._legs) if sent & legs]
         self._legs[legs] = max(
             replaced, key=lambda s: s.last_ns, default=Source(stamp_ns, self._legs_wait_ns)

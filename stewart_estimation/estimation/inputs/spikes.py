@@ -1,7 +1,7 @@
 """Drops a sample in which one channel leaves its path and comes straight back.
 
-A flipped bit or a counter that is read as it overflows does that. A real knock shows in several
-channels, or does not come back. A suspect sample is held until the next ones tell.
+A flipped bit or a counter that is read as it overflows does that. A real impact shows in several
+channels, or does not come back. A suspect sample is held until the next ones show which it is.
 """
 
 import math
@@ -14,9 +14,9 @@ from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Row, Stage
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
-_USUAL_MISSES, _STDDEVS = 5.0, 15.0  # a spike is larger than so many of each
-_FLICKER = 100.0  # deviations that one count may be, for a coarse sensor that stands still
-_ALONE = 3.0  # times the miss of any other channel
+_USUAL_MISSES, _STDDEVS = 5.0, 15.0  # a spike exceeds this many mean errors plus this much noise
+_FLICKER = 100.0  # standard deviations that one count of a coarse sensor at rest may be
+_ALONE = 3.0  # a spike is this many times the other channels' errors
 _MEMORY = 20  # rows
 
 
@@ -30,7 +30,7 @@ class Spikes(Stage):
         self._noise = max(stddevs[:3]), max(stddevs[3:])
         self._before: Row = (0, [math.nan] * 6)
         self._last, self._rows = self._before, 0
-        self._usual = 0.0, 0.0  # each half's running mean distance from its line
+        self._usual = 0.0, 0.0  # each half's running mean error of linear extrapolation
         self._held: list[Row] = []
         self._channel, self._miss = 0, 0.0  # of the suspect
         self.count, self._spiked_ns, self._name = 0, 0, ""
@@ -56,7 +56,7 @@ class Spikes(Stage):
         self._before, self._last = self._last, (stamp_ns, values)
         return None
 
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         steps_ns = np.diff(series.stamps_ns, prepend=[self._before[0], self._last[0]])
         rows = np.vstack([self._before[1], self._last[1], series.values])
         is_plain = steps_ns.min() > 0 and np.abs(rows).max() < 1e100

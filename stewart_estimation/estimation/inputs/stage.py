@@ -8,18 +8,18 @@ from stewart_estimation.model.status import Finding
 
 # A stamp in ns, and six values. Plain lists, because arrays are slow at this size.
 Row = tuple[int, list[float]]
-# Says that the samples from the second stamp on do not continue those up to the first.
+# Reports a break in a stream: the last stamp before the break, and the first one after it.
 Interrupt = Callable[[int, int], None]
-SHOWN_FOR_NS = 10**10  # a finding about a passing event
+SHOWN_FOR_NS = 10**10  # how long a finding about a single event stays
 
 
 class Stage(ABC):
     @abstractmethod
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
-        """The rows that are ready now. None, the usual answer, stands for this row as it is."""
+        """The rows that are ready now. None, the usual result, means this row, unchanged."""
 
     @abstractmethod
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         """A fast path for logs: take all these rows if `add` would change none, and else none."""
 
     def flush(self) -> list[Row]:

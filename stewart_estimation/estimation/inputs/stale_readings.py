@@ -17,11 +17,11 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 
 _LONGEST_NS = NS_PER_S // 4  # of a pause
 _FAST_IN_STDDEVS, _FAST_IN_COUNTS = 5.0, 3.5
-# The score counts recent pauses. Noise makes one now and then; two rows of them are a habit.
-_MEMORY, _HABIT = 0.97, 6.5
-_WATCHED = 50  # rows without a repeat that end the habit
-_OVERDUE = 2.5  # update periods after which a repeat is rest, or a frozen sensor
-_CERTAIN = 4  # rows with a copy
+# The score counts recent pauses. Noise makes one now and then, but not two whole rows of them.
+_MEMORY, _PERSISTENT = 0.97, 6.5
+_WATCHED = 50  # rows without a repeat, after which the fault is over
+_OVERDUE = 2.5  # update periods after which a repeat means rest or a frozen sensor
+_CERTAIN = 4  # rows with a copy, after which the finding is given
 _RETIMED_OVER = 256  # updates
 
 
@@ -57,8 +57,8 @@ class StaleReadings(Stage):
         self._before = self._last
         self._pauses: dict[int, Row] = {}  # by group: when it last changed, and from what
         self._resolution = [math.inf] * 6
-        self._score, self._calm, self._period_ns = 0.0, 0, 0
-        self._is_habit, self._stale, self._clock = False, 0, _UpdateClock()
+        self._score, self._rows_since_repeat, self._period_ns = 0.0, 0, 0
+        self._is_persistent, self._stale, self._clock = False, 0, _UpdateClock()
 
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
         last_ns, last, width = self._last_ns, self._last, self._width
@@ -76,16 +76,16 @@ class StaleReadings(Stage):
             for group, pause in paused.items():
                 self._judge_pause(group, pause, stamp_ns, values)
         self._before, self._last, self._last_ns = last, values, stamp_ns
-        if not self._is_habit:
+        if not self._is_persistent:
             return None
-        self._calm = 0 if repeats else self._calm + 1
-        if self._calm > _WATCHED:
-            self._is_habit, self._stale = False, 0
+        self._rows_since_repeat = 0 if repeats else self._rows_since_repeat + 1
+        if self._rows_since_repeat > _WATCHED:
+            self._is_persistent, self._stale = False, 0
         return self._without_copies(stamp_ns, values, stamp_ns - last_ns)
 
-    def skim(self, series: Series) -> bool:
+    def take_block(self, series: Series) -> bool:
         """Only if no pause ends in a fast change, and the last row repeats nothing."""
-        if self._is_habit or self._pauses or len(series) < 2:
+        if self._is_persistent or self._pauses or len(series) < 2:
             return False
         with np.errstate(invalid="ignore", over="ignore"):
             changes = np.abs(np.diff(series.values, axis=0, prepend=[self._last]))
@@ -117,8 +117,12 @@ class StaleReadings(Stage):
                     self._resolution[c] = size
             fast = max(_FAST_IN_STDDEVS * self._stddevs[c], _FAST_IN_COUNTS * self._resolution[c])
             if abs(change) > fast and 0.5 < before / change < 2 and 0 < period_ns < _LONGEST_NS:
-                self._score, self._period_ns, self._calm = self._score + 1, period_ns, 0
-                self._is_habit |= self._score > _HABIT
+                self._score, self._period_ns, self._rows_since_repeat = (
+                    self._score + 1,
+                    period_ns,
+                    0,
+                )
+                self._is_persistent |= self._score > _PERSISTENT
 
     def _without_copies(self, stamp_ns: int, values: list[float], step_ns: int) -> list[Row]:
         fresh, width = list(values), self._width
@@ -128,6 +132,6 @@ class StaleReadings(Stage):
         if math.isfinite(sum(fresh)):
             return [(self._clock.time_of(stamp_ns, step_ns), values)]
         self._stale += 1
-        if self._stale == _CERTAIN:  # the copies so far were taken for readings
+        if self._stale == _CERTAIN:  # the earlier copies were used as readings
             self._interrupt(stamp_ns, stamp_ns)
         return [(stamp_ns, fresh)] if any(map(math.isfinite, fresh)) else []

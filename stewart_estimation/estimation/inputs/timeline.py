@@ -1,7 +1,8 @@
 """Decides which stamps to believe, from the samples alone.
 
-The legs' clock is the time. A sample far from it is set aside as a stray. If the legs stay with
-their strays, time has really jumped, and the strays are taken back, so a jump loses nothing.
+The legs' stamps define the time. A sample whose stamp is far from theirs is set aside as an
+outlier. If the legs continue from their own outliers, the time has really jumped. The outliers are
+then used after all, so no sample is lost in a jump.
 """
 
 import math
@@ -21,17 +22,17 @@ from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-RESTART: Epoch = (0, {})  # among the epochs, it says that those after it start a new history
+RESTART: Epoch = (0, {})  # a marker: the epochs after it start a new history
 
 _MIN_REACH_NS = NS_PER_S // 4
-_STEPS_IN_REACH = 10  # so that a slow sensor's every sample is not a jump
-_WITNESSES = 3  # samples that prove a jump
-_MAX_STRAYS = 4096
-_MANY = 50  # late samples in one spell, which ends after a second without one
+_STEPS_IN_REACH = 10  # periods; a slow sensor's usual step must not count as a jump
+_CONFIRMATIONS = 3  # samples that prove a jump
+_MAX_OUTLIERS = 4096
+_MANY = 50  # late samples, each within a second of the last, that give a warning
 _COMMAND_WAIT_NS = NS_PER_S // 50  # commands may pause, and the estimate must not
 _LONGEST_BACKLOG_NS = 5 * NS_PER_S
 
-_Stray = tuple[int, str, Array, int]
+_Sample = tuple[int, str, Array, int]
 
 
 class Timeline:
@@ -45,12 +46,12 @@ class Timeline:
         self._max_wait_ns = max_wait_ns
         self._reach_ns = max(max_wait_ns, _MIN_REACH_NS)
         self._dropped: Counter[str] = Counter()
-        self._spells: dict[str, tuple[int, int]] = {}  # the count before it, and its last time
+        self._late_runs: dict[str, tuple[int, int]] = {}  # of late samples: count before, last time
         self._restarts = 0
         self._sequencer: Sequencer | None = None
         self._legs_ns = LONG_AGO  # the legs' newest stamp that was believed
-        self._strays: dict[str, deque[_Stray]] = {}  # since the stream's last good sample
-        self._strayed_at: dict[str, int] = {}  # the newest believed stamp when they began
+        self._outliers: dict[str, deque[_Sample]] = {}  # since the stream's last good sample
+        self._outliers_since: dict[str, int] = {}  # the newest believed stamp when they began
         self._offsets: dict[str, int] = {}  # of the streams that are on another clock
         self._agrees_since: dict[str, int] = {}
 
@@ -63,7 +64,7 @@ class Timeline:
         sequencer = self._sequencer
         if (
             sequencer is None
-            or self._strays
+            or self._outliers
             or not sequencer.released_ns < stamp_ns <= sequencer.newest_ns + self._reach_ns
         ):
             return self._screen((stamp_ns, name, values, legs))
@@ -72,22 +73,22 @@ class Timeline:
         return sequencer.add(stamp_ns, name, values, legs)
 
     def flush(self) -> list[Epoch]:
-        sequencer, run = self._sequencer, self._strays.get("legs")
+        sequencer, run = self._sequencer, self._outliers.get("legs")
         if sequencer is None:
             return []
         epochs = []
         if run and run[0][0] > sequencer.newest_ns:
-            # No more witnesses will come. Only one lone stamp after a steady stream is a mistake.
+            # The data has ended. Use the outliers, unless it is one stamp after a steady stream.
             source = sequencer.source("legs", run[0][3])
             if run[-1][0] > run[0][0] or not (source and source.step_ns):
-                epochs = self._take_back(sequencer)
+                epochs = self._use_outliers(sequencer)
         return epochs + sequencer.flush()
 
     def status(self) -> Status:
         status = Status(values={f"{name} dropped": self._dropped[name] for name in self._streams})
         status.values["restarts after a jump in time"] = self._restarts
         offsets = dict(self._offsets)
-        for name, run in self._strays.items():  # a log merged by stamp has such a stream apart
+        for name, run in self._outliers.items():  # in a sorted log, such a stream may come last
             if name != "legs" and self._sequencer and self._is_lasting(run):
                 ahead_ns = run[-1][0] - self._sequencer.newest_ns
                 if abs(ahead_ns) > self._reach_ns:
@@ -99,7 +100,7 @@ class Timeline:
                 "alone; stamp both with one clock, or raise inputs.max_wait if one only comes late"
             )
             status.findings.append(Finding(Level.ERROR, f"{name}_clock", message))
-        for name, (before, last_ns) in self._spells.items():
+        for name, (before, last_ns) in self._late_runs.items():
             count = self._dropped[name] - before
             if count >= _MANY and self._legs_ns - last_ns < NS_PER_S and not offsets:
                 message = (
@@ -113,10 +114,10 @@ class Timeline:
 
     def waiting(self, name: str) -> Series:
         """The samples of this stream that wait for the first legs."""
-        run = () if self._sequencer else self._strays.get(name, ())
+        run = () if self._sequencer else self._outliers.get(name, ())
         return Series(np.array([s[0] for s in run], np.int64), np.array([s[2] for s in run]))
 
-    def _screen(self, sample: _Stray) -> list[Epoch]:
+    def _screen(self, sample: _Sample) -> list[Epoch]:
         stamp_ns, name, _, legs = sample
         sequencer = self._sequencer
         if sequencer is None:
@@ -129,82 +130,85 @@ class Timeline:
         fits = sequencer.released_ns < stamp_ns <= sequencer.newest_ns + reach_ns
         if name in self._offsets:
             near = abs(stamp_ns - self._legs_ns) <= self._reach_ns
-            if not self._has_come_back(name, near):
+            if not self._agrees_again(name, near):
                 self._set_aside(sample)
                 if not near:
                     self._offsets[name] = stamp_ns - self._legs_ns
                 return []
         elif not fits:
             self._set_aside(sample)
-            if self._legs_ns - self._strayed_at[name] > 2 * self._reach_ns:
+            if self._legs_ns - self._outliers_since[name] > 2 * self._reach_ns:
                 self._offsets[name] = stamp_ns - self._legs_ns
             elif stamp_ns <= sequencer.released_ns:
                 sequencer.note(stamp_ns, name, legs)
             return []
-        self._strays.pop(name, None)
+        self._outliers.pop(name, None)
         return sequencer.add(*sample)
 
-    def _has_come_back(self, name: str, near: bool) -> bool:
-        """A wrong clock also passes by legs that have stalled, so it must keep pace for a while."""
+    def _agrees_again(self, name: str, near: bool) -> bool:
+        """Whether a stream's clock agrees with the legs' again.
+
+        It must agree for a while: if the legs stop, a wrong clock reaches their last stamp too.
+        """
         if not near:
             self._agrees_since.pop(name, None)
         elif self._legs_ns - self._agrees_since.setdefault(name, self._legs_ns) > self._reach_ns:
             del self._offsets[name], self._agrees_since[name]
         return name not in self._offsets
 
-    def _screen_legs(self, sequencer: Sequencer, sample: _Stray, reach_ns: int) -> list[Epoch]:
+    def _screen_legs(self, sequencer: Sequencer, sample: _Sample, reach_ns: int) -> list[Epoch]:
         stamp_ns, _, _, legs = sample
         is_late = max(self._legs_ns, sequencer.newest_ns - reach_ns) < stamp_ns
         if self._legs_hold and is_late and stamp_ns <= sequencer.released_ns:
-            self._legs_ns = stamp_ns  # it is in force by now, and may be the last for long
+            self._legs_ns = stamp_ns  # use a late command, as no other may follow soon
             return sequencer.add(sequencer.released_ns + 1, *sample[1:])
         if sequencer.released_ns < stamp_ns <= sequencer.newest_ns + reach_ns:
-            self._strays.pop("legs", None)
+            self._outliers.pop("legs", None)
             self._legs_ns = stamp_ns
             return sequencer.add(*sample)
         is_ahead = stamp_ns > sequencer.newest_ns
-        run = self._strays.get("legs")
+        run = self._outliers.get("legs")
         if run and (
             is_ahead != (run[-1][0] > sequencer.newest_ns) or stamp_ns < run[-1][0] - self._reach_ns
         ):
-            del self._strays["legs"]  # this one is no witness for those
+            del self._outliers["legs"]  # this sample does not confirm the earlier outliers
         run = self._set_aside(sample)
         if is_ahead:
-            witnesses = {stray[0] for stray in run if stray[3] & legs or not legs}
-            return self._take_back(sequencer) if len(witnesses) >= _WITNESSES else []
+            confirmations = {outlier[0] for outlier in run if outlier[3] & legs or not legs}
+            return self._use_outliers(sequencer) if len(confirmations) >= _CONFIRMATIONS else []
         if stamp_ns > max(self._legs_ns, sequencer.newest_ns - _LONGEST_BACKLOG_NS):
-            # Late, but in order: a backlog, which drains, or a stream that drags the time ahead.
+            # Late but in order: either a queue is emptying, or another stream's clock is ahead.
             self._legs_ns = stamp_ns
-            waited_ns = sequencer.newest_ns - self._strayed_at["legs"]
+            waited_ns = sequencer.newest_ns - self._outliers_since["legs"]
             if waited_ns <= 2 * self._reach_ns:
                 sequencer.note(stamp_ns, "legs", legs)
                 return []
             ahead_ns = sequencer.newest_ns - stamp_ns
             epochs = self._restart(sequencer, stamp_ns)
             self._offsets = {name: ahead_ns for name in self._streams if name != "legs"}
-            self._strays = {name: deque(maxlen=_MAX_STRAYS) for name in self._offsets}
+            self._outliers = {name: deque(maxlen=_MAX_OUTLIERS) for name in self._offsets}
             return epochs
         return self._restart(sequencer, run[0][0]) if self._is_lasting(run) else []
 
-    def _is_lasting(self, run: deque[_Stray]) -> bool:
-        return len(run) >= _WITNESSES and run[-1][0] - run[0][0] > self._reach_ns
+    def _is_lasting(self, run: deque[_Sample]) -> bool:
+        return len(run) >= _CONFIRMATIONS and run[-1][0] - run[0][0] > self._reach_ns
 
-    def _set_aside(self, sample: _Stray) -> deque[_Stray]:
+    def _set_aside(self, sample: _Sample) -> deque[_Sample]:
         name = sample[1]
-        if name not in self._strays:
-            self._strays[name] = deque(maxlen=_MAX_STRAYS)
-            self._strayed_at[name] = self._sequencer.newest_ns if self._sequencer else 0
+        if name not in self._outliers:
+            self._outliers[name] = deque(maxlen=_MAX_OUTLIERS)
+            self._outliers_since[name] = self._sequencer.newest_ns if self._sequencer else 0
         if self._sequencer and sample[0] <= self._sequencer.released_ns:
-            before, last_ns = self._spells.get(name, (0, LONG_AGO))
+            before, last_ns = self._late_runs.get(name, (0, LONG_AGO))
             is_new = abs(self._legs_ns - last_ns) > NS_PER_S
-            self._spells[name] = self._dropped[name] if is_new else before, self._legs_ns
+            self._late_runs[name] = self._dropped[name] if is_new else before, self._legs_ns
         self._dropped[name] += 1
-        self._strays[name].append(sample)
-        return self._strays[name]
+        self._outliers[name].append(sample)
+        return self._outliers[name]
 
     def _restart(self, sequencer: Sequencer, start_ns: int) -> list[Epoch]:
         self._restarts += 1
-        self._offsets, self._agrees_since, self._spells = {}, {}, {}
+        self._offsets, self._agrees_since, self._late_runs = {}, {}, {}
         return [*sequencer.flush(), RESTART, *self._start(start_ns)]
 
     def _start(self, start_ns: int) -> list[Epoch]:
@@ -212,28 +216,28 @@ class Timeline:
         self._sequencer = Sequencer(
             self._streams, self._max_wait_ns, start_ns, self._dropped, wait_ns
         )
-        run = self._strays["legs"]
+        run = self._outliers["legs"]
         while run[0][0] < start_ns - self._reach_ns:
             run.popleft()
-        return self._take_back(self._sequencer, is_start=True)
+        return self._use_outliers(self._sequencer, is_start=True)
 
-    def _take_back(self, sequencer: Sequencer, is_start: bool = False) -> list[Epoch]:
-        """Pass on the strays that belong with the legs'. The others stay strays."""
-        strays, self._strays = self._strays, {}
-        self._legs_ns = max(stray[0] for stray in strays["legs"])
+    def _use_outliers(self, sequencer: Sequencer, is_start: bool = False) -> list[Epoch]:
+        """Pass on the legs' outliers, and those of other streams that are near them."""
+        outliers, self._outliers = self._outliers, {}
+        self._legs_ns = max(outlier[0] for outlier in outliers["legs"])
         since_ns, taken = sequencer.released_ns, []
-        for name, run in strays.items():
+        for name, run in outliers.items():
             if name in self._offsets:
-                self._strays[name] = run
+                self._outliers[name] = run
                 continue
             self._dropped[name] -= len(run)
-            for stray in run:
-                if since_ns < stray[0] <= self._legs_ns + self._reach_ns:
-                    taken.append(stray)
-                elif stray[0] > self._legs_ns or run[-1][0] <= since_ns:
-                    self._set_aside(stray)
-                    self._strayed_at[name] = self._legs_ns
-                elif not is_start:  # before the first legs, none has a use
+            for outlier in run:
+                if since_ns < outlier[0] <= self._legs_ns + self._reach_ns:
+                    taken.append(outlier)
+                elif outlier[0] > self._legs_ns or run[-1][0] <= since_ns:
+                    self._set_aside(outlier)
+                    self._outliers_since[name] = self._legs_ns
+                elif not is_start:  # samples from before the first legs are not counted
                     self._dropped[name] += 1
-        taken.sort(key=lambda stray: stray[0])
-        return [epoch for stray in taken for epoch in sequencer.add(*stray)]
+        taken.sort(key=lambda outlier: outlier[0])
+        return [epoch for outlier in taken for epoch in sequencer.add(*outlier)]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from stewart_estimation import StewartError
-from stewart_estimation.estimation.inputs.clock import DeviceClock, stamp_error
+from stewart_estimation.system.device_clock import DeviceClock, stamp_error
 
 EPOCH_NS = 1_800_000_000 * 10**9
 

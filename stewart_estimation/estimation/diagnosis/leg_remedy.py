@@ -1,4 +1,4 @@
-"""Another way to read the legs' numbers, and the words for it."""
+"""A correction of the legs' readings, and the mistakes that it stands for."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ _DRIVE_UNITS = {
     "rad": {f"1/{2**bits} of a turn": _TURN / 2**bits for bits in range(10, 21)},
 }
 # How far a fitted scale may be from a usual one. The IMU's own scale is 1% off or so.
-_NEAR_UNIT = {"sensor": 0.03, "command": 0.25}  # and servos move less than they are told
+_NEAR_UNIT = {"sensor": 0.03, "command": 0.25}  # servos move less than they are told
 _NEAR_DRIVE_UNIT = 0.015
 _FROM_ELSEWHERE = "count from other zeros than geometry.leg_offset says"
 _NOTABLE_ZERO = 0.1  # of the machine's size
@@ -43,7 +43,7 @@ def coordinate_size(geometry: Geometry) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class LegCure:
+class LegRemedy:
     """Leg i should have read `scale * signs[i] * readings[order[i]]`, counted from `offset[i]`."""
 
     config: Config
@@ -55,18 +55,18 @@ class LegCure:
     choice: Mistake | None = None  # what `config` or `offset` has that the user's config has not
 
     @classmethod
-    def none(cls, config: Config) -> "LegCure":
+    def none(cls, config: Config) -> "LegRemedy":
         return cls(config, np.arange(6), np.ones(6), 1.0, config.geometry.leg_offset)
 
     def travel(self, readings: Array) -> Array:
         return self.scale * self.signs * readings[..., self.order] * self.config.legs.scale
 
     def coordinates(self, readings: Array) -> Array:
-        """Not wrapped, and without the legs' finer errors."""
+        """The corrected coordinates, without wrapping and without the calibrated errors."""
         return self.travel(readings) + self.offset
 
     def readings(self, readings: Array) -> Array:
-        """As the config expects them."""
+        """The corrected readings, as the config expects them."""
         config = self.config
         return config.geometry.readings_of(self.coordinates(readings)) / config.legs.scale
 
@@ -74,8 +74,8 @@ class LegCure:
     def is_centred(self) -> bool:
         return self.zero == _FROM_ELSEWHERE
 
-    def with_usual_zeros(self) -> list["LegCure"]:
-        """As it is, and counted from each place that builders count from."""
+    def with_usual_zeros(self) -> list["LegRemedy"]:
+        """This remedy, and its variants for each zero that builders commonly count from."""
         geometry = self.config.geometry
         kind, least, greatest = geometry.coordinate_name, *geometry.stroke
         zeros = [(np.zeros(6), f"look like whole {kind}s, to which no offset must be added")]
@@ -91,21 +91,21 @@ class LegCure:
         elif (self.signs < 0).any() and np.isfinite(least + greatest).all():
             mirrored = np.where(self.signs < 0, least + greatest - self.offset, self.offset)
             zeros.insert(0, (mirrored, "of a reversed leg count from the other end"))
-        cures = [self]
+        remedies = [self]
         for offset, zero in zeros:
-            if all(np.abs(offset - c.offset).max() > 0.01 * geometry.size for c in cures):
-                cures.append(replace(self, offset=offset, zero=zero))
-        return cures
+            if all(np.abs(offset - c.offset).max() > 0.01 * geometry.size for c in remedies):
+                remedies.append(replace(self, offset=offset, zero=zero))
+        return remedies
 
-    def centred(self, readings: Array) -> "LegCure | None":
+    def centred(self, readings: Array) -> "LegRemedy | None":
         """With zeros that put the middle of this motion at home; None if it is there already."""
         geometry = self.config.geometry
         offset = home_coordinates(geometry) - np.median(self.travel(readings), axis=0)
-        cure = replace(self, offset=offset, zero=_FROM_ELSEWHERE)
-        return cure if cure._moved_zeros() else None
+        remedy = replace(self, offset=offset, zero=_FROM_ELSEWHERE)
+        return remedy if remedy._moved_zeros() else None
 
-    def with_usual_scale(self) -> "LegCure":
-        """The nearest unit that drives report in, if one is near."""
+    def with_usual_scale(self) -> "LegRemedy":
+        """Round the scale to a unit that drives report in, if one is near."""
         unit = self.config.geometry.unit
         near_unit = _NEAR_UNIT[self.config.legs.source]
         for table, near in ((UNITS[unit], near_unit), (_DRIVE_UNITS[unit], _NEAR_DRIVE_UNIT)):
@@ -128,25 +128,25 @@ class LegCure:
         number = f"{self.scale:.9g}" if name else f"{self.scale:.4g}"
         cause = f"the leg readings look like {name}, not {unit}"
         flag = name if name in _FLAG_UNITS else number
-        cure = f"multiply them by {number} at the source (for a log: --unit legs={flag})"
+        remedy = f"multiply them by {number} at the source (for a log: --unit legs={flag})"
         if not name:
             cause = f"by the IMU, one unit of the leg readings is about {number} {unit}"
-            cure += ", or better by the exact factor from the drive's data"
-        return Mistake("leg_units", cause, cure)
+            remedy += ", or better by the exact factor from the drive's data"
+        return Mistake("leg_units", cause, remedy)
 
     def _wiring(self) -> list[Mistake]:
         names = [self.config.geometry.leg_names[column] for column in self.order]
         found = []
         if moved := sorted(name for leg, name in enumerate(names) if self.order[leg] != leg):
-            cure = f"set geometry.leg_names: [{', '.join(names)}]"
-            found.append(Mistake("legs_swapped", f"{', '.join(moved)} are swapped", cure))
+            remedy = f"set geometry.leg_names: [{', '.join(names)}]"
+            found.append(Mistake("legs_swapped", f"{', '.join(moved)} are swapped", remedy))
         if backwards := [name for name, sign in zip(names, self.signs, strict=True) if sign < 0]:
             flags = " ".join(f"--unit {name}=-1" for name in backwards)
-            cure = f"negate it at the source (for a log: {flags})"
+            remedy = f"negate it at the source (for a log: {flags})"
             if "reversed" in self.zero:
-                cure += f", and set {config_line('geometry.leg_offset', self.offset)}"
+                remedy += f", and set {config_line('geometry.leg_offset', self.offset)}"
             cause = f"the reading of {', '.join(backwards)} is reversed"
-            found.append(Mistake("legs_reversed", cause, cure))
+            found.append(Mistake("legs_reversed", cause, remedy))
         return found
 
     def _zero(self) -> Mistake:
@@ -154,12 +154,12 @@ class LegCure:
         kind = geometry.coordinate_name
         if not self.is_centred:
             line = config_line("geometry.leg_offset", self.offset)
-            cure = f"give the {kind} at which a sensor reads zero, probably {line}"
-            return Mistake("leg_offset", cause, cure)
+            remedy = f"give the {kind} at which a sensor reads zero, probably {line}"
+            return Mistake("leg_offset", cause, remedy)
         sizes = ", ".join(f"{n} by {by:+.2g} {geometry.unit}" for n, by in self._moved_zeros())
         cause += f" (if this motion is centred on home, it is off for {sizes})"
-        cure = f"measure each leg's {kind}, and set geometry.leg_offset to that less its reading"
-        return Mistake("leg_offset", cause, cure, is_catch_all=True)
+        remedy = f"measure each leg's {kind}, and set geometry.leg_offset to that less its reading"
+        return Mistake("leg_offset", cause, remedy, is_catch_all=True)
 
     def _moved_zeros(self) -> list[tuple[str, float]]:
         geometry = self.config.geometry

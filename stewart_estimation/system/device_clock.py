@@ -14,9 +14,9 @@ _SLOT = 0.25  # s of host time, of which only the least delayed message is kept
 _SLOTS = 240  # enough to fix a rate, and few enough to follow a crystal that warms up
 _USUAL_DRIFT = 2e-4
 _MAX_DRIFT = 0.03  # an RC oscillator's
-_LATE = 0.25  # s; later than this, a message was held up or the clock has stepped
-_STALE = 5.0  # s; no network reorders by more
-_PATIENCE = 2.0  # s of steady lateness that prove a step
+_LATE = 0.25  # s; a later message was delayed, or the clock has stepped
+_STALE = 5.0  # s; an older message is not just out of order
+_STEP_AFTER = 2.0  # s of steady lateness that prove a step
 _REMEMBERED = 512  # stamps
 
 
@@ -138,7 +138,7 @@ class DeviceClock:
         return stamp_ns
 
     def _recall(self, device_s: float) -> int:
-        """Between the stamps already given, so that streams which share the clock stay in order."""
+        """Interpolate among the stamps already given, so that all streams stay in order."""
         index = bisect.bisect_left(self._given, (device_s,))
         after_s, after_ns = self._given[index]
         if index == 0:
@@ -182,7 +182,7 @@ class DeviceClock:
         # A queue that drains gets less late. After a step, the lateness stays.
         if self._late_since is None or lateness < self._late_since[1] - _LATE:
             self._late_since = now, lateness
-        return now - self._late_since[0] > _PATIENCE
+        return now - self._late_since[0] > _STEP_AFTER
 
     def _restart(self, host_went_back: bool, stepped: float) -> None:
         if len(self._arrivals.rows) > _SLOTS // 8:  # the oscillator is still the same
@@ -209,10 +209,10 @@ def _lower_envelope(rows: Array, known_drift: float) -> _Line:
         scatter = 1.48 * float(np.median(heights - heights.min()))  # a half-normal's scale
         if abs(slope) < _MAX_DRIFT:
             slope_stddev = 4 * scatter / span / math.sqrt(len(rows))
-            drift += (slope - drift) * _credence(slope - drift, slope_stddev)
+            drift += (slope - drift) * _shrinkage(slope - drift, slope_stddev)
     newest = float(times[-1])
     offset = float((offsets - drift * (times - newest)).min())
-    # The envelope rests on the luckiest few of the slots.
+    # Only the few least delayed slots determine the envelope.
     error = scatter / math.sqrt(len(rows))
     return _Line(newest, offset, drift, stamp_error(error, error / (span or 1.0), _SLOT, 0.0)[1])
 
@@ -250,12 +250,12 @@ def _through_midpoints(rows: Array, known_drift: float) -> _Line:
     residuals = offsets - offset - slope * (times - centre)
     error = math.sqrt(float(weights @ residuals**2) / (count - 2))
     slope_stddev = error / math.sqrt(time_variance)
-    credence = _credence(slope - known_drift, slope_stddev) if abs(slope) < _MAX_DRIFT else 0.0
-    jitter = stamp_error(error, slope_stddev * math.sqrt(credence), times[-1] - centre)[1]
-    return _Line(centre, offset, known_drift + (slope - known_drift) * credence, jitter)
+    shrinkage = _shrinkage(slope - known_drift, slope_stddev) if abs(slope) < _MAX_DRIFT else 0.0
+    jitter = stamp_error(error, slope_stddev * math.sqrt(shrinkage), times[-1] - centre)[1]
+    return _Line(centre, offset, known_drift + (slope - known_drift) * shrinkage, jitter)
 
 
-def _credence(change: float, slope_stddev: float) -> float:
+def _shrinkage(change: float, slope_stddev: float) -> float:
     """How much of a measured change of drift to believe. A large and clear one is believed."""
     expected = _USUAL_DRIFT**2 + max(0.0, change**2 - 9 * slope_stddev**2)
     return expected / (expected + slope_stddev**2)

@@ -1,4 +1,4 @@
-"""Another way to read the IMU's numbers, and the words for it."""
+"""A correction of the IMU's readings, and the mistakes that it stands for."""
 
 import math
 from dataclasses import dataclass, field
@@ -27,7 +27,10 @@ GRAVITY_REMOVED = Mistake(
 
 
 def usual_factor(sensor: int, factor: float, tolerance: float) -> float | None:
-    """Nearby, that of a unit; or a range set wrongly; or a unit converted once too often."""
+    """The usual factor that is within this relative tolerance of `factor`, if there is one.
+
+    It tries units (such as g), then powers of two (a wrong range), then a unit converted twice.
+    """
     units = list(UNITS[sensor].values())
     for table in (units, [2.0**n for n in range(-4, 5)], [1 / units[0], 1e3]):
         usual = min(table, key=lambda usual: abs(math.log(usual / factor)))
@@ -37,7 +40,7 @@ def usual_factor(sensor: int, factor: float, tolerance: float) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
-class ImuCure:
+class ImuRemedy:
     """Channel i should have read `factors[i] * measured[order[i]]`, `lag` seconds earlier."""
 
     config: Config
@@ -54,8 +57,8 @@ class ImuCure:
         return np.kron(np.eye(2), turn) @ (self.factors[:, None] * np.eye(6)[self.order])
 
     @property
-    def oddness(self) -> int:
-        """0 with no sign reversed, 1 for a whole sensor, a mirror or one channel, and else 2."""
+    def sign_complexity(self) -> int:
+        """How unusual the signs are: 0 if none is reversed, 1 for a common pattern, else 2."""
         signs = np.sign(self.factors).reshape(2, 3)
         is_usual = (np.abs(signs.sum(axis=1)) == 3).all() or abs(signs[0] @ signs[1]) == 3
         return min(int(np.sum(signs < 0)), 1 if is_usual else 2)
@@ -79,8 +82,8 @@ class ImuCure:
         wrong = [(c, size) for c, size in zip(_CHANNELS[part], sizes, strict=True) if size != 1]
         cause = ", ".join(f"{channel} reads {1 / size:.3g} times" for channel, size in wrong)
         flags = " ".join(f"--unit {channel}={size:.6g}" for channel, size in wrong)
-        cure = f"mend the scale at the source (for a log: {flags})"
-        return Mistake(f"{name}_units", f"the {name}'s {cause} the true value", cure)
+        remedy = f"correct the scale at the source (for a log: {flags})"
+        return Mistake(f"{name}_units", f"the {name}'s {cause} the true value", remedy)
 
     def _axes(self) -> Mistake | None:
         signs, causes, flags = np.sign(self.factors).reshape(2, 3), [], []
@@ -101,22 +104,22 @@ class ImuCure:
                 causes.append(
                     _reversed(name, wrong) if own.sum() > -3 else f"the {name}'s sign is reversed"
                 )
-        cure = f"mend that at the source (for a log: {' '.join(flags)})"
-        count = max(self.oddness, 1)
-        return Mistake("imu_sign", ", and ".join(causes), cure, count=count) if causes else None
+        remedy = f"correct that at the source (for a log: {' '.join(flags)})"
+        count = max(self.sign_complexity, 1)
+        return Mistake("imu_sign", ", and ".join(causes), remedy, count=count) if causes else None
 
     def _clock(self) -> Mistake:
         imu, legs, lag = self.config.imu, self.config.legs, self.lag
-        cure = f"stamp both from one clock (for a log: --shift imu={-lag:.4f})"
+        remedy = f"stamp both from one clock (for a log: --shift imu={-lag:.4f})"
         if lag > 0 and (imu.delay + lag).max() <= _LONGEST_DELAY:
-            cure = f"set {config_line('imu.delay', imu.delay + lag, 4)}"
+            remedy = f"set {config_line('imu.delay', imu.delay + lag, 4)}"
         elif lag < 0 and (legs.delay - lag).max() <= _LONGEST_DELAY:
-            cure = f"set {config_line('legs.delay', legs.delay - lag, 4)}"
+            remedy = f"set {config_line('legs.delay', legs.delay - lag, 4)}"
         if legs.source == "command":
-            cure += ", less any lag of the servos that the config does not have yet"
+            remedy += ", less any lag of the servos that the config does not have yet"
         side = "later" if lag > 0 else "earlier"
         return Mistake(
-            "imu_clock", f"the IMU's stamps are {abs(lag):.2f} s {side} than the legs'", cure
+            "imu_clock", f"the IMU's stamps are {abs(lag):.2f} s {side} than the legs'", remedy
         )
 
 
@@ -132,8 +135,8 @@ def scale_mistake(sensor: int, factor: float) -> Mistake:
     unit = next((unit for unit, size in UNITS[sensor].items() if size == factor), None)
     what = f"in {unit}, not {si}" if unit else f"{1 / factor:.3g} times the true value"
     given = unit or f"{factor:.6g}"
-    cure = f"multiply it by {factor:.6g} at the source (for a log: --unit {flag}={given})"
-    return Mistake(f"{name}_units", f"the {name} reads {what}", cure)
+    remedy = f"multiply it by {factor:.6g} at the source (for a log: --unit {flag}={given})"
+    return Mistake(f"{name}_units", f"the {name} reads {what}", remedy)
 
 
 def gravity_mistake(gravity: Array) -> Mistake:
