@@ -188,8 +188,9 @@ class _Search:
         for remedy in remedies:
             least = min((complexity(e) for e in self.explanations()), default=self._most)
             spare = min(least + 1, self._most) - complexity(remedy.mistakes())
-            if spare >= 0:  # with a config's choice, allow only one mistake of the IMU
-                spare = min(spare, 1) if remedy.choice else spare
+            if remedy.choice:  # with mistakes of the IMU added, a wrong choice could fit by chance
+                spare = min(spare, remedy.choice.code == "home_side" or not self._found)
+            if spare >= 0:
                 self._keep((yield from self._fit_with_legs(remedy, spare)))
 
     def explanations(self) -> list[Explanation]:
