@@ -60,6 +60,7 @@ class Pairing:
 
     expected: Expected
     lag: int = 0
+    allows_play: bool = True  # whether motion within a healthy backlash counts as none
 
     @cached_property
     def rows(self) -> Array:
@@ -95,7 +96,7 @@ class Pairing:
     def is_excited(self) -> Array:
         """For each sensor, whether the legs give it more to feel than noise and backlash would."""
         sizes = [size(varying(part)) for part in np.split(self.implied, 2, axis=1)]
-        return np.array(sizes > self.floors + self.expected.play)
+        return np.array(sizes > self.floors + self.expected.play * self.allows_play)
 
     def agreement(self, sensor: int, implied: Array, channels: Array, factors: Array) -> Agreement:
         """Compare `implied`, at `rows`, with these channels of the IMU times these factors."""

@@ -97,7 +97,7 @@ def _sensor_order(expected: Expected) -> Array:
 
 
 def _pairings(expected: Expected, order: Array) -> Iterator[Pairing]:
-    stated, window = Pairing(expected), expected.window
+    stated, window = Pairing(expected, allows_play=False), expected.window
     yield stated
     sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited).tolist()]
     pairs = [(expected.values[:, c], window.measured[:, order[c]]) for c in sensors]
@@ -106,7 +106,7 @@ def _pairings(expected: Expected, order: Array) -> Iterator[Pairing]:
         is_left_to_calibration = window.delays[0] <= lag <= window.delays[-1]
         if not is_left_to_calibration and all(abs(lag - other) > 2 for other in tried):
             tried.append(lag)
-            if 2 * len((pairing := Pairing(expected, lag)).rows) > len(stated.rows):
+            if 2 * len((pairing := replace(stated, lag=lag)).rows) > len(stated.rows):
                 yield pairing
 
 
