@@ -25,6 +25,7 @@ _EDGES = 2 ** (np.arange(13) / 2)
 _DELAYS = np.arange(-30, 81) / 1000  # s; an IMU's delay is no disagreement
 _WRONG = 0.3  # the error of the velocity, over its size, at which the band ends
 _MUCH = 0.3  # the share of the RMS velocity beyond the band that gives a warning
+_FELT = 0.05  # of the legs' power
 _JUMP = 0.15  # the share of a segment's squared leg accelerations that is in one sample
 _FLOOR_MARGIN, _DRIVEN = 2.0, 3.0  # times the noise of the IMU, and of the legs
 # A half octave is tested if its power is this much, over the noise and over the total.
@@ -168,6 +169,8 @@ def _band_of(hertz: Array, legs: Array, platform: Array, error: Array, imu_noise
     # A fan may shake the IMU too, so what it feels counts only where the legs drive it.
     power = np.append(legs[0], np.clip(platform, legs, 10 * legs)[1:])
     power *= legs > _DRIVEN * leg_noise
+    # Errors of the stamps look like fast motion of the legs, of which the IMU feels nothing.
+    power[1:] *= platform[1:] > _FELT * legs[1:]
     is_tested = (power > _ABOVE_NOISE * imu_noise) & (power > _LEAST_SHARE * power.sum())
     is_tested[0] = False
     is_wrong = is_tested & (error - _FLOOR_MARGIN * floor - leg_noise > _WRONG**2 * power)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stewart_estimation import Log, Pose, leg_lengths
+from stewart_estimation import Log, Pose, leg_lengths, simulate
 from stewart_estimation.analysis.band import measure_band
 from stewart_estimation.logs.csv_log import write_log
 from stewart_estimation.logs.recording import Recording
@@ -57,3 +57,10 @@ def test_the_report_and_the_response_state_the_band_and_warn(srs, tmp_path):
     stewart("estimate", log, "--method=gn", "--out", tmp_path / "out.csv", "--report", report)
     text = html.unescape(report.read_text(encoding="utf-8"))
     assert "holds up to about 5.7 Hz" in text and "passed every check" not in text
+
+
+def test_errors_of_the_stamps_are_no_resonance(srs):
+    log = simulate(srs, "multisine", 14.0)
+    seconds = [(s.seconds() + 70_000).astype(np.float32).astype(float) for s in (log.legs, log.imu)]
+    coarse = Log.from_arrays(legs=(seconds[0], log.legs.values), imu=(seconds[1], log.imu.values))
+    assert not band_of(srs, coarse).is_limit
