@@ -14,6 +14,7 @@ MOTION_COLUMNS = (
     *("ax", "ay", "az", "alpha_x", "alpha_y", "alpha_z"),
 )
 BIAS_COLUMNS = ("bias_ax", "bias_ay", "bias_az", "bias_gx", "bias_gy", "bias_gz")
+BASE_COLUMNS = ("base_qx", "base_qy", "base_qz", "base_qw", "base_z")
 COVARIANCE_COLUMNS = ("x", "y", "z", "rx", "ry", "rz", "vx", "vy", "vz", "wx", "wy", "wz")
 
 
@@ -22,9 +23,12 @@ class Estimate:
 
     `covariance` is ordered: position, attitude about the fixed axes, velocity, angular velocity,
     and then the six IMU biases if the estimator has them.
+
+    On a moving base, `base` is the same kind of estimate for base_link in the frame `level`. It is
+    None on a fixed base, and while the base's IMU is silent.
     """
 
-    __slots__ = ("_innovation", "_values", "covariance", "stamp_ns")
+    __slots__ = ("_has_moving_base", "_innovation", "_values", "base", "covariance", "stamp_ns")
 
     def __init__(
         self,
@@ -37,6 +41,8 @@ class Estimate:
         self.covariance = covariance
         self._values = values  # MOTION_COLUMNS, then BIAS_COLUMNS if there are any
         self._innovation = innovation  # first rows: the innovations and their variances
+        self.base: Estimate | None = None
+        self._has_moving_base = False
 
     @property
     def pose(self) -> Pose:
@@ -91,13 +97,22 @@ class Estimate:
 def estimate_columns(width: int) -> tuple[str, ...]:
     """The names for a table of estimates that is `width` columns wide."""
     biases = BIAS_COLUMNS if width > len(MOTION_COLUMNS) + len(COVARIANCE_COLUMNS) else ()
-    return (*MOTION_COLUMNS, *biases, *(f"{name}_sd" for name in COVARIANCE_COLUMNS + biases))
+    names = (*MOTION_COLUMNS, *biases, *(f"{name}_sd" for name in COVARIANCE_COLUMNS + biases))
+    return names + BASE_COLUMNS if width > len(names) else names
 
 
 def tabulate(estimates: Iterable[Estimate]) -> Series:
     """Values and standard deviations, one estimate a row, as `estimate_columns` names them."""
-    rows = [(e.stamp_ns, e._values, e.covariance.diagonal()) for e in estimates]
+    rows = [
+        (e.stamp_ns, e._values, e.covariance.diagonal(), e._has_moving_base and _base_row(e.base))
+        for e in estimates
+    ]
     if not rows:
         return Series(np.empty(0, np.int64), np.empty((0, len(estimate_columns(0)))))
-    stamps, values, variances = zip(*rows, strict=True)
-    return Series(np.array(stamps, np.int64), np.hstack([values, np.sqrt(variances)]))
+    stamps, values, variances, bases = zip(*rows, strict=True)
+    columns = [values, np.sqrt(variances), *([bases] if bases[0] else [])]
+    return Series(np.array(stamps, np.int64), np.hstack(columns))
+
+
+def _base_row(base: Estimate | None) -> list[float]:
+    return [*base.orientation, base.position[2]] if base else [np.nan] * len(BASE_COLUMNS)

@@ -14,7 +14,7 @@ from stewart_estimation.estimation.ukf.sensors.strapdown import ImuSpan, integra
 
 GRAVITY, H = (0.0, 0.0, -9.80665), 0.01
 # The paper's parameters: six constant biases of the IMU.
-BIASES = ParameterModel(np.eye(6), np.zeros((6, 6)), *np.zeros((4, 6)), ABSENT, ABSENT)
+BIASES = ParameterModel(np.eye(6), np.zeros((6, 6)), *np.zeros((4, 6)), *[ABSENT] * 3)
 
 
 def moved(x, imu):

@@ -8,12 +8,14 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.estimator import Estimator, _stamp
 from stewart_estimation.estimation.inputs.sequencer import Epoch
+from stewart_estimation.estimation.ukf import level
 from stewart_estimation.estimation.ukf.aiding import Aiding
 from stewart_estimation.estimation.ukf.health import Health
 from stewart_estimation.estimation.ukf.leg_rounds import LegRounds
 from stewart_estimation.estimation.ukf.loop import run
 from stewart_estimation.estimation.ukf.loop.memory import (
     AGES,
+    BASE_IMU,
     IMU,
     LEGS,
     TIME,
@@ -44,7 +46,7 @@ _LOST = Finding(
 
 
 class UkfFuser(Estimator):
-    """Gives an estimate for each stamp of the legs or the IMU, from the first leg sample on.
+    """Gives an estimate for each stamp of the legs or an IMU, from the first leg sample on.
 
     Args:
         config: the machine.
@@ -52,7 +54,7 @@ class UkfFuser(Estimator):
         sensors: further sensors of the pose, whose readings go to `add_reading`.
     """
 
-    _STREAMS = ("legs", "imu")
+    _STREAMS: tuple[str, ...] = ("legs", "imu")
     _RECORDED_STEPS = 0
 
     def __init__(
@@ -60,6 +62,8 @@ class UkfFuser(Estimator):
     ) -> None:
         self.on_finding: Callable[[int, Finding, bool], None] | None = None
         self._guess, self._sensors = start, [sensors] if isinstance(sensors, Sensor) else sensors
+        if isinstance(config, Config) and config.base.moving:
+            self._STREAMS = (*self._STREAMS, "base_imu")
         super().__init__(config)
 
     def add_reading(self, stamp_ns: int, name: str, reading: ArrayLike) -> list[Estimate]:
@@ -79,6 +83,7 @@ class UkfFuser(Estimator):
         )
         self._rounds, self._recovery = LegRounds(), Recovery(config.geometry)
         self._aiding, self._health = Aiding(config, self._sensors), Health(config)
+        self._level = level.new_level(config, self._loop.base) if config.base.moving else None
         self._dead_centres = DeadCentreWatch(config.geometry)
         self._origin_ns: int | None = None
         self._time = self._imu_time = self._servos_time = -math.inf
@@ -127,6 +132,8 @@ class UkfFuser(Estimator):
         time, readings = self._time, samples.get("legs")
         if "imu" in samples:
             sample[IMU], self._imu_time = samples["imu"], time
+        if "base_imu" in samples:
+            sample[BASE_IMU] = samples["base_imu"]
         if self._servos:
             readings = self._servo_readings(stamp_ns, readings)
         elif readings is not None and time - self._imu_time > self.config.fuser.imu_timeout:
@@ -197,12 +204,23 @@ class UkfFuser(Estimator):
         each = zip(innovations, results[:, run.HAS_LEGS].tolist(), strict=True)
         seen = [innovation if has_legs else None for innovation, has_legs in each]
         estimates = list(map(Estimate, stamps, results[:, run.VALUES], covariances, seen))
+        if self._level:
+            self._add_bases(self._level, estimates, results[:, run.OF_BASE].copy())
         self._ready += estimates
         self._newest = estimates[-1]
         self._aiding.remember(estimates)
         if self.config.geometry.leg_type != "linear":
             for estimate in estimates:
                 self._dead_centres.see(estimate)
+
+    def _add_bases(self, filter_: level.Level, estimates: list[Estimate], samples: Array) -> None:
+        times = (np.array([e.stamp_ns for e in estimates]) - self._origin_ns) / NS_PER_S
+        results = np.empty((len(times), level.WIDTH))
+        accelerated(level.follow)(filter_, times, samples, results)
+        for estimate, row in zip(estimates, results, strict=True):
+            estimate._has_moving_base = True
+            if row[0]:
+                estimate.base = Estimate(estimate.stamp_ns, row[1:20], row[20:].reshape(12, 12))
 
     def _start(self, stamp_ns: int, sample: Array) -> bool:
         """Start the loop at this sample, if all six legs have lately reported and fit a pose."""

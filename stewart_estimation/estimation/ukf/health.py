@@ -8,7 +8,7 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.checks import imu_noise, leg_faults
 from stewart_estimation.estimation.ukf.checks.leg_history import noise_factor
 from stewart_estimation.estimation.ukf.loop.memory import Loop, belief_of
-from stewart_estimation.estimation.ukf.loop.run import is_imu_lost, is_overruled, leg_fault
+from stewart_estimation.estimation.ukf.loop.run import is_overruled, leg_fault, lost_imus
 from stewart_estimation.estimation.ukf.sensors.parameters import ABSENT
 from stewart_estimation.model.log import STREAM_COLUMNS
 from stewart_estimation.model.status import Finding, Level, Status
@@ -39,6 +39,10 @@ _LEG_MESSAGES = {
 }
 _LEGS_LOST = "all legs are missing, so the pose drifts with the IMU; check their driver"
 _IMU_LOST = "there is no usable IMU data, so the legs alone carry on; check the IMU"
+_BASE_IMU_LOST = (
+    "base.moving is set, but there is no usable data from the base's IMU, so the legs alone carry "
+    "on and the base's motion is unknown; check that IMU, and base_imu/data_raw or base_imu.csv"
+)
 _OVERRULED = "the legs contradicted the IMU grossly; look for a knock or a bad connection"
 
 
@@ -65,8 +69,11 @@ class Health:
                     size = in_small_units(case.jump, self._config.geometry.unit, "+.3g")
                     message = f"{name} {_LEG_MESSAGES[state].format(size=size)}"
                     findings.append(Finding(Level.WARN, f"leg_fault:{name}", message))
-        if is_imu_lost(loop):
+        of_platform, of_base = lost_imus(loop)
+        if of_platform:
             findings.append(Finding(Level.WARN, "imu_lost", _IMU_LOST))
+        if of_base:
+            findings.append(Finding(Level.WARN, "base_imu_lost", _BASE_IMU_LOST))
         if is_overruled(loop):
             findings.append(Finding(Level.WARN, "overruled", _OVERRULED))
         return findings

@@ -98,6 +98,7 @@ class Recovery:
         for case in loop.checks.cases:
             case.left_out, case.is_stuck = 0, False
         imu_buffer.clear(loop.imu.buffer)
+        imu_buffer.clear(loop.base.buffer)
         horizon.set_coasting(loop, True)
         progress.coasting_since = time
         loop.last.reading[:] = reading_at_rest(loop.mounting, state)

@@ -50,7 +50,7 @@ class ImuNoise(NamedTuple):
 
 
 def imu_noise(config: Config) -> ImuNoise:
-    stated = config.imu.noise_density**2
+    stated = config.imu.noise_density**2 + config.base.moving * config.base_imu.noise_density**2
     with_imu = np.square(_NOISIEST) / stated.reshape(2, 3).max(axis=1)
     ceilings = np.log(np.maximum([with_imu, [(_WILDEST / _CALMEST) ** 2] * 2], 1.0))
     return ImuNoise(

@@ -3,8 +3,9 @@
 import math
 
 from stewart_estimation.estimation.ukf.checks.imu_faults import is_usable
-from stewart_estimation.estimation.ukf.loop.memory import IMU, LEGS, QUEUE, TIME, Loop
+from stewart_estimation.estimation.ukf.loop.memory import BASE_IMU, IMU, LEGS, QUEUE, TIME, Loop
 from stewart_estimation.estimation.ukf.sensors import imu_buffer
+from stewart_estimation.estimation.ukf.sensors.imu_buffer import ImuBuffer
 from stewart_estimation.estimation.ukf.sensors.parameters import imu_errors
 from stewart_estimation.model.leg_errors import unloaded_coordinates
 from stewart_estimation.numerics.arrays import Array
@@ -22,30 +23,43 @@ def take(loop: Loop, sample: Array) -> None:
     progress, row = loop.progress[0], loop.progress[0].queued % QUEUE
     put(loop.queue[row], sample)
     progress.now, progress.queued = float(sample[TIME]), progress.queued + 1
-    _take_imu(loop, loop.queue[row, IMU])
+    _take_imu(loop, 0, loop.imu.buffer, loop.queue[row, IMU])
+    if loop.base.is_moving:
+        _take_imu(loop, 1, loop.base.buffer, loop.queue[row, BASE_IMU])
     _take_legs(loop, loop.queue[row, LEGS], loop.coordinates[row])
 
 
 @kernel
-def _take_imu(loop: Loop, reading: Array) -> None:
-    progress, buffer = loop.progress[0], loop.imu.buffer
-    tally, case = buffer.tally[0], loop.imu_case[0]
-    is_silent = progress.now - tally.newest_time > max(
-        loop.imu.timeout, _LOST_SAMPLES * tally.period
-    )
+def _take_imu(loop: Loop, which: int, buffer: ImuBuffer, reading: Array) -> None:
+    """`which` is 0 for the platform's IMU, and 1 for the base's."""
+    progress, tally, case = loop.progress[0], buffer.tally[0], loop.imu_case[which]
+    timeout = max(loop.imu.timeout, _LOST_SAMPLES * tally.period)
     is_faulty = case.is_hung or progress.now < case.barred_until
-    if is_silent or is_faulty or progress.queued - progress.passed > QUEUE // 2:
+    is_overfull = progress.queued - progress.passed > QUEUE // 2
+    if progress.now - tally.newest_time > timeout or is_faulty or is_overfull:
         imu_buffer.clear(buffer)
     if math.isnan(reading[0]):
         return
     if tally.count:
         expected = buffer.table[tally.count - 1, :, 0].copy()
+    elif which:
+        expected = loop.base.at_rest
     else:  # from the motion that the legs have shown
         expected = loop.last.reading - imu_errors(loop.model, loop.state[10:])
-    if is_usable(case, loop.noise, progress.now, reading, loop.newest_imu, expected):
+    if is_usable(case, loop.noise, progress.now, reading, loop.newest_imu[which], expected):
         imu_buffer.append(buffer, progress.now, reading)
     else:
         reading[:] = math.nan
+
+
+@kernel
+def imu_coverage(loop: Loop) -> tuple[float, float]:
+    """The first and the last time at which every IMU shows the motion."""
+    first, last = imu_buffer.known_from(loop.imu.buffer), imu_buffer.known_until(loop.imu.buffer)
+    if loop.base.is_moving:
+        first = max(first, imu_buffer.known_from(loop.base.buffer))
+        last = min(last, imu_buffer.known_until(loop.base.buffer))
+    return first, last
 
 
 @kernel

@@ -17,7 +17,7 @@ from stewart_estimation.estimation.ukf.core.filter import (
     update,
 )
 from stewart_estimation.estimation.ukf.core.state import POSE, RATE, Belief, State
-from stewart_estimation.estimation.ukf.loop.arrival import has_legs, legs_time
+from stewart_estimation.estimation.ukf.loop.arrival import has_legs, imu_coverage, legs_time
 from stewart_estimation.estimation.ukf.loop.memory import (
     AGES,
     LEGS,
@@ -70,7 +70,8 @@ def catch_up(loop: Loop) -> int:
     while True:
         if is_recording(track) and track.used[0] + _SPARE_ROWS > len(track.marks.times):
             return TRACK_FULL
-        has_imu = imu_buffer.known_from(loop.imu.buffer) <= progress.horizon
+        imu_from, imu_until = imu_coverage(loop)
+        has_imu = imu_from <= progress.horizon
         if has_imu == progress.is_coasting:
             _switch_imu(loop, has_imu)
         if progress.passed == progress.queued:
@@ -83,7 +84,7 @@ def catch_up(loop: Loop) -> int:
             legs = legs_time(loop, progress.legs_done)
         end, reach = min(stamp, legs), progress.now - loop.corrections.delay + SAME_TIME
         if end > progress.horizon + SAME_TIME:
-            if end > reach or (has_imu and end > imu_buffer.known_until(loop.imu.buffer)):
+            if end > reach or (has_imu and end > imu_until):
                 break
             _predict_to(loop, end)
         if legs <= end + SAME_TIME:
@@ -125,7 +126,10 @@ def _predict_to(loop: Loop, end: float) -> None:
 @kernel
 def _follow_motion(loop: Loop, state: State) -> bool:
     """Gives whether the platform moves, and lets the IMU's noise levels know."""
-    progress, rate = loop.progress[0], floats(loop.last.reading[RATE] - state.parameters[RATE])
+    progress, rate = (
+        loop.progress[0],
+        floats((loop.last.reading - imu_errors(loop.model, state.parameters))[RATE]),
+    )
     speed_squared = dot(state.velocity, state.velocity) / loop.size**2 + dot(rate, rate)
     was_moving, progress.is_moving = progress.is_moving, speed_squared > _SLOW**2
     if progress.is_moving:
@@ -218,6 +222,7 @@ def set_coasting(loop: Loop, is_coasting: bool) -> None:
     progress, on_imu = loop.progress[0], loop.model.on_imu
     progress.is_coasting, progress.coasting_since = is_coasting, progress.now
     on_imu[:], loop.last.turning[:], loop.last.doubt[:], loop.slow_errors[:] = 0.0, 0.0, 0.0, 0.0
+    loop.last.carried[:] = 0.0
     for channel in range(6):
         on_imu[channel, channel] = not is_coasting
         on_imu[channel, _FIRST_UNMEASURED + channel] = 1.0

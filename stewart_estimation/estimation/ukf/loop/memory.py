@@ -19,6 +19,7 @@ from stewart_estimation.estimation.ukf.sensors.imu_buffer import new_buffer
 from stewart_estimation.estimation.ukf.sensors.leg_motion import LegCorrections, leg_corrections
 from stewart_estimation.estimation.ukf.sensors.legs import Linkage
 from stewart_estimation.estimation.ukf.sensors.mounting import Mounting, joints_in_imu, mounting_of
+from stewart_estimation.estimation.ukf.sensors.moving_base import MovingBase, moving_base
 from stewart_estimation.estimation.ukf.sensors.parameters import ParameterModel, parameter_model
 from stewart_estimation.kinematics.inverse import nearest_coordinates
 from stewart_estimation.kinematics.uncertainty import lasting_variance
@@ -31,7 +32,8 @@ TIME = 0  # s since the first stamp
 IMU = slice(1, 7)
 LEGS = slice(7, 13)  # the coordinates, as the sensors read them
 AGES = slice(13, 19)  # s by which each leg was read before the stamp
-WIDTH = 19
+BASE_IMU = slice(19, 25)
+WIDTH = 25
 
 QUEUE = 4096  # samples that can wait for the horizon
 _FINEST = 1e-9  # of the machine's size; rounding errors rule below that
@@ -67,6 +69,7 @@ class Last(NamedTuple):
     """Of the last step of the filter, and the last update. The output is made from these."""
 
     reading: Array  # of the IMU at the step's end, before the estimated errors are taken off
+    carried: Array  # what was taken off that reading for the base's motion
     turning: Array  # the angular acceleration there, in imu_link
     doubt: Array  # the step's noise from knocks and lost samples
     leg_jacobian: Array  # by the pose of imu_link, (6, 6)
@@ -95,7 +98,8 @@ class Loop(NamedTuple):
     coordinates: Array  # (QUEUE, 6): each sample's legs, after their calibration
     arrivals: list[LegArrivals]
     imu: Imu
-    newest_imu: Array  # used or not
+    base: MovingBase
+    newest_imu: Array  # (2, 6): the last sample of each IMU, used or not
     forecaster: Forecaster
     # The belief at the horizon.
     state: Array  # see `row_of`
@@ -104,7 +108,7 @@ class Loop(NamedTuple):
     slow_errors: Array  # the IMU's estimated errors, low-passed; see `legs_measurement`
     # How far each sensor is believed.
     noise: ImuNoise
-    imu_case: list[ImuCase]  # one record
+    imu_case: list[ImuCase]  # the platform's, then the base's
     checks: LegChecks
     # The output.
     publishing: Publishing
@@ -133,14 +137,17 @@ def new_loop(config: Config, recorded_steps: int = 0) -> Loop:
         imu=Imu(
             new_buffer(config.imu, imu_delays), imu_delays, noise.stated, float(fuser.imu_timeout)
         ),
-        newest_imu=np.zeros(6),
+        base=moving_base(config, float(np.mean(delays - config.legs.delay))),
+        newest_imu=np.zeros((2, 6)),
         forecaster=unfitted(),
         state=np.eye(size + 1)[6].copy(),
         covariance=np.eye(size),
-        last=Last(np.zeros(6), np.zeros(3), np.zeros(6), np.eye(6), np.full((2, 6), np.nan)),
+        last=Last(
+            np.zeros(6), np.zeros(6), np.zeros(3), np.zeros(6), np.eye(6), np.full((2, 6), np.nan)
+        ),
         slow_errors=np.zeros(6),
         noise=noise,
-        imu_case=records(ImuCase),
+        imu_case=records(ImuCase, 2),
         checks=leg_checks(config),
         publishing=Publishing(
             np.zeros((3, 3)),

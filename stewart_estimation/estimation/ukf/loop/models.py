@@ -11,6 +11,7 @@ from stewart_estimation.estimation.ukf.loop.memory import AGES, QUEUE, Last, Loo
 from stewart_estimation.estimation.ukf.sensors.imu import held_span, measured_span
 from stewart_estimation.estimation.ukf.sensors.leg_motion import correct_for_motion
 from stewart_estimation.estimation.ukf.sensors.legs import is_linear, measure_legs
+from stewart_estimation.estimation.ukf.sensors.moving_base import swing_noise, take_off_base
 from stewart_estimation.estimation.ukf.sensors.parameters import imu_errors
 from stewart_estimation.estimation.ukf.sensors.slopes import slope_variance
 from stewart_estimation.estimation.ukf.sensors.strapdown import strapdown
@@ -27,16 +28,21 @@ def imu_transition(
     loop: Loop, belief: Belief, last: Last, imu_rows: int, start: float, end: float
 ) -> Transition:
     """From `start` to `end`, on the first `imu_rows` of the IMU's buffer. It updates `last`."""
+    model, gravity, state = loop.model, loop.mounting.gravity, belief.state
     if loop.progress[0].is_coasting:
-        span = held_span(last.reading, loop.model, end - start)
-    else:
-        parameters = belief.state.parameters
-        span, slopes = measured_span(loop.imu, loop.model, parameters, imu_rows, start, end)
-        put(last.reading, span.readings[-1])
-        put(last.turning, slopes[RATE])
-        put(last.doubt, span.noise)
-        put(span.noise, span.noise + loop.noise.white)
-    return strapdown(belief, span, loop.model, loop.mounting.gravity)
+        return strapdown(belief, held_span(last.reading, model, end - start), model, gravity)
+    span, slopes = measured_span(loop.imu, model, state.parameters, imu_rows, start, end)
+    if loop.base.is_moving:
+        put(last.carried, take_off_base(span, loop.base, state, model, gravity, end))
+    put(last.reading, span.readings[-1])
+    put(last.turning, slopes[RATE])
+    put(last.doubt, span.noise)
+    put(span.noise, span.noise + loop.noise.white)
+    transition = strapdown(belief, span, model, gravity)
+    if loop.base.is_moving:
+        for axis in range(3):
+            transition.noise[axis, axis] += span.duration * swing_noise(loop.base, state)
+    return transition
 
 
 @kernel
@@ -62,7 +68,8 @@ def legs_measurement(
         # The flex follows this force, and the estimated errors follow the legs. Only a slow copy of
         # the errors keeps that loop from ringing.
         errors = imu_errors(loop.model, belief.state.parameters)
-        force, rate = (last.reading - loop.slow_errors)[FORCE], (last.reading - errors)[RATE]
+        force = (last.reading + last.carried - loop.slow_errors)[FORCE]
+        rate = (last.reading - errors)[RATE]
         motion = np.concatenate((force, rate, last.turning))
         interval = loop.arrivals[0].period
         coordinates += correct_for_motion(

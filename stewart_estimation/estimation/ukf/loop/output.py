@@ -8,6 +8,7 @@ from stewart_estimation.estimation.ukf.core.state import MOTION, POSE, RATE, VEL
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs
 from stewart_estimation.estimation.ukf.loop.memory import IMU, QUEUE, TIME, Last, Loop, belief_of
 from stewart_estimation.estimation.ukf.sensors.mounting import Mounting, platform_orientation
+from stewart_estimation.estimation.ukf.sensors.moving_base import swing_noise
 from stewart_estimation.estimation.ukf.sensors.parameters import BIASES, imu_errors
 from stewart_estimation.estimation.ukf.sensors.slopes import followed, parabola_gains
 from stewart_estimation.numerics.arrays import Array
@@ -65,7 +66,9 @@ def mark(loop: Loop, sample: int) -> None:
         loop.queue[sample % QUEUE, TIME],
         not progress.is_coasting,
     )
-    put(marks.samples[row], loop.queue[sample % QUEUE, IMU])
+    # On a moving base, the gyroscope's own samples are not the rate between the plates.
+    is_rate = math.nan if loop.base.is_moving else 1.0
+    put(marks.samples[row], is_rate * loop.queue[sample % QUEUE, IMU])
     put(marks.parameters[row], belief.state.parameters)
     put(marks.readings[row], reading)
     put(marks.on_imu[row], loop.model.on_imu)
@@ -109,6 +112,8 @@ def _unmodelled_covariance(
         put(covariance[POSE, POSE], of_pose)
         put(covariance[VELOCITY, VELOCITY], swing_squared * of_pose[:3, :3])
     vibration = (_VIBRATION_ERROR * buffer.tally[0].period) ** 2 * float(buffer.roughness[0])
+    if loop.base.is_moving and not loop.progress[0].is_coasting:
+        vibration += swing_noise(loop.base, belief.state) / loop.base.buffer.tally[0].period
     shift = (_MISS_MARGIN * miss) ** 2
     for axis in range(3):
         covariance[6 + axis, 6 + axis] += vibration + shift / _MISS_TIME**2

@@ -51,6 +51,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
     belief = Belief(belief.state, belief.covariance.copy())
     last = Last(
         last.reading.copy(),
+        last.carried.copy(),
         last.turning.copy(),
         last.doubt.copy(),
         last.leg_jacobian,

@@ -7,10 +7,12 @@ sample.
 
 import math
 
+import numpy as np
+
 from stewart_estimation.estimation.ukf.checks.leg_faults import MISSING, fault_of
 from stewart_estimation.estimation.ukf.loop import horizon
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, is_missing, take
-from stewart_estimation.estimation.ukf.loop.memory import TIME, Loop
+from stewart_estimation.estimation.ukf.loop.memory import BASE_IMU, QUEUE, TIME, Loop
 from stewart_estimation.estimation.ukf.loop.output import publish
 from stewart_estimation.estimation.ukf.loop.predictor import needs_forecast, predict_present
 from stewart_estimation.estimation.ukf.sensors.forecast import is_outdated
@@ -28,7 +30,11 @@ REPORT = 5  # a fault has begun or ended
 
 # The columns of a result.
 VALUES, COVARIANCE, INNOVATION = slice(0, 25), slice(25, 349), slice(349, 361)
-HAS_LEGS, RESULT_WIDTH = 361, 362
+HAS_LEGS = 361
+OF_BASE = slice(
+    362, 371
+)  # on a moving base: its IMU's sample if used, and its accelerometer's bias
+RESULT_WIDTH = 371
 
 _IMU_LOST_AFTER = 0.05  # s of coasting; at the start, the legs may simply have come first
 
@@ -57,6 +63,10 @@ def run(pinned_loop: list[Loop], samples: Array, results: Array) -> tuple[int, i
         put(result[COVARIANCE], covariance.ravel())
         put(result[INNOVATION], last.innovation.ravel())
         result[HAS_LEGS] = has_legs(loop, progress.queued - 1)
+        if loop.base.is_moving:
+            sample, first = loop.queue[(progress.queued - 1) % QUEUE], loop.model.first_base_bias
+            bias = belief.state.parameters[first : first + 3]
+            put(result[OF_BASE], np.concatenate((sample[BASE_IMU], bias)))
 
         flags = _flags(loop)
         if flags != progress.flags:
@@ -73,14 +83,16 @@ def leg_fault(loop: Loop, leg: int) -> int:
 
 
 @kernel
-def is_imu_lost(loop: Loop) -> bool:
+def lost_imus(loop: Loop) -> tuple[bool, bool]:
+    """Whether the platform's IMU is lost, and whether the base's is."""
     progress = loop.progress[0]
     has_waited = progress.now > 3 * loop.imu.timeout
-    return (
-        has_waited
-        and progress.is_coasting
-        and progress.now - progress.coasting_since > _IMU_LOST_AFTER
-    )
+    is_lost = has_waited and progress.is_coasting
+    if not (is_lost and progress.now - progress.coasting_since > _IMU_LOST_AFTER):
+        return False, False
+    return loop.imu.buffer.tally[0].count == 0, loop.base.is_moving and loop.base.buffer.tally[
+        0
+    ].count == 0
 
 
 @kernel
@@ -91,7 +103,8 @@ def is_overruled(loop: Loop) -> bool:
 @kernel
 def _flags(loop: Loop) -> int:
     """All the faults in one number, which changes when any of them does."""
-    flags = 2 * is_imu_lost(loop) + is_overruled(loop)
+    of_platform, of_base = lost_imus(loop)
+    flags = 4 * of_base + 2 * of_platform + is_overruled(loop)
     for leg in range(6):
         flags = 8 * flags + leg_fault(loop, leg)
     return flags

@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.core.state import FORCE, RATE
-from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME, ImuBuffer, read
+from stewart_estimation.estimation.ukf.sensors.imu_buffer import (
+    SAME_TIME,
+    ImuBuffer,
+    read,
+    simpson_points,
+)
 from stewart_estimation.estimation.ukf.sensors.parameters import ABSENT, UNMEASURED, ParameterModel
 from stewart_estimation.estimation.ukf.sensors.slopes import slope_variance
 from stewart_estimation.estimation.ukf.sensors.strapdown import ImuSpan
@@ -33,7 +38,8 @@ def measured_span(
     """
     if model.first_delay != ABSENT:
         _read_at_estimated_delays(imu, model, parameters)
-    readings, derivatives, noise = read(imu.buffer, rows, start, end)
+    count = simpson_points(imu.buffer, end - start)
+    readings, derivatives, noise = read(imu.buffer, rows, start, end, count)
     if model.first_delay != ABSENT:
         rate = floats(readings[len(readings) // 2, RATE] - parameters[RATE])
         turning = floats(derivatives[0, RATE] - (end - start) / 2 * derivatives[1, RATE])

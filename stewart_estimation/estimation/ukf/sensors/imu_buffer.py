@@ -56,8 +56,8 @@ class ImuBuffer(NamedTuple):
     slope_time: float  # the time constant of the fading-memory parabolas
 
 
-def new_buffer(imu: ImuConfig, delays: Array) -> ImuBuffer:
-    rows = 2 * KEPT + MOST_FORECAST
+def new_buffer(imu: ImuConfig, delays: Array, is_used: bool = True) -> ImuBuffer:
+    rows = 2 * KEPT + MOST_FORECAST if is_used else 1
     return ImuBuffer(
         records(ImuTally),
         np.zeros(rows),
@@ -172,10 +172,18 @@ def known_from(imu: ImuBuffer) -> float:
 
 
 @kernel
-def read(imu: ImuBuffer, rows: int, start: float, end: float) -> tuple[Array, Array, Array]:
+def simpson_points(imu: ImuBuffer, duration: float) -> int:
+    """How many readings Simpson's rule needs over a step."""
+    return 2 * min(max(int(duration / imu.tally[0].period + 0.7), 1), _MOST_PANELS) + 1
+
+
+@kernel
+def read(
+    imu: ImuBuffer, rows: int, start: float, end: float, count: int
+) -> tuple[Array, Array, Array]:
     """What the first `rows` rows show over a step, with delay, low-pass and scales undone.
 
-    Gives the readings at an odd number of even times, (k, 6); their slopes and curvatures at the
+    Gives the readings at `count` even times, (count, 6); their slopes and curvatures at the
     end, (2, 6); and the squared noise density that stands for knocks and lost samples, (6,).
     """
     period, delays, lags = imu.tally[0].period, floats(imu.delays), floats(imu.time_constants)
@@ -184,7 +192,6 @@ def read(imu: ImuBuffer, rows: int, start: float, end: float) -> tuple[Array, Ar
         first -= 1
     stamps, table = floats(imu.times[first:rows]), floats(imu.table[first:rows])
     doubts, newest = floats(imu.doubts[first:rows]), rows - first - 1
-    count = 2 * min(max(int((end - start) / period + 0.7), 1), _MOST_PANELS) + 1
     step, result, noise = (end - start) / (count - 1), np.empty((count + 2, 6)), np.zeros(6)
     for channel in range(6):
         row, lag, opening, doubt = 0, lags[channel], start + delays[channel], 0.0

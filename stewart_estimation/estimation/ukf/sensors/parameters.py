@@ -40,6 +40,7 @@ class ParameterModel(NamedTuple):
     # Where the optional groups start in θ, or ABSENT.
     first_place: int  # three errors of imu.position
     first_delay: int  # six errors of imu.delay, right after those
+    first_base_bias: int  # six biases of the IMU on a moving base, in the axes of base_link
 
 
 @kernel
@@ -68,7 +69,7 @@ def parameter_model(config: Config) -> ParameterModel:
         """Append a group, whose other fields are zero. Gives its first index."""
         size, first = len(prior), sum(len(group[-1]) for group in groups)
         shapes = {"on_imu": (6, size), "on_legs": (6, size)}
-        given, names = {"prior": prior, **fields}, ParameterModel._fields[:-2]
+        given, names = {"prior": prior, **fields}, ParameterModel._fields[:-3]
         groups.append([np.broadcast_to(given.get(n, 0.0), shapes.get(n, size)) for n in names])
         return first
 
@@ -76,7 +77,7 @@ def parameter_model(config: Config) -> ParameterModel:
     add(BIAS_PRIOR, on_imu=each)
     add(UNKNOWN_MOTION, on_imu=each)
     add(np.full(6, DORMANT), on_legs=each)
-    first_place = first_delay = ABSENT
+    first_place = first_delay = first_base_bias = ABSENT
     learns = fuser.learn_flaws and fuser.adaptive and config.legs.source == "sensor"
     if learns:
         first_place = add(np.full(3, DORMANT))
@@ -84,6 +85,9 @@ def parameter_model(config: Config) -> ParameterModel:
         first_delay = add(np.full(6, DELAY_PRIOR), walk=_DELAY_WALK**2)
     elif learns:
         first_delay = add(np.full(6, DORMANT))
+    if config.base.moving:
+        walk = config.base_imu.random_walk.reshape(2, 3).max(axis=1).repeat(3) ** 2
+        first_base_bias = add(BIAS_PRIOR, walk=walk)
     if (stddev := model_error(config)).any():
         rate = 1 / config.legs.model_error_time
         add(np.maximum(stddev, DORMANT), on_legs=each, decay_rate=rate, walk=2 * rate * stddev**2)
@@ -91,5 +95,5 @@ def parameter_model(config: Config) -> ParameterModel:
         np.ascontiguousarray(np.hstack(parts), float) for parts in zip(*groups, strict=True)
     )
     return ParameterModel(
-        on_imu, on_legs, origin, decay_rate, walk, prior, first_place, first_delay
+        on_imu, on_legs, origin, decay_rate, walk, prior, first_place, first_delay, first_base_bias
     )

@@ -30,7 +30,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 from stewart_estimation.numerics.compiler import accelerated, kernel
 from stewart_estimation.numerics.small_algebra import put
 
-Columns = TypeVar("Columns", Steps, Marks)
+Columns = TypeVar("Columns", Steps, Marks, Links)
 
 
 def smooth(
@@ -50,6 +50,7 @@ class _Block(NamedTuple):
     links: Links
     marks: Marks
     tail: list[Estimate]  # the fuser's own, for the stamps that the horizon never reached
+    bases: dict[int, Estimate | None]  # on a moving base: the fuser's own, by their stamps
 
 
 class _Recording:
@@ -57,19 +58,22 @@ class _Recording:
 
     def __init__(self, loop: Loop) -> None:
         self.loop, self.origin_ns, self._blocks = loop, 0, Spill[_Block]()
+        self.bases: dict[int, Estimate | None] = {}  # since the last block
 
     def put_away(self, tail: list[Estimate]) -> None:
         """Move the loop's track to the file."""
         used, steps, marks = self.loop.track
         links = accelerated(links_of)(_select(steps, slice(used.item())))
-        self._blocks.push(_Block(links, _select(marks, slice(used.item())), tail))
-        used[0] = 0
+        self._blocks.push(_Block(links, _select(marks, slice(used.item())), tail, self.bases))
+        used[0], self.bases = 0, {}
 
     def estimates(self) -> Iterator[Estimate]:
         smoothed, gyroscope = self._backward_pass()
         mounting, first_delay = self.loop.mounting, self.loop.model.first_delay
+        bases: dict[int, Estimate | None] = {}
         while smoothed:
-            states, covariances, marks, tail = smoothed.pop()
+            states, covariances, (_, marks, tail, new_bases) = smoothed.pop()
+            bases |= new_bases
             parameters, delays = (
                 states[:, 10:],
                 np.tile(self.loop.imu.stated_delays, (len(states), 1)),
@@ -86,22 +90,27 @@ class _Recording:
             )
             stamps_ns = self.origin_ns + np.rint(marks.times * NS_PER_S).astype(np.int64)
             innovations = (seen if seen.item(6) > 0 else None for seen in marks.innovations)
-            yield from map(Estimate, stamps_ns.tolist(), *results, innovations)
+            for estimate in map(Estimate, stamps_ns.tolist(), *results, innovations):
+                estimate._has_moving_base = self.loop.base.is_moving
+                estimate.base = bases.pop(estimate.stamp_ns, None)
+                yield estimate
             yield from tail
 
     def _backward_pass(
         self,
-    ) -> tuple[Spill[tuple[Array, Array, Marks, list[Estimate]]], SmoothGyroscope]:
+    ) -> tuple[Spill[tuple[Array, Array, _Block]], SmoothGyroscope]:
         """The smoothed blocks pop in time order."""
-        smoothed = Spill[tuple[Array, Array, Marks, list[Estimate]]]()
+        smoothed = Spill[tuple[Array, Array, _Block]]()
         state, covariance = self.loop.state.copy(), self.loop.covariance.copy()
         rows = [np.empty((0, 7))]  # time, the gyroscope's sample, and the correction of its turn
         while self._blocks:
-            links, marks, tail = self._blocks.pop()
+            block = self._blocks.pop()
+            links, marks = block.links, block.marks
             states, covariances, turns = accelerated(smooth_back)(links, state, covariance)
             rows.append(np.column_stack([marks.times, marks.samples[:, RATE], turns]))
             marked = np.isfinite(marks.times)
-            smoothed.push((states[marked], covariances[marked], _select(marks, marked), tail))
+            block = block._replace(links=_select(links, slice(0)), marks=_select(marks, marked))
+            smoothed.push((states[marked], covariances[marked], block))
         return smoothed, SmoothGyroscope(np.vstack(rows[::-1]), self.loop.imu.buffer)
 
 
@@ -134,7 +143,9 @@ class UkfSmoother(UkfFuser):
 
     def _give(self, stamps: list[int], results: Array) -> None:
         super()._give(stamps, results)
-        self._recent.extend(self._ready[-len(stamps) :])
+        self._recent.extend(given := self._ready[-len(stamps) :])
+        if self.config.base.moving:
+            self._recordings[-1].bases |= {e.stamp_ns: e.base for e in given}
 
     def _make_room(self) -> None:
         if self._loop.track.used.item() > self._RECORDED_STEPS - 20:
