@@ -11,6 +11,7 @@ from stewart_estimation.estimation.ukf.fuser import UkfFuser
 from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _messages as messages
+from stewart_estimation.nodes._base_output import BaseOutput
 from stewart_estimation.nodes._estimating import EstimatingNode
 from stewart_estimation.nodes._run import run_node
 from stewart_estimation.nodes._wire import imu_finding, imu_in
@@ -31,6 +32,9 @@ class UkfFuserNode(EstimatingNode):
             listen("imu/gyroscope", self._on_gyroscope, required=False),
         ]
         self.listen_to_poses("vision/pose", "add_pose")
+        self._base = BaseOutput(self) if self.config.base.moving else None
+        if self._base:
+            listen("base_imu/data_raw", self._on_base_imu)
 
     def status(self) -> Status:
         hardware, is_split = self.config.hardware, any(half.has_started for half in self._halves)
@@ -48,10 +52,14 @@ class UkfFuserNode(EstimatingNode):
             self.is_starting or not self._whole.required
         ):
             status.findings = [f for f in status.findings if f.code != "imu_lost"]
-        return status
+        if self.is_starting:
+            status.findings = [f for f in status.findings if f.code != "base_imu_lost"]
+        return status + self._base.status if self._base else status
 
     def publish_one(self, estimate: Estimate) -> None:
         super().publish_one(estimate)
+        if self._base and estimate.base:
+            self._base.publish(estimate.base)
         if self._accelerations.get_subscription_count():
             self._publish_acceleration(estimate)
         if self._imus.get_subscription_count():
@@ -65,6 +73,9 @@ class UkfFuserNode(EstimatingNode):
     def _on_imu(self, stamp_ns: int, data: bytes) -> None:
         self.feed(lambda fuser: fuser.add_imu(stamp_ns, *imu_in(data)))
         self._newest_imu = data
+
+    def _on_base_imu(self, stamp_ns: int, data: bytes) -> None:
+        self.feed(lambda fuser: fuser.add_base_imu(stamp_ns, *imu_in(data)))
 
     def _on_accelerometer(self, stamp_ns: int, data: bytes) -> None:
         self.feed(lambda fuser: fuser.add_imu(stamp_ns, imu_in(data)[0], None))

@@ -17,6 +17,14 @@ ROWS = {
         "The IMU is silent, hung or reads zero; the legs carry on alone.",
         "Check the IMU's driver and cable.",
     ),
+    "base_imu_lost": (
+        "The IMU on a moving base is silent or faulty. There is no `base/odom` meanwhile.",
+        "Check that IMU's driver and cable. If the base is fixed, unset `base.moving`.",
+    ),
+    "no_tf": (
+        "A note: `base.publish_tf` needs `tf2_msgs`, which ROS from PyPI lacks.",
+        "Source a full ROS 2 installation.",
+    ),
     "leg_fault:{}": (
         "That leg spiked, froze, jumped or is missing, and is left out; or that servo has stalled.",
         "Check its sensor. After a jump, home it and reset the fuser.",

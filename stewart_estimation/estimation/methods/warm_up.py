@@ -15,7 +15,12 @@ from stewart_estimation.model import odometry
 from stewart_estimation.numerics import compiler
 
 # Each of these brings kernels of its own into use.
-_EVERYTHING = {"imu.delay": 0.02, "legs.flex": 1e-9, "geometry.tolerance": 1e-3}
+_EVERYTHING = {
+    "base.moving": True,
+    "imu.delay": 0.02,
+    "legs.flex": 1e-9,
+    "geometry.tolerance": 1e-3,
+}
 
 
 def warm_up() -> None:
@@ -31,7 +36,7 @@ def warm_up() -> None:
         config = load_config().updated(_EVERYTHING)
         geometry, at_rest = config.geometry, np.append(-config.gravity, np.zeros(3))
         lengths = leg_lengths(geometry, geometry.home_pose)
-        samples = [(k * 10**7, "imu", at_rest) for k in range(40)]
+        samples = [(k * 10**7, imu, at_rest) for k in range(40) for imu in ("imu", "base_imu")]
         samples += [(k * 10**7, "legs", lengths + 1e-7 * k) for k in range(0, 40, 2)]
         samples.sort(key=lambda sample: sample[0])
         estimators = [UkfFuser(config), GaussNewtonEstimator(config)]

@@ -68,14 +68,14 @@ def catch_up(loop: Loop) -> int:
     """Step to each queued sample's legs, and to its stamp, as far as the IMU allows."""
     progress, track = loop.progress[0], loop.track
     while True:
-        if is_recording(track) and track.used[0] + _SPARE_ROWS > len(track.marks.times):
-            return TRACK_FULL
         imu_from, imu_until = imu_coverage(loop)
         has_imu = imu_from <= progress.horizon
         if has_imu == progress.is_coasting:
             _switch_imu(loop, has_imu)
         if progress.passed == progress.queued:
             break
+        if is_recording(track) and track.used[0] + _SPARE_ROWS > len(track.marks.times):
+            return TRACK_FULL
 
         while progress.legs_done < progress.queued and not has_legs(loop, progress.legs_done):
             progress.legs_done += 1
