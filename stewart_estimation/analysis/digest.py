@@ -61,6 +61,7 @@ class Digest:
         )
         self.innovations = Envelope(*span, 12)  # six innovations, then their standard deviations
         self.errors = Envelope(*span, 3)  # the lengths of the position, attitude and velocity error
+        self.base = Envelope(*span, 3)  # a moving base's heave, roll and pitch
         self.settling = min(_SETTLING, duration / 4)
         streams = replay.recording.streams
         sensor = "imu" if replay.method == "ukf" and "imu" in streams else "legs"
@@ -77,7 +78,11 @@ class Digest:
         self.pose.add(stamps, np.hstack([values[:, :3], rotation.to_rpy(values[:, 3:7])]))
         self.velocity.add(stamps, values[:, 7:13])
         self.acceleration.add(stamps, values[:, 13:19])
-        stddev = values[:, estimate_columns(values.shape[1]).index("vz_sd"), None]
+        columns = estimate_columns(values.shape[1])
+        if columns[-1] == "base_z":
+            tilt = rotation.to_rpy(values[:, -5:-1])[:, :2]
+            self.base.add(stamps, np.hstack([values[:, -1:], tilt]))
+        stddev = values[:, columns.index("vz_sd"), None]
         self._velocity_stddev.add(stamps, stddev)
         seconds = table.seconds(self.replay.start_ns)
         settled = seconds >= self.settling

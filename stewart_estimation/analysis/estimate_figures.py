@@ -63,6 +63,17 @@ def vectors_figure(digest: Digest, envelope: Envelope, panels: Sequence[Panel]) 
     return figure
 
 
+def base_figure(digest: Digest) -> "Figure":
+    figure = new_figure(height=2.2)
+    labels = [("heave (m)", 1.0), ("roll (°)", 180 / np.pi), ("pitch (°)", 180 / np.pi)]
+    for index, panel in enumerate(_time_axes(figure, 1, 3, digest.replay)):
+        title, scale = labels[index]
+        times, low, high = digest.base.column(index)
+        _trace(panel, times, low * scale, high * scale, color=COLOURS[index])
+        panel.set_title(title, fontsize=10, loc="left")
+    return figure
+
+
 def spectrum_figure(digest: Digest, panels: Sequence[Panel]) -> "Figure":
     """The amplitude spectral density of the linear and of the angular acceleration."""
     figure, amplitudes = new_figure(height=2.8), np.sqrt(digest.spectrum.density())

@@ -144,6 +144,9 @@ def _add_motion(page: ReportPage, digest: Digest) -> None:
             "The spectrum of the acceleration: its amplitude spectral density, by Welch's method. "
             "A peak that was not commanded is a resonance or a vibration.",
         )
+    if digest.base:
+        page.section("Moving base")
+        page.figure(figures.base_figure(digest), "base_link in the frame level, whose z points up.")
     if digest.biases:
         page.section("IMU biases")
         panels = [("m/s²", 1.0, ("ax", "ay", "az")), ("mrad/s", 1e3, ("gx", "gy", "gz"))]

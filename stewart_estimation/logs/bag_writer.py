@@ -82,13 +82,20 @@ class _Bag:
     def pose(self, topic: str, stamp_ns: int, row: Array) -> None:
         self._write(topic, "PoseStamped", stamp_ns, "base_link", self._pose(row))
 
-    def odometry(self, topic: str, stamp_ns: int, numbers: Array) -> None:
+    def odometry(
+        self,
+        topic: str,
+        stamp_ns: int,
+        numbers: Array,
+        frame: str = "base_link",
+        child: str = "platform",
+    ) -> None:
         make = self._types
         pose = make["PoseWithCovariance"](self._pose(numbers), numbers[odometry.POSE_COVARIANCE])
         twist = make["Twist"](*self._vectors(*numbers[odometry.TWIST].reshape(2, 3)))
         motion = make["TwistWithCovariance"](twist, numbers[odometry.TWIST_COVARIANCE])
-        fields = self._prefix + "platform", pose, motion
-        self._write(topic, "Odometry", stamp_ns, "base_link", *fields)
+        fields = self._prefix + child, pose, motion
+        self._write(topic, "Odometry", stamp_ns, frame, *fields)
 
     def estimate(self, estimate: Estimate) -> None:
         stamp_ns, numbers = estimate.stamp_ns, odometry.numbers_of(estimate)
@@ -97,6 +104,8 @@ class _Bag:
         linear = estimate.acceleration @ rotation.to_matrix(estimate.orientation)
         acceleration = self._types["Accel"](*self._vectors(linear, estimate.angular_acceleration))
         self._write("/accel", "AccelStamped", stamp_ns, "platform", acceleration)
+        if base := estimate.base:
+            self.odometry("/base/odom", stamp_ns, odometry.numbers_of(base), "level", "base_link")
 
 
 @contextmanager

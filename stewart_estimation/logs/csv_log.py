@@ -32,8 +32,9 @@ def exact_rows(series: Series) -> bytes:
 
 def rounded_rows(series: Series) -> bytes:
     """CSV rows with twelve decimals, made by NumPy: Python's formatting is as slow as a filter."""
-    size = np.abs(series.values)
-    if not (size < 9e6).all():  # too large for 64 bits, or missing
+    is_missing = np.isnan(series.values)
+    size = np.where(is_missing, 0.0, np.abs(series.values))
+    if not (size < 9e6).all():  # too large for 64 bits
         return exact_rows(series)
     scaled = np.rint(size * 10.0**_DECIMALS).astype(np.int64)
     whole, fraction = np.divmod(np.abs(series.stamps_ns)[:, None], NS_PER_S)
@@ -41,6 +42,7 @@ def rounded_rows(series: Series) -> bytes:
     times[:, -4:-1] = 0  # a stamp has nine decimals
     whole = scaled // 10**_DECIMALS
     values = _characters((series.values < 0) & (scaled > 0), whole, scaled - whole * 10**_DECIMALS)
+    values.reshape(*size.shape, -1)[is_missing, :-1] = 0  # an empty cell keeps only its comma
     values[:, -1] = ord("\n")
     return np.hstack([times, values]).tobytes().translate(None, b"\0")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stewart_estimation.model.arguments import as_array
 from stewart_estimation.model.errors import StewartError
-from stewart_estimation.model.estimate import BIAS_COLUMNS
+from stewart_estimation.model.estimate import BASE_COLUMNS, BIAS_COLUMNS
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding
 from stewart_estimation.numerics import rotation
@@ -95,6 +95,25 @@ class EstimateArrays:
     def imu_bias(self) -> Array | None:
         """For ax, ay, az, gx, gy, gz in imu_link; (N, 6). None if the method has no IMU."""
         return self._stack(*BIAS_COLUMNS) if BIAS_COLUMNS[0] in self.columns else None
+
+    @property
+    def base_orientation(self) -> Array | None:
+        """A moving base's quaternions in the frame `level`; (N, 4). None on a fixed base.
+
+        The heading is relative. A row is NaN while the base's IMU is silent.
+        """
+        return self._stack(*BASE_COLUMNS[:4]) if BASE_COLUMNS[0] in self.columns else None
+
+    @property
+    def base_rpy(self) -> Array | None:
+        """The same as roll, pitch and yaw, in rad; (N, 3)."""
+        orientation = self.base_orientation
+        return None if orientation is None else rotation.to_rpy(orientation)
+
+    @property
+    def base_z(self) -> Array | None:
+        """A moving base's heave, in m; (N,). None on a fixed base."""
+        return self.columns.get("base_z")
 
     @property
     def stddev(self) -> Array:

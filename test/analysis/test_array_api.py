@@ -50,6 +50,7 @@ def test_arrays_give_the_numbers_of_the_command(srs, log, tmp_path, method, smoo
     assert_allclose(result.position, log.truth.values[:80, :3], atol=2e-4)
     assert_allclose(result.rpy, log.truth.poses()[:80].rpy, atol=2e-4)
     assert (result.imu_bias is None) == (method != "ukf")
+    assert result.base_z is result.base_rpy is None
 
 
 def test_a_points_motion_is_the_derivative_of_its_path(srs, log):

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import cumulative_trapezoid
 from scipy.io import savemat
 
 import stewart_estimation as se
+from stewart_estimation.config.file import format_config
 from stewart_estimation.logs.bag_writer import write_bag
 from stewart_estimation.logs.csv_log import write_log
+from support.command_line import stewart
 from support.tables import IMU, IMU_CSV, LEGS, LEGS_CSV, T, assert_holds, read, rows
 
 BASE = IMU[::-1] + 1
@@ -96,3 +99,38 @@ def test_its_clock_stops_an_estimate_only_if_the_base_moves(srs):
     assert "base_imu_clock" in [finding.code for finding in se.estimate(srs, log).findings]
     with pytest.raises(se.LogError, match="--shift base_imu=-100"):
         se.estimate(srs.updated({"base.moving": True}), log)
+
+
+@pytest.fixture(scope="module")
+def at_sea(srs, tmp_path_factory):
+    """A base that rolls, and whose IMU stops for a while."""
+    folder = tmp_path_factory.mktemp("sea")
+    keys = {"simulation.sea.rms": [0, 0, 0.1, 0.5, 0, 0], "simulation.sea.period": 2.0}
+    keys |= {"base.moving": True, "simulation.faults.base_imu_dropouts": [2.0, 2.6]}
+    config = srs.updated(keys)
+    (folder / "machine.yaml").write_text(format_config(config))
+    write_log(folder / "log", log := se.simulate(config, "rest", 3.0))
+    words = "estimate", folder / "log", "--config", folder / "machine.yaml", "--out"
+    return words, se.estimate(config, log), log
+
+
+def test_the_bases_motion_is_in_the_arrays_the_file_and_the_report(at_sea, tmp_path):
+    words, result, log = at_sea
+    assert stewart(*words, tmp_path / "out.csv", "--report", tmp_path / "out.html").status == 0
+    assert "Moving base" in (tmp_path / "out.html").read_text("utf-8")
+    stored = se.read_estimate(tmp_path / "out.csv")
+    assert list(stored.columns)[-5:] == ["base_qx", "base_qy", "base_qz", "base_qw", "base_z"]
+    assert_allclose(stored.base_orientation, result.base_orientation, atol=1e-12)
+    assert_allclose(stored.base_z, result.base_z, atol=1e-12)
+    assert np.isnan(stored.base_z[250]) and not np.isnan(stored.position).any()
+    roll = cumulative_trapezoid(log.base_imu.values[:190, 3], dx=0.01)
+    assert_allclose(stored.base_rpy[1:190, 0], roll, atol=0.2 * np.ptp(roll))
+
+
+def test_the_bases_motion_is_in_the_bag(at_sea, tmp_path):
+    pytest.importorskip("rosbags", reason="bags need the bags extra")
+    words, result, _ = at_sea
+    assert [stewart(*words, tmp_path / "out.mcap").status for _ in range(2)] == [0, 0]
+    base = read(tmp_path / "out.mcap", topics={"pose": "/base/odom"})[0].pose
+    known = np.isfinite(result.base_z)
+    assert_allclose(base.values[:, 2:], np.c_[result.base_z, result.base_orientation][known])

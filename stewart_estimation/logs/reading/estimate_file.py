@@ -13,7 +13,12 @@ from stewart_estimation.logs.tables.stamping import Stamper
 from stewart_estimation.logs.tables.table import Origin
 from stewart_estimation.logs.tables.text_table import TextTable
 from stewart_estimation.model.errors import LogError
-from stewart_estimation.model.estimate import BIAS_COLUMNS, COVARIANCE_COLUMNS, MOTION_COLUMNS
+from stewart_estimation.model.estimate import (
+    BASE_COLUMNS,
+    BIAS_COLUMNS,
+    COVARIANCE_COLUMNS,
+    MOTION_COLUMNS,
+)
 from stewart_estimation.model.estimate_arrays import EstimateArrays
 
 
@@ -32,7 +37,8 @@ def read_estimate(path: str | Path) -> EstimateArrays:
     biases = BIAS_COLUMNS if key_of(BIAS_COLUMNS[0]) in found else ()
     states = COVARIANCE_COLUMNS + biases
     deviations = [f"{name}_sd" for name in states]
-    names = ["t", *MOTION_COLUMNS, *biases, *deviations]
+    base = BASE_COLUMNS if key_of(BASE_COLUMNS[0]) in found else ()
+    names = ["t", *MOTION_COLUMNS, *biases, *deviations, *base]
     if missing := [name for name in names if key_of(name) not in found]:
         raise LogError(
             f"{path} is not an estimate: it has no column {missing[0]}; for a recording of "

@@ -15,7 +15,7 @@ from stewart_estimation.model.errors import StewartError
 
 # The topics that a command always writes to a bag, and those that it may write as well.
 _OWN_TOPICS = {
-    "estimate": ({"/pose", "/odom", "/accel"}, set[str]()),
+    "estimate": ({"/pose", "/odom", "/accel"}, {"/base/odom"}),
     "simulate": (
         {"/legs/state", "/sim/pose"},
         {"/imu/data_raw", "/base_imu/data_raw", "/pose/command", "/vision/pose", "/sim/odom"},
