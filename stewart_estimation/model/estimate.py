@@ -1,6 +1,7 @@
 """What an estimator gives for one instant."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -110,7 +111,7 @@ def tabulate(estimates: Iterable[Estimate]) -> Series:
     if not rows:
         return Series(np.empty(0, np.int64), np.empty((0, len(estimate_columns(0)))))
     stamps, values, variances, bases = zip(*rows, strict=True)
-    columns = [values, np.sqrt(variances), *([bases] if bases[0] else [])]
+    columns: list[Any] = [values, np.sqrt(variances), *([bases] if bases[0] else [])]
     return Series(np.array(stamps, np.int64), np.hstack(columns))
 
 
