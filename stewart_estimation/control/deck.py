@@ -12,6 +12,7 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, to_ns
 
 _COAST_NS = to_ns(0.1)  # after this long without a new sample, the prediction stands still
+_TO_START = 0.8  # of the largest deviations, so that a hold does not end as soon as it has begun
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +82,13 @@ class Deck:
             self._sample = None
             return "base/odom is not valid: its twist or its covariance is not finite, or is -1"
         heave, tilt = math.sqrt(variances[0]), math.sqrt(variances[1:].max())
-        if tilt > self._limits[1]:
+        limits = self._limits * (_TO_START if self._fault else 1.0)
+        if tilt > limits[1]:
             return (
                 f"the base's tilt is uncertain by {math.degrees(tilt):.2g}° (wait for the estimate "
                 "to settle, or raise controller.max_base_stddev)"
             )
-        if heave > self._limits[0]:
+        if heave > limits[0]:
             return (
                 f"the base's heave is uncertain by {heave:.2g} m (wait for the estimate to settle, "
                 "raise controller.max_base_stddev, or set controller.hold_heave to false)"

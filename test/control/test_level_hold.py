@@ -157,6 +157,16 @@ def test_a_doubtful_estimate_of_the_base_is_not_used(changes, words, is_only_hea
             assert words in deck.problem(ns(1.0)) and not deck.is_current(ns(1.0))
 
 
+def test_an_estimate_at_the_limit_of_uncertainty_continues_a_hold_but_starts_none():
+    deck, trusted = Deck(CONFIG.updated({"controller.max_base_stddev": [0.1, 0.1]})), []
+    for stamp_ns, stddev in enumerate([0.09, 0.07, 0.09, 0.11, 0.09]):
+        deck.add(
+            stamp_ns, BaseSample(stamp_ns, Pose([0, 0, 0]), np.zeros(6), np.full(3, stddev**2))
+        )
+        trusted.append(not deck.problem(stamp_ns))
+    assert trusted == [False, True, True, False, False]
+
+
 def test_a_drifting_heading_and_position_do_not_move_the_platform():
     deck = Deck(CONFIG)
     pose = Pose.from_xyz_rpy([30.0, -8.0, 0.1, 0.02, -0.03, 2.5])
