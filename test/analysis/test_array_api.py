@@ -65,7 +65,7 @@ def test_a_points_motion_is_the_derivative_of_its_path(srs, log):
     assert errors.std() < 0.2 * (result.acceleration - acceleration)[late].std()
 
 
-@pytest.mark.parametrize("smooth", [False])
+@pytest.mark.parametrize("smooth", [False, True])
 def test_a_users_sensor_goes_from_arrays_to_the_estimate(srs, smooth):
     sagging = srs.updated({"simulation.as_built.flex": 2.7e-4, "legs.accuracy": None})
     log = se.simulate(sagging, "multisine", 2.0)

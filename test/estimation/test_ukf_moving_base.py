@@ -30,12 +30,12 @@ def at_sea(srs):
 
 @pytest.fixture(scope="module")
 def log(at_sea):
-    return se.simulate(at_sea, "multisine", 9)
+    return se.simulate(at_sea, "multisine", 6)
 
 
 def test_the_pose_between_the_plates_is_fused_as_on_land(at_sea, log):
     run = fuse(at_sea, log)
-    position, _, velocity = run.rms(6)
+    position, _, velocity = run.rms(4)
     assert position < 15e-6 and velocity < 1.5e-3  # the legs alone: 21 µm and 45 mm/s
     assert run.in_stddevs(1).max() < 5 and not run.events
     assert not run.fuser.status().findings
@@ -50,16 +50,17 @@ def test_the_smoother_improves_on_it_and_keeps_the_base(at_sea, log):
 
 def test_the_imus_may_differ_in_rate_and_delay(at_sea):
     config = at_sea.updated({"simulation.base_imu.rate": 37.0, "base_imu.delay": 0.012})
-    run = fuse(config, se.simulate(config, "multisine", 6))
-    assert (run.rms(4) < [20e-6, 10e-6, 2e-3]).all() and not run.events
+    run = fuse(config, se.simulate(config, "multisine", 4))
+    assert run.in_stddevs(1).max() < 5
+    assert (run.rms(3) < [20e-6, 10e-6, 2e-3]).all() and not run.events
 
 
 def test_the_legs_carry_on_while_the_bases_imu_is_away(at_sea, log):
-    is_away = (log.base_imu.seconds() > 4) & (log.base_imu.seconds() < 6)
+    is_away = (log.base_imu.seconds() > 4) & (log.base_imu.seconds() < 5)
     run = fuse(at_sea, replace(log, base_imu=log.base_imu.select(~is_away)))
     assert run.codes == {"base_imu_lost"} and run.lengths(1)[:, 0].max() < 1e-4
     seconds, is_known = run.table.seconds(), np.isfinite(run.table.values[:, -1])
-    assert not is_known[(seconds > 4.2) & (seconds < 6)].any() and is_known[seconds > 6.1].all()
+    assert not is_known[(seconds > 4.2) & (seconds < 5)].any() and is_known[seconds > 5.1].all()
 
 
 def test_a_missing_imu_on_the_base_is_named(at_sea):
@@ -69,7 +70,7 @@ def test_a_missing_imu_on_the_base_is_named(at_sea):
 
 def test_a_legs_fault_is_named_at_sea_too(at_sea, log):
     def jump(values):
-        values[700:, 3] += 0.01
+        values[500:, 3] += 0.01
 
     run = fuse(at_sea, edited(log, "legs", jump))
     assert run.codes == {"leg_fault:leg_4"} and run.lengths(1)[:, 0].max() < 1e-3

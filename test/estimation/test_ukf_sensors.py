@@ -55,7 +55,7 @@ def test_a_laser_cuts_the_error_of_its_height_tenfold(sagging):
 
 def test_the_smoother_uses_it(sagging):
     config, log = sagging
-    aided = error(LASER, se.smooth(config, with_readings(log, LASER), [LASER]), log)
+    aided = error(LASER, se.smooth(config, with_readings(log, LASER), [LASER]), log, 0.0)
     assert aided < error(LASER, se.smooth(config, log), log) / 10
 
 

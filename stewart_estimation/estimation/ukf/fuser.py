@@ -189,14 +189,20 @@ class UkfFuser(Estimator):
                 self._recovery.follow_legs(self._loop)
                 self._report(stamps[done])
             elif request == run.FIT_FORECAST:
-                forecaster = fitted(self._loop.imu.buffer, self.config.imu.noise_density)
-                self._use(self._loop._replace(forecaster=forecaster))
+                self._fit_forecasters()
             elif request == run.EMPTY_TRACK:
                 self._make_room()
             elif request == run.RESTART:
                 self._stop(_LOST)
                 self._report(stamps[done])
                 done += 1
+
+    def _fit_forecasters(self) -> None:
+        loop, base = self._loop, self._loop.base
+        if base.is_moving:
+            base = base._replace(forecaster=fitted(base.buffer, self.config.base_imu.noise_density))
+        forecaster = fitted(loop.imu.buffer, self.config.imu.noise_density)
+        self._use(loop._replace(forecaster=forecaster, base=base))
 
     def _give(self, stamps: list[int], results: Array) -> None:
         covariances = results[:, run.COVARIANCE].reshape(-1, 18, 18)

@@ -12,7 +12,7 @@ import numpy as np
 from stewart_estimation.estimation.ukf.checks.leg_faults import GATE, MOST_SUSPECTS
 from stewart_estimation.estimation.ukf.core.filter import innovation_variances, predict, update
 from stewart_estimation.estimation.ukf.core.state import Belief
-from stewart_estimation.estimation.ukf.loop.arrival import has_legs, legs_time
+from stewart_estimation.estimation.ukf.loop.arrival import has_legs, imu_coverage, legs_time
 from stewart_estimation.estimation.ukf.loop.horizon import GROSS
 from stewart_estimation.estimation.ukf.loop.memory import Last, Loop, belief_of
 from stewart_estimation.estimation.ukf.loop.models import (
@@ -22,7 +22,11 @@ from stewart_estimation.estimation.ukf.loop.models import (
     leave_out,
     legs_measurement,
 )
-from stewart_estimation.estimation.ukf.sensors.forecast import forecast_variances, write_forecast
+from stewart_estimation.estimation.ukf.sensors.forecast import (
+    forecast_variances,
+    is_outdated,
+    write_forecast,
+)
 from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME, known_until
 from stewart_estimation.estimation.ukf.sensors.parameters import UNMEASURED, among_errors
 from stewart_estimation.numerics.compiler import floats, kernel
@@ -36,9 +40,12 @@ _FIRST_UNMEASURED = among_errors(UNMEASURED).start
 
 
 @kernel
-def needs_forecast(loop: Loop) -> bool:
-    progress = loop.progress[0]
-    return not progress.is_coasting and progress.now > known_until(loop.imu.buffer)
+def needs_new_forecaster(loop: Loop) -> bool:
+    progress, base = loop.progress[0], loop.base
+    if progress.is_coasting or progress.now <= imu_coverage(loop)[1]:
+        return False
+    is_base_outdated = base.is_moving and is_outdated(base.forecaster, base.buffer)
+    return is_base_outdated or is_outdated(loop.forecaster, loop.imu.buffer)
 
 
 @kernel
@@ -58,7 +65,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
         last.innovation.copy(),
     )
     rows, surprises, admitted = buffer.tally[0].count, np.zeros(6), np.zeros(6)
-    if needs_forecast(loop):
+    if not progress.is_coasting and progress.now > known_until(buffer):
         rows, surprises = write_forecast(loop.forecaster, buffer, progress.now)
     while time < progress.now - SAME_TIME:
         while sample < progress.queued and not has_legs(loop, sample):

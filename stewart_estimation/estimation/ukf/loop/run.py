@@ -14,8 +14,7 @@ from stewart_estimation.estimation.ukf.loop import horizon
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, is_missing, take
 from stewart_estimation.estimation.ukf.loop.memory import BASE_IMU, QUEUE, TIME, Loop
 from stewart_estimation.estimation.ukf.loop.output import publish
-from stewart_estimation.estimation.ukf.loop.predictor import needs_forecast, predict_present
-from stewart_estimation.estimation.ukf.sensors.forecast import is_outdated
+from stewart_estimation.estimation.ukf.loop.predictor import needs_new_forecaster, predict_present
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel, unpinned
 from stewart_estimation.numerics.small_algebra import put
@@ -50,7 +49,7 @@ def run(pinned_loop: list[Loop], samples: Array, results: Array) -> tuple[int, i
         request = horizon.catch_up(loop)
         if request != NOTHING:
             return index, request
-        if needs_forecast(loop) and is_outdated(loop.forecaster, loop.imu.buffer):
+        if needs_new_forecaster(loop):
             return index, FIT_FORECAST
 
         belief, last, miss = predict_present(loop)

@@ -15,7 +15,12 @@ import numpy as np
 
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.ukf.core.state import FORCE, RATE, State
-from stewart_estimation.estimation.ukf.sensors.forecast import Forecaster, unfitted, write_forecast
+from stewart_estimation.estimation.ukf.sensors.forecast import (
+    Forecaster,
+    forecast_variances,
+    unfitted,
+    write_forecast,
+)
 from stewart_estimation.estimation.ukf.sensors.imu_buffer import (
     SAME_TIME,
     ImuBuffer,
@@ -42,7 +47,7 @@ from stewart_estimation.numerics.small_algebra import put
 class MovingBase(NamedTuple):
     is_moving: bool
     buffer: ImuBuffer  # of the base's IMU; it is read in the axes of base_link
-    holder: Forecaster  # holds the newest sample, as the base moves slowly
+    forecaster: Forecaster
     position: Vector  # of that IMU, in base_link
     at_rest: Array  # what it reads on a calm sea
     rate_noise: float  # the squared noise density of its gyroscope
@@ -72,11 +77,15 @@ def take_off_base(
     Gives what was taken off its last reading.
     """
     duration, count, rows = span.duration, len(span.readings), base.buffer.tally[0].count
+    arm = plus(state.position, base.position, -1.0)
     if end > known_until(base.buffer):
-        rows, _ = write_forecast(base.holder, base.buffer, end)
+        rows, _ = write_forecast(base.forecaster, base.buffer, end)
+        errors = forecast_variances(base.forecaster, base.buffer, end)
+        errors[FORCE] += dot(arm, arm) * max(floats(errors[RATE])) / max(duration, SAME_TIME) ** 2
+        put(span.noise, span.noise + duration * errors)
     of_base, _, noise = read(base.buffer, rows, end - duration, end, count)
     put(span.noise, span.noise + noise)
-    felt, arm = floats(of_base), plus(state.position, base.position, -1.0)
+    felt = floats(of_base)
     _write_sensitivities(model, state, felt[count // 2][3:], arm)
 
     x, y, z, w = state.orientation

@@ -40,7 +40,7 @@ def links_of(steps: Steps) -> Links:
         # Its entries span thirty orders of magnitude, and some states move as one.
         scale = 1.0 / np.sqrt(np.abs(diagonal(prior)))
         scales = scale.reshape(size, 1) * scale
-        information = solve(prior * scales + 1e-11 * identity, identity) * scales
+        information = solve(prior * scales + 1e-8 * identity, identity) * scales
         gain = cross_covariance.dot(information)
         if np.isfinite(gain.sum()):  # else the filter was lost here, and no later data helps
             kept, to_imu = identity - gain.dot(jacobian), matrix_of(steps.predictions[k, 3:7]).T
