@@ -1,8 +1,10 @@
 """The cost of a fuser step and of `stewart estimate`, against FilterPy's UKF in the same run.
 
 Needs filterpy; the compiled rows need the "fast" extra. `--steps-only` leaves the command out.
+`--fleet FOLDER NUMBER...` times `stewart estimate` on those machines of the fleet instead.
 """
 
+import io
 import os
 import resource
 import subprocess
@@ -10,6 +12,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,14 +26,16 @@ import numpy as np  # noqa: E402
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter  # noqa: E402
 
 import stewart_estimation as se  # noqa: E402
+from stewart_estimation.cli._main import main as stewart  # noqa: E402
 from stewart_estimation.config.file import format_config  # noqa: E402
 from stewart_estimation.model.log import Log  # noqa: E402
 from stewart_estimation.numerics import compiler  # noqa: E402
 from stewart_estimation.numerics.arrays import Array  # noqa: E402
 from stewart_estimation.system.resources import resource_path  # noqa: E402
 
-ROUNDS, PEER_STEPS = 5, 400
-SHORT, LONG = 45, 645  # s; both use numba, and their difference dwarfs the start-up's noise
+ROUNDS, PEER_STEPS = 3, 300
+SHORT, LONG = 45, 345  # s; both use numba, and their difference dwarfs the start-up's noise
+FLEET_SECONDS = 120
 PAPERS_DELAYS = [0.047, 0.047, 0.047, 0.011, 0.011, 0.011]
 
 
@@ -134,6 +140,48 @@ def first_estimate(folder: Path) -> float:
     return float(np.median(ratios))
 
 
+def fleet_sample(folder: Path, number: int) -> Callable[[], float]:
+    """A day of ordinary work on an uncalibrated machine, from CSV files to a CSV file."""
+    fleet, score = import_module("fleet"), import_module("score")
+    machine = fleet.draw(number)
+    log = fleet.record(machine, "day", FLEET_SECONDS)
+    files = score.save(folder / str(number), log)
+    config = score.save_config(files / "config.yaml", machine.config())
+    words = ["estimate", str(files), "--config", str(config), "--out", str(folder / "out.csv")]
+
+    def measure() -> float:
+        start = time.process_time()
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            if stewart(words):
+                raise RuntimeError(f"stewart estimate refused machine {number}")
+        return (time.process_time() - start) / len(log.imu_t)
+
+    measure()  # loads the modules and the kernels
+    return measure
+
+
+def compare(label: str, measure: Callable[[], float], rounds: int = ROUNDS) -> None:
+    """Peer and product take turns, so that both meet the same noise."""
+    config = se.load_config()
+    log = se.simulate(config, "mp1", PEER_STEPS / 100)
+    peers, times = [peer_step(config, log)], []
+    for _ in range(rounds):
+        times.append(measure())
+        peers.append(peer_step(config, log))
+    pairs = np.column_stack([times, np.add(peers[:-1], peers[1:]) / 2])
+    ours, theirs = 1e6 * np.median(pairs, axis=0)
+    ratio = np.median(pairs[:, 1] / pairs[:, 0])
+    print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}", flush=True)
+
+
+def on_the_fleet(source: str, numbers: list[str]) -> None:
+    sys.path.insert(0, source)
+    command_time("compile")
+    with tempfile.TemporaryDirectory() as name:
+        for number in numbers:
+            compare(f"estimate, fleet machine {number}", fleet_sample(Path(name), int(number)), 1)
+
+
 def main() -> None:
     config, calibrated = (
         se.load_config(),
@@ -142,34 +190,26 @@ def main() -> None:
     late = config.updated({"imu.delay": PAPERS_DELAYS})
     log = se.simulate(config, "mp1", 200.0)
     with tempfile.TemporaryDirectory() as name:
-        rows: dict[str, tuple[Callable[[], float], int]] = {}
         if compiler.is_available():
             command_time("compile")
             commands = {
-                "estimate, calibrated machine": (8, calibrated),
-                "estimate, IMU 11 to 47 ms late": (12, late),
-                "estimate, default config": (30, config),
-                "estimate --smooth": (10, config, "--smooth"),
+                "estimate, calibrated machine": (calibrated,),
+                "estimate, IMU 11 to 47 ms late": (late,),
+                "estimate, default config": (config,),
+                "estimate --smooth": (config, "--smooth"),
             }
-            for label, (floor, *how) in {} if "--steps-only" in sys.argv else commands.items():
-                rows[label] = estimate_sample(Path(name, label), *how), floor
-            rows["fuser step, compiled"] = lambda: fuser_step(config, log, True), 50
-        rows["fuser step, NumPy"] = lambda: fuser_step(config, log, False), 8
-        print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}{'floor':>8}")
-        for label, (measure, floor) in rows.items():
-            # Peer and product take turns, so that both meet the same noise.
-            peers, times = [peer_step(config, log)], []
-            for _ in range(ROUNDS):
-                times.append(measure())
-                peers.append(peer_step(config, log))
-            pairs = np.column_stack([times, np.add(peers[:-1], peers[1:]) / 2])
-            ours, theirs = 1e6 * np.median(pairs, axis=0)
-            ratio = np.median(pairs[:, 1] / pairs[:, 0])
-            print(f"{label:36}{ours:7.1f} µs{theirs:9.0f} µs{ratio:8.1f}{floor:8}", flush=True)
+            for label, how in {} if "--steps-only" in sys.argv else commands.items():
+                compare(label, estimate_sample(Path(name, label), *how))
+            compare("fuser step, compiled", lambda: fuser_step(config, log, True))
+        compare("fuser step, NumPy", lambda: fuser_step(config, log, False))
         if compiler.is_available() and "--steps-only" not in sys.argv:
             ratio = first_estimate(Path(name))
             print(f"first estimate, empty cache: {ratio:.2f} times as long as without numba")
 
 
 if __name__ == "__main__":
-    main()
+    print(f"{'':36}{'ours':>10}{'FilterPy':>12}{'ratio':>8}")
+    if sys.argv[1:2] == ["--fleet"]:
+        on_the_fleet(sys.argv[2], sys.argv[3:])
+    else:
+        main()
