@@ -88,7 +88,8 @@ def held_at_sea(seed: int) -> dict[str, dict[str, float]]:
     """From 70 s to 120 s. The fuser runs first, on a platform at rest in the same waves."""
     lag = {"simulation.actuator.latency": 0.03, "simulation.actuator.time_constant": 0.005}
     config = load_config(resource_path("config/srs_at_sea.yaml"))
-    config = config.updated({**lag, "simulation.seed": seed})
+    rates = {f"simulation.{stream}_rate": 100.0 for stream in ("command", "leg", "imu")}
+    config = config.updated({**lag, **rates, "simulation.seed": seed})
     estimates = [e.base for e in UkfFuser(config).run(simulate(config, "rest", 120.0)) if e.base]
     home, machine, follower = config.geometry.home_pose, DrivenMachine(config), GoalFollower(config)
     follower.start_at(home)

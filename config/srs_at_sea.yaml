@@ -39,6 +39,9 @@
 
     # Only the simulator reads these.
     simulation:
+      command_rate: 50.0      # Hz; enough for waves, and light enough for a small computer
+      leg_rate: 50.0
+      imu_rate: 50.0
       sea:
         rms: [0.1, 0.1, 0.15, 0.035, 0.025, 0.01]  # surge, sway, heave (m); roll, pitch, yaw (rad)
         period: 6.0                                # s

@@ -35,6 +35,7 @@ _PATIENCE = 300.0  # s without new data; on a busy computer the nodes are slow t
 _CAUGHT_UP_NS, _LONGEST_CATCH_UP_NS = to_ns(0.5), to_ns(20.0)
 _AT_SEA = {"base_truth", "base", "level_goal"}
 _SETTLED_NS, _TRIAL_NS = to_ns(2.0), to_ns(10.0)  # after a calibration: skipped, and scored
+_REPORT_DELAY_NS = to_ns(2.5)
 _QUEUE = 5000  # messages, received reliably: a busy computer must not put gaps in the recording
 
 
@@ -102,10 +103,13 @@ class _Recorder(Node):
         }
 
     def _keep_warnings(self, message: DiagnosticArray) -> None:
+        stamp_ns = messages.stamp_of(message)
         for status in message.status:
-            if status.name.endswith("/pose_controller"):
+            if status.name.endswith("/pose_controller") and self.start_ns is None:
                 self.refusal = status.message if "goal ignored" in status.message else ""
-            if self.start_ns is not None and status.level != DiagnosticStatus.OK:
+            # After a wait for the base's estimate, the first reports still describe that wait.
+            is_of_wait = self.refusal and stamp_ns < (self.start_ns or stamp_ns) + _REPORT_DELAY_NS
+            if self.start_ns is not None and not is_of_wait and status.level != DiagnosticStatus.OK:
                 self.warnings[status.name.rpartition("/")[2]] = status.message
 
     def _keep(self, name: str, message: Any) -> None:
@@ -167,7 +171,8 @@ def record_deployment(
     With `calibrates`, the calibrator then calibrates the machine on that motion, and applies it.
     """
     namespace = f"/stewart_demo_{os.getpid()}"
-    config = config.updated({"inputs.shed_load": False})  # score every sample
+    if config.controller.profile_frame != "level":  # a hold needs fresh estimates, not all of them
+        config = config.updated({"inputs.shed_load": False})  # score every sample
     with isolated_domain(), _running(config, deployment, namespace, calibrates) as nodes:
         context = rclpy.Context()
         rclpy.init(args=[], context=context)
