@@ -36,7 +36,10 @@ class Deck:
         self._is_held = np.array([settings.hold_heave, True, True])
         self._sample: BaseSample | None = None
         self._arrived_ns = 0
-        self._fault = "nothing has arrived on base/odom; set base.moving, and run ukf_fuser"
+        remedy = "wait for ukf_fuser, which needs the base's IMU"
+        if not config.base.moving:
+            remedy = "set base.moving, and run ukf_fuser"
+        self._fault = f"nothing has arrived on base/odom yet; {remedy}"
 
     def add(self, now_ns: int, sample: BaseSample) -> None:
         previous = self._sample
