@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from stewart_estimation.config.sections.simulation import ActuatorConfig
-from stewart_estimation.numerics.arrays import Array, ArrayLike
+from stewart_estimation.numerics.arrays import Array
 
 _LAGS = 4
 
@@ -20,14 +20,6 @@ class Motors(Protocol):
 
     def forget(self, before: float) -> None:
         """Free the history before this time. It will not be read again."""
-
-
-def actuator_response(actuator: ActuatorConfig, hertz: ArrayLike, command_rate: float) -> Array:
-    """The complex gain from command to leg, below the speed limit."""
-    frequency = np.asarray(hertz, dtype=float)
-    s = 2j * np.pi * frequency
-    interpolation = np.sinc(frequency / command_rate) ** 2
-    return interpolation * np.exp(-s * actuator.latency) / (1 + s * actuator.time_constant) ** _LAGS
 
 
 class Actuators:

@@ -6,7 +6,7 @@ from stewart_estimation import LogError, Pose, simulate
 from stewart_estimation.analysis.response import AXES, frequency_response
 from stewart_estimation.logs.csv_log import write_log
 from stewart_estimation.model.log import Series
-from stewart_estimation.simulation.actuators import actuator_response
+from support.actuator_response import actuator_response
 from support.command_line import stewart
 
 TIMES = np.arange(12_000) / 100

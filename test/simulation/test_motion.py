@@ -5,9 +5,10 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from stewart_estimation import leg_lengths, stroke_margin
-from stewart_estimation.simulation.actuators import Actuators, actuator_response
+from stewart_estimation.simulation.actuators import Actuators
 from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.profiles import PROFILES, make_profile
+from support.actuator_response import actuator_response
 from support.machines import MACHINES
 
 
