@@ -23,7 +23,6 @@ _OF_LEGS &= ~terms.mask("leg_delays", "servo_delay")
 # off by about this share, which no residual shows.
 _SAG_ERROR = 0.03
 _TRAVEL = 0.05  # of the machine's size: a leg's RMS distance from home in ordinary work
-_ALLOWANCE = 5e-4  # of the machine's size: the error of a leg that nobody has calibrated
 _LEAST_SHARE = 0.02  # of the varying corrections, since no model of them is exact
 _SLOWEST = 0.2  # Hz; below this, a residual is the IMU's drift
 _ABOVE_NOISE = 6.0  # a ratio of powers that noise reaches in one bin of 300,000
@@ -93,7 +92,7 @@ def uncertainty(
 def _accuracy_before(config: Config) -> Array:
     if config.calibration.least_accuracy is not None:
         return config.legs.accuracy
-    return _ALLOWANCE * config.geometry.size / config.geometry.metres_per_unit
+    return config.updated({"legs.accuracy": None}).legs.accuracy  # that of uncalibrated legs
 
 
 def pose_errors(config: Config, in_a_movement: Array) -> tuple[PoseError, PoseError]:
