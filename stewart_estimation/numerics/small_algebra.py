@@ -96,15 +96,71 @@ def diagonal(matrix: Array) -> Array:
 
 
 def _put_by_loops(target: Array, source: Array) -> None:
-    entries = target.flat
-    for i, value in enumerate(source.flat):
-        entries[i] = value
+    if target.ndim == 1:
+        for i in range(len(target)):
+            target[i] = source[i]
+    else:
+        for i in range(len(target)):
+            for j in range(target.shape[1]):
+                target[i, j] = source[i, j]
 
 
 @compiled_as(_put_by_loops)
 def put(target: Array, source: Array) -> None:
-    """Copy an array into one of the same shape. numba is slow to compile `target[:] = source`."""
+    """Copy a vector or a matrix into one of its shape. numba is slow at `target[:] = source`."""
     target[...] = source
+
+
+@kernel
+def _accumulate(total: Array, left: Array, right: Array) -> Array:
+    """Add `left` times `right` to `total`. A Jacobian is mostly zeros, which this skips."""
+    for i in range(len(left)):
+        for k in range(len(right)):
+            factor = left[i, k]
+            if factor != 0.0:
+                for j in range(right.shape[1]):
+                    total[i, j] += factor * right[k, j]
+    return total
+
+
+def _product_by_loops(left: Array, right: Array) -> Array:
+    return _accumulate(np.zeros((len(left), right.shape[1])), left, right)
+
+
+@compiled_as(_product_by_loops)
+def product(left: Array, right: Array) -> Array:
+    """A B, for an A that is sparse or narrow."""
+    return left.dot(right)
+
+
+def _plus_product_by_loops(start: Array, left: Array, right: Array) -> Array:
+    return _accumulate(start.copy(), left, right)
+
+
+@compiled_as(_plus_product_by_loops)
+def plus_product(start: Array, left: Array, right: Array) -> Array:
+    """C + A B, likewise."""
+    return start + left.dot(right)
+
+
+def _transposed_by_loops(matrix: Array) -> Array:
+    result = np.empty((matrix.shape[1], len(matrix)))
+    for i in range(len(result)):
+        for j in range(len(matrix)):
+            result[i, j] = matrix[j, i]
+    return result
+
+
+@compiled_as(_transposed_by_loops)
+def transposed(matrix: Array) -> Array:
+    """Aᵀ. Compiled, it is a copy whose rows are contiguous, as `product` likes them."""
+    return matrix.T
+
+
+@kernel
+def propagated(jacobian: Array, covariance: Array, noise: Array) -> Array:
+    """J P Jᵀ + Q."""
+    return plus_product(noise, jacobian, transposed(product(jacobian, covariance)))
 
 
 def _put_diagonal_by_loops(matrix: Array, first: int, values: Array) -> None:

@@ -7,11 +7,13 @@ from stewart_estimation.numerics import rotation
 from stewart_estimation.system.resources import resource_path
 
 _SRS = load_config().geometry
+_FLAWLESS = {"legs.accuracy": 0.0}
 
 
 def _machine(base, platform, home, **others):
     geometry = {"base_joints": base, "platform_joints": platform, "home": home}
-    return Config.from_parameters({**{f"geometry.{k}": v for k, v in geometry.items()}, **others})
+    keys = {f"geometry.{key}": value for key, value in geometry.items()}
+    return Config.from_parameters(keys | _FLAWLESS | others)
 
 
 _BUMPS = np.random.default_rng(1).uniform(-0.3, 0.3, (2, 6, 3))
@@ -26,6 +28,7 @@ MACHINES = {
             "geometry.leg_min": 0.5,
             "geometry.leg_max": 0.8,
             "geometry.leg_offset": 0.5,
+            **_FLAWLESS,
         }
     ),
     "non_planar": _machine(
@@ -73,6 +76,6 @@ def _on_rails():
 
 ROD_MACHINES = {
     "desktop_servo": shipped("desktop_servo"),
-    "reachy_mini": shipped("reachy_mini"),
+    "reachy_mini": shipped("reachy_mini").updated(_FLAWLESS),
     "rails": _on_rails(),
 }

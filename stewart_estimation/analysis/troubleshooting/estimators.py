@@ -43,11 +43,11 @@ ROWS = {
     ),
     "overruled": (
         "The legs contradicted the IMU grossly for a moment.",
-        "Look for a knock or a bad connection.",
+        "Look for an impact or a bad connection.",
     ),
     "poor_fit": (
         "The IMU fits the legs so poorly that it adds little.",
-        "Run `stewart check` on a recording, then calibrate. If that is done, look for knocks.",
+        "Run `stewart check` on a recording, then calibrate. If that is done, look for impacts.",
     ),
     "inconsistent": (
         "The innovations exceed their covariance.",

@@ -43,7 +43,7 @@ _BASE_IMU_LOST = (
     "base.moving is set, but there is no usable data from the base's IMU, so the legs alone carry "
     "on and the base's motion is unknown; check that IMU, and base_imu/data_raw or base_imu.csv"
 )
-_OVERRULED = "the legs contradicted the IMU grossly; look for a knock or a bad connection"
+_OVERRULED = "the legs contradicted the IMU grossly; look for an impact or a bad connection"
 
 
 def in_small_units(value: float, unit: str, form: str = ".2g") -> str:
@@ -120,7 +120,7 @@ class Health:
         if max(factors) > _POOR_FIT:
             message = (
                 "the IMU fits the legs poorly, and adds little; try stewart calibrate machine, "
-                "or if that is done, look for knocks, as of legs that cross their backlash"
+                "or if that is done, look for impacts, as when legs cross their backlash"
             )
             status.findings.append(Finding(Level.WARN, "poor_fit", message))
         # Tones make the samples rough, but unlike noise they do not make the position drift.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from stewart_estimation.estimation.ukf.checks.imu_noise import WITH_IMU, ImuNoise
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
+from stewart_estimation.numerics.small_algebra import put
 
 # No platform changes its specific force (m/s²) or its rate (rad/s) by more from sample to sample.
 _LARGEST_LEAP = (30.0, 3.0)
@@ -42,7 +43,7 @@ def is_usable(
         is_repeat &= values[channel] == before
         is_zero &= values[channel] == 0.0  # as an unplugged IMU reads
         is_near &= abs(values[channel] - near) < _LARGEST_LEAP[channel // 3]
-    last[:] = sample
+    put(last, sample)
     if not is_near:  # one glitch is bridged, but a second one soon after bars the IMU
         if time - case.leapt_at < BARRED_FOR:
             case.barred_until = time + BARRED_FOR

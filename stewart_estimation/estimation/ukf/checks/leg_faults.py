@@ -9,7 +9,7 @@ readings are smooth, the IMU is wrong. A suspect is left out, and its innovation
 | soon ends by itself | a spike | goes on |
 | settles at a large value | a jump, or lost steps | takes that value off the leg's readings |
 | grows while the reading repeats | a frozen sensor or a stalled servo | waits until it agrees |
-| does anything else | none: backlash, a knock, or the IMU | believes the leg again |
+| does anything else | none: backlash, an impact, or the IMU | believes the leg again |
 """
 
 import math

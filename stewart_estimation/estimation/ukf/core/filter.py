@@ -11,7 +11,14 @@ import numpy as np
 from stewart_estimation.estimation.ukf.core.state import Belief, State, retract
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import kernel
-from stewart_estimation.numerics.small_algebra import diagonal, solve
+from stewart_estimation.numerics.small_algebra import (
+    diagonal,
+    plus_product,
+    product,
+    propagated,
+    solve,
+    transposed,
+)
 
 LEFT_OUT = 1e30  # the variance of a measured value that is not to be used
 
@@ -44,8 +51,7 @@ class Innovation(NamedTuple):
 @kernel
 def predict(belief: Belief, transition: Transition) -> Belief:
     """x⁻ = f(x),  P⁻ = F P Fᵀ + Q."""
-    jacobian = transition.jacobian
-    covariance = jacobian.dot(belief.covariance).dot(jacobian.T) + transition.noise
+    covariance = propagated(transition.jacobian, belief.covariance, transition.noise)
     return Belief(transition.state, covariance)
 
 
@@ -56,14 +62,14 @@ def update(belief: Belief, measurement: Measurement) -> tuple[Belief, Innovation
     Joseph's form keeps P positive when the legs are a million times finer than the prior.
     """
     innovation, jacobian, noise = measurement
-    cross_covariance = belief.covariance.dot(jacobian.T)
-    innovation_covariance = jacobian.dot(cross_covariance) + noise
+    seen = product(jacobian, belief.covariance)  # H P
+    innovation_covariance = plus_product(noise, jacobian, transposed(seen))
     # Unscaled, the row of a leg that is left out can become a pivot, and swamp the others.
     scaling = np.eye(len(noise)) / diagonal(innovation_covariance)
     information = solve(scaling.dot(innovation_covariance), scaling)
-    gain = cross_covariance.dot(information)
-    kept = np.eye(len(gain)) - gain.dot(jacobian)
-    covariance = kept.dot(belief.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)
+    gain = transposed(product(transposed(information), seen))
+    kept = plus_product(belief.covariance, -gain, seen)  # (I - K H) P
+    covariance = plus_product(kept, gain.dot(noise) - kept.dot(jacobian.T), transposed(gain))
     nis = innovation.dot(information).dot(innovation)
     return (
         Belief(retract(belief.state, gain.dot(innovation)), covariance),
@@ -74,5 +80,4 @@ def update(belief: Belief, measurement: Measurement) -> tuple[Belief, Innovation
 @kernel
 def innovation_variances(belief: Belief, measurement: Measurement) -> Array:
     """The diagonal of S, by which a measurement is judged before it is used."""
-    jacobian = measurement.jacobian
-    return diagonal(jacobian.dot(belief.covariance).dot(jacobian.T) + measurement.noise)
+    return diagonal(propagated(measurement.jacobian, belief.covariance, measurement.noise))

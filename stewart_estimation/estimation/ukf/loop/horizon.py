@@ -49,7 +49,7 @@ from stewart_estimation.estimation.ukf.sensors.parameters import (
 )
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
-from stewart_estimation.numerics.small_algebra import diagonal, put
+from stewart_estimation.numerics.small_algebra import diagonal, put, solve
 
 # Why the horizon stops: it has caught up, or it needs plain Python.
 CAUGHT_UP, FAR_OFF, TRACK_FULL = range(3)
@@ -190,6 +190,7 @@ def correct(loop: Loop, belief: Belief, measurement: Measurement) -> None:
     posterior, innovation = update(belief, measurement)
     keep(loop, posterior)
     put(loop.last.leg_jacobian, measurement.jacobian[:, POSE])
+    put(loop.last.pose_by_legs, solve(loop.last.leg_jacobian, np.eye(6)))
     mode = COASTING if progress.is_coasting else WITH_IMU
     interval = progress.horizon - progress.updated_at
     for leg in range(6):  # the IMU is not to blame for a leg's new noise

@@ -71,8 +71,9 @@ class Last(NamedTuple):
     reading: Array  # of the IMU at the step's end, before the estimated errors are taken off
     carried: Array  # what was taken off that reading for the base's motion
     turning: Array  # the angular acceleration there, in imu_link
-    doubt: Array  # the step's noise from knocks and lost samples
+    doubt: Array  # the step's noise from impacts and lost samples
     leg_jacobian: Array  # by the pose of imu_link, (6, 6)
+    pose_by_legs: Array  # its inverse
     innovation: Array  # (2, 6): each leg's, and its variance
 
 
@@ -143,7 +144,13 @@ def new_loop(config: Config, recorded_steps: int = 0) -> Loop:
         state=np.eye(size + 1)[6].copy(),
         covariance=np.eye(size),
         last=Last(
-            np.zeros(6), np.zeros(6), np.zeros(3), np.zeros(6), np.eye(6), np.full((2, 6), np.nan)
+            np.zeros(6),
+            np.zeros(6),
+            np.zeros(3),
+            np.zeros(6),
+            np.eye(6),
+            np.eye(6),
+            np.full((2, 6), np.nan),
         ),
         slow_errors=np.zeros(6),
         noise=noise,

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from stewart_estimation.estimation.ukf.core.state import MOTION, POSE, RATE, VELOCITY, Belief
+from stewart_estimation.estimation.ukf.core.state import (
+    MOTION,
+    PARAMETERS,
+    POSE,
+    RATE,
+    VELOCITY,
+    Belief,
+)
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs
 from stewart_estimation.estimation.ukf.loop.memory import IMU, QUEUE, TIME, Last, Loop, belief_of
 from stewart_estimation.estimation.ukf.sensors.mounting import Mounting, platform_orientation
@@ -22,10 +29,10 @@ from stewart_estimation.numerics.rotation import (
     rotated,
     skew_of,
 )
-from stewart_estimation.numerics.small_algebra import put, put_skew, solve
+from stewart_estimation.numerics.small_algebra import product, propagated, put, put_skew, transposed
 
 # An estimate's covariance has the motion's nine rows, then these, and then the biases'.
-_ANGULAR_VELOCITY, _OF_MOTION, _IDENTITY = slice(9, 12), np.eye(18, 9), np.eye(6)
+_ANGULAR_VELOCITY = slice(9, 12)
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
 _VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
@@ -104,7 +111,7 @@ def _unmodelled_covariance(
             variance += loop.leg_variances[leg]
         variances[leg], total = variance, total + variance
     if total:
-        by_legs = solve(last.leg_jacobian, _IDENTITY).dot(loop.publishing.unseen)
+        by_legs = last.pose_by_legs.dot(loop.publishing.unseen)
         of_pose = (by_legs * variances).dot(by_legs.T)
         # These errors change as the struts swing, at about this rate in 1/s.
         velocity, rate = belief.state.velocity, floats(reading[RATE])
@@ -153,12 +160,13 @@ def platform_estimate(
     put(by_rate[VELOCITY], skew_of(arm).dot(matrix_of(state.orientation)))
     put(by_rate[_ANGULAR_VELOCITY], matrix_of(mounting.imu_orientation))
 
-    jacobian = np.concatenate((_OF_MOTION, by_rate.dot(-on_imu[RATE])), axis=1)
-    for bias in range(6):
-        jacobian[12 + bias, 9 + bias] = 1.0
+    jacobian = np.zeros((18, len(belief.covariance)))
+    put(jacobian[:, PARAMETERS], product(-by_rate, on_imu[RATE]))
+    for i in range(15):  # the motion's errors, and then the biases'
+        jacobian[i if i < 9 else i + 3, i] = 1.0
     put_skew(jacobian, 0, 3, arm, 1.0)
     put_skew(jacobian, 6, 3, swing, 1.0)
     widened = belief.covariance.copy()
     put(widened[MOTION, MOTION], widened[MOTION, MOTION] + unmodelled)
-    of_gyroscope = (by_rate * rate_variances).dot(by_rate.T)
-    return values, jacobian.dot(widened).dot(jacobian.T) + of_gyroscope
+    of_gyroscope = product(by_rate * rate_variances, transposed(by_rate))
+    return values, propagated(jacobian, widened, of_gyroscope)

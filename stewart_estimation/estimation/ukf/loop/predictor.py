@@ -62,6 +62,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
         last.turning.copy(),
         last.doubt.copy(),
         last.leg_jacobian,
+        last.pose_by_legs,
         last.innovation.copy(),
     )
     rows, surprises, admitted = buffer.tally[0].count, np.zeros(6), np.zeros(6)

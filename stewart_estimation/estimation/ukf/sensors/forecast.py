@@ -22,7 +22,9 @@ _LOOK_BACK = 0.4  # s that a forecast draws on
 _FEATURES = 12
 _TRAINING_ROWS = 500
 _REFIT_INTERVALS, _REFITS_IN_HISTORY = (0.5, 2.0), 10  # s; a short history soon doubles
-_WIDEST = 3.0  # times the largest change of late. A knock would otherwise be multiplied like noise.
+_WIDEST = (
+    3.0  # times the largest change of late. An impact would otherwise be multiplied like noise.
+)
 # How fast a channel is taken to change where there is no predictor, in m/s³ and rad/s².
 _UNKNOWN_SLOPE = (10.0, 2.0)
 

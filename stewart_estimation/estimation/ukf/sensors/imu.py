@@ -34,7 +34,7 @@ def measured_span(
 ) -> tuple[ImuSpan, Array]:
     """A step on the buffer's first `rows`, and the readings' slopes at its end.
 
-    The span's noise is only that of knocks and lost samples. It also brings `model` up to the step.
+    The span's noise is only that of impacts and lost samples. This brings `model` up to the step.
     """
     if model.first_delay != ABSENT:
         _read_at_estimated_delays(imu, model, parameters)

@@ -18,6 +18,7 @@ from stewart_estimation.estimation.ukf.sensors.slopes import (
 )
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel, records
+from stewart_estimation.numerics.small_algebra import put
 
 SAME_TIME = 5e-10  # s
 REACH = 0.1  # periods beyond the first or the newest sample, for which its parabola still holds
@@ -104,16 +105,20 @@ def append(imu: ImuBuffer, time: float, reading: Array) -> None:
             reading + (imu.table[row - 1, :, 0] - reading) * back / steps
         )
         tally.even_count += 1
-    imu.evenly_spaced[:, tally.even_count] = reading
+    put(imu.evenly_spaced[:, tally.even_count], reading)
     tally.count, tally.even_count, tally.newest_time = row + 1, tally.even_count + 1, time
 
     roughness = write_row(imu, row, time, reading)
     if row >= 3:
         share = min(tally.period / _POWER_TIME, 1.0)
-        imu.slope_power[:] += share * (imu.table[row, :, 5] ** 2 - imu.slope_power)
+        put(
+            imu.slope_power, imu.slope_power + share * (imu.table[row, :, 5] ** 2 - imu.slope_power)
+        )
         for sensor, usual in enumerate(floats(imu.roughness)):
             now = roughness[sensor]
-            if now > _LEAP * usual and tally.total > 10:  # a knock, at any time between two samples
+            if (
+                now > _LEAP * usual and tally.total > 10
+            ):  # an impact, at any time between two samples
                 imu.doubts[row, sensor], now = 5 * now, _LEAP * usual + 1e-12
             elif steps > 1:
                 imu.doubts[row, sensor] = 0.1 * now * steps**4
@@ -184,7 +189,7 @@ def read(
     """What the first `rows` rows show over a step, with delay, low-pass and scales undone.
 
     Gives the readings at `count` even times, (count, 6); their slopes and curvatures at the
-    end, (2, 6); and the squared noise density that stands for knocks and lost samples, (6,).
+    end, (2, 6); and the squared noise density that stands for impacts and lost samples, (6,).
     """
     period, delays, lags = imu.tally[0].period, floats(imu.delays), floats(imu.time_constants)
     first, earliest = rows - 1, start + min(delays) - 2 * SAME_TIME

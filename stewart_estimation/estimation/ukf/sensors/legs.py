@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation.estimation.ukf.core.filter import Measurement
-from stewart_estimation.estimation.ukf.core.state import PARAMETERS, Belief
+from stewart_estimation.estimation.ukf.core.state import PARAMETERS, POSE, Belief
 from stewart_estimation.estimation.ukf.core.unscented import displacements, regress, sigma_points
 from stewart_estimation.estimation.ukf.sensors.parameters import ParameterModel
 from stewart_estimation.model import legs as leg_model
@@ -14,10 +14,9 @@ from stewart_estimation.model.legs import LegModel
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import matrix_of, plus, rotated
-from stewart_estimation.numerics.small_algebra import diagonal
+from stewart_estimation.numerics.small_algebra import diagonal, put
 
-_BY_VELOCITY, _IDENTITY, _SUM_OF_AXES = np.zeros((6, 3)), np.eye(6), np.tile(np.eye(6), (3, 1))
-_ONES = np.ones(6)
+_IDENTITY, _SUM_OF_AXES, _ONES = np.eye(6), np.tile(np.eye(6), (3, 1)), np.ones(6)
 
 
 class Linkage(NamedTuple):
@@ -51,9 +50,12 @@ def measure_legs(
     excess, by_pose, linearisation_error = regress(
         (lengths - struts.lengths) / struts.transmissions, root
     )
+    jacobian = np.zeros((6, len(belief.covariance)))
+    put(jacobian[:, POSE], by_pose)
+    put(jacobian[:, PARAMETERS], model.on_legs)
     measurement = Measurement(
         -(excess + model.on_legs.dot(state.parameters)),
-        np.concatenate((by_pose, _BY_VELOCITY, model.on_legs), axis=1),
+        jacobian,
         _IDENTITY * struts.variances + linearisation_error,
     )
     return measurement, float(linearisation_error[0, 0])

@@ -30,7 +30,13 @@ from stewart_estimation.numerics.rotation import (
     quaternion_product,
     rotated,
 )
-from stewart_estimation.numerics.small_algebra import put_diagonal, put_skew
+from stewart_estimation.numerics.small_algebra import (
+    product,
+    put,
+    put_diagonal,
+    put_skew,
+    transposed,
+)
 
 _P, _R, _V, _THETA = POSITION.start, ATTITUDE.start, VELOCITY.start, PARAMETERS.start
 
@@ -83,13 +89,15 @@ def strapdown(belief: Belief, imu: ImuSpan, model: ParameterModel, gravity: Vect
     velocity = plus(plus(state.velocity, gravity, h), mean_turned(belief.covariance, speed))
 
     # G: how fast an error of the readings, constant over the step, moves the motion's errors.
-    by_reading, against = np.zeros((size, 6)), -matrix_of(state.orientation)
-    by_reading[POSITION, FORCE] = 0.5 * h * against
-    by_reading[ATTITUDE, RATE] = by_reading[VELOCITY, FORCE] = against
-    noise = (by_reading * (h * imu.noise)).dot(by_reading.T)
+    by_reading, against = np.zeros((9, 6)), -matrix_of(state.orientation)
+    put(by_reading[POSITION, FORCE], 0.5 * h * against)
+    put(by_reading[ATTITUDE, RATE], against)
+    put(by_reading[VELOCITY, FORCE], against)
+    noise = np.zeros((size, size))
+    put(noise[MOTION, MOTION], product(by_reading * (h * imu.noise), transposed(by_reading)))
 
     jacobian, decay = np.eye(size), np.exp(-h * model.decay_rate)
-    jacobian[MOTION, PARAMETERS] = h * by_reading[MOTION].dot(model.on_imu)
+    put(jacobian[MOTION, PARAMETERS], product(h * by_reading, model.on_imu))
     put_skew(jacobian, _P, _R, shift, -1.0)
     put_skew(jacobian, _V, _R, speed, -1.0)
     for axis, density in enumerate(floats(imu.noise[FORCE])):
