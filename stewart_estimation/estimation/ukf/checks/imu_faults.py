@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from stewart_estimation.estimation.ukf.checks.imu_noise import WITH_IMU, ImuNoise
+from stewart_estimation.estimation.ukf.checks.imu_noise import WITH_IMU, ImuNoise, is_surging
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.small_algebra import put
@@ -63,4 +63,4 @@ def is_usable(
 def may_speak_against_legs(case: ImuCase, noise: ImuNoise) -> bool:
     force, _, _, rate, _, _ = floats(noise.white)
     fits = force < _TRUSTED_DENSITY[0] ** 2 and rate < _TRUSTED_DENSITY[1] ** 2
-    return fits and case.repeats < _HUNG_AFTER
+    return fits and case.repeats < _HUNG_AFTER and not is_surging(noise)

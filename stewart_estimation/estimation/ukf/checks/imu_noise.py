@@ -21,7 +21,8 @@ from stewart_estimation.estimation.ukf.sensors.parameters import BIASES, UNMEASU
 from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 
-WITH_IMU, COASTING, LAST_MOTION = range(3)  # the rows of the levels
+# The rows of the levels. The last two are copies of the first: from the last motion, and averaged.
+WITH_IMU, COASTING, LAST_MOTION, USUAL = range(4)
 
 # The levels move with time, and not with each sample, so faster legs do not make them restless.
 _TICK = 0.009  # s, or the time between two samples if that is longer
@@ -29,6 +30,7 @@ _SPEED = 0.04  # in a tick; a factor then wanders by about a fifth
 # Below zero a level is pulled to a floor, from which chance rarely lifts it: clean data stays at 1.
 _FLOOR, _PULL = -2.0, 0.35
 _MISFIT = 3.0  # a level that a hopeful data sheet does not explain
+_USUAL_TICKS, _SURGE = 50.0, 2.0  # see `is_surging`
 _LARGEST_STATISTIC = 25.0  # so that no single sample can do much
 _FADING = 0.85  # of the corrections' running mean, in a tick
 _MEANS_SHARE = 0.6  # of the statistic
@@ -44,7 +46,7 @@ class ImuNoise(NamedTuple):
     stated: Array  # the squared density of each channel's white noise, in the config
     stated_walk: Array  # the same of each bias's walk
     white: Array  # `stated`, times the factors
-    levels: Array  # (3, 2), for translation and rotation
+    levels: Array  # (4, 2), for translation and rotation
     ceilings: Array  # of the levels
     mean_corrections: Array  # of the pose, in standard deviations
 
@@ -58,7 +60,7 @@ def imu_noise(config: Config) -> ImuNoise:
         stated=stated,
         stated_walk=config.imu.random_walk**2,
         white=stated.copy(),
-        levels=np.full((3, 2), _FLOOR),
+        levels=np.full((4, 2), _FLOOR),
         ceilings=ceilings,
         mean_corrections=np.zeros(6),
     )
@@ -88,6 +90,7 @@ def follow_motion(noise: ImuNoise, model: ParameterModel, was_moving: bool) -> N
         if not was_moving:
             now, last = noise.levels[WITH_IMU, sensor], noise.levels[LAST_MOTION, sensor]
             noise.levels[WITH_IMU, sensor] = max(now, last)
+            noise.levels[USUAL, sensor] = max(noise.levels[USUAL, sensor], last)
         noise.levels[LAST_MOTION, sensor] = noise.levels[WITH_IMU, sensor]
     if not was_moving:
         apply(noise, WITH_IMU, model)
@@ -97,6 +100,13 @@ def follow_motion(noise: ImuNoise, model: ParameterModel, was_moving: bool) -> N
 def fits(noise: ImuNoise) -> bool:
     """Whether the IMU fits the legs about as well as its stated noise allows."""
     return max(floats(noise.levels[WITH_IMU])) < _MISFIT
+
+
+@kernel
+def is_surging(noise: ImuNoise) -> bool:
+    """Whether a level is far above its recent mean, so that the filter is still overconfident."""
+    now, usual = floats(noise.levels[WITH_IMU]), floats(noise.levels[USUAL])
+    return max(now[0] - max(usual[0], 0.0), now[1] - max(usual[1], 0.0)) > _SURGE
 
 
 @kernel
@@ -118,6 +128,10 @@ def adapt(noise: ImuNoise, mode: int, innovation: Innovation, legs: int, interva
         excess = min(statistic, _LARGEST_STATISTIC) - (1.0 if levels[sensor] > 0.0 else 1.0 + _PULL)
         level = levels[sensor] + _SPEED * share * excess
         levels[sensor] = min(max(level, _FLOOR), float(noise.ceilings[mode, sensor]))
+        if mode == WITH_IMU:
+            noise.levels[USUAL, sensor] += (
+                share / _USUAL_TICKS * (level - noise.levels[USUAL, sensor])
+            )
     noise.levels[mode], noise.mean_corrections[:] = levels, means
     return was_raised or max(levels) > 0.0
 

@@ -20,7 +20,7 @@ from stewart_estimation.numerics.compiler import floats, kernel
 
 _PLACE_PRIOR = 0.015  # m: a tape measure, and where the chip sits in its case
 _FREEING_TIME, TRIAL_TIME = 1.5, 6.0  # s of motion with a misfit
-_LARGE_DELAY = 0.015  # s, on at least half the channels
+_LARGE_DELAY = 0.025  # s, on at least half the channels
 
 
 @kernel
