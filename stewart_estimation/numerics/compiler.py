@@ -40,12 +40,6 @@ def kernel(function: F) -> F:
     return function
 
 
-def inline_kernel(function: F) -> F:
-    """A kernel that mostly calls large ones. numba would compile all those again for it."""
-    vars(function).update(targetoptions={"inline": "always"}, py_func=function)  # as njit marks it
-    return kernel(function)
-
-
 def compiled_as(implementation: Callable[..., Any]) -> Callable[[F], F]:
     """Mark a primitive that numba cannot compile, and name its compilable equal."""
 
