@@ -144,3 +144,19 @@ def test_the_shipped_calibration_is_honest_and_is_quiet_unless_the_legs_knock(is
     errors, stddevs = errors_and_stddevs(run, 4)
     assert (lengths(errors) < 3 * lengths(stddevs)).all()
     assert is_driven or not (run.events or run.fuser.status().findings)
+
+
+def test_flex_that_lags_raises_no_alarm_at_the_start(srs):
+    flex = {"flex": 2.7e-4, "payload_centre": [0.2, 0.3, 0.7]}
+    keys = {prefix + key: value for key, value in flex.items() for prefix in ("legs.", BUILT)}
+    config = srs.updated(
+        keys
+        | {
+            "legs.flex_time_constant": 0.002,
+            "simulation.leg_rate": 200,
+            "legs.stddev": 2e-6,
+            "imu.delay": 0.01,
+        }
+    )
+    run = fuse(config, simulate(config, "rest", 0.6))
+    assert not run.events and run.lengths(0.2)[:, 0].max() < 2e-4

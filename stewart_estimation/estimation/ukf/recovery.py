@@ -44,6 +44,7 @@ from stewart_estimation.kinematics.forward import row_of, separation
 from stewart_estimation.kinematics.recovery import locate, near_home
 from stewart_estimation.model.errors import KinematicsError
 from stewart_estimation.model.geometry import Geometry
+from stewart_estimation.model.loads import resting_loads
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics import rotation
@@ -93,7 +94,8 @@ class Recovery:
         progress.flags, progress.mean_nis, progress.misfit_time = -1, 1.0, 0.0
         # What was derived from the old belief goes with it.
         loop.imu.buffer.delays[:], loop.model.origin[:] = loop.imu.stated_delays, 0.0
-        corrections.loads[:] = 0.0
+        gravity, payload = np.array(loop.mounting.gravity), corrections.loading.payload
+        corrections.loads[:] = resting_loads(self._geometry, payload, pose, gravity)
         imu_noise.forget(loop.noise)
         for case in loop.checks.cases:
             case.left_out, case.is_stuck = 0, False

@@ -21,6 +21,7 @@ from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import put
 
 FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
+_LARGEST_BIAS = 0.5  # m/s²
 
 
 @kernel
@@ -95,7 +96,8 @@ def _force_variance(loop: Loop, unsettled: Array, interval: float) -> float:
     buffer = loop.imu.buffer
     of_force, of_rate = floats(buffer.roughness)
     of_turning = of_rate * slope_variance(buffer.tally[0].period, buffer.slope_time) * loop.size**2
-    lasting = FLEX_LOOP_TIME * dot(unsettled, unsettled) + 2 * buffer.slope_time * of_turning
+    of_bias = min(dot(unsettled, unsettled), _LARGEST_BIAS**2)  # or the legs would be ignored
+    lasting = FLEX_LOOP_TIME * of_bias + 2 * buffer.slope_time * of_turning
     return of_force + lasting / interval
 
 
