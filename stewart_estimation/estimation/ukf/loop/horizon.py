@@ -16,7 +16,7 @@ from stewart_estimation.estimation.ukf.core.filter import (
     predict,
     update,
 )
-from stewart_estimation.estimation.ukf.core.state import POSE, RATE, Belief, State
+from stewart_estimation.estimation.ukf.core.state import FORCE, POSE, RATE, Belief, State
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, imu_coverage, legs_time
 from stewart_estimation.estimation.ukf.loop.memory import (
     AGES,
@@ -28,7 +28,6 @@ from stewart_estimation.estimation.ukf.loop.memory import (
     keep,
 )
 from stewart_estimation.estimation.ukf.loop.models import (
-    FLEX_LOOP_TIME,
     add_measured_noise,
     imu_transition,
     largest_miss,
@@ -42,7 +41,6 @@ from stewart_estimation.estimation.ukf.sensors.imu_buffer import SAME_TIME
 from stewart_estimation.estimation.ukf.sensors.imu_learning import TRIAL_TIME, try_place_and_delays
 from stewart_estimation.estimation.ukf.sensors.parameters import (
     ABSENT,
-    BIASES,
     DORMANT,
     UNMEASURED,
     imu_errors,
@@ -58,6 +56,7 @@ GROSS = 30.0  # deviations. Adapting the noise would take too long to mend such 
 _WILD = 0.005  # of the platform's size. No flaw of a healthy machine makes it miss by so much.
 _SOON = 0.1  # s since the last update; after longer, a healthy IMU may have drifted that far
 _OVERRULED_SHOWN = 0.1  # s
+_FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 _SLOW = 0.01  # platform sizes or radians a second; slower motion counts as rest
 _SINCE_LAST_READING = (0.1, 0.02)  # m/s² and rad/s: the change of the motion as the IMU stops
 _FIRST_UNMEASURED, _SPARE_ROWS = UNMEASURED.start, 8
@@ -120,7 +119,7 @@ def _predict_to(loop: Loop, end: float) -> None:
     progress.horizon = end
     if loop.corrections.errors.needs_load:
         change = imu_errors(loop.model, belief.state.parameters) - loop.slow_errors
-        put(loop.slow_errors, loop.slow_errors + min((end - start) / FLEX_LOOP_TIME, 1.0) * change)
+        put(loop.slow_errors, loop.slow_errors + min((end - start) / _FLEX_LOOP_TIME, 1.0) * change)
 
 
 @kernel
@@ -208,6 +207,11 @@ def _switch_imu(loop: Loop, has_imu: bool) -> None:
     state, size = belief.state, len(belief.covariance)
     put(loop.last.reading, loop.last.reading - imu_errors(loop.model, state.parameters))
     set_coasting(loop, not has_imu)
+    if has_imu:  # the force that gives the flex must not step, whatever the IMU's bias
+        buffer, held = loop.imu.buffer, loop.last.reading[FORCE]
+        force = buffer.correction.dot(buffer.table[0, :, 0].copy())[FORCE]
+        put(loop.slow_errors[FORCE], force - held)
+        put(held, force)
     jacobian, noise, parameters = np.eye(size), np.zeros((size, size)), state.parameters.copy()
     for channel in range(6):
         i = _FIRST_UNMEASURED + channel
@@ -227,7 +231,5 @@ def set_coasting(loop: Loop, is_coasting: bool) -> None:
     for channel in range(6):
         on_imu[channel, channel] = not is_coasting
         on_imu[channel, _FIRST_UNMEASURED + channel] = 1.0
-    if not is_coasting:
-        put(loop.slow_errors, loop.state[10:][BIASES])
     imu_noise.expect_lively_motion(loop.noise)
     imu_noise.apply(loop.noise, COASTING if is_coasting else WITH_IMU, loop.model)

@@ -20,9 +20,6 @@ from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import put
 
-FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
-_LARGEST_BIAS = 0.5  # m/s²
-
 
 @kernel
 def imu_transition(
@@ -77,7 +74,7 @@ def legs_measurement(
             measurement, loop.corrections, belief, loop.mounting, motion, ages, interval
         )
         if loop.corrections.errors.needs_load:
-            variance = _force_variance(loop, floats(errors - loop.slow_errors), interval)
+            variance = _force_variance(loop, interval)
             for leg, flex in enumerate(floats(loop.corrections.flex_by_force)):
                 measurement.noise[leg, leg] += flex * flex * variance
     if missing:
@@ -88,17 +85,12 @@ def legs_measurement(
 
 
 @kernel
-def _force_variance(loop: Loop, unsettled: Array, interval: float) -> float:
-    """Of the force that the flex is computed from, as white noise on legs that come at `interval`.
-
-    `unsettled` is the part of the IMU's errors that the slow copy has yet to follow.
-    """
+def _force_variance(loop: Loop, interval: float) -> float:
+    """Of the force that gives the flex, as white noise on legs that come at `interval`."""
     buffer = loop.imu.buffer
     of_force, of_rate = floats(buffer.roughness)
     of_turning = of_rate * slope_variance(buffer.tally[0].period, buffer.slope_time) * loop.size**2
-    of_bias = min(dot(unsettled, unsettled), _LARGEST_BIAS**2)  # or the legs would be ignored
-    lasting = FLEX_LOOP_TIME * of_bias + 2 * buffer.slope_time * of_turning
-    return of_force + lasting / interval
+    return of_force + of_turning * 2 * buffer.slope_time / interval  # a slope's noise is not white
 
 
 @kernel
