@@ -108,3 +108,10 @@ def test_a_vehicle_that_speeds_up_is_not_taken_to_tilt(srs):
     values, stddevs = followed(srs.updated({"base.moving": True}), seconds, readings)
     pitch = np.abs(2 * values[:, 4])
     assert pitch.max() < np.radians(1) and (pitch < 3 * stddevs[:, 4]).all()
+
+
+def test_a_large_bias_of_the_gyroscope_is_not_taken_for_a_vehicles_acceleration(srs):
+    seconds = np.arange(0, 40, 0.05)
+    readings = np.zeros((len(seconds), 6)) + [0, 0, 9.80665, 0.05, -0.08, 0.02]
+    values, stddevs = followed(srs.updated({"base.moving": True}), seconds, readings)
+    assert np.abs(2 * values[-1, 3:5]).max() < np.radians(0.2) and stddevs[-1, 3] < np.radians(0.5)

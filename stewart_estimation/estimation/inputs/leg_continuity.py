@@ -35,6 +35,7 @@ _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
 _LONGEST_SKIP = 0.3  # s for which the motion is taken to continue in a straight line
 _FITS = 0.3  # the relative error that a predicted travel may have
+_BRISK = 10.0  # deviations of the readings that the legs travel in a sample
 _REMEMBERED = 200  # rows, after which the running means have forgotten the earlier ones
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
 
@@ -56,8 +57,8 @@ class LegContinuity(Stage):
         self._size = geometry.size / float(np.mean(geometry.metres_per_unit)) / scale
         home = geometry.readings_of(nearest_coordinates(geometry, geometry.home_pose))
         self._home = (home / config.legs.scale).tolist()
-        self._least = _LEAP_IN_STDDEVS * math.hypot(*config.legs.stddev) / scale
-        self._least += _LEAP_IN_SIZES * self._size
+        self._noise = math.hypot(*config.legs.stddev) / scale
+        self._least = _LEAP_IN_STDDEVS * self._noise + _LEAP_IN_SIZES * self._size
         self._last: list[float] = []
         self._before: list[float] = []
         self._last_ns = self._seen_ns = 0  # of the last change, and of the last row
@@ -331,6 +332,8 @@ class LegContinuity(Stage):
             return False
         if self._seen_ns - self._last_ns > self._period_ns:
             return False  # they had frozen
+        if np.linalg.norm(self._change(self._before, self._last)) < _BRISK * self._noise:
+            return False  # slow encoders skip a sample between two counts
         share = _FITS * min(1.0, abs(error_ns) / self._period_ns)
         stamps_ns = [self._last_ns - round(self._period_ns), self._last_ns, stamp_ns]
         is_rounding = bool(too_few_digits("legs", stamps_ns))

@@ -115,7 +115,7 @@ def _take(level: Level, time: float, reading: Array) -> None:
     if h < _LONGEST_GAP:
         belief = Belief(state_of(level.state), level.covariance)
         belief = predict(belief, _transition(level, belief.state, newest[1:7].copy(), reading, h))
-        belief, _ = update(belief, _priors(level, belief.state, h))
+        belief, _ = update(belief, _priors(level, belief, h))
         put(newest[7:], (reading[RATE] - newest[4:7]) / h)
         share, state = h / _SEA_TIME, belief.state
         level.sea[0] += share * (state.position[2] ** 2 - level.sea[0])
@@ -135,9 +135,7 @@ def _first_belief(level: Level, reading: Array) -> Belief:
     zero, covariance = (0.0, 0.0, 0.0), np.zeros((_SIZE, _SIZE))
     heave, bias = level.heave, level.bias
     motion = (0.0, 0.0, heave, 0.1, 0.1, 0.0, heave, heave, heave)
-    put_diagonal(
-        covariance, 0, np.array(motion + (0.0, 0.0, 2 * bias, 0.02, 0.02, 0.02, heave)) ** 2
-    )
+    put_diagonal(covariance, 0, np.array(motion + (0.0, 0.0, 2 * bias, 0.1, 0.1, 0.03, heave)) ** 2)
     return Belief(State(zero, _tilt(floats(reading[FORCE])), zero, np.zeros(7)), covariance)
 
 
@@ -166,11 +164,12 @@ def _transition(level: Level, state: State, before: Array, reading: Array, h: fl
 
 
 @kernel
-def _priors(level: Level, state: State, h: float) -> Measurement:
+def _priors(level: Level, belief: Belief, h: float) -> Measurement:
     """Each has white noise of about the waves' size in a second, which is their time scale."""
-    vx, vy, _ = state.velocity
+    (vx, vy, _), state = belief.state.velocity, belief.state
+    expected = level.heave**2 + 25 * float(belief.covariance[6, 6] + belief.covariance[7, 7])
     # A vehicle that speeds up or turns shows here, and must not be taken to tilt.
-    horizontal = level.heave**2 + _CRUISE_TIME * max(vx * vx + vy * vy - level.heave**2, 0.0)
+    horizontal = level.heave**2 + _CRUISE_TIME * max(vx * vx + vy * vy - expected, 0.0)
     noise = np.zeros((3, 3))
     put_diagonal(noise, 0, np.array((horizontal, horizontal, level.heave**2)) / h)
     return Measurement(-np.array((vx, vy, state.parameters[6])), _PRIORS.copy(), noise)
