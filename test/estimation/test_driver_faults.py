@@ -233,3 +233,12 @@ def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, str
     np.testing.assert_array_equal(tidy.stamps_ns, stamps_ns)
     np.testing.assert_array_equal(tidy.values, values)
     assert intake.findings() == live.findings()
+
+
+def test_slow_encoders_that_skip_a_sample_between_counts_show_no_step_of_the_clock(srs):
+    count = 2e-5
+    intake = Intake(srs.updated({"legs.stddev": count / 12**0.5}))
+    counts = np.cumsum([1] * 150 + [0] + [1] * 50)
+    for k, travel in enumerate(count * counts):
+        intake.add(k * S // 100, "legs", leg_lengths(srs.geometry, srs.geometry.home_pose) + travel)
+    assert not intake.findings()
