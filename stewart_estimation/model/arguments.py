@@ -28,7 +28,7 @@ _HOW_TO_GET = {
 }
 _ALSO_ACCEPTED: dict[type, type] = {Path: os.PathLike, float: Real, int: np.integer}
 # Arguments that are arrays, and the length of their last axis.
-_ARRAY_WIDTHS = {"lengths": 6, "velocity": 3, "angular_velocity": 3}
+_ARRAY_WIDTHS = {"velocity": 3, "angular_velocity": 3}
 
 
 def require(name: str, value: Any, *kinds: type) -> None:

@@ -86,5 +86,5 @@ def test_a_calibrated_machine_is_no_worse_for_fast_legs():
     rates = {"simulation.leg_rate": 500, "simulation.imu_rate": 500}
     config = shipped("srs_calibrated").updated(rates)
     fused = fuse(config, simulate(config, "mp1", 6))
-    assert fused.rms(2)[2] < 8e-4
+    assert fused.rms(2)[2] < 7e-4
     assert not fused.events

@@ -52,7 +52,7 @@ from stewart_estimation.numerics.small_algebra import diagonal, put, solve
 # Why the horizon stops: it has caught up, or it needs plain Python.
 CAUGHT_UP, FAR_OFF, TRACK_FULL = range(3)
 
-GROSS = 30.0  # deviations. Adapting the noise would take too long to mend such a miss.
+GROSS = 30.0  # deviations. Adapting the noise would take too long to correct such a miss.
 _WILD = 0.005  # of the platform's size. No flaw of a healthy machine makes it miss by so much.
 _SOON = 0.1  # s since the last update; after longer, a healthy IMU may have drifted that far
 _OVERRULED_SHOWN = 0.1  # s

@@ -36,6 +36,7 @@ _ANGULAR_VELOCITY = slice(9, 12)
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
 _VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
+_RINGING_TIME = 0.005  # s; one over the angular frequency of a typical resonance
 _AT_REST = 5  # repeats of a reading. Its rounding error then lasts, and no averaging removes it.
 
 
@@ -119,6 +120,8 @@ def _unmodelled_covariance(
         put(covariance[POSE, POSE], of_pose)
         put(covariance[VELOCITY, VELOCITY], swing_squared * of_pose[:3, :3])
     vibration = (_VIBRATION_ERROR * buffer.tally[0].period) ** 2 * float(buffer.roughness[0])
+    # Where the IMU misfits, it may be right: the payload can ring on its legs, unseen by them.
+    vibration += _RINGING_TIME * float(loop.noise.white[0] - loop.noise.stated[0])
     if loop.base.is_moving and not loop.progress[0].is_coasting:
         vibration += swing_noise(loop.base, belief.state) / loop.base.buffer.tally[0].period
     shift = (_MISS_MARGIN * miss) ** 2

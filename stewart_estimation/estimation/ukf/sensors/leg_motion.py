@@ -21,7 +21,6 @@ from stewart_estimation.numerics.rotation import cross, dot, plus, rotated
 _SHORT_DELAY = 0.002  # s, over which a leg's rate carries its reading forward well enough
 _CROSSING_TIME = 0.015  # s around a reversal, in which the side of the backlash is unknown
 _CREEP = 5e-4  # m/s, below which that side is unknown too
-_LOAD_SHARE = 0.5  # of a force on the payload, that a leg typically takes
 _CLEAR_TRAVEL = 3.0  # deviations of a reading, by which travel stands out from noise
 
 
@@ -34,7 +33,7 @@ class LegCorrections(NamedTuple):
     stddev: Array  # of a reading
     half_backlash: Array  # that is crossed as a leg reverses
     creep: Array  # `_CREEP`, in each leg's unit
-    flex_by_force: Array  # about how far each leg gives for an m/s² of specific force
+    flex_by_force: Array  # about the most that each leg gives for an m/s² of specific force
     errors: LegErrorModel
     memory: Array  # of `unloaded_coordinates`
     loading: LoadModel
@@ -55,7 +54,7 @@ def leg_corrections(config: Config, delays: Array) -> LegCorrections:
         stddev=np.array(legs.stddev),
         half_backlash=reverses * np.abs(legs.backlash) / 2,
         creep=_CREEP / geometry.metres_per_unit,
-        flex_by_force=_LOAD_SHARE * legs.flex * geometry.metres_per_unit,
+        flex_by_force=legs.flex * geometry.metres_per_unit,
         errors=leg_error_model(geometry, legs),
         memory=new_memory(),
         loading=load_model(geometry, legs.payload_centre, legs.payload_inertia),
