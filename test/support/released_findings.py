@@ -6,17 +6,23 @@ the codes that it must give.
 
 import html
 import json
+import re
 from dataclasses import replace
 from functools import cache
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import stewart_estimation as se
 from stewart_estimation.config.file import format_config
+from stewart_estimation.control.pose_loop import PoseLoop
+from stewart_estimation.logs.bag_writer import write_bag
 from stewart_estimation.logs.csv_log import write_log
 from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding
+from stewart_estimation.nodes._shedding import Flow, LoadShedder
+from support.calibrated import FLEX, as_built
 from support.command_line import stewart
 from support.machines import shipped
 from support.position_drives import Bench, Drives
@@ -326,6 +332,25 @@ provokes(
 )
 
 
+def _bag_that_lacks_messages(folder):
+    pytest.importorskip("rosbags", reason='needs the "bags" extra')
+    from rosbags.highlevel import AnyReader
+    from rosbags.rosbag2 import Writer
+
+    write_bag(folder / "log.mcap", Log(legs=moving(0.5).legs), SRS)
+    with AnyReader([folder / "log.mcap"]) as reader, Writer(folder / "bag", version=9) as writer:
+        (legs,) = reader.connections
+        copy = writer.add_connection(legs.topic, legs.msgtype, typestore=reader.typestore)
+        for _, stamp_ns, data in reader.messages():
+            writer.write(copy, stamp_ns, data)
+    metadata = folder / "bag" / "metadata.yaml"
+    metadata.write_text(re.sub(r"count: \d+", "count: 999", metadata.read_text()))
+    return command("check", folder / "bag")(folder)
+
+
+provokes("bag_count", _bag_that_lacks_messages)
+
+
 # Calibration and frequency response.
 def _coarse_imu():
     def spoil(values, t):
@@ -361,6 +386,42 @@ def _early_imu_with_a_gap():
 provokes("gain legs_late left_out", command("calibrate", "imu", log=_early_imu_with_a_gap))
 
 
+def _rattling(log, share):
+    return changed(log, "imu", lambda v, t: v + share * v.std(axis=0) * np.sin(14 * t + range(6)))
+
+
+def _long_log_of_a_loose_imu():
+    log = _rattling(simulated("multisine", 14.0), 0.3)
+    log = changed(log, "imu", stamps=lambda s: s + s // 1000)
+    later = Series(np.arange(2, 20) * 15 * 10**9, np.tile(log.legs.values[0], (18, 1)))
+    return replace(log, legs=Series.join([log.legs, later]))
+
+
+provokes(
+    "gyroscope_misfit delay_drifts long_log",
+    command("calibrate", "imu", log=_long_log_of_a_loose_imu),
+)
+
+
+def _calibrate_machine(flaws, keys, tracker_offset=0.0, rattle=0.0):
+    def log():
+        log = _rattling(simulated("multisine", 14.0, as_built(SRS, **flaws)), rattle)
+        poses = log.command.select(slice(None, None, 20))
+        measured = Series(poses.stamps_ns, poses.values + tracker_offset * np.eye(7)[0])
+        return replace(log, pose=measured if tracker_offset else None)
+
+    return command("calibrate", "machine", log=log, keys=keys)
+
+
+provokes(
+    "no_improvement tracker_frames",
+    _calibrate_machine({"imu_scale": 1.002}, {"geometry.tolerance": 1e-3}, 0.01, rattle=0.03),
+)
+_SURVEYED = {"legs.accuracy": np.linspace(1e-5, 2e-5, 6), "geometry.tolerance": 1e-6}
+provokes("sag_in_geometry poses_left_out", _calibrate_machine(FLEX, _SURVEYED, 1.0))
+provokes("joints_held", _calibrate_machine({"base_joints": noise(np.zeros(18), 3e-3)}, {}))
+
+
 def _noisy_heave_and_surge():
     log = Log(legs=simulated("rest", 30.0).legs, command=simulated("rest", 30.0).command)
     log = changed(log, "command", lambda v, t: v + 0.01 * np.sin(6 * t) * [1, 0, 1, 0, 0, 0, 0])
@@ -386,6 +447,7 @@ def _survey(count, spread, *flags, **options):
 
 
 provokes("outliers no_gain", _survey(60, 0.15))
+provokes("unidentified", _survey(60, np.repeat([0.15, 0], 3)))
 provokes(
     "frames_and_cameras",
     _survey(30, 0.15, "--tracker-frame", keys={"vision.left.position": [1, 1, 4]}),
@@ -407,3 +469,43 @@ def _guard(fault):
 
 provokes("hold_lag", _guard(lambda drives: drives.jammed.fill(True)))
 provokes("hold_displaced", _guard(lambda drives: setattr(drives, "places", np.full(6, 0.01))))
+
+
+# The pose loop and a node's load, on simulated time.
+def _pose_loop(offset, lag_steps=1, clock_ns=0):
+    """The platform is `offset` above where it was told to be some steps of 20 ms ago."""
+
+    def run(folder):
+        loop, goal = PoseLoop(SRS), SRS.geometry.home_pose
+        commands = [goal] * lag_steps
+        for stamp_ns in range(0, 30 * 10**9 if lag_steps > 1 else 3 * 10**9, 20_000_000):
+            commands.append(loop.command(stamp_ns, goal))
+            reached = commands.pop(0)
+            measured = se.Pose(reached.position + offset * np.eye(3)[2], reached.orientation)
+            loop.add_feedback(stamp_ns + clock_ns, measured)
+        return {finding.code for finding in loop.status().findings}
+
+    return run
+
+
+provokes("limit", _pose_loop(0.1))
+provokes("hunting", _pose_loop(0.003, lag_steps=60))
+provokes("clocks", _pose_loop(0.003, clock_ns=37 * 10**9))
+
+
+def _slow_node(may_shed):
+    """Messages come every 2 ms, and each takes 10 ms."""
+
+    def run(folder):
+        load, flow, now = LoadShedder(may_shed=may_shed), Flow(), 0.0
+        for sent in np.arange(0, 5, 0.002).tolist():
+            now = max(now, sent)
+            arrival = load.arrival(flow, now, sent, sent)
+            now += 0.01 * load.admits(flow, now, arrival, sent, flow.is_live(sent, 0.0))
+        return {finding.code for finding in load.close_period().findings}
+
+    return run
+
+
+provokes("overloaded", _slow_node(may_shed=True))
+provokes("behind", _slow_node(may_shed=False))

@@ -5,9 +5,11 @@ through this file, which prints the code beside each message. A code counts once
 been published.
 """
 
+import itertools
 import json
 import math
 import runpy
+import signal
 import socket
 import subprocess
 import sys
@@ -32,7 +34,7 @@ _NODES = {
         "hardware_bridge",
         "hardware_ros2_control",
         {"hardware.enable_commands": True},
-        ["not_sent"],
+        ["not_sent", "controller"],
     ),
     "unlimited": (
         "hardware_bridge",
@@ -54,7 +56,7 @@ _NODES = {
         "hardware_bridge",
         "hardware_udp",
         _UDP,
-        ["device_silent", "stranger", "unknown_lines", "no_exchange"],
+        ["device_silent", "stranger", "unknown_lines", "no_exchange", "backlog"],
     ),
 }
 NODE_CODES = {code for *_, codes in _NODES.values() for code in codes}
@@ -86,6 +88,7 @@ def _start(namespace, folder, stack, **blanks):
     )
     stack.callback(process.wait)
     stack.callback(process.kill)
+    return process
 
 
 def _missing_codes(ros, folder, namespace):
@@ -99,7 +102,10 @@ def _missing_codes(ros, folder, namespace):
 def provoke_nodes(ros, folder):
     import pytest
     from geometry_msgs.msg import PoseStamped
+    from rcl_interfaces.msg import ParameterValue
+    from rcl_interfaces.srv import GetParameters
     from sensor_msgs.msg import Image, JointState
+    from std_msgs.msg import Float64MultiArray
     from std_srvs.srv import Trigger
 
     pytest.importorskip("cv2", reason='needs the "vision" extra')
@@ -122,6 +128,11 @@ def provoke_nodes(ros, folder):
     cameras = [
         ros.node.create_publisher(Image, f"/eyes/{s}/image_raw", 1) for s in ("left", "right")
     ]
+    # A ros2_control controller that does not tell its joints.
+    controller = "/armed/forward_position_controller"
+    ros.node.create_subscription(Float64MultiArray, f"{controller}/commands", lambda _: None, 1)
+    no_value = GetParameters.Response(values=[ParameterValue()])
+    ros.node.create_service(GetParameters, f"{controller}/get_parameters", lambda *_: no_value)
     with ExitStack() as stack:
         device, stranger, spare = (
             stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(3)
@@ -130,11 +141,11 @@ def provoke_nodes(ros, folder):
             each.bind(("127.0.0.1", 0))
         bridge = spare.getsockname()
         spare.close()
-        for namespace in _NODES:
-            _start(namespace, folder, stack, device=device.getsockname()[1], listen=bridge[1])
+        ports = {"device": device.getsockname()[1], "listen": bridge[1]}
+        processes = {name: _start(name, folder, stack, **ports) for name in _NODES}
         ros.call(Trigger, "/unplugged/hardware_bridge/stop")
 
-        missing = set(NODE_CODES)
+        missing, turns = set(NODE_CODES), itertools.count()
 
         def send():
             far.header.stamp = ros.node.get_clock().now().to_msg()
@@ -155,6 +166,10 @@ def provoke_nodes(ros, folder):
                 line = "hello\n" if missing & {"stranger", "unknown_lines"} else reading
                 for _ in range(10):
                     sender.sendto(line.encode(), bridge)
+            if "backlog" in missing and "no_exchange" not in missing and next(turns) % 15 == 0:
+                processes["udp"].send_signal(signal.SIGSTOP)
+                time.sleep(1.0)
+                processes["udp"].send_signal(signal.SIGCONT)
 
         ros.repeat_until(send, lambda: not missing, missing, period=0.2)
 
