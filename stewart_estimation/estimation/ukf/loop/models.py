@@ -20,6 +20,8 @@ from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import put
 
+_RESONANCE_TIME = 0.02  # s; one over the angular frequency at which a soft machine rings
+
 
 @kernel
 def imu_transition(
@@ -86,9 +88,14 @@ def legs_measurement(
 
 @kernel
 def _force_variance(loop: Loop, interval: float) -> float:
-    """Of the force that gives the flex, as white noise on legs that come at `interval`."""
+    """Of the force that gives the flex, as white noise on legs that come at `interval`.
+
+    The flex follows a slow force. What the IMU feels beyond the machine's resonance, such as the
+    ripple of the screws, may not bend the legs at all, so it counts as noise.
+    """
     buffer = loop.imu.buffer
     of_force, of_rate = floats(buffer.roughness)
+    of_force = max(of_force, _RESONANCE_TIME**4 * max(floats(buffer.power[FORCE, 1])))
     of_turning = of_rate * slope_variance(buffer.tally[0].period, buffer.slope_time) * loop.size**2
     return of_force + of_turning * 2 * buffer.slope_time / interval  # a slope's noise is not white
 

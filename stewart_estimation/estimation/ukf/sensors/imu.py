@@ -81,7 +81,7 @@ def _write_sensitivities(
     buffer, period = imu.buffer, imu.buffer.tally[0].period
     gain = _CLEAR**2 * slope_variance(period, buffer.slope_time)
     stated, roughness = floats(imu.stated_noise), floats(buffer.roughness)
-    for channel, power in enumerate(floats(buffer.slope_power)):
+    for channel, power in enumerate(floats(buffer.power[:, 0])):
         # A slope that is mostly noise would pass for motion, and teach the filter a wrong value.
         is_clear = power > gain * max(roughness[channel // 3], stated[channel] / period)
         model.on_imu[channel, model.first_delay + channel] = -slopes[channel] * is_clear

@@ -49,7 +49,7 @@ class ImuBuffer(NamedTuple):
     table: Array
     doubts: Array  # (rows, 2): each sensor's variance between this row and the one before
     roughness: Array  # (2,): each sensor's usual roughness, which for white noise is its variance
-    slope_power: Array  # (6,): the recent mean square of each channel's slope
+    power: Array  # (6, 2): the recent mean square of each channel's slope and curvature
     evenly_spaced: Array  # (6, columns): the readings, with lost ones filled in along a line
     delays: Array  # by which each channel is read later
     time_constants: Array  # of each channel's low-pass
@@ -65,7 +65,7 @@ def new_buffer(imu: ImuConfig, delays: Array, is_used: bool = True) -> ImuBuffer
         np.zeros((rows, 6, 7)),
         np.zeros((rows, 2)),
         np.zeros(2),
-        np.zeros(6),
+        np.zeros((6, 2)),
         np.zeros((6, rows)),
         np.array(delays),
         np.array(imu.time_constant),
@@ -111,9 +111,7 @@ def append(imu: ImuBuffer, time: float, reading: Array) -> None:
     roughness = write_row(imu, row, time, reading)
     if row >= 3:
         share = min(tally.period / _POWER_TIME, 1.0)
-        put(
-            imu.slope_power, imu.slope_power + share * (imu.table[row, :, 5] ** 2 - imu.slope_power)
-        )
+        put(imu.power, imu.power + share * (imu.table[row, :, 5:] ** 2 - imu.power))
         for sensor, usual in enumerate(floats(imu.roughness)):
             now = roughness[sensor]
             if (
