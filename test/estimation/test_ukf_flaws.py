@@ -160,3 +160,13 @@ def test_flex_that_lags_raises_no_alarm_at_the_start(srs):
     )
     run = fuse(config, simulate(config, "rest", 0.6))
     assert not run.events and run.lengths(0.2)[:, 0].max() < 2e-4
+
+
+def test_the_ripple_of_the_screws_does_not_spoil_the_flex_correction(srs):
+    flex = {"flex": 2.7e-4, "payload_centre": [0.2, 0.3, 0.7]}
+    known = flex | FLAWS["screw"]
+    keys = {prefix + key: value for key, value in known.items() for prefix in ("legs.", BUILT)}
+    config = srs.updated(keys | {"simulation.imu_rate": 200})
+    log = simulate(config, "multisine", 10, actuators=True)
+    alone = score(GaussNewtonEstimator(config), log, 5)
+    assert fuse(config, log).rms(5)[2] < 0.1 * alone["velocity"]
