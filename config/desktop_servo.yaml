@@ -1,5 +1,5 @@
 # A desk-top platform on six servos, with 12-bit encoders on their shafts and a hobby IMU.
-# To describe your own, copy this file and change the numbers; docs/kinematics.md has the drawing.
+# To describe your own, copy this file and change the numbers; docs/your_machine.md has a drawing.
 /**:
   ros__parameters:
     profile: multisine

@@ -1,4 +1,4 @@
-# The SRS on a ship's deck, holding its platform still against the waves; see docs/moving-base.md.
+# The SRS on a ship's deck, holding its platform still against the waves; see docs/moving_base.md.
 #   stewart demo --config THIS_FILE
 #   ros2 launch stewart_estimation sim.launch.py config:=THIS_FILE
 /**:

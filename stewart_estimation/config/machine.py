@@ -30,19 +30,21 @@ class Config(Section):
     gravity: Array = parameter(
         float,
         (0.0, 0.0, -9.80665),
-        "Gravity in base_link, for a tilted or hanging base. A wrong direction shows up as "
-        "accelerometer bias that changes with attitude.",
+        "Gravity in base_link, for a tilted or hanging base. An error looks like an accelerometer "
+        "bias.",
         unit="m/s²",
         shape=(3,),
     )
     frame_prefix: str = parameter(
         str, "", "Goes before every frame's name, to keep several platforms apart in TF."
     )
-    profile: str = parameter(str, "mp1", "The motion that motion_profile and the simulator make.")
+    profile: str = parameter(
+        str, "mp1", "The motion for motion_profile and the simulator: a name, or a table's path."
+    )
     method: str = parameter(
         str,
         "newton",
-        "How forward_kinematics solves: Gauss-Newton, Newton on the transform's entries, or EBDK.",
+        "How forward_kinematics solves for the pose.",
         choices=("newton", "transform", "ebdk"),
     )
     pivot: Array = parameter(

@@ -13,16 +13,18 @@ _INTRODUCTION = """\
 One ROS 2 parameter file describes a machine, for the nodes and for `--config` alike. Copy
 [config/srs.yaml](../config/srs.yaml) to start. Only the joints are required. A key that you leave
 out has the default below, not its value in that file. A dot in a name is one level of indentation.
-Nodes read their parameters once, at the start. `scripts/generate` writes this page from the schema.
+`scripts/generate` writes this page from the schema.
 
 "Takes" gives the number of values, their bounds and their unit. With "1 or 6", one value stands for
-all six.
+all six. In "m or rad", rad is for cranks. Defaults that depend on other keys are under "Meaning".
 """
 
 
 def _cell(value: Any) -> str:
     if value is None or value in ("", ()):
-        return "none"
+        return ""
+    if isinstance(value, tuple) and not any(value):
+        return "zeros"
     if isinstance(value, tuple):
         return f"[{', '.join(map(_cell, value))}]"
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -38,7 +40,10 @@ def _takes(declared: Parameter) -> str:
         count = f"1 or {count}"
     bounds = {">": declared.above, "≥": declared.at_least, "≤": declared.at_most}
     parts = [count, ", ".join(declared.choices) or kind]
-    parts += [f"{sign}{bound:g}" for sign, bound in bounds.items() if bound is not None]
+    if declared.at_least is not None and declared.at_most is not None:
+        parts.append(f"{declared.at_least:g}…{declared.at_most:g}")
+    else:
+        parts += [f"{sign}{bound:g}" for sign, bound in bounds.items() if bound is not None]
     return "; ".join(filter(None, [*parts, declared.unit])) or "number"
 
 
@@ -49,14 +54,13 @@ def _section(members: dict[str, Parameter]) -> list[str]:
         if declared.description.endswith(UNSET_IS_CONFIGS):
             mirrors.append(f"`{key.rpartition('.')[2]}`")
             continue
-        default = "derived" if declared.derive else _cell(declared.default)
+        default = "" if declared.derive else _cell(declared.default)
         cells = [f"`{key}`", _takes(declared), default, declared.description]
         lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
-    if mirrors:
+    if names := ", ".join(mirrors):
         lines += [
             "",
-            f"Also {', '.join(mirrors)}. Each is the true value of the matching key outside "
-            "`simulation`, has that key's unit, and takes its value if it is unset.",
+            f"True values, which default to the matching key outside `simulation`: {names}.",
         ]
     return lines
 

@@ -2,33 +2,32 @@
 
 ROWS = {
     "backlash": (
-        "The legs that are named move less than they read after each reversal.",
-        "Run `stewart calibrate machine`, or call the calibrator's `~/calibrate` and `~/apply`.",
+        "The legs have that flaw, and the config does not correct it.",
+        "[Calibrate](calibration.md).",
     ),
     "flex": (
-        "The legs give under load, and their sensors do not see it. The pose is off by that much.",
-        "Calibrate, as for `backlash`.",
+        "The legs have that flaw, and the config does not correct it.",
+        "[Calibrate](calibration.md).",
     ),
     "backlash_grown": (
-        "The legs that are named have more backlash than when the machine was calibrated.",
+        "Those legs have more backlash than at the calibration.",
         "Look for wear or a loose part, then calibrate again.",
     ),
     "payload_changed": (
-        "The legs give more or less under load than when the machine was calibrated, so the "
-        "payload's mass or the legs' stiffness has changed.",
+        "The payload's mass or the legs' stiffness has changed since the calibration.",
         "Calibrate again. If the payload is the same, look for a loose or cracked part first.",
     ),
     "base_moves": (
-        "The gyroscope shows rotation that the legs do not, so the config was left as it was.",
-        "Calibrate while the base stands still, or set `base.moving` and record the base's IMU.",
+        "The base moved during the log, so nothing was calibrated.",
+        "Keep it still, or set `base.moving` and record its IMU.",
     ),
     "calibration_not_written": (
-        "The calibrator could not write its result, so it has not applied it either.",
-        "Make room, or set `calibration.file` to a place that it may write.",
+        "The calibrator could not write its result, and has not applied it.",
+        "Make room, or change `calibration.file`.",
     ),
     "calibration_refused": (
-        "An estimator keeps its config, because the calibrator's gave it an error.",
-        "Start the calibrator and the estimators with the same config.",
+        "An estimator cannot use the calibrator's config.",
+        "Start both with the same config.",
     ),
     "not_excited": (
         "The motion did not excite what is named, so it is not measured.",
@@ -40,15 +39,15 @@ ROWS = {
     ),
     "gain": (
         "The IMU's signal is larger or smaller than the legs imply.",
-        "Run `stewart calibrate machine`, which finds the IMU's scale and low-pass filter.",
+        "Run `stewart calibrate machine`.",
     ),
     "{}_misfit": (
         "After the fit, that sensor still differs from the legs.",
         "Look for play, flex or an error in the geometry.",
     ),
     "legs_late": (
-        "The IMU seems ahead of the legs, so the legs are late. That went into `legs.delay`.",
-        "Nothing.",
+        "The legs are later than the IMU, and `legs.delay` now says so.",
+        "",
     ),
     "no_improvement": (
         "On held-out data the fit was hardly better than the config, so nothing was changed.",
@@ -64,11 +63,13 @@ ROWS = {
         "again.",
     ),
     "poses_left_out": (
-        "The measured poses are far from the legs', and were not used.",
-        "Run `stewart calibrate geometry --tracker-frame --target-frame` first.",
+        "The measured poses are in other frames than the legs'. Only their changes were used, or "
+        "nothing if they are far off.",
+        "Run `stewart calibrate geometry --tracker-frame --target-frame`.",
     ),
     "tracker_frames": (
-        "The measured poses are in slightly other frames, so only their changes were used.",
+        "The measured poses are in other frames than the legs'. Only their changes were used, or "
+        "nothing if they are far off.",
         "Run `stewart calibrate geometry --tracker-frame --target-frame`.",
     ),
     "left_out": (
@@ -76,24 +77,26 @@ ROWS = {
         "If little is left, record again.",
     ),
     "long_log": (
-        "Only the most informative three minutes of a long log were used.",
-        "Nothing.",
+        "Only a part of the log was used: the most informative three minutes, or for noise the "
+        "still part.",
+        "",
     ),
     "still_part": (
-        "Only the still part of the log was used for the noise.",
-        "Nothing, if that part is long enough.",
+        "Only a part of the log was used: the most informative three minutes, or for noise the "
+        "still part.",
+        "",
     ),
     "no_stream": (
         "The log lacks the legs or the IMU, so their noise stays as it was.",
         "Record both.",
     ),
     "constant": (
-        "A channel never changed at rest.",
+        "A channel never changed at rest, so its noise was not measured.",
         "Set its noise to its resolution over √12.",
     ),
     "quantised": (
         "A channel hardly changed, so its noise is taken from its resolution.",
-        "Nothing.",
+        "",
     ),
     "not_white": (
         "A channel's noise is not white.",

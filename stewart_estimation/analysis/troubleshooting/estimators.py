@@ -2,12 +2,12 @@
 
 ROWS = {
     "no_start": (
-        "The filter has not yet had a reading of every leg.",
-        "Check the driver of the leg that is named, and `geometry.leg_names`.",
+        "A leg has not yet reported.",
+        "Check its driver, and `geometry.leg_names`.",
     ),
     "lost": (
-        "The pose's uncertainty has grown to the size of the machine.",
-        "Restore the legs' readings; the filter starts again by itself.",
+        "The pose is too uncertain to publish.",
+        "Restore the legs' readings.",
     ),
     "legs_lost": (
         "No leg reports, so the pose drifts with the IMU.",
@@ -22,11 +22,11 @@ ROWS = {
         "Check that IMU's driver and cable. If the base is fixed, unset `base.moving`.",
     ),
     "no_tf": (
-        "A note: `base.publish_tf` needs `tf2_msgs`, which ROS from PyPI lacks.",
+        "`base.publish_tf` needs `tf2_msgs`, which ROS from PyPI lacks.",
         "Source a full ROS 2 installation.",
     ),
     "leg_fault:{}": (
-        "That leg spiked, froze, jumped or is missing, and is left out; or that servo has stalled.",
+        "That leg spiked, froze, jumped or is missing, or that servo has stalled.",
         "Check its sensor. After a jump, home it and reset the fuser.",
     ),
     "leg_noisy:{}": (
@@ -34,8 +34,8 @@ ROWS = {
         "Check its sensor, or state its noise in `legs.stddev`.",
     ),
     "leg_noise": (
-        "A note: the legs are noisier than `legs.stddev`, and the noise that was found is used.",
-        "Nothing, or run `stewart calibrate noise`.",
+        "The legs are noisier than `legs.stddev`, and the fuser has adapted.",
+        "Run `stewart calibrate noise`, if you wish.",
     ),
     "vibration": (
         "The accelerometer shakes faster than its rate can follow, which blurs the velocity.",
@@ -47,14 +47,14 @@ ROWS = {
     ),
     "poor_fit": (
         "The IMU fits the legs so poorly that it adds little.",
-        "Run `stewart check` on a recording, then calibrate. If that is done, look for impacts.",
+        "Run `stewart check`, calibrate, and then look for impacts.",
     ),
     "inconsistent": (
         "The innovations exceed their covariance.",
         "Raise the noise in the config, or set `fuser.adaptive`.",
     ),
     "sensor_refused:{}": (
-        "The readings of that `Sensor` do not fit the legs, and are not used.",
+        "That `Sensor` does not fit the legs, and is not used.",
         "Check the sensor, its clock, its function and its `stddev`.",
     ),
     "poses_refused": (

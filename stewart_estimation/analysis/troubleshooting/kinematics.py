@@ -15,11 +15,12 @@ ROWS = {
         "Unless the platform was accelerating hard, check `imu.rpy` and `gravity`.",
     ),
     "dead_centre": (
-        "A crank is nearly in line with its rod, or a slider nearly square to it, or beyond.",
+        "A crank or slider is near or beyond a [dead "
+        "centre](kinematics.md#branches-reach-and-dead-centres).",
         "Keep nearer home, or narrow `geometry.leg_min` and `leg_max`.",
     ),
     "legs_missing": (
-        "EBDK has no fresh reading of the legs that are named.",
+        "EBDK has no fresh reading of those legs.",
         "Check the drives and the network.",
     ),
     "leg_stuck": (
@@ -39,8 +40,8 @@ ROWS = {
         "Move more slowly, or run `stewart calibrate geometry`.",
     ),
     "hunting": (
-        "The correction swings, so its gain is cut.",
-        "Unless the goal swings too, lower `controller.gain`.",
+        "The pose loop oscillates, so its gain is cut.",
+        "Unless the goal oscillates too, lower `controller.gain`.",
     ),
     "clocks": (
         "The feedback's stamps are far from the goal's, so the correction is held.",

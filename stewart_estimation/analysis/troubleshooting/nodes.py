@@ -12,21 +12,19 @@ ROWS = {
     ),
     "malformed {}": (
         "Messages on that topic cannot be read, and are left out.",
-        "Check that the publisher sends them whole, and has the same message definition.",
+        "Check the publisher's message definition.",
     ),
     "overloaded": (
         "The node leaves out messages, so that its output stays fresh.",
         "Lower their rate, or give the node more of a core. numba makes the estimators cheaper.",
     ),
     "behind": (
-        "The node is behind its input and drops nothing, because the input is a bag that is not "
-        "played in real time, or `inputs.shed_load` is false.",
+        "The node is behind its input, but [drops nothing](nodes.md#under-load).",
         "Play the bag more slowly, or use `stewart estimate`.",
     ),
     "unmatched_block": (
-        "The parameter file has a section whose node name does not match this node, so ROS ignores "
-        "that section.",
-        "Give the section the node's full name, or `/**` for every node.",
+        "ROS ignores a section of the parameter file, because its name does not match this node.",
+        "Name the section `/**`, or after the node's full name.",
     ),
     "zero_stamps": (
         "Messages have no stamp, so their time of arrival is used.",
@@ -45,33 +43,30 @@ ROWS = {
         "Check the driver, and the spelling of their names.",
     ),
     "no_positions": (
-        "The messages name the legs, and hold no finite position.",
-        "Have the driver publish positions. Velocities or efforts alone give no pose.",
+        "The messages hold no position of the legs.",
+        "Have the driver publish positions.",
     ),
     "out_of_stroke": (
         "A leg reads beyond its limits.",
-        "If the machine is not there, check `geometry.leg_min`, `leg_max` and `leg_offset`.",
+        "Check its sensor, `geometry.leg_offset`, `leg_min` and `leg_max`.",
     ),
     "refused": (
         "A command was out of reach, malformed or stale, and is not sent.",
-        "Fix what the message names.",
+        "See the message.",
     ),
     "bad_{}": (
-        "`pose_controller` ignored that input: it is not a valid pose, the way to the goal is not "
-        "free, or the machine cannot move now.",
-        "Fix what the message names, such as the frame or the quaternion, and send it again.",
+        "`pose_controller` ignored that input: it is no valid pose, its path is not free, or the "
+        "machine cannot move now.",
+        "Fix what the message names, and send it again.",
     ),
     "cancelled": (
-        "A stop, an outage or a jump of the clock ended a move or a table of poses. A goal in "
-        "`level` also ends when `base/odom` is stale, uncertain, or jumps.",
-        "Remove the cause, then send the goal or start the table again.",
+        "A move or a table of poses [was cancelled](moves.md#what-cancels-a-goal).",
+        "Remove the cause, and start it again.",
     ),
     "giving_way": (
-        "To hold a goal in `level`, the legs would need more stroke or more speed than they have. "
-        "The platform follows the rest of the base's motion.",
-        "Choose a goal nearer to the middle of the stroke, or set `controller.hold_heave` to "
-        "false. If the message names the speed and the drives allow it, raise "
-        "`hardware.max_leg_speed`.",
+        "Holding a goal in `level` needs more stroke or speed than the legs have.",
+        "Choose a goal nearer mid stroke, turn off `controller.hold_heave`, or raise "
+        "`hardware.max_leg_speed` if the drives allow it.",
     ),
     "not_in_position": (
         "The planned move has ended, but the platform stays away from its goal.",
@@ -79,7 +74,7 @@ ROWS = {
     ),
     "not_enabled": (
         "The bridge refused to enable commands.",
-        "Fix what the message names, and enable them again.",
+        "Fix what the message names, and enable again.",
     ),
     "not_sent": (
         "The bridge cannot send its commands.",
@@ -100,8 +95,8 @@ ROWS = {
         "`hardware.max_lag` or `hardware.following_tolerance`. Then enable commands again.",
     ),
     "hold_rival": (
-        "Two publishers send different commands on one topic, so none is followed.",
-        "Stop the one that does not belong. The message names them.",
+        "Two publishers send different commands, so none is followed.",
+        "Stop one of them.",
     ),
     "hold_singularity": (
         "A singularity lies between where the legs are and the command.",

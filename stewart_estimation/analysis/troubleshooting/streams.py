@@ -2,31 +2,33 @@
 
 ROWS = {
     "{}_clock": (
-        "That stream is on another clock or time base than the legs.",
-        "Stamp both from one clock. For a log, apply the flag that the message gives.",
+        "That stream is on another clock than the legs.",
+        "Stamp both from one clock, or use `--shift` or `--unit`.",
     ),
     "clock_stepped": (
-        "The host's clock was set forward or back, and the estimator restarted.",
-        "Have the time service slew the clock, and not step it.",
+        "The clock stepped by 5 ms or more. The estimator restarts; after a step back, it waits "
+        "for the old time.",
+        "Have the time service slew the clock.",
     ),
     "legs_lost_zero": (
-        "Most legs jumped at once and went on from there, as when encoders count from zero again.",
+        "Three or more legs jumped and stayed there, as when encoders restart. They are not used "
+        "unless they jump back.",
         "Home the machine, then reset the estimator. Cut a log before the jump.",
     ),
     "legs_wrapped": (
-        "A leg's counter has wrapped, or its negative counts are read as unsigned.",
+        "A leg's counter has wrapped, or is read as unsigned. The legs are not used.",
         "Have the driver add up the signed differences of the counts. Then reset the estimator.",
     ),
     "{}_spikes": (
-        "One channel leapt for a moment and came back; that sample is left out.",
+        "One channel jumped and came back; that sample is left out.",
         "If it is frequent, check the cable and its shielding, and how the driver reads counts.",
     ),
     "stamp_digits": (
-        "The stamps have too few digits for their rate, as after a 32-bit float.",
-        "Keep the time as whole nanoseconds or a 64-bit float.",
+        "The stamps have too few digits, as after a 32-bit float. They are used as they are.",
+        "Keep whole nanoseconds or a 64-bit float.",
     ),
     "{}_dropped": (
-        "Many samples came after the estimate had passed their stamps.",
+        "50 or more samples came after the estimate had passed their stamps.",
         "Give all streams in the order of their stamps, or raise `inputs.max_wait`.",
     ),
     "legs_second_source": (
@@ -34,17 +36,17 @@ ROWS = {
         "Find it with `ros2 topic info --verbose`, and stop or remap it.",
     ),
     "legs_leapt": (
-        "The readings leapt further than a machine can and came back; that is left out.",
+        "Three or more legs jumped and came back; those rows are left out.",
         "Check the driver, and look for a second publisher.",
     ),
     "{}_stale": (
-        "The driver repeats each reading with fresh stamps; the repeats are dropped.",
+        "The driver repeats readings with fresh stamps. The repeats are dropped, and the rest get "
+        "new stamps if needed.",
         "Publish each reading once, stamped when it was taken.",
     ),
     "{}_bursts": (
         "Several samples come with one stamp, and are spread over the time before it.",
-        "Nothing. If the driver stamps the first sample and not the last, calibration finds that "
-        "delay.",
+        "If the driver stamps a burst's first sample, calibrate to find that delay.",
     ),
     "{}_half_missing": (
         "Only one of accelerometer and gyroscope arrives, or their clocks differ.",
@@ -52,31 +54,31 @@ ROWS = {
     ),
     "imu_attitude_only": (
         "The IMU's messages hold no acceleration and no rate.",
-        "Switch on the device's raw accelerometer and gyroscope output.",
+        "Switch on the device's raw output.",
     ),
     "imu_marked_absent": (
         "The IMU's messages hold data, but a covariance of -1 marks it as absent.",
         "Have the driver write 0 there.",
     ),
     "{}_clipping": (
-        "A channel of that sensor has reached the end of its range.",
-        "Choose a wider range in the driver.",
+        "That sensor has reached the end of its range.",
+        "Choose a wider range.",
     ),
     "legs_gap": (
-        "The legs' readings have a gap.",
+        "The stream has a gap of over five samples and 80 ms.",
         "Check the link, and the recorder's queue.",
     ),
     "imu_gap": (
-        "The IMU's samples have a gap.",
+        "The stream has a gap of over five samples and 80 ms.",
         "Check the link, and the recorder's queue.",
     ),
     "legs_repeats": (
-        "Leg samples share a stamp, and are dropped.",
+        "Samples share a stamp, and are dropped.",
         "Save the times with more digits, and record only one source.",
     ),
     "imu_repeats": (
-        "IMU samples share a stamp, and are dropped.",
-        "Record only one source.",
+        "Samples share a stamp, and are dropped.",
+        "Save the times with more digits, and record only one source.",
     ),
     "leg_missing": (
         "The log has no reading of a leg.",
@@ -91,8 +93,8 @@ ROWS = {
         "Use `--method ebdk` or `--method gn`.",
     ),
     "no_estimate": (
-        "The estimator gave no usable estimate for the log.",
-        "Correct what the message names.",
+        "The log gave no usable estimate.",
+        "See the message.",
     ),
     "samples_without_pose": (
         "Some leg samples fit no pose, and have no row in the estimate.",
@@ -103,9 +105,9 @@ ROWS = {
         "Check `legs.stddev`, and calibrate.",
     ),
     "beyond_band": (
-        "Much of the motion is at frequencies where the platform no longer follows the legs' "
-        "sensors, as near a resonance.",
-        "Stay below the frequency that is named, or use the IMU's own readings above it.",
+        "Much of the motion is above [the band](analysis.md#the-band-in-which-an-estimate-holds) "
+        "in which the estimate holds.",
+        "Move more slowly, or use the IMU's own readings there.",
     ),
     "incoherent": (
         "Some points of a frequency response are mostly noise or distortion.",

@@ -14,17 +14,17 @@ ROWS = {
         "Keep the old config, or measure more poses, more precisely.",
     ),
     "angle_convention": (
-        "The tracker's angles or quaternions follow another convention, which the fit has used.",
-        "For other commands, convert its poses to quaternions in the order x, y, z, w.",
+        "The tracker's attitudes follow another convention, which the fit has used.",
+        "For other commands, convert them to quaternions x, y, z, w.",
     ),
     "poor_pose_fit": (
         "After the fit, held-out attitudes are still more than 8 mrad off.",
         "Check what the tracker's angles mean, that the platform had settled, and the joints.",
     ),
     "lens_corrected": (
-        "The images are rectified, or the distortion was in another order. The new config has "
-        "the distortion that fits.",
-        "Give `stereo_pose` the same kind of images as the calibration had.",
+        "The images are rectified, or the distortion was in another order. The new config "
+        "corrects that.",
+        "Give `stereo_pose` the same kind of images.",
     ),
     "poor_lens_fit": (
         "The images fit to more than 0.25 px, so the camera's pose may be far off.",

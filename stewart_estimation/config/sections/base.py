@@ -10,8 +10,7 @@ class BaseConfig(Section):
     moving: bool = parameter(
         bool,
         False,
-        "Whether base_link is on a ship, a vehicle or another platform. The fuser then needs a "
-        "second IMU on the base, which base_imu describes.",
+        "Whether base_link is on a ship, a vehicle or another platform. That needs base_imu.",
     )
     heave: float = parameter(
         float,
@@ -25,12 +24,10 @@ class BaseConfig(Section):
     accelerometer_bias: float | None = parameter(
         float,
         None,
-        "How large the bias of the base's accelerometer may be, which limits the estimated roll "
-        "and pitch. Unset, it is 100 times base_imu.accelerometer_noise_density.",
+        "The likely bias of the base's accelerometer, for the covariance of roll and pitch. "
+        "Default: 100 times its noise density.",
         unit="m/s²",
         above=0.0,
         at_most=5.0,
     )
-    publish_tf: bool = parameter(
-        bool, False, "With a moving base, also publish base_link in the frame level to TF."
-    )
+    publish_tf: bool = parameter(bool, False, "Whether TF gets base_link in the frame level.")

@@ -11,29 +11,29 @@ class CalibrationConfig(Section):
     apply: str = parameter(
         str,
         "on_request",
-        "With automatic, the calibrator fits by itself, and applies a result that is clearly "
-        "better on held-out data.",
+        "With automatic, the calibrator applies the result of a periodic check if that at least "
+        "halves the held-out residual.",
         choices=("on_request", "automatic"),
     )
     file: str = parameter(
         str,
         "",
-        "Where the calibrator writes the calibrated config. Empty means calibrated.yaml in "
-        "$ROS_HOME/stewart, below the node's namespace.",
+        "Where the calibrator writes. A file that it did not write itself is first copied to "
+        "NAME.1. Default: $ROS_HOME/stewart/NAMESPACE/calibrated.yaml.",
     )
     check_period: float = parameter(
         float,
         60.0,
-        "The calibrator compares the machine with its config after each so many seconds of "
-        "motion. With 0 it fits only on request.",
+        "Seconds of motion between the calibrator's checks of the machine. With 0 it fits only on "
+        "request.",
         unit="s",
         at_least=0.0,
     )
     least_accuracy: Array | None = parameter(
         float,
         None,
-        "Written by calibrate machine: the legs.accuracy that was stated before it first ran. "
-        "No later run writes less.",
+        "Written by calibration: the legs.accuracy that you had stated. No calibration writes "
+        "less.",
         unit="m or rad",
         shape=(6,),
         one_for_all=True,
@@ -42,7 +42,7 @@ class CalibrationConfig(Section):
     backlash_stddev: Array | None = parameter(
         float,
         None,
-        "Written by calibrate machine: how well it knew legs.backlash. Wear must exceed this.",
+        "Written by calibration: the uncertainty of legs.backlash, for detecting wear.",
         unit="m or rad",
         shape=(6,),
         one_for_all=True,
@@ -51,8 +51,8 @@ class CalibrationConfig(Section):
     flex_stddev: float | None = parameter(
         float,
         None,
-        "Written by calibrate machine: how well it knew the mean of legs.flex. A change of the "
-        "payload must exceed this.",
+        "Written by calibration: the uncertainty of the mean legs.flex, for detecting a new "
+        "payload.",
         unit="as legs.flex",
         at_least=0.0,
     )

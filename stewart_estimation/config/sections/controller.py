@@ -13,16 +13,14 @@ class ControllerConfig(Section):
     feedback: str = parameter(
         str,
         "vision",
-        "The measured pose that pose_controller listens to: vision/pose, fk/pose or pose. The legs "
-        "alone cannot see that a machine differs from its drawing. With none, moves are planned "
-        "but not corrected.",
+        "The pose that corrects pose_controller's moves: vision/pose, fk/pose, pose, or none.",
         choices=(*FEEDBACK_TOPICS, "none"),
     )
     max_speed: Array | None = parameter(
         float,
         None,
-        "The highest speed of the pivot and the highest rate of turn in a planned move. Unset, a "
-        "move is as fast as hardware.max_leg_speed allows.",
+        "Limits a planned move: the pivot's speed, and the rate of turn. Default: what "
+        "hardware.max_leg_speed allows.",
         unit="m/s, rad/s",
         shape=(2,),
         above=0.0,
@@ -30,8 +28,7 @@ class ControllerConfig(Section):
     max_acceleration: Array | None = parameter(
         float,
         None,
-        "The highest linear and angular acceleration in a planned move. Unset, a move takes 0.25 s "
-        "to reach full speed.",
+        "Limits a planned move. Default: full speed in 0.25 s.",
         unit="m/s², rad/s²",
         shape=(2,),
         above=0.0,
@@ -46,8 +43,8 @@ class ControllerConfig(Section):
     gain: float = parameter(
         float,
         3.0,
-        "How fast an error is corrected. The loop is stable while this times the actuators' lag "
-        "is below 1, so lower it if it oscillates. 0 opens the loop.",
+        "How fast an error is corrected; 0 opens the loop. It is stable while this times the "
+        "actuators' lag is below 1.",
         unit="1/s",
         at_least=0.0,
     )
@@ -65,16 +62,15 @@ class ControllerConfig(Section):
     timeout: float = parameter(
         float,
         0.5,
-        "With no feedback for this long, the correction is held. If base/odom is older than this, "
-        "a goal in the frame level is cancelled.",
+        "How old the feedback and base/odom may be.",
         unit="s",
         above=0.0,
     )
     lag: float | None = parameter(
         float,
         None,
-        "For a goal in the frame level: the time from a command to the legs' motion. The base's "
-        "motion is predicted this far ahead. Unset, it is measured while the legs move.",
+        "The drives' lag, by which the base's motion is predicted for a goal in level. Default: "
+        "measured.",
         unit="s",
         at_least=0.0,
         at_most=0.5,
@@ -82,14 +78,13 @@ class ControllerConfig(Section):
     hold_heave: bool = parameter(
         bool,
         True,
-        "Whether a goal in the frame level is held against heave too, or only against roll and "
-        "pitch.",
+        "Whether a goal in level is held against heave, as well as roll and pitch.",
     )
     max_base_stddev: Array = parameter(
         float,
         None,
-        "A goal in the frame level is held only while base/odom states smaller standard deviations "
-        "of heave and of tilt. Default: a tenth of the platform's radius, and 2°.",
+        "The largest standard deviations of heave and tilt in base/odom for holding a goal in "
+        "level. Default: a tenth of the platform's radius, and 2°.",
         unit="m, rad",
         shape=(2,),
         above=0.0,
@@ -98,7 +93,6 @@ class ControllerConfig(Section):
     profile_frame: str = parameter(
         str,
         "base_link",
-        "The frame of motion_profile's poses. With level, it sends them as goals to "
-        "pose_controller, which sim.launch.py and stewart demo then start too.",
+        "The frame of motion_profile's poses. With level, they go to pose_controller as goals.",
         choices=("base_link", "level"),
     )

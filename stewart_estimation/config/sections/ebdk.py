@@ -11,9 +11,8 @@ class EbdkConfig(Section):
     pose_stddev: Array | None = parameter(
         float,
         None,
-        "The real pose's tracking error against the commanded one, from one leg sample to the "
-        "next: along and about x, y and z. The filter starts from this size and then learns it, "
-        "but keeps the proportions. Unset, it is alike for every platform joint and direction.",
+        "The tracking error from one leg sample to the next, along and about x, y and z. The "
+        "filter adapts its size, but keeps the proportions. Default: alike in every direction.",
         unit="m, rad",
         shape=(6,),
         one_for_all=True,
@@ -23,8 +22,7 @@ class EbdkConfig(Section):
     time_mean: float = parameter(
         float,
         0.0,
-        "The mean of the stamps' error: a reading stamped t shows the leg at t plus this. Negative "
-        "for stamps that are late. An error here shifts the whole estimate in time.",
+        "A reading stamped t shows the leg at t plus this, on average.",
         unit="s",
         at_least=-0.1,
         at_most=0.1,
@@ -32,8 +30,8 @@ class EbdkConfig(Section):
     max_speed: float | None = parameter(
         float,
         None,
-        "A reading is rejected if its strut would have left the predicted motion faster than this. "
-        "Too low a value delays the response to a jolt. Default: the platform's radius a second.",
+        "A reading that departs from the prediction faster than this is rejected. Too low a value "
+        "delays the response to a jolt. Default: one platform radius a second.",
         unit="m/s",
         above=0.0,
     )

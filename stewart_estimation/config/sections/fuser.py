@@ -18,19 +18,19 @@ class FuserConfig(Section):
     adaptive: bool = parameter(
         bool,
         True,
-        "Raise the IMU's and the legs' noise above the config's while the innovations call for it. "
-        "Turned off, a config that is too hopeful gives a worse pose than the legs alone.",
+        "Whether to raise the sensors' noise when the innovations call for it. Without that, too "
+        "low a noise gives a worse pose than the legs alone.",
     )
     learn_flaws: bool = parameter(
         bool,
         True,
-        "If the legs and the IMU disagree in motion, estimate the IMU's place and delays. It needs "
-        "fuser.adaptive. The legs' flaws are found by stewart calibrate machine.",
+        "Whether to estimate the IMU's position and delays if it fits the legs poorly. It needs "
+        "fuser.adaptive.",
     )
     track_delay: bool = parameter(
         bool,
         False,
-        "Follow the IMU's delays from the start, beginning at imu.delay. It needs motion.",
+        "Whether to estimate the IMU's delays from the first motion, and let them drift.",
     )
     angular_acceleration_time_constant: float = parameter(
         float,
@@ -52,8 +52,8 @@ class FuserConfig(Section):
     pose_latency: float = parameter(
         float,
         0.2,
-        "A measured pose is used this long after its stamp. One up to 0.5 s later is used at once, "
-        "and a replay may then differ slightly from the live run.",
+        "A measured pose is used this long after its stamp. A pose that arrives up to 0.5 s later "
+        "still counts, but a replay may then differ slightly.",
         unit="s",
         above=0.0,
         at_most=2.0,

@@ -29,15 +29,14 @@ class GeometryConfig(Section, Geometry):
     leg_type: str = parameter(
         str,
         "linear",
-        "What moves a leg. Its coordinate is its length in m, its crank's angle in rad, or its "
-        "slider's travel in m.",
+        "What moves a leg.",
         choices=tuple(legs.KINDS),
     )
     base_joints: Array = parameter(
         float,
         None,
-        "x, y, z of each leg's joint centre, in base_link. For a crank, the point of the motor's "
-        "axis about which its joint circles; for a slider, the rod's lower joint at coordinate 0.",
+        "x, y, z of each leg's joint centre, in base_link. For a crank, the centre of its joint's "
+        "circle; for a slider, the rod's lower joint at coordinate 0.",
         unit="m",
         shape=(6, 3),
     )
@@ -71,7 +70,7 @@ class GeometryConfig(Section, Geometry):
         float,
         None,
         "In place of the joint lists: the circle of the base joints, whose pairs are centred on "
-        "0°, 120° and 240°. Legs 1 and 2 start at 0°, leg 1 at negative y, and the numbers go on "
+        "0°, 120° and 240°. Leg 1 is in the pair at 0°, at negative y; the others follow "
         "counter-clockwise.",
         unit="m",
         above=0.0,
@@ -113,9 +112,8 @@ class GeometryConfig(Section, Geometry):
     home: Array | None = parameter(
         float,
         None,
-        "x, y, z, roll, pitch, yaw of a pose in the working range. It picks the assembly mode, so "
-        "a home on the wrong side of the base mirrors every result. Default: level at mid stroke, "
-        "on the +z side of the base.",
+        "x, y, z, roll, pitch, yaw of a pose in the working range. It picks the assembly mode. "
+        "Default: level at mid stroke, on the +z side of the base.",
         unit="m, rad",
         shape=(6,),
     )
@@ -146,8 +144,8 @@ class GeometryConfig(Section, Geometry):
     tolerance: float = parameter(
         float,
         0.0,
-        "Standard deviation of each joint coordinate and leg offset about its value here. It goes "
-        "into the published covariance; with 0, that is relative to the drawing.",
+        "Standard deviation of each joint coordinate and leg offset. It is added to the published "
+        "covariance, and lets calibration move the joints.",
         unit="m",
         at_least=0.0,
         at_most=0.1,

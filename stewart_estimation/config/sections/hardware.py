@@ -52,8 +52,7 @@ class Ros2ControlConfig(Section):
     controller_joints: tuple[str, ...] | None = parameter(
         str,
         None,
-        "A forward_command_controller's own `joints` list, whose order the commands must have. The "
-        "bridge checks it against the running controller. Default: the order of joint_names.",
+        "A forward_command_controller's own `joints` list, in its order. Default: joint_names.",
         shape=(6,),
     )
 
@@ -96,8 +95,8 @@ class UdpConfig(Section):
     devices: tuple[str, ...] = parameter(
         str,
         ("127.0.0.1:9871",),
-        "The device's address, or one for each drive. Other senders are ignored. Without a port, "
-        "any port of that host is accepted, and commands go to the port of its last valid report.",
+        "The device's address, or one for each drive. Other senders are ignored. An address "
+        "without a port accepts any port.",
         shape=(-1,),
     )
 
@@ -107,10 +106,8 @@ class LinesConfig(Section):
     reports: tuple[str, ...] = parameter(
         str,
         ("{leg_1},{leg_2},{leg_3},{leg_4},{leg_5},{leg_6}",),
-        "Each kind of line that the device sends, written out with its prefix and separators, and "
-        "its columns in braces: leg_1 to leg_6, ax, ay, az, gx, gy, gz, base_ax to "
-        "base_gz for the IMU on a moving base, time, drive with leg, checksum, and _ for one to "
-        "skip.",
+        "Each kind of line that the device sends, with its columns in braces, such as "
+        "L,{time},{ax}.",
         shape=(-1,),
     )
     command: str = parameter(
@@ -147,7 +144,7 @@ class HardwareConfig(Section):
         bool,
         False,
         "Whether the bridge moves the machine, or only listens. It can be set while the bridge "
-        "runs, as by the service hardware_bridge/enable.",
+        "runs.",
     )
     max_leg_speed: Array | None = _for_each_leg(
         None,
@@ -171,8 +168,8 @@ class HardwareConfig(Section):
     max_lag: float = parameter(
         float,
         0.5,
-        "A leg that stays this far behind its set points disables commands. From half of it on, "
-        "the set points wait for the leg. Keep it above twice the drives' own lag.",
+        "A leg that stays this far behind its set points disables commands. Keep it above twice "
+        "the drives' own lag.",
         unit="s",
         above=0.0,
     )
@@ -186,22 +183,20 @@ class HardwareConfig(Section):
     settle_time: float = parameter(
         float,
         1.0,
-        "After the device appears or comes back, commands wait until its legs have been at rest "
-        "for this long. Keep it above the time for which it reports nonsense as it boots.",
+        "How long the legs must rest before the first command. Keep it above the time for which a "
+        "booting device reports nonsense.",
         unit="s",
         above=0.0,
     )
     allow_open_loop: bool = parameter(
         bool,
         False,
-        "Whether commands may be enabled with legs.source: command. The bridge then cannot see "
-        "where the legs are, and takes them to start at home.",
+        "Whether commands may be enabled with legs.source: command. The legs are then assumed to "
+        "start at home.",
     )
     leg_scale: Array = _for_each_leg(
         1.0,
-        "A reading is leg_scale × (the device's number − leg_zero): 0.001 for mm, 0.01745329 for "
-        "degrees. Negative where the number falls as the coordinate grows. Commands use the "
-        "inverse.",
+        "A reading is leg_scale × (the device's number − leg_zero). It may be negative.",
         "m or rad",
     )
     leg_zero: Array = _for_each_leg(

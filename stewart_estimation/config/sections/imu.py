@@ -34,8 +34,8 @@ class ImuConfig(Section, ImuModel):
     position: Array = parameter(
         float,
         (0.0, 0.0, 0.0),
-        "The accelerometer's place in platform, or for base_imu in base_link. An error of 1 cm at "
-        "1 rad/s costs 1 cm/s.",
+        "The accelerometer's position in platform, or for base_imu in base_link. An error of 1 cm "
+        "at 1 rad/s costs 1 cm/s.",
         unit="m",
         shape=(3,),
     )
@@ -81,16 +81,16 @@ class ImuConfig(Section, ImuModel):
         at_most=0.2,
     )
     accelerometer_noise_density: Array = _noise(
-        7.0e-5, "White noise: a sample's deviation over the root of the rate.", "m/s²/√Hz", above=0
+        7.0e-5, "White noise: a sample's standard deviation divided by √rate.", "m/s²/√Hz", above=0
     )
     gyroscope_noise_density: Array = _noise(
-        1.7e-5, "White noise of the gyroscope, likewise.", "rad/s/√Hz", above=0
+        1.7e-5, "The gyroscope's white noise.", "rad/s/√Hz", above=0
     )
     accelerometer_random_walk: Array = _noise(
         0.0, "Drift of the bias. With 0 the bias is taken as constant.", "m/s³/√Hz", at_least=0
     )
     gyroscope_random_walk: Array = _noise(
-        0.0, "Drift of the gyroscope's bias, likewise.", "rad/s²/√Hz", at_least=0
+        0.0, "Drift of the gyroscope's bias.", "rad/s²/√Hz", at_least=0
     )
 
     @property

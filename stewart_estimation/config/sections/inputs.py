@@ -10,14 +10,12 @@ class InputsConfig(Section):
     max_wait: float = parameter(
         float,
         0.25,
-        "How far one sensor's stamps may run ahead while the estimate waits for another's. A "
-        "sensor that arrives later than this is dropped; one that stops pauses the output as long.",
+        "How long an estimate waits for a late sensor, by the stamps. Later samples are dropped.",
         unit="s",
         at_least=0.0,
     )
     shed_load: bool = parameter(
         bool,
         True,
-        "Whether a node that cannot keep up with live messages leaves some out, so that its output "
-        "stays fresh. False takes them all, however late.",
+        "Whether an overloaded node leaves out messages to keep its output fresh.",
     )

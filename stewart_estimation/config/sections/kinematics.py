@@ -10,8 +10,8 @@ class KinematicsConfig(Section):
     velocity_time_constant: float = parameter(
         float,
         0.04,
-        "The lag of the Butterworth differentiator that gives velocity without an IMU. A "
-        "shorter one has less lag and more noise.",
+        "Of the differentiator that gives Gauss-Newton's velocity. A shorter one has less lag and "
+        "more noise.",
         unit="s",
         above=0.0,
     )

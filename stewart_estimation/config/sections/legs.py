@@ -31,20 +31,20 @@ class LegsConfig(Section, LegParameters):
     source: str = parameter(
         str,
         "sensor",
-        "With command, the legs report nothing: their stream holds what the servos were sent, "
-        "and the servo keys say how those follow it.",
+        "With command, the legs report nothing, and the servo keys predict them from their "
+        "commands.",
         choices=("sensor", "command"),
     )
     stddev: Array = _each(
         1.0e-5,
-        "Noise of one reading. Too high a value overstates the estimate's uncertainty.",
+        "Noise of one reading.",
         above=0.0,
         at_most=1.0,
     )
     time_stddev: float = parameter(
         float,
         0.0,
-        "Jitter of each leg's stamp. Times the leg's rate, it adds to the leg's noise.",
+        "Jitter of each leg's stamp.",
         unit="s",
         at_least=0.0,
         at_most=1.0,
@@ -61,23 +61,22 @@ class LegsConfig(Section, LegParameters):
     )
     screw_lead: Array = _each(
         0.0,
-        "The reading's change in one turn of the screw. If given, calibration looks for an error "
-        "with this period.",
+        "The reading's change in one turn of the screw.",
         at_least=0.0,
     )
     periodic_error: Array = parameter(
         float,
         0.0,
-        "For each leg, what to add to the reading times sin φ, cos φ, sin 2φ and cos 2φ, where φ "
-        "is 2π times the reading over screw_lead.",
+        "For each leg, the amplitudes of sin φ, cos φ, sin 2φ and cos 2φ to add to the reading. φ "
+        "is the screw's angle.",
         unit=_COORDINATE,
         shape=(6, 4),
         one_for_all=True,
     )
     backlash: Array = _each(
         0.0,
-        "The travel that the sensor reads at a reversal before the leg follows. Negative if it is "
-        "the sensor that follows late.",
+        "The travel that the sensor reads at a reversal before the leg follows. Negative if the "
+        "sensor follows late.",
         at_least=-1.0,
         at_most=1.0,
     )
@@ -97,8 +96,7 @@ class LegsConfig(Section, LegParameters):
     )
     flex: Array = _each(
         0.0,
-        "The payload's mass over the leg's stiffness: how far the leg gives, unseen by its sensor, "
-        "for its force or torque on each kilogram.",
+        "The payload's mass divided by the leg's stiffness.",
         "s², or rad s²/m²",
         at_least=0.0,
         at_most=1e3,
@@ -156,9 +154,9 @@ class LegsConfig(Section, LegParameters):
     accuracy: Array = parameter(
         float,
         None,
-        "Standard deviation of each leg's constant error, such as its sag under the payload. It "
-        "goes into the published covariance only, beside geometry.tolerance. If it is not given, "
-        "it is 0.5 mm for each metre of the platform's radius.",
+        "Standard deviation of each leg's constant error, such as its sag. It is added to the "
+        "published covariance. Default: 0.5 mm for each metre of the platform's radius, until "
+        "calibration measures it.",
         unit=_COORDINATE,
         shape=(6,),
         one_for_all=True,

@@ -12,7 +12,7 @@ class DrivesConfig(Section):
         float,
         0.0,
         "What each drive's clock reads at the start. With any offset or drift, each drive samples "
-        "by its own clock, and its readings get the stamps that synchronisation gives them.",
+        "by its own clock.",
         unit="s",
         shape=(6,),
         one_for_all=True,
@@ -72,8 +72,7 @@ class DrivesConfig(Section):
     pose_stddev: Array = parameter(
         float,
         0.0,
-        "The platform's tracking error, anew at each leg sample: along and about "
-        "x, y and z of base_link.",
+        "The platform's tracking error at each leg sample, along and about x, y and z.",
         unit="m, rad",
         shape=(6,),
         one_for_all=True,

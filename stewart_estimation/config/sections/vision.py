@@ -21,8 +21,7 @@ class CameraConfig(Section):
     camera_matrix: Array | None = parameter(
         float,
         None,
-        "fx, 0, cx, 0, fy, cy, 0, 0, 1, as k in CameraInfo. stereo_pose prefers a calibrated "
-        "camera_info to this and to distortion.",
+        "fx, 0, cx, 0, fy, cy, 0, 0, 1, as k in CameraInfo.",
         unit="px",
         shape=(3, 3),
     )
@@ -36,8 +35,7 @@ class CameraConfig(Section):
     position: Array | None = parameter(
         float,
         None,
-        "The optical frame's origin in base_link. stewart calibrate cameras finds it. An error "
-        "here shifts every pose.",
+        "The optical frame's origin in base_link.",
         unit="m",
         shape=(3,),
     )
@@ -67,26 +65,22 @@ class VisionConfig(Section):
     markers: Array | None = parameter(
         float,
         None,
-        "x, y, z of the centres of three bright discs, in platform, facing its +z. A wide triangle "
-        "with three different sides is best.",
+        "x, y, z of the centres of three bright discs, in platform.",
         unit="m",
         shape=(3, 3),
     )
-    marker_radius: float = parameter(
-        float, 0.1, "Each disc's radius. Spots of another size are ignored.", unit="m", above=0.0
-    )
+    marker_radius: float = parameter(float, 0.1, "Each disc's radius.", unit="m", above=0.0)
     tracker_in_base: Array = parameter(
         float,
         (0.0,) * 6,
-        "x, y, z, roll, pitch, yaw in base_link of the frame that measured poses are given in, on "
-        "vision/pose and in a log. stewart calibrate geometry --tracker-frame finds it.",
+        "x, y, z, roll, pitch, yaw in base_link of the frame that all measured poses are given in.",
         unit="m, rad",
         shape=(6,),
     )
     target_in_platform: Array = parameter(
         float,
         (0.0,) * 6,
-        "The pose in platform of the target that the tracker measures; --target-frame finds it.",
+        "The pose in platform of the target that the tracker measures.",
         unit="m, rad",
         shape=(6,),
     )
