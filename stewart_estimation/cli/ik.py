@@ -4,7 +4,7 @@ import argparse
 
 from stewart_estimation.cli._common import add_common_arguments, finite, print_json, tell
 from stewart_estimation.config.file import load_config
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
+from stewart_estimation.kinematics.commands import PoseGuard, about_pivot
 from stewart_estimation.kinematics.dead_centres import dead_centre_findings
 from stewart_estimation.kinematics.forward import check_distance
 from stewart_estimation.kinematics.inverse import leg_lengths
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         lengths = leg_lengths(config.geometry, pose)
         readings = leg_commands(config, command, pivot, check=False)
-        CommandGuard(config.geometry).accept(pose)
+        PoseGuard(config.geometry).accept(pose)
     except KinematicsError as error:
         tell(f"not reachable from home: {error}")
     else:

@@ -165,7 +165,7 @@ def _is_between(first: Array, point: Array, last: Array) -> bool:
     return detour < 1e-9
 
 
-class CommandGuard:
+class PoseGuard:
     """Passes only poses that the legs can take the platform to from where it is."""
 
     def __init__(self, geometry: Geometry) -> None:

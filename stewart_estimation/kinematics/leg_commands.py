@@ -3,7 +3,7 @@
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.commands import PoseGuard, about_pivot, commanded_readings
 from stewart_estimation.kinematics.inverse import leg_lengths
 from stewart_estimation.model.arguments import as_array
 from stewart_estimation.model.errors import KinematicsError, StewartError
@@ -32,7 +32,7 @@ def leg_commands(
         raise StewartError(f"pivot must be x, y, z; got the shape {pivot.shape}")
     pose = about_pivot(geometry, pose, pivot)
     if check:
-        guard, shape = CommandGuard(geometry), pose.position.shape[:-1]
+        guard, shape = PoseGuard(geometry), pose.position.shape[:-1]
         for index in np.ndindex(*shape):
             try:
                 guard.accept(pose[index] if index else pose)

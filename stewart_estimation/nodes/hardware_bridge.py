@@ -12,7 +12,7 @@ from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 
-from stewart_estimation.control.limits import CommandGuard, State
+from stewart_estimation.control.drive_guard import DriveGuard, State
 from stewart_estimation.control.readiness import Readiness
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
@@ -47,7 +47,7 @@ class HardwareBridge(StewartNode):
             self._outputs["base_imu"] = self.output(Imu, "base_imu/data_raw")
         self._joints, self._imu = JointState(), Imu()
         self._backend = (ControlBackend if is_control else LineBackend)(self, self._on_sample)
-        self._guard = CommandGuard(self.config, self._backend.resolution)
+        self._guard = DriveGuard(self.config, self._backend.resolution)
         self._lock = threading.Lock()  # protects the guard and the counts from the reading thread
         self._counts: Counter[str] = Counter()
         self._counted_at = time.monotonic()

@@ -3,7 +3,7 @@
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.commands import PoseGuard, about_pivot, commanded_readings
 from stewart_estimation.kinematics.dead_centres import dead_centre_findings
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.status import Finding, Level, Status
@@ -17,7 +17,7 @@ from stewart_estimation.numerics.arrays import Array
 class InverseKinematics(CommandedNode):
     def __init__(self) -> None:
         super().__init__("inverse_kinematics")
-        self._guard = CommandGuard(self.config.geometry)
+        self._guard = PoseGuard(self.config.geometry)
         self._refusal: Finding | None = None
         self._refusing = False
         self._refused = 0

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from stewart_estimation import StewartError
-from stewart_estimation.control.limits import State
+from stewart_estimation.control.drive_guard import State
 from support.position_drives import CONFIG, TICK, Bench, Drives
 
 SPEED, STROKE, TIMEOUT, ROUNDING = 0.25, 0.3, 0.25, 1e-4

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stewart_estimation import Pose, leg_lengths, load_config
 from stewart_estimation.control.deck import BaseSample, Deck
 from stewart_estimation.control.goals import GoalFollower
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot, commanded_readings
+from stewart_estimation.kinematics.commands import PoseGuard, about_pivot, commanded_readings
 from stewart_estimation.numerics import rotation
 from stewart_estimation.simulation.driven import DrivenMachine
 from stewart_estimation.simulation.sea import Sea
@@ -47,7 +47,7 @@ class Run:
 
 def hold(config, seconds, before_tick=lambda follower, elapsed: None, silent_from=np.inf):
     geometry, sea, machine = config.geometry, Sea(config), DrivenMachine(config)
-    follower, guard, home = GoalFollower(config), CommandGuard(geometry), geometry.home_pose
+    follower, guard, home = GoalFollower(config), PoseGuard(geometry), geometry.home_pose
     follower.start_at(home)
     follower.hold.is_wanted = True
     times, legs, poses = START + np.arange(0, seconds, TICK), [], []

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import stewart_estimation as se
 from stewart_estimation.config.sections.geometry import GeometryConfig
 from stewart_estimation.kinematics.batch import solve_path
-from stewart_estimation.kinematics.commands import CommandGuard
+from stewart_estimation.kinematics.commands import PoseGuard
 from stewart_estimation.kinematics.dead_centres import dead_centre_findings, leverage
 from stewart_estimation.kinematics.inverse import nearest_coordinates, reach_margin
 from stewart_estimation.kinematics.recovery import locate
@@ -115,7 +115,7 @@ def test_a_pose_out_of_reach_is_refused_by_name_and_nothing_is_nan(name):
     pose = se.Pose(geometry.home_pose.position + np.array([0.2, 0.0, 0.0]))
     for ask in (
         lambda: se.leg_lengths(geometry, pose),
-        lambda: CommandGuard(geometry).accept(pose),
+        lambda: PoseGuard(geometry).accept(pose),
     ):
         with pytest.raises(se.KinematicsError, match=r"out of reach of .*leg_3 \(by 0\.\d+ m\)"):
             ask()
@@ -125,7 +125,7 @@ def test_a_pose_out_of_reach_is_refused_by_name_and_nothing_is_nan(name):
 
 def test_messages_give_the_unit():
     with pytest.raises(se.KinematicsError, match=r"leg_1 is out of stroke at -1\.\d+ rad"):
-        CommandGuard(DESKTOP).accept(se.Pose([0, 0, 0.0975]))
+        PoseGuard(DESKTOP).accept(se.Pose([0, 0, 0.0975]))
     with pytest.raises(se.KinematicsError, match="angles must be six finite numbers in rad"):
         se.solve_pose(DESKTOP, [0, 0, 0, 0, 0, np.nan])
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from stewart_estimation import KinematicsError, Pose, leg_jacobian, leg_lengths, stroke_margin
-from stewart_estimation.kinematics.commands import CommandGuard, about_pivot
+from stewart_estimation.kinematics.commands import PoseGuard, about_pivot
 from stewart_estimation.kinematics.workspace import AXES, survey_workspace
 from support.machines import MACHINES
 
@@ -77,14 +77,14 @@ def test_the_pivot_stays_still_under_a_turn(name):
     ],
 )
 def test_the_guard_refuses_a_pose_and_says_why(geometry, pose, reason):
-    guard = CommandGuard(geometry)
+    guard = PoseGuard(geometry)
     with pytest.raises(KinematicsError, match=reason):
         guard.accept(pose)
     assert_allclose(guard.accept(geometry.home_pose), 2.705, atol=1e-5)
 
 
 def test_the_guard_cannot_be_crept_past():
-    guard, passed = CommandGuard(LONG_STROKE), []
+    guard, passed = PoseGuard(LONG_STROKE), []
     for yaw in np.arange(0, 3, 0.01):
         try:
             guard.accept(at(0, 0, 2.4, 0, 0, yaw))
@@ -95,7 +95,7 @@ def test_the_guard_cannot_be_crept_past():
 
 
 def test_the_guard_passes_any_jump_within_the_srss_stroke():
-    guard, random = CommandGuard(SRS), np.random.default_rng(0)
+    guard, random = PoseGuard(SRS), np.random.default_rng(0)
     poses = [at(*SRS.home + random.uniform(-0.6, 0.6, 6)) for _ in range(600)]
     inside = [pose for pose in poses if stroke_margin(SRS, leg_lengths(SRS, pose)).min() > 0]
     assert len(inside) > 20

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from stewart_estimation.control.limits import CommandGuard
+from stewart_estimation.control.drive_guard import DriveGuard
 from support.devices import worked_config
 
 TICK = 0.01  # s
@@ -47,7 +47,7 @@ class Bench:
     """A guard and its drives, in simulated time."""
 
     def __init__(self, drives, config=CONFIG, resolution=0.0):
-        self.drives, self.guard, self.now = drives, CommandGuard(config, resolution), 0.0
+        self.drives, self.guard, self.now = drives, DriveGuard(config, resolution), 0.0
         self.wanted, self.sent = None, []
 
     def start(self):

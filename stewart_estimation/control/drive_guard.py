@@ -39,7 +39,7 @@ class State(Enum):
     STOPPED = "stopped"
 
 
-class CommandGuard:
+class DriveGuard:
     """Turns wanted leg readings into set points that are safe to send.
 
     Times are seconds on a steady clock. Call `step` at least once a period, in every state.

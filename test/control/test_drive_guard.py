@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from stewart_estimation import Config, StewartError, load_config
-from stewart_estimation.control.limits import CommandGuard
+from stewart_estimation.control.drive_guard import DriveGuard
 from stewart_estimation.system.resources import resource_path
 from support.devices import worked_config
 
@@ -19,7 +19,7 @@ class Rig:
     """A guard whose legs are at once where they were told."""
 
     def __init__(self, lengths=START, config=CONFIG):
-        self.guard, self.now, self.lengths = CommandGuard(config), 0.0, lengths
+        self.guard, self.now, self.lengths = DriveGuard(config), 0.0, lengths
         self.run(1.1)
         self.guard.enable(self.now)
 
@@ -58,7 +58,7 @@ def test_it_only_listens_until_enabled_and_forgets_what_it_heard():
 def test_it_will_not_enable_without_a_limit(key):
     values = {k: v for k, v in CONFIG.to_parameters().items() if k != key}
     with pytest.raises(StewartError, match=key):
-        CommandGuard(Config.from_parameters(values)).enable(0.0)
+        DriveGuard(Config.from_parameters(values)).enable(0.0)
 
 
 def test_the_last_command_does_not_outlive_a_stop_however_short():
@@ -111,7 +111,7 @@ def test_it_does_not_start_from_one_wrong_reading(is_first):
 
 def test_it_will_not_enable_where_rounding_would_make_the_legs_jump():
     with pytest.raises(StewartError, match="decimals"):
-        CommandGuard(CONFIG, resolution=0.1).enable(0.0)
+        DriveGuard(CONFIG, resolution=0.1).enable(0.0)
 
 
 def test_one_silent_leg_is_stale_feedback():
@@ -202,7 +202,7 @@ def test_a_crank_that_reads_in_degrees_is_not_moved():
 def test_servos_without_feedback_need_consent_start_at_home_and_keep_to_the_limits():
     blind = CRANKS.updated({"legs.source": "command"})
     with pytest.raises(StewartError, match=r"hardware\.allow_open_loop"):
-        CommandGuard(blind).enable(0.0)
+        DriveGuard(blind).enable(0.0)
     rig = Rig(np.full(6, np.nan), blind.updated({"hardware.allow_open_loop": True}))
     assert not len(rig.run(0.1, np.full(6, 1.1)))
     sent = rig.run(0.45, np.full(6, 0.9), feedback=False)
