@@ -29,6 +29,7 @@ _BACKLOG = 0.1  # s after a pause in which commands are ignored, as they may hav
 _CLOCK_SLACK = 1.0  # s by which the sender's clock may be behind
 _REPEAT_PERIOD = 0.045  # s between equal set points, so that they cannot fill a device's queue
 _REPEATS = 3  # times that a holding set point is sent, since a datagram can be lost
+_RECENT = 0.02  # s before a halt; a brake on older readings would pull the legs back
 _WARNING_LIFE = 2.0  # s
 
 
@@ -64,7 +65,7 @@ class DriveGuard:
         self.was_interrupted = False  # set whenever MOVING is left; the caller clears it
         self._target: Array | None = None
         self._target_at = self._sent_at = self._due = self._ignore_until = -math.inf
-        self._called_at, self._lagged_at = math.inf, -math.inf
+        self._called_at, self._lagged_at, self._halted_at = math.inf, -math.inf, -math.inf
         self._has_started = self._must_brake = self._is_releasing = self._was_first = False
         self._repeats = 0
         self._hold: Finding | None = None
@@ -132,7 +133,8 @@ class DriveGuard:
         self._check_for_pause(now)
         if now < self._due and not self._must_brake:
             return None
-        last = self.legs.set_points.last
+        if (last := self.legs.set_points.last) is not None:
+            self._holder.watch(now, last)
         point = self._follow_commands(now) if self.enabled else None
         if point is None and self.state is not State.MOVING:
             point = self._hold_still(now)
@@ -174,6 +176,7 @@ class DriveGuard:
     def _enter(self, state: State) -> None:
         if self.state is State.MOVING:
             self._must_brake = self.was_interrupted = True
+            self._halted_at = self._called_at
         self.state = state
 
     def _check_for_pause(self, now: float) -> None:
@@ -237,7 +240,7 @@ class DriveGuard:
             return self._wait(_holding(Level.WARN, "hold_singularity", reason))
         if self.state is State.MOVING:
             return self._advance(now, start, target)
-        if legs.set_points.last is not None and (self._holder.follow(now, start) != start).any():
+        if legs.set_points.last is not None and self._holder.has_left().any():
             return None  # a leg has left its set point, which `_hold_still` deals with
         self.state, self._hold, self._has_started = State.MOVING, None, True
         self._is_releasing = False
@@ -267,15 +270,15 @@ class DriveGuard:
         if (last := legs.set_points.last) is None:
             self._must_brake, self._repeats = False, 0
             return None
-        if lacks_readings or any(
-            legs.suspect()
-        ):  # a set point must not be taken from such readings
-            return None
+        if lacks_readings or any(legs.suspect()) or legs.measured_at < self._halted_at - _RECENT:
+            return None  # a set point must not be taken from such readings
         point = (self._holder.brake if self._must_brake else self._holder.follow)(now, last)
         if (moved := point != last).any():
             self._repeats = _REPEATS
             if self.enabled and not self._must_brake:
                 self._trip_on_lag(moved)
+        elif self._repeats and self._holder.has_left().any():
+            return None  # a drive that never got this set point must not be sent back to it
         self._must_brake = False
         return point if self._repeats else None
 

@@ -12,6 +12,8 @@ from stewart_estimation.control.whereabouts import BRIEF_REST, MeasuredLegs
 from stewart_estimation.numerics.arrays import Array
 
 _PROGRESS = 0.1  # of the following tolerance; a leg that comes this much nearer is catching up
+_FALL = 2.0  # following tolerances; a leg that moves this far from its set point is falling
+_LONG_REST = 0.25  # s
 
 
 class Pacer:
@@ -34,7 +36,7 @@ class Pacer:
         """Whether the next set point must wait. This also updates `behind` and `lost`."""
         legs = self._legs
         legs.set_points.pause(max(now - self._checked_at, 0.0))
-        error = legs.set_points.error(legs.readings, legs.measured_at - self._window)
+        error = legs.set_points.error(legs.readings, now - self._window)
         self.behind = error > legs.tolerance
         if not self.behind.any():
             self.restart()
@@ -51,35 +53,57 @@ class Pacer:
 class Holder:
     """Keeps the set point on the legs while the machine is held, even if a leg is pushed away.
 
-    A loaded drive rests a little off its set point. Following that error would make the drive
-    creep, so errors within the tolerance are ignored.
+    A drive that rests off its set point, under load or with a wrong zero, moves on whenever the set
+    point is put on its leg. Following it as it moves would chase it to the end of the stroke. So a
+    leg is followed once it rests, and is then allowed the same error again. Only a leg that falls
+    is followed at once. It falls if it has been seen to rest on its set point, and is now far off.
     """
 
     def __init__(self, legs: MeasuredLegs, max_lag: float, limits: tuple[Array, Array]) -> None:
         self._legs, self._max_lag, self._limits = legs, max_lag, limits
-        self._sag, self._braked_at = np.zeros(6), -math.inf
+        self._sag, self._placed_at = np.zeros(6), -math.inf
+        self._first_sent_at = math.inf
+        self._has_obeyed = np.zeros(6, bool)
+        self._falls_towards = np.zeros(6)  # +1 or -1 for a leg that falls
+
+    def watch(self, now: float, set_point: Array) -> None:
+        """Call this at every step, in motion too, once a set point has been sent."""
+        self._first_sent_at = min(self._first_sent_at, now)
+        if not self._has_obeyed.all() and now - self._first_sent_at > _LONG_REST:
+            is_near = np.abs(self._legs.readings - set_point) <= self._legs.tolerance
+            self._has_obeyed |= is_near & self._is_resting(_LONG_REST)
+
+    def has_left(self, tolerances: float = 1.0) -> Array:
+        """The legs that are farther from the recent set points than lag and sag explain."""
+        legs = self._legs
+        error = legs.set_points.error(legs.readings, legs.measured_at - self._max_lag)
+        return error > tolerances * legs.tolerance + self._sag
 
     def brake(self, now: float, set_point: Array) -> Array:
         """The set point that ends a move."""
-        legs = self._legs
-        error = np.abs(legs.readings - set_point)
-        # A leg that rests far from its set point may have a soft drive. It will then sag by the
-        # same distance from the new set point.
-        is_soft = (error > legs.tolerance) & ~np.array(legs.moved_within(BRIEF_REST))
-        self._sag, self._braked_at = error * is_soft, now
-        return self._onto_legs(set_point, np.full(6, (error > legs.tolerance).any()))
+        error = np.abs(self._legs.readings - set_point)
+        is_off = error > self._legs.tolerance
+        self._sag, self._placed_at = error * (is_off & self._is_resting(BRIEF_REST)), now
+        return self._onto_legs(set_point, np.full(6, is_off.any()))
 
     def follow(self, now: float, set_point: Array) -> Array:
-        """The set point, moved onto each leg that has left it."""
-        legs = self._legs
-        error = np.abs(legs.readings - set_point)
-        # Expect no more sag than has been seen since the brake.
-        if now - self._braked_at > self._max_lag:
+        """The set point, moved onto the legs that have left it."""
+        offset = self._legs.readings - set_point
+        error = np.abs(offset)
+        if now - self._placed_at > self._max_lag:  # expect no more sag than has been seen since
             self._sag = np.minimum(self._sag, error)
-        if (error <= legs.tolerance).all():
+        has_left, is_resting = self.has_left(), self._is_resting(_LONG_REST)
+        falls = self._has_obeyed & self.has_left(_FALL)
+        self._has_obeyed &= ~falls
+        self._falls_towards = np.where(falls, np.sign(offset), self._falls_towards) * ~is_resting
+        if not (has_left & (is_resting | (offset * self._falls_towards > 0))).any():
             return set_point
-        unexplained = legs.set_points.error(legs.readings, legs.measured_at - self._max_lag)
-        return self._onto_legs(set_point, unexplained > legs.tolerance + self._sag)
+        if (may_sag := has_left & is_resting).any():
+            self._sag, self._placed_at = np.where(may_sag, error, self._sag), now
+        return self._onto_legs(set_point, has_left)
+
+    def _is_resting(self, seconds: float) -> Array:
+        return ~np.array(self._legs.moved_within(seconds))
 
     def _onto_legs(self, set_point: Array, chosen: Array) -> Array:
         legs = self._legs

@@ -13,6 +13,7 @@ from stewart_estimation.numerics.arrays import Array
 _JITTER = 0.02  # s by which a reading's time may be off
 _PROOF_OF_JUMP = 3  # readings in a row that prove a jump; fewer are transmission errors
 _STILL = 0.25  # of the following tolerance; a leg that stays within this is at rest
+_LEAP = 4.0  # following tolerances; no leg goes this far between two readings and then rests
 BRIEF_REST = 0.1  # s
 
 
@@ -33,6 +34,7 @@ class _Leg:
     resting_place: float = math.nan
     reported_turn: float = 0.0  # the whole turn in a crank's last reading
     misfits: int = 0  # readings in a row that the leg cannot have reached
+    leapt_to: float = math.nan  # the first of them, if no motion can explain it
     is_known: bool = False  # it has settled, and has not jumped since
     has_settled: bool = False  # it has rested for settle_time since the device last appeared
 
@@ -107,9 +109,15 @@ class MeasuredLegs:
         if leg.has_settled and turn != leg.reported_turn:
             has_jumped = has_jumped or not self._has_wrapped(now, index, reading)
         if has_jumped and leg.is_known:
+            if not leg.misfits:
+                is_far = abs(reading - self.readings[index]) > _LEAP * self.tolerance[index]
+                leg.leapt_to = reading if is_far and elapsed < BRIEF_REST else math.nan
             leg.misfits += 1
             if leg.misfits < _PROOF_OF_JUMP:
                 return
+            if abs(reading - leg.leapt_to) <= self._stillness[index]:
+                # The sensor has failed or lost its zero, so the set point must not follow it.
+                self.set_points.clear()
             leg.is_known, leg.has_settled, self.displaced[index] = False, False, True
         has_moved = not abs(reading - leg.resting_place) <= self._stillness[index]
         if has_jumped or has_moved or leg.resting_since > now:
@@ -148,6 +156,10 @@ class AssumedLegs(MeasuredLegs):
     def __init__(self, config: Config, resolution: Array | float) -> None:
         super().__init__(config, resolution)
         self.readings = self._home = home_readings(config.geometry)
+
+    @property
+    def measured_at(self) -> float:
+        return math.inf
 
     def measure(self, now: float, readings: Array) -> None:
         """Ignore the sample, since such a device measures nothing."""

@@ -1,5 +1,7 @@
 """How far the machine moves once it should not. The limit is 0.25 m/s, and the drives do 1 m/s."""
 
+from collections import deque
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -70,6 +72,61 @@ def test_loaded_drives_do_not_creep(sag):
         bench.guard.stop()
         bench.run(1.0)
     assert (HIGH - bench.drives.places).max() < (1.01 if sag < 0.006 else 2.01) * sag
+
+
+@pytest.mark.parametrize("lag", [0.02, 0.13])
+@pytest.mark.parametrize("offset", [0.008, 0.03])
+def test_drives_with_a_wrong_zero_are_not_chased_to_the_end_of_the_stroke(offset, lag):
+    bench = moving(0.3, start=HIGH, goal=HIGH - 0.1, sag=offset, lag=lag)
+    bench.guard.stop()
+    assert bench.run(3.0) < 3 * offset
+
+
+@pytest.mark.parametrize("lag", [0.02, 0.13])
+def test_a_load_that_is_put_on_a_stopped_machine_does_not_make_it_creep(lag):
+    bench = moving(0.5, start=HIGH, lag=lag)
+    bench.guard.stop()
+    bench.drives.sag = 0.011
+    assert bench.run(3.0) < 0.0221
+
+
+def test_two_swapped_drives_come_to_rest_after_a_stop():
+    class Swapped(Drives):
+        def tick(self):
+            self.queue = deque(point[[1, 0, 2, 3, 4, 5]] for point in self.queue)
+            return super().tick()
+
+    bench = Bench(Swapped(np.full(6, 0.2), lag=0.13)).start()
+    for bench.wanted in (np.full(6, 0.2), [0.28, 0.12, 0.2, 0.2, 0.2, 0.2]):
+        bench.run(0.5)
+    bench.guard.stop()
+    bench.run(3.0)
+    assert bench.run(2.0) < 0.001
+
+
+@pytest.mark.parametrize("dead", [np.arange(6) == 2, np.ones(6, bool)], ids=["one", "all"])
+def test_a_sensor_that_fails_to_zero_does_not_take_the_set_point_with_it(dead):
+    bench = moving(0.5, start=HIGH)
+    assert bench.run(2.0, report=lambda places: places * ~dead) == 0
+    assert bench.codes() == ["hold_displaced"]
+
+
+def test_a_platform_that_sinks_during_an_outage_does_not_jump_back():
+    bench = moving(0.5, start=HIGH)
+    bench.drives.sinks_at = 0.2
+    bench.run(0.5, report=None)
+    bench.drives.sinks_at = 0.0
+    bench.run(1.1)
+    bench.drives.sinks_at = None
+    assert bench.run(1.0) < 0.007
+
+
+@pytest.mark.parametrize(("top_speed", "most"), [(1.0, 0.007), (0.06, 0.069)])
+def test_a_stop_just_after_the_readings_are_lost_does_not_pull_the_legs_back(top_speed, most):
+    bench = moving(0.5, top_speed=top_speed)
+    bench.run(0.2, report=None)
+    bench.guard.stop()
+    assert bench.run(2.0, report=None) < most
 
 
 def test_a_queue_in_the_firmware_is_named_early_and_stays_short():
