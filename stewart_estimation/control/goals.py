@@ -18,8 +18,9 @@ from stewart_estimation.numerics import rotation
 # is not much larger than the step before it.
 _STREAM_GAP = 0.25  # s
 _STREAK = 3
-# A step may be _GROWTH times the last one, plus _SMALL_STEP in platform sizes and rad.
-_GROWTH, _SMALL_STEP = 4.0, 0.003
+# A step may be _GROWTH times the last one plus _SMALL_STEP, up to _LARGE_STEP. Steps are in
+# platform sizes and rad.
+_GROWTH, _SMALL_STEP, _LARGE_STEP = 4.0, 0.003, 0.1
 _SAME_GOAL = 1e-12
 
 
@@ -66,7 +67,7 @@ class GoalFollower:
         if step < _SAME_GOAL:
             return
         streak = self._streak + 1 if now - self._changed_at < _STREAM_GAP else 1
-        if streak >= _STREAK and step < _GROWTH * self._last_step + _SMALL_STEP:
+        if streak >= _STREAK and step < min(_GROWTH * self._last_step + _SMALL_STEP, _LARGE_STEP):
             self.follow(now, goal)
         else:
             self._plan(now, goal)
@@ -83,7 +84,7 @@ class GoalFollower:
     def follow(self, now: float, goal: Pose) -> None:
         """Move the path's end without planning. A move that is under way converges on it."""
         assert self.path is not None
-        self._take(now, Path(goal, self.path.moves))
+        self._take(now, self.path.from_now_on(now).aimed_at(goal))
         self._streamed_at = now
 
     def is_planned(self, now: float) -> bool:

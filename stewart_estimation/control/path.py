@@ -8,8 +8,7 @@ A path is its end pose minus what remains of each move:
     position(t) = end - Σ remaining_i(t) · shift_i
     attitude(t) = Π exp(-remaining_i(t) · turn_i) · end
 
-Moves that overlap in time blend. The end may itself move, as a streamed goal does, and the path
-then converges on it.
+Moves that overlap in time blend.
 """
 
 from dataclasses import dataclass, replace
@@ -118,6 +117,16 @@ class Path:
 
     def from_now_on(self, now: float) -> "Path":
         return Path(self.end, tuple(move for move in self.moves if move.ends_at > now))
+
+    def aimed_at(self, end: Pose) -> "Path":
+        """The path to another end. Its last move keeps its start and its timing, so the path stays
+        between that start and the end.
+        """
+        if not self.moves:
+            return Path(end)
+        *earlier, last = self.moves
+        start = displaced(self.end, -last.length * last.offset)
+        return Path(end, (*earlier, replace(last, offset=offset_between(start, end) / last.length)))
 
     def braked(self, now: float, braking: float = 1.0) -> "Path":
         """The path that brakes from `now` on, with the fraction `braking` of its deceleration."""

@@ -130,6 +130,16 @@ def test_a_stream_is_passed_on_as_it_is_and_a_leap_in_it_is_planned():
     assert np.abs(np.diff(poses.position[:, 1])).max() < 0.015
 
 
+def test_a_stream_that_starts_elsewhere_takes_the_platform_no_farther_than_its_goals():
+    poses = commands(LIMITED, {k: at(0.05 * np.cos(k * TICK * 6)) for k in range(60)}, 1.2)
+    assert np.abs(poses.position[:, 0]).max() <= 0.05
+
+
+def test_far_goals_in_quick_succession_are_planned_and_not_taken_for_a_stream():
+    poses = commands(LIMITED, {0: at(0.1), 5: at(-0.1), 10: at(0.1)}, 2.0)
+    assert rates(poses)[0].max() < 0.102 and poses.position[:, 0].max() == pytest.approx(0.1)
+
+
 def test_a_relative_goal_is_along_the_platforms_own_axes():
     follower = follower_at(CONFIG, at(0, 0, 0, 0, 0, 0.3))
     for now in (0.0, 5.0):
