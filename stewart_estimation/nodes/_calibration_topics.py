@@ -2,7 +2,8 @@
 
 calibration/config has the changed keys, and the stamp from which they hold. calibration/switch
 announces that stamp, so that a pose loop can hold still. Each estimator then answers on
-calibration/applied.
+calibration/applied. A node that a switch would disturb repeats its reason on calibration/veto, and
+the calibrator then waits.
 """
 
 import json
@@ -17,6 +18,7 @@ from stewart_estimation.model.errors import ConfigError
 CONFIG_TOPIC = "calibration/config"
 SWITCH_TOPIC = "calibration/switch"
 APPLIED_TOPIC = "calibration/applied"
+VETO_TOPIC = "calibration/veto"
 # Latched, so that an estimator that restarts gets the calibration again.
 CONFIG_QOS = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL

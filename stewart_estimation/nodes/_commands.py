@@ -32,20 +32,31 @@ class CommandedNode(StewartNode):
             )
         return pose_of(message)
 
-    def listen_for_commands(self, topic: str, callback: Callable[[PoseStamped], None]) -> None:
+    def rivals_on(self, topic: str) -> CommandRivals:
+        """A watch for two publishers of different poses. It takes them as `pose_row` gives them."""
+        scales = np.repeat([self.config.geometry.size, 1.0], [3, 4])
+        return CommandRivals(self, topic, _SAME_POSE * scales)
+
+    def listen_for_commands(
+        self, topic: str, callback: Callable[[PoseStamped], None], on_rival: Callable[[], None]
+    ) -> None:
         """Subscribe to poses. None is passed on while two publishers send different ones.
+
+        The last pose that was passed on may then have been the rival's, so `on_rival` must undo it.
 
         The subscription is reliable, since a best-effort one drops what is sent before it has
         discovered the publisher, and with `ros2 topic pub --once` that is all there is. It turns
         to best effort if such a publisher appears.
         """
-        scales = np.repeat([self.config.geometry.size, 1.0], [3, 4])
-        self.rivals = CommandRivals(self, topic, _SAME_POSE * scales)
+        self.rivals = self.rivals_on(topic)
 
         def on_pose(message: PoseStamped) -> None:
+            had_rival = self.rivals.finding
             self.rivals.see(pose_row(message.pose), watch.sequence_number)
             if not self.rivals.finding:
                 callback(message)
+            elif not had_rival:
+                on_rival()
 
         watch = TopicWatch(PoseStamped, on_pose, self.load, self.now_ns)
         hardware = self.config.hardware  # a real machine that is only listened to needs no command

@@ -59,7 +59,7 @@ class EstimatingNode(LegListener):
         self._output = EstimateOutput(self, prefix)
         self._invalid_poses: dict[str, float | int | str] = {}
         self._answers = self.output(Header, topics.APPLIED_TOPIC)
-        self.create_subscription(String, topics.CONFIG_TOPIC, self._on_config, topics.CONFIG_QOS)
+        self.overhear(String, topics.CONFIG_TOPIC, self._on_config, topics.CONFIG_QOS)
         self.listen_to_legs()
 
     @property

@@ -12,14 +12,15 @@ from stewart_estimation.control.readiness import Readiness
 from stewart_estimation.kinematics.commands import LegFollower, about_pivot
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.nodes._inputs import LegReader
-from stewart_estimation.nodes._node import StewartNode
-from stewart_estimation.nodes._topics import SILENCE
+from stewart_estimation.nodes._node import OUTPUT_QOS, StewartNode
 from stewart_estimation.nodes._wire import joints_in
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
 _POLL = 0.1  # s
 _STEP_BACK, _STEP_AHEAD = 0.01, 1.0  # s that count as a jump of the clock
 _LONGEST_STEP = 0.1  # s; after a stall, a plan advances by no more than this
+_READINESS = "legs/readiness"
+_SILENT = "hardware_bridge is silent"
 _NOT_READY = {
     Readiness.WAITING: "hardware_bridge holds the machine (its diagnostics say why)",
     Readiness.DISABLED: "hardware_bridge is stopped or not enabled",
@@ -66,25 +67,69 @@ class LegState:
             self.stamp_ns = stamp_ns
 
 
+class BridgeWatch:
+    """Calls `cancel` with the reason whenever a motion must end because of hardware_bridge.
+
+    A machine that has no bridge is always ready.
+    """
+
+    def __init__(self, node: StewartNode, cancel: Callable[[str], None]) -> None:
+        self._node, self._cancel = node, cancel
+        hardware = node.config.hardware
+        self._timeout = max(
+            node.config.controller.timeout, hardware.command_timeout, 3 / hardware.command_rate
+        )
+        self.readiness: Readiness | None = None  # until a bridge has been heard
+        self._heard_at = self._follow_by = math.inf
+        node.overhear(String, _READINESS, self._on_readiness, OUTPUT_QOS)
+
+    def obstacle(self) -> str:
+        """Why no motion may start now. Empty if one may."""
+        if self.readiness is None:
+            is_there = self._node.count_publishers(self._node.resolve_topic_name(_READINESS))
+            return _SILENT if is_there else ""
+        if time.monotonic() - self._heard_at > self._timeout:
+            return _SILENT
+        return _NOT_READY.get(self.readiness, "")
+
+    def check(self) -> None:
+        """Call this before each command. A bridge that has died says nothing."""
+        if time.monotonic() - self._heard_at > self._timeout:
+            self._cancel(_SILENT)
+
+    def expect_motion(self) -> None:
+        """Cancel unless the bridge soon follows. It would otherwise join the motion at any time."""
+        self._follow_by = time.monotonic() + self._timeout
+
+    def _on_readiness(self, message: String) -> None:
+        is_new, known = self.readiness is None, {each.value: each for each in Readiness}
+        self.readiness = known.get(message.data, Readiness.WAITING)
+        self._heard_at = time.monotonic()
+        if self.readiness in _NOT_READY:
+            self._cancel(_NOT_READY[self.readiness])
+        elif is_new:
+            self._cancel("hardware_bridge has started since")
+        elif self.readiness is Readiness.READY and self._heard_at > self._follow_by:
+            self._cancel(
+                "hardware_bridge does not follow the commands (check that inverse_kinematics runs, "
+                "and the diagnostics of both)"
+            )
+
+
 class MachineWatch:
     """Tells whether a move may start, and calls `cancel` with the reason when one must end."""
 
     def __init__(self, node: StewartNode, cancel: Callable[[str], None]) -> None:
         self._node, self._cancel = node, cancel
-        self.legs = LegState(node)
+        self.legs, self.bridge = LegState(node), BridgeWatch(node, cancel)
         self._has_sensors = node.config.legs.source == "sensor"
-        self._readiness, self._heard_at = Readiness.READY, -math.inf
-        self._time, self._ticks_without_legs = 0.0, 0
+        self._time, self._ticks_without_legs, self._has_guessed = 0.0, 0, False
         self._clocks = node.now_ns(), time.monotonic()
-        node.overhear(String, "legs/readiness", self._on_readiness, reliably=True)
         node.every(_POLL, self._watch_legs)
-
-    @property
-    def is_disabled(self) -> bool:
-        return self.has_bridge and self._readiness is Readiness.DISABLED
 
     def now(self) -> float:
         """The time of a plan, in s. It follows ROS time, but leaves out its jumps and stalls."""
+        self.bridge.check()
         (then_ns, steady_then), now_ns = self._clocks, self._node.now_ns()
         self._clocks = now_ns, time.monotonic()
         elapsed = (now_ns - then_ns) / NS_PER_S
@@ -95,9 +140,7 @@ class MachineWatch:
 
     def obstacle(self) -> str:
         """Why no move may start now. Empty if one may."""
-        if self.has_bridge and self._readiness is not Readiness.READY:
-            return _NOT_READY[self._readiness]
-        return self._silence() if self._has_lost_legs else ""
+        return self.bridge.obstacle() or (self._silence() if self._has_lost_legs else "")
 
     def why_legs_are_missed(self) -> str:
         """Why the legs give no pose. Empty if this machine has no readings to wait for."""
@@ -106,16 +149,15 @@ class MachineWatch:
         is_expected = self._node.count_publishers(self._node.resolve_topic_name(self.legs.topic))
         return self._silence() if self._has_sensors and is_expected else ""
 
-    def assumed_pose(self, command: Pose | None) -> Pose:
-        """Where a platform that nothing measures is taken to be: at this command, or at home."""
-        config = self._node.config
-        if command is None or self.has_bridge:  # a bridge that has sent nothing starts at home
+    def guess_pose(self, command: Pose | None = None) -> Pose:
+        """Where a platform that nothing measures is taken to be: at this command, or at home.
+
+        The move is cancelled if the legs then begin to report.
+        """
+        config, self._has_guessed = self._node.config, self._has_sensors
+        if command is None or self.bridge.readiness:  # a bridge that has sent nothing is at home
             return config.geometry.home_pose
         return about_pivot(config.geometry, command, config.pivot)
-
-    @property
-    def has_bridge(self) -> bool:
-        return time.monotonic() - self._heard_at < SILENCE
 
     @property
     def _has_lost_legs(self) -> bool:
@@ -124,14 +166,10 @@ class MachineWatch:
     def _silence(self) -> str:
         return f"no fresh readings of all six legs arrive on {self.legs.topic}"
 
-    def _on_readiness(self, message: String) -> None:
-        known = {readiness.value: readiness for readiness in Readiness}
-        self._readiness = known.get(message.data, Readiness.WAITING)
-        self._heard_at = time.monotonic()
-        if self._readiness is not Readiness.READY:
-            self._cancel(_NOT_READY[self._readiness])
-
     def _watch_legs(self) -> None:
+        if self._has_guessed and self.legs.has_started:
+            self._has_guessed = False
+            self._cancel("it was planned before the legs had reported")
         # Wait one more period. After a stall of this node, fresh readings may still be in the
         # queue.
         self._ticks_without_legs = self._ticks_without_legs + 1 if self._has_lost_legs else 0

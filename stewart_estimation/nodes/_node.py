@@ -86,12 +86,12 @@ class StewartNode(Node):
         message_type: type,
         topic: str,
         callback: Callable[[Any], None],
-        reliably: bool = False,
+        qos: QoSProfile | None = None,
     ) -> None:
         """Subscribe to an optional input. The diagnostics report only its malformed messages."""
         watch = TopicWatch(message_type, callback, LoadShedder(may_shed=False), self.now_ns)
         self._side_watches[topic] = watch
-        self.subscribe(message_type, topic, watch, OUTPUT_QOS if reliably else self.QOS)
+        self.subscribe(message_type, topic, watch, qos or self.QOS)
 
     def subscribe(self, message_type: type, topic: str, watch: TopicWatch, qos: QoSProfile) -> Any:
         def take(*arguments: Any) -> None:

@@ -25,9 +25,10 @@ from stewart_estimation.model.status import Status
 from stewart_estimation.nodes import _calibration_topics as topics
 from stewart_estimation.nodes._leg_listener import LegListener
 from stewart_estimation.nodes._messages import pose_row, stamp_of
+from stewart_estimation.nodes._node import OUTPUT_QOS
 from stewart_estimation.nodes._processes import stop_with_parent
 from stewart_estimation.nodes._run import run_node
-from stewart_estimation.nodes._topics import TopicWatch
+from stewart_estimation.nodes._topics import SILENCE, TopicWatch
 from stewart_estimation.nodes._wire import imu_in
 from stewart_estimation.numerics.arrays import to_ns
 from stewart_estimation.system.files import check_output
@@ -61,7 +62,9 @@ class CalibratorNode(LegListener):
         self._switch: _Switch | None = None
         self._configs = self.create_publisher(String, topics.CONFIG_TOPIC, topics.CONFIG_QOS)
         self._switches = self.output(Header, topics.SWITCH_TOPIC)
-        self.overhear(Header, topics.APPLIED_TOPIC, self._on_applied, reliably=True)
+        self.overhear(Header, topics.APPLIED_TOPIC, self._on_applied, OUTPUT_QOS)
+        self._veto, self._vetoed_at, self._is_apply_due = "", -math.inf, False
+        self.overhear(String, topics.VETO_TOPIC, self._on_veto, OUTPUT_QOS)
         self.listen_to_legs()
         self._whole = self._listen_to_imu("imu/data_raw", "imu")
         self._halves = [
@@ -120,6 +123,8 @@ class CalibratorNode(LegListener):
     def _on_tick(self) -> None:
         if self._switch:
             self._follow(self._switch)
+        elif self._is_apply_due and not self._is_vetoed:
+            self._start_switch()
         if time.monotonic() > self._poll_at:
             self._poll_at = time.monotonic() + _POLL_PERIOD
             self._hand_in_rows()
@@ -131,8 +136,15 @@ class CalibratorNode(LegListener):
             self.get_logger().info(report.text)
         if self._fitted and report.was_requested:
             self._fitted.set_result(report)
-        elif report.is_written and not self._switch:
-            self._start_switch()
+        elif report.is_written:
+            self._is_apply_due = True
+
+    def _on_veto(self, message: String) -> None:
+        self._veto, self._vetoed_at = message.data, time.monotonic()
+
+    @property
+    def _is_vetoed(self) -> bool:
+        return time.monotonic() - self._vetoed_at < SILENCE
 
     async def _on_calibrate(
         self, _: Trigger.Request, response: Trigger.Response
@@ -151,6 +163,8 @@ class CalibratorNode(LegListener):
     async def _on_apply(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if self._switch:
             response.message = "a calibration is being applied already"
+        elif self._is_vetoed:
+            response.message = f"no calibration can be applied now: {self._veto}"
         elif self._calibrator.pending is None:
             response.message = "there is no new calibration; call ~/calibrate first"
         elif not self._configs.get_subscription_count():
@@ -164,6 +178,7 @@ class CalibratorNode(LegListener):
 
     def _start_switch(self) -> _Switch:
         self._calibrator.note_applied()
+        self._is_apply_due = False
         self._switch = switch = _Switch(self._newest_ns + _LEAD_NS, time.monotonic() + _PATIENCE)
         self._announce(switch)
         message = topics.config_message(self.config, self._calibrator.config, switch.stamp_ns)

@@ -59,12 +59,12 @@ class HardwareBridge(StewartNode):
         self._rivals = CommandRivals(
             self, "legs/command", _SAME_COMMAND * self._guard.legs.tolerance
         )
-        self._readiness = self.output(String, "legs/readiness")
-        self._last_readiness, self._readiness_published_at = Readiness.DISABLED, -math.inf
         # Without feedback, the estimators must hear what was sent and not what was asked for.
         self._sent, self._sent_message = self.output(JointState, "legs/sent"), JointState()
         self._last_sent: Array | None = None
         self._sent_published_at = -math.inf
+        self._readiness = self.output(String, "legs/readiness")
+        self._last_readiness, self._readiness_published_at = Readiness.DISABLED, -math.inf
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self.create_service(Trigger, "~/stop", self._on_stop)
@@ -74,7 +74,7 @@ class HardwareBridge(StewartNode):
         self._is_running = True
 
     def destroy_node(self) -> None:
-        """Brake before exiting, so that the drives do not continue to a distant set point."""
+        """Brake before exiting, also after an error, or the drives go on to their set point."""
         if self._is_running:
             self._is_running, deadline = False, time.monotonic() + _CLOSING_TIME
             self._guard.stop()
@@ -163,7 +163,9 @@ class HardwareBridge(StewartNode):
             readiness = Readiness.DISABLED
         elif was_interrupted:
             readiness = Readiness.WAITING
-        elif guard.state is State.MOVING or (guard.is_ready(now) and not self._backend.obstacle()):
+        elif guard.state is State.MOVING:
+            readiness = Readiness.MOVING
+        elif guard.is_ready(now) and not self._backend.obstacle():
             readiness = Readiness.READY
         else:
             readiness = Readiness.WAITING
@@ -225,7 +227,7 @@ class HardwareBridge(StewartNode):
 
 
 def main() -> int:
-    return run_node(HardwareBridge)
+    return run_node(HardwareBridge, closing_time=_CLOSING_TIME)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ class InverseKinematics(CommandedNode):
         self._message = JointState()
         self._legs = self.output(JointState, "legs/command")
         self._measured = LegState(self)
-        self.listen_for_commands("pose/command", self._on_pose)
+        self.listen_for_commands("pose/command", self._on_pose, self._brake)
 
     def status(self) -> Status:
         findings = ([self._refusal] if self._refusal else []) + self._dead_centres
@@ -42,8 +42,18 @@ class InverseKinematics(CommandedNode):
             self._refusing = True
             self._refused += 1
             return
-        self._refusing, names = False, self.config.geometry.leg_names
-        self._legs.publish(joint_message(stamp_of(message), names, readings, self._message))
+        self._refusing = False
+        self._send(stamp_of(message), readings)
+
+    def _brake(self) -> None:
+        """Command the legs to stay, since the last command remains in force for a while."""
+        if (readings := self._measured.readings) is not None:
+            geometry = self.config.geometry
+            self._send(self.now_ns(), geometry.readings_of(geometry.coordinates_of(readings)))
+
+    def _send(self, stamp_ns: int, readings: Array) -> None:
+        names = self.config.geometry.leg_names
+        self._legs.publish(joint_message(stamp_ns, names, readings, self._message))
 
     def _leg_commands(self, message: PoseStamped) -> Array:
         geometry, pose = self.config.geometry, self.pose_in_base(message)

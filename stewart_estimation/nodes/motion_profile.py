@@ -2,6 +2,7 @@
 
 import math
 import os
+from abc import ABC, abstractmethod
 
 from geometry_msgs.msg import PoseStamped
 
@@ -9,75 +10,101 @@ from stewart_estimation.kinematics.commands import about_pivot
 from stewart_estimation.model.level import base_at_rest
 from stewart_estimation.model.pose import MotionSource
 from stewart_estimation.model.status import Finding, Level, Status
-from stewart_estimation.nodes._machine_state import MachineWatch
+from stewart_estimation.nodes._machine_state import BridgeWatch, MachineWatch
 from stewart_estimation.nodes._messages import pose_message
 from stewart_estimation.nodes._node import StewartNode
-from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._run import run_node, stop_requests
 from stewart_estimation.numerics.arrays import NS_PER_S
 from stewart_estimation.simulation.profiles import is_table, make_profile
 
 
-class _Profile:
-    """Plays a named profile. It starts at home, and never ends."""
-
-    finding: Finding | None = None
+class _Player(ABC):
+    """Once it has moved a machine, an interruption ends it for good."""
 
     def __init__(self, node: StewartNode) -> None:
         self._node = node
-        self._motion = make_profile(node.config.profile, node.config.geometry, driven=True)
-        self.rewind()
+        self._has_begun = self._is_cancelled = False
+        self.finding: Finding | None = None
 
-    def rewind(self) -> None:
-        self._start_ns = self._last_ns = self._node.now_ns()
-
+    @abstractmethod
     def place(self, now_ns: int) -> tuple[MotionSource, float] | None:
         """The motion to command now, and the time within it."""
-        # Skip a jump of the clock, or the machine would jump too.
-        if not 0 <= now_ns - self._last_ns < NS_PER_S:
+
+    def cancel(self, reason: str) -> None:
+        if self._has_begun and not self._is_cancelled:
+            message = f"the motion is cancelled, because {reason}; start motion_profile again"
+            self.finding, self._is_cancelled = Finding(Level.WARN, "cancelled", message), True
+
+    def _wait_for(self, obstacle: str) -> None:
+        self.finding = None
+        if obstacle and not self._node.is_starting:
+            self.finding = Finding(
+                Level.WARN, "hold_motion", f"the motion waits, because {obstacle}"
+            )
+
+
+class _Profile(_Player):
+    """Plays a named profile. It starts at home, and never ends. Without a bridge, an interruption
+    only makes it start again.
+    """
+
+    def __init__(self, node: StewartNode) -> None:
+        super().__init__(node)
+        self._motion = make_profile(node.config.profile, node.config.geometry, driven=True)
+        self._bridge = BridgeWatch(node, self.cancel)
+        self._start_ns: int | None = None
+        self._last_ns = 0
+
+    def cancel(self, reason: str) -> None:
+        super().cancel(reason)
+        self._start_ns = None
+
+    def place(self, now_ns: int) -> tuple[MotionSource, float] | None:
+        self._bridge.check()
+        if self._is_cancelled:
+            return None
+        if self._start_ns is None:
+            self._wait_for(obstacle := self._bridge.obstacle())
+            if obstacle:
+                return None
+            self._start_ns, self._has_begun = now_ns, self._bridge.readiness is not None
+        elif not 0 <= now_ns - self._last_ns < NS_PER_S:  # or the machine would jump with the clock
             self._start_ns += now_ns - self._last_ns
         self._last_ns = now_ns
         return self._motion, (now_ns - self._start_ns) / NS_PER_S
 
 
-class _Table:
-    """Plays a table once, after a planned move to its start. An interruption cancels it."""
+class _Table(_Player):
+    """Plays a table once, after a planned move to its start."""
 
     def __init__(self, node: StewartNode) -> None:
         from stewart_estimation.simulation.profiles._pose_table import PoseTable  # slow to import
 
-        self._node = node
+        super().__init__(node)
         self._table = PoseTable(node.config, os.path.expanduser(node.config.profile))
-        self._machine = MachineWatch(node, self._cancel)
+        self._machine = MachineWatch(node, self.cancel)
         self._motion: MotionSource | None = None
-        self._started_at, self._is_cancelled = math.inf, False
-        self.finding: Finding | None = None
+        self._started_at = math.inf
 
-    def rewind(self) -> None:
-        self._cancel("nothing listens to the commands any more")
-
-    def place(self, _: int) -> tuple[MotionSource, float] | None:
+    def place(self, now_ns: int) -> tuple[MotionSource, float] | None:
         now = self._machine.now()
-        if self._motion is None and not self._is_cancelled:
+        if self._motion is None:
             self._motion, self._started_at = self._approach(), now
-        return (self._motion, now - self._started_at) if self._motion else None
+        if self._motion is None or self._is_cancelled:
+            return None
+        return self._motion, now - self._started_at
 
     def _approach(self) -> MotionSource | None:
         config, machine = self._node.config, self._machine
         start = machine.legs.commanded_pose()
         obstacle = machine.obstacle() or ("" if start else machine.why_legs_are_missed())
-        is_starting, self.finding = self._node.is_starting, None
-        if obstacle and not is_starting:
-            self.finding = Finding(Level.WARN, "hold_table", f"the table waits, because {obstacle}")
-        if obstacle or (is_starting and not (start or machine.has_bridge)):
+        self._wait_for(obstacle)
+        if obstacle or (self._node.is_starting and not (start or machine.bridge.readiness)):
             return None
-        start = start or config.geometry.home_pose
-        return self._table.approached_from(about_pivot(config.geometry, start, -config.pivot))
-
-    def _cancel(self, reason: str) -> None:
-        if self._motion is not None:
-            self._motion, self._is_cancelled = None, True
-            message = f"the table is cancelled, because {reason}; start motion_profile again"
-            self.finding = Finding(Level.WARN, "cancelled", message)
+        start, self._has_begun = start or machine.guess_pose(), True
+        approached = self._table.approached_from(about_pivot(config.geometry, start, -config.pivot))
+        machine.bridge.expect_motion()
+        return approached
 
 
 class MotionProfile(StewartNode):
@@ -97,8 +124,8 @@ class MotionProfile(StewartNode):
     def _publish(self) -> None:
         now_ns = self.now_ns()
         if not self._commands.get_subscription_count():  # so that the first listener gets no jump
-            self._player.rewind()
-        elif place := self._player.place(now_ns):
+            self._player.cancel("nothing listens to the commands any more")
+        elif not stop_requests and (place := self._player.place(now_ns)):
             pose, frame = place[0].at(place[1]).pose, self.base_frame
             if self._is_level:
                 pose, frame = self._at_rest @ pose, self.level_frame

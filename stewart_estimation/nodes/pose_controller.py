@@ -8,14 +8,16 @@ import time
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Bool, Header
+from std_msgs.msg import Bool, Header, String
 
 from stewart_estimation.config.sections.controller import FEEDBACK_TOPICS
 from stewart_estimation.control.arrival import Arrival
 from stewart_estimation.control.goals import GoalFollower
+from stewart_estimation.control.readiness import Readiness
 from stewart_estimation.model.errors import StewartError
 from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level, Status
+from stewart_estimation.nodes._calibration_topics import SWITCH_TOPIC, VETO_TOPIC
 from stewart_estimation.nodes._commands import CommandedNode
 from stewart_estimation.nodes._machine_state import MachineWatch
 from stewart_estimation.nodes._messages import (
@@ -23,9 +25,11 @@ from stewart_estimation.nodes._messages import (
     is_frame,
     pose_message,
     pose_of,
+    pose_row,
     stamp_of,
 )
-from stewart_estimation.nodes._run import run_node
+from stewart_estimation.nodes._node import OUTPUT_QOS
+from stewart_estimation.nodes._run import run_node, stop_requests
 from stewart_estimation.numerics.arrays import NS_PER_S
 
 _TICK = 0.01  # s between the commands of a move
@@ -33,6 +37,12 @@ _REPEAT_PERIOD = 0.015  # s; at rest, every other tick
 _REPEAT_AFTER = 0.15  # s; a stream of goals paces the commands itself
 _ARRIVAL_PERIOD = 0.05  # s
 _GOAL_LIFE = 2.0  # s beyond hardware.settle_time that a goal may wait for the machine
+_DISCOVERY = 2.0  # s after the start in which a machine may be there, but not yet be known
+_SWITCHING = 1.0  # s after the last announcement of a new calibration
+_VETO = (
+    "pose_controller holds a goal in level, and the base's estimate would start afresh; send a "
+    "goal in base_link first"
+)
 
 
 class PoseController(CommandedNode):
@@ -49,15 +59,17 @@ class PoseController(CommandedNode):
         self._failure: Finding | None = None  # why the last goal is not in force
         self._commands = self.output(PoseStamped, "pose/command")
         self._in_position = self.output(Bool, "in_position")
-        self.listen_for_commands("pose/goal", self._on_goal)
+        self.listen_for_commands("pose/goal", self._on_goal, self._on_rival)
         feedback = self.config.controller.feedback
         self._feedback = None
         if feedback != "none":
             self._feedback = self.listen(PoseStamped, FEEDBACK_TOPICS[feedback], self._on_feedback)
-        if feedback in ("fk", "fuser"):
-            self.overhear(Header, "calibration/switch", self._on_calibration, reliably=True)
+        self._vetoes, self._switching_until = self.output(String, VETO_TOPIC), -math.inf
+        self.overhear(Header, SWITCH_TOPIC, self._on_calibration, OUTPUT_QOS)
         self._base_odometry: Odometry | None = None  # the newest, until it has been read
-        self.listen(Odometry, "base/odom", self._on_base_odometry, required=False)
+        self._base_rivals = self.rivals_on("base/odom")
+        self._base = self.listen(Odometry, "base/odom", self._on_base_odometry, required=False)
+        self._discovered_at = time.monotonic() + _DISCOVERY
         self.every(_TICK, self._on_tick)
         self.every(_ARRIVAL_PERIOD, self._publish_arrival)
 
@@ -87,7 +99,7 @@ class PoseController(CommandedNode):
         try:
             goal = self._goal_of(message)
             if follower.path is None and (obstacle := self._start(None if is_relative else goal)):
-                if self._machine.is_disabled or time.monotonic() > deadline:
+                if self._is_disabled or time.monotonic() > deadline:
                     raise StewartError(obstacle)
                 self._waiting = waiting
                 return
@@ -130,6 +142,7 @@ class PoseController(CommandedNode):
 
     def _on_base_odometry(self, message: Odometry) -> None:
         self._base_odometry = message
+        self._base_rivals.see(pose_row(message.pose.pose), self._base.sequence_number)
 
     def _base_problem(self) -> str:
         """Read the newest base/odom, and say why it must not move the machine. Empty if it may."""
@@ -148,6 +161,10 @@ class PoseController(CommandedNode):
             except StewartError as error:
                 deck.reject(str(error))
         problem = deck.problem(self.now_ns())
+        if self._base_rivals.finding:
+            problem = "two publishers disagree on base/odom (remap the one that does not belong)"
+        elif time.monotonic() < self._switching_until:
+            problem = "a new calibration is being applied, which restarts the base's estimate"
         if problem and self._follower.hold.is_active:
             self._cancel(problem)
         return problem
@@ -157,15 +174,21 @@ class PoseController(CommandedNode):
         machine, measured = self._machine, self._fresh_feedback()
         if obstacle := machine.obstacle():
             return obstacle
-        start = machine.legs.commanded_pose() or measured
-        if start is None and (obstacle := machine.why_legs_are_missed()):
-            return obstacle
-        if start is None:  # nothing tells where the platform is
-            # With a feedback source that has not started, home would be a guess. So start at the
-            # goal, which passes it on unplanned.
-            start = machine.assumed_pose(self._last_command or (goal if self._feedback else None))
+        if (start := machine.legs.commanded_pose() or measured) is None:
+            if obstacle := machine.why_legs_are_missed():
+                return obstacle
+            # With a feedback source that has not started, start at the goal, which passes it on.
+            command = self._last_command or (goal if self._feedback else None)
+            if command is None and time.monotonic() < self._discovered_at:
+                return "the machine has not been found yet"
+            start = machine.guess_pose(command)
         self._follower.start_at(start, measured)
+        machine.bridge.expect_motion()
         return ""
+
+    @property
+    def _is_disabled(self) -> bool:
+        return self._machine.bridge.readiness is Readiness.DISABLED
 
     def _cancel(self, reason: str) -> None:
         if self._follower.path is not None:
@@ -173,12 +196,16 @@ class PoseController(CommandedNode):
             message = f"the goal is cancelled, because {reason}; send it again"
             self._failure = Finding(Level.WARN, "cancelled", message)
             self._leave_position()
-        if self._machine.is_disabled:
+        if self._is_disabled:
             self._waiting = None
 
+    def _on_rival(self) -> None:
+        self._waiting = None
+        self._cancel("another publisher sends other goals")
+
     def _on_tick(self) -> None:
-        if self.rivals.finding:
-            self._cancel("another publisher sends other goals")
+        if stop_requests:
+            return
         self._take_goal()
         now, legs, hold = self._machine.now(), self._machine.legs, self._follower.hold
         if hold.is_active and not self._base_problem():
@@ -212,7 +239,9 @@ class PoseController(CommandedNode):
         self._follower.loop.add_feedback(stamp_of(message), measured)
 
     def _on_calibration(self, message: Header) -> None:
-        self._follower.loop.hold_from(message.stamp.sec * NS_PER_S + message.stamp.nanosec)
+        self._switching_until = time.monotonic() + _SWITCHING
+        if self.config.controller.feedback in ("fk", "fuser"):
+            self._follower.loop.hold_from(message.stamp.sec * NS_PER_S + message.stamp.nanosec)
 
     def _fresh_feedback(self) -> Pose | None:
         measured, timeout = self._measured, self.config.controller.timeout
@@ -230,6 +259,8 @@ class PoseController(CommandedNode):
         else:
             self._arrival.watch(now, self._distance_from_goal())
         self._in_position.publish(Bool(data=self._arrival.in_position))
+        if follower.hold.is_active:
+            self._vetoes.publish(String(data=_VETO))
 
     def _distance_from_goal(self) -> float:
         follower, legs = self._follower, self._machine.legs

@@ -24,9 +24,12 @@ def command(reading):
     return joint_message(0, LEG_NAMES, np.full(6, reading))
 
 
-def test_a_cut_message_is_counted_a_rival_is_named_and_sigterm_brakes(ros):
+@pytest.mark.parametrize("end", [signal.SIGTERM, signal.SIGHUP], ids=lambda end: end.name)
+def test_a_cut_message_is_counted_a_rival_is_named_and_a_signal_brakes(ros, end):
     config = plain_udp_config().updated(ENABLED)
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests may run under nohup
     bridge = ros.start("hardware_bridge", config)
+    signal.signal(signal.SIGHUP, inherited)
     ours, theirs = (ros.publisher(JointState, "legs/command") for _ in range(2))
     with udp_drives(config, Drives(np.full(6, 0.1), top_speed=0.01)) as drives:
         cut = serialize_message(command(0.1))[:-40]
@@ -45,7 +48,7 @@ def test_a_cut_message_is_counted_a_rival_is_named_and_sigterm_brakes(ros):
             return (drives.set_point - drives.places).min()
 
         ros.repeat_until(lambda: ours.publish(command(0.3)), lambda: lead() > 0.1)
-        bridge.process.send_signal(signal.SIGTERM)
+        bridge.process.send_signal(end)
         assert bridge.process.wait(60) == 0
         ros.wait_for(lambda: abs(lead()) < 0.01, "the brake", timeout=5.0)
         assert drives.places.max() < 0.19

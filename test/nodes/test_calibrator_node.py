@@ -8,11 +8,12 @@ pytest.importorskip("rclpy", reason="node tests need rclpy")
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header, String
 from std_srvs.srv import Trigger
 
 from stewart_estimation import load_config, simulate
-from stewart_estimation.nodes._calibration_topics import CONFIG_QOS, CONFIG_TOPIC
+from stewart_estimation.nodes._calibration_topics import CONFIG_QOS, CONFIG_TOPIC, VETO_TOPIC
 from stewart_estimation.nodes._messages import pose_of, stamp_of
 from support.calibrated import FLEX, as_built
 from support.ros import START_NS
@@ -74,3 +75,12 @@ def test_an_estimator_keeps_its_config_if_the_new_one_is_no_machine(ros):
         refused = ros.says("forward_kinematics", cause)
         configs.publish(String(data=text))
         ros.wait_for(refused, cause)
+    cut = serialize_message(String(data="x" * 99))[:-40]
+    ros.repeat_until(lambda: configs.publish(cut), ros.says("forward_kinematics", "malformed"))
+
+
+def test_no_calibration_is_applied_against_a_veto(ros, srs, tmp_path):
+    ros.start("calibrator", srs.updated({"calibration.file": str(tmp_path / "calibrated.yaml")}))
+    vetoes = ros.publisher(String, VETO_TOPIC)
+    ros.node.create_timer(0.05, lambda: vetoes.publish(String(data="the platform is held")))
+    ros.wait_for(lambda: "the platform is held" in ros.call(Trigger, "calibrator/apply").message)
