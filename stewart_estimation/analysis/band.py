@@ -17,15 +17,15 @@ from stewart_estimation.model.log import Log, Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array, to_ns
 
-_WINDOWS, _WINDOW, _SEGMENT = 8, 12.5, 4.0  # parts of a log; s in a part; s in an FFT
+_WINDOWS, _WINDOW, _SEGMENT = 8, 12.5, 4.0  # a count, and two lengths in s
 _SHORTEST_STEP = 0.008  # s
 _HIGHEST = 0.35  # of the sampling rate: the legs' derivatives are right up to here
 # Half octaves in Hz. Below them a tilt hides the acceleration, and no machine resonates.
 _EDGES = 2 ** (np.arange(13) / 2)
-_DELAYS = np.arange(-30, 81) / 1000  # s; an IMU's delay is no disagreement
+_DELAYS = np.arange(-30, 81) / 1000  # s: the IMU's delays that are allowed for
 _WRONG = 0.3  # the error of the velocity, over its size, at which the band ends
 _MUCH = 0.3  # the share of the RMS velocity beyond the band that gives a warning
-_FELT = 0.05  # of the legs' power
+_FELT = 0.05  # the least power that the IMU must feel, as a share of the legs'
 _JUMP = 0.15  # the share of a segment's squared leg accelerations that is in one sample
 _FLOOR_MARGIN, _DRIVEN = 2.0, 3.0  # times the noise of the IMU, and of the legs
 # A half octave is tested if its power is this much, over the noise and over the total.
@@ -35,7 +35,7 @@ _ABOVE_NOISE, _LEAST_SHARE = 10.0, 1e-3
 @dataclass(frozen=True)
 class Band:
     hertz: float = 0.0  # the frequency up to which the IMU confirms the legs
-    is_limit: bool = False  # above that it contradicts them; otherwise the motion did not tell
+    is_limit: bool = False  # whether the IMU contradicts the legs above `hertz`
     beyond: float = 0.0  # the RMS velocity above the limit, over that of all the motion
     untested: str = "the log has too little fast motion"
 
@@ -88,8 +88,8 @@ def check_band(config: Config, recording: Recording) -> list[Finding]:
 
 def _obstacle(config: Config, recording: Recording) -> str:
     if not ("imu" in recording.streams and recording.timed and config.legs.source == "sensor"):
-        return "that takes measured legs and an IMU"
-    return "that takes a base that stands still" if config.base.moving else ""
+        return "the test needs measured legs and an IMU"
+    return "the test needs a base that stands still" if config.base.moving else ""
 
 
 def _parts(config: Config, recording: Recording) -> Iterator[Log]:
@@ -120,7 +120,7 @@ def _segments(streams: Streams, values: Array, usable: Array) -> Iterator[tuple[
     for first in range(10, len(values) - length, length // 2):
         rows = slice(first, first + length)
         kinks = np.diff(streams.readings[rows], 2, axis=0) ** 2
-        has_jump = kinks.max(initial=0) > _JUMP * kinks.sum(axis=0).max()  # a fault, and no motion
+        has_jump = kinks.max(initial=0) > _JUMP * kinks.sum(axis=0).max()  # a sensor fault
         if usable[rows].all() and not has_jump:
             part = values[rows] - np.average(values[rows], axis=0, weights=taper[:, 0])
             yield hertz[bins], np.fft.rfft(taper * part, axis=0)[bins]

@@ -81,7 +81,7 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
         seconds = (last_ns - recording.streams["legs"].first_ns) / NS_PER_S
         where = f" (that was {seconds:.2f} s into the log, which can be cut there)"
         return [replace(finding, message=finding.message + where) for finding in lasting]
-    # A wrong unit or zero lasts, and is an error. A fault that comes and goes is only a warning.
+    # A wrong unit or zero is permanent, and an error. A passing fault is only a warning.
     findings = []
     for code, (finding, rows) in of_legs.items():
         is_wrong = finding.level == Level.ERROR or (
@@ -99,7 +99,7 @@ def _check_streams(config: Config, recording: Recording) -> list[Finding]:
 def _compare(
     config: Config, recording: Recording, of_legs: list[Finding], middles_ns: list[int]
 ) -> list[Finding]:
-    """`of_legs`, amended by what the other streams show where the machine moves most."""
+    """The findings `of_legs`, revised by comparing the legs with the other streams in motion."""
     legs, diagnosis = _diagnose(config, recording, middles_ns[0])
     if any(finding.code in _TO_CONFIRM for finding in diagnosis.compared):
         others = [ns for ns in middles_ns if abs(ns - middles_ns[0]) > _WINDOW_NS]

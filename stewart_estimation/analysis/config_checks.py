@@ -28,9 +28,9 @@ def notes_on_accuracy(config: Config) -> Iterator[Finding]:
     """What the published covariance assumes about a machine that nobody has measured."""
     is_allowance = schema.is_derived(config, "legs.accuracy")
     if is_allowance:
-        allowance = float((config.legs.accuracy * config.geometry.metres_per_unit).max())
+        allowance = f"{1e3 * config.legs.accuracy.max():.2g} m{config.geometry.unit}"
         message = (
-            f"legs.accuracy is not given, so the covariance allows {1e3 * allowance:.2g} mm for "
+            f"legs.accuracy is not given, so the covariance allows {allowance} for "
             "each leg's sag and backlash; stewart calibrate machine replaces that with a measured "
             f"value, or set legs.accuracy yourself, in {config.geometry.unit}"
         )

@@ -13,7 +13,7 @@ _SHORTEST = 10.0  # s
 def check_flaws(
     config: Config, recording: Recording, on_progress: Callable[[str], None]
 ) -> list[Finding]:
-    """Where the machine differs from its config. Servos that report nothing are not judged."""
+    """Findings on how the machine differs from its config; none for servos with no feedback."""
     imu = recording.streams.get("imu")
     if imu is None or imu.duration < _SHORTEST or config.legs.source == "command":
         return []

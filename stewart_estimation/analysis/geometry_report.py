@@ -20,8 +20,9 @@ def summary(result: GeometryCalibration) -> list[str]:
         f"The poses identify {result.rank} of the {count} combinations of parameters; the rest "
         f"stay as drawn. Over the workspace, the position is uncertain by "
         f"{result.workspace_stddev * 1e3:.2g} mm.",
-        f"What is left, up to {config.legs.accuracy.max() * 1e3:.2g} m{config.geometry.unit} on a "
-        "leg, is now legs.accuracy, which the estimators add to their covariance.",
+        f"The remaining error, up to {config.legs.accuracy.max() * 1e3:.2g} "
+        f"m{config.geometry.unit} on a leg, is now legs.accuracy, which the estimators add to "
+        "their covariance.",
     ]
     if result.scale_changes.any():
         worst = int(np.abs(result.scale_changes).argmax())

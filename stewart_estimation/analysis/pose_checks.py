@@ -23,7 +23,7 @@ _MEANINGS = {"command": "commanded", "pose": "measured"}
 # s by which the legs may follow a command, or be stamped apart from a tracker
 _LAGS = {"command": np.arange(26) / 50, "pose": np.arange(-2, 3) / 100}
 _LONGEST_SHIFT, _GROSS_SHIFT = 5.0, 0.1  # s
-_LEAST_GAIN = 4.0  # times by which it must lower the misfit
+_LEAST_GAIN = 4.0  # the factor by which a shift in time must lower the misfit
 _MOST_POSES, _LEAST_POSES = 400, 6
 _AGREES, _DISAGREES = 0.15, 0.5  # the unexplained share of the motion
 _FAR_IN_SIZES = 0.6  # no error of a tracker's frames puts the poses this far off
@@ -104,7 +104,7 @@ def _centred(values: Array) -> Array:
 
 
 def _size(values: Array) -> float:
-    """The typical length of a row; a fault in a quarter of them does not count."""
+    """The typical length of a row, robust to a fault in a quarter of the rows."""
     return float(np.quantile(np.linalg.norm(values, axis=1), 0.75))
 
 

@@ -21,7 +21,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 _STREAMS_USED = {"ukf": ("legs", "imu", "pose"), "gn": ("legs",), "ebdk": ("legs", "command")}
 _BLOCK = 512  # estimates given at a time
 _DETECTION_NS = NS_PER_S // 4
-_MOST_SPANS = 1000  # of one trouble; later ones are joined
+_MOST_SPANS = 1000  # of time, for one finding; later ones are joined
 
 
 def streams_used(config: Config, method: str) -> tuple[str, ...]:
@@ -96,7 +96,7 @@ class Replay:
             self.estimator.on_finding = self._on_finding
 
     def blocks(self, on_progress: OnProgress = lambda share: None) -> Iterator[list[Estimate]]:
-        """Every estimate. Raises LogError at the end if they are not worth keeping."""
+        """Every estimate. Raises LogError at the end if most of the data was unusable."""
 
         def on_block(stamp_ns: int) -> None:
             self._poll(stamp_ns)

@@ -88,7 +88,7 @@ class _Spectra:
         return self.hertz - slope.imag / (2 * np.pi)
 
     def own_bins(self, axis: int) -> Array:
-        """Bins whose power is their own, and not leaked from a neighbour."""
+        """The bins whose power is not spectral leakage from a neighbour."""
         hertz, true_hertz = self.hertz, self.true_hertz(axis)
         speed = np.sqrt(self.power(axis)) * hertz
         own = (np.abs(true_hertz - hertz) < 0.6 * hertz[1]) & (hertz < 0.8 * hertz[-1])

@@ -51,7 +51,7 @@ class SensorTiming:
 
     def __init__(self, config: Config) -> None:
         self._legs = {name: Cadence() for name in config.geometry.leg_names}
-        self._are_commands = config.legs.source == "command"  # which hold until the next
+        self._are_commands = config.legs.source == "command"  # a command holds, so has no gaps
         self._imus = {name: Cadence() for name in (IMU_STREAMS if config.base.moving else ["imu"])}
 
     def add(self, piece: Log) -> None:

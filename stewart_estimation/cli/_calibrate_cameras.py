@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _is_about_the_images(finding: Finding) -> bool:
-    """The log's reader notes the folders that it does not read, but this command reads them."""
+    """Whether a finding says that left/ or right/ is unused, which is untrue here."""
     return finding.message.startswith(f"left out: {', '.join(SIDES)} in ")
 
 

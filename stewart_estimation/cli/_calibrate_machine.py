@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from stewart_estimation.calibration.machine.result import MachineCalibration, Quantity
 
 _CAPTION = (
-    "Above: what the IMU read less what the legs say, with the old config and with the new. Below: "
+    "Above: the IMU's readings minus those that the legs imply, by the old and new config. Below: "
     "what the new config adds to each leg's reading, and the residual on held-out parts of the log."
 )
 

@@ -62,7 +62,7 @@ def report_file(
     height: float,
     caption: str,
 ) -> dict[str, bytes]:
-    """For `deliver`; empty if no report is asked for."""
+    """The report's path and content, as `deliver` takes them; empty without --report."""
     if not arguments.report:
         return {}
     draw(figure := new_figure(height=height))

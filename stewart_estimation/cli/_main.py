@@ -48,14 +48,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parser(words).parse_args(words or ["--help"])
         from stewart_estimation.numerics import compiler
 
-        # Loading numba takes longer than most commands do. Those that gain ask for it.
+        # Loading numba takes longer than most commands, so a command must turn it on itself.
         with compiler.forbidden():
             return int(arguments.run(arguments))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (StewartError, OSError) as error:
-        # A name from a file may hold a code that a terminal would obey.
+        # A name from a file may contain a terminal's escape codes.
         line = re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", " ", str(error))
         print(f"stewart: {line}", file=sys.stderr)
         return 1

@@ -43,7 +43,7 @@ class Progress:
 
     @contextmanager
     def ticking(self) -> Iterator[None]:
-        """Show the time spent, for work that cannot say how far it is."""
+        """Show the time spent, for work whose progress is unknown."""
         start, is_done = time.monotonic(), threading.Event()
 
         def tick() -> None:

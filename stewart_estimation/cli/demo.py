@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     default = resource_path("config/zuo.yaml") if arguments.vision else default_config_path()
     config = load_config(arguments.config or default)
-    config = with_profile(config, arguments.profile)  # fails here, not in six processes
+    config = with_profile(config, arguments.profile)  # check it before the nodes start
     if arguments.report:
         refuse_overwrite(arguments.report, [arguments.config or default])
         check_output(arguments.report)

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _check_table(arguments, config.updated({"pivot": pivot}))
     workspace = survey_workspace(geometry, pivot)
     if not geometry.has_home:
-        tell("warning: geometry.home is not set, so the travel is from a guess")
+        tell("warning: geometry.home is not set, so the travel is measured from a guessed home")
     if geometry.leg_min is None or geometry.leg_max is None:
         tell(
             "warning: geometry.leg_min or leg_max is not set, so the conditioning is sampled over "
@@ -105,8 +105,10 @@ def _as_text(workspace: Workspace) -> str:
         f"worst {values.min():.3g} at {describe_pose(workspace.worst_pose)}",
     ]
     if stops:
-        lines.append(f"A singularity is within the stroke, on the way to {len(stops)} of them.")
-        lines.append(f"  The nearest to home is at {describe_pose(stops[0])}")
+        lines.append(
+            f"A singularity is within the stroke: it blocks {len(stops)} of those positions."
+        )
+        lines.append(f"  The singular pose nearest to home is at {describe_pose(stops[0])}")
     else:
         lines.append("No singularity was found within the stroke.")
     if workspace.dead_centres:

@@ -30,7 +30,7 @@ def default_config_path() -> Path:
 
 
 def read_parameters(path: str | Path) -> dict[str, Any]:
-    """A file's values under dotted names, ROS's own among them, not yet validated."""
+    """A file's values under dotted names, including ROS's own parameters, not yet validated."""
     try:
         return _merged(node_blocks(path))
     except ConfigError as error:

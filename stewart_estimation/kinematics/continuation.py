@@ -31,7 +31,7 @@ ATTEMPTS = ((2, 0.9, 2e-2), (3, 2.3, 1e-3), (6, 4.1, 5e-5))
 _MAX_ROUNDS = 600
 _END = 1e-12  # of the path parameter; a path to a singular solution stops this short of its end
 _LAST_STRETCH = 1e-2  # of the way
-_FAR = 0.01  # of the `_finiteness` that every real pose has
+_FAR = 0.01  # times the least `_finiteness` of a real pose; below it, a path has diverged
 
 
 @cache

@@ -9,7 +9,7 @@ from stewart_estimation.model.pose import Pose
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import Array, to_ns
 
-# About 10° from the dead centre. A command's error there turns a crank six times as far as at best.
+# About 10° from the dead centre. There, a crank is six times as sensitive to the pose as at best.
 LEAST_LEVERAGE = 0.17
 _LOOK_EVERY_NS = to_ns(0.02)
 _WARN_FOR_NS = to_ns(3.0)  # so that /diagnostics, at one message a second, shows a brief pass

@@ -80,7 +80,7 @@ def strut_jacobian(geometry: Geometry, pose: Pose, coordinates: Array | None = N
 
 def in_coordinates(geometry: Geometry, pose: Pose, coordinates: Array, stretches: Array) -> Array:
     """The changes of coordinate that small changes of the struts' lengths, in m, stand for."""
-    if geometry.leg_type == "linear":  # spares placing the joints
+    if geometry.leg_type == "linear":  # a shortcut that needs no joint positions
         return stretches
     joints = pose.transform(geometry.platform_joints)
     transmission = legs.directions(geometry.legs, joints, coordinates)[1]

@@ -93,7 +93,7 @@ def gauss_newton(
         quaternion = quaternion_product(turn, quaternion)
         before = residual
         rows, errors, residual = _linearised(joints, size, lengths, centre, quaternion)
-        # After a short step that did its work, the old inverse is as good as a new one.
+        # After a short step that reduced the error, the old inverse can be used again.
         if stride > 1e-5 or residual > 1e-3 * before:
             inverse = _inverse(rows)
     x, y, z = rotated(quaternion, platform)

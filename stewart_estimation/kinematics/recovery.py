@@ -37,9 +37,9 @@ Up = tuple[Array, Array]
 _NEAR_HOME = 0.5
 _TWINS = 0.3  # two poses this close straddle a singularity that a load can push the platform across
 # Angles between the measured direction of gravity and a pose's, in rad.
-_TILT_MATCHES = 0.2  # a bias of 1 m/s², and as much acceleration
-_TILT_DIFFERS = 0.35  # enough to prefer a pose that matches
-_TILT_CONTRADICTS = 0.6  # more than 0.5 g of acceleration explains
+_TILT_MATCHES = 0.2  # allows for a bias of 1 m/s², and as much acceleration
+_TILT_DIFFERS = 0.35  # above this, a pose that matches gravity is preferred
+_TILT_CONTRADICTS = 0.6  # even an acceleration of 0.5 g could not explain this
 _CHECK_THE_IMU = "check imu.rpy and gravity"
 
 

@@ -18,7 +18,7 @@ _TOLERANCES_IN_A_LEG = 3  # along its strut: the base joint, the platform joint 
 def lasting_variance(geometry: Geometry, legs: LegsConfig) -> Array:
     """Of each strut's constant error, in m²: the drawing's tolerance and what calibration left.
 
-    No sensor of the estimators sees it, so it is added to their result and not to their noise.
+    No sensor can observe it, so it is added to the published covariance, and not to the noise.
     """
     calibrated = (legs.accuracy * geometry.metres_per_unit) ** 2
     return _TOLERANCES_IN_A_LEG * geometry.tolerance**2 + calibrated
@@ -26,7 +26,7 @@ def lasting_variance(geometry: Geometry, legs: LegsConfig) -> Array:
 
 def strut_variance(geometry: Geometry, pose: Pose, coordinates: Array, variance: Array) -> Array:
     """In m², from the variance of each leg's coordinate."""
-    if geometry.leg_type == "linear":  # spares placing the joints
+    if geometry.leg_type == "linear":  # a shortcut that needs no joint positions
         return variance
     joints = pose.transform(geometry.platform_joints)
     return leg_model.strut_variance(geometry.legs, joints, coordinates, variance)

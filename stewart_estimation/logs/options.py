@@ -38,7 +38,7 @@ class ReadOptions:
     header: bool = True
     bag_time: bool = False
     needs: tuple[str, ...] = ()  # streams without which the recording is refused
-    skips: tuple[str, ...] = ()  # streams that nobody will read
+    skips: tuple[str, ...] = ()  # streams that the caller does not need
     still_poses: bool = False  # whether a table of legs and poses may have no time
     leg_kind: str = "length"  # or angle
     legs_commanded: bool = False  # servos with no feedback: read their commands as the legs

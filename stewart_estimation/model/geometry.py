@@ -16,7 +16,7 @@ from stewart_estimation.numerics.rotation import Vector
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Geometry:
-    """The machine's dimensions. The config's `geometry` section makes one, and explains each."""
+    """The machine's dimensions. The config's `geometry` section documents each field."""
 
     leg_type: str
     base_joints: Array

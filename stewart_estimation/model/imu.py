@@ -18,7 +18,7 @@ _OFF_DIAGONAL = ~np.eye(3, dtype=bool)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImuModel:
-    """The config's `imu` section makes one, and explains each value."""
+    """The IMU's mounting and errors. The config's `imu` section documents each field."""
 
     position: Array
     rpy: Array

@@ -20,8 +20,8 @@ from stewart_estimation.numerics.compiler import accelerated, floats, kernel
 
 BACKLASH_FOLLOWS = ("travel", "rate", "load")
 TRAVEL, RATE, LOAD = range(3)
-_NOISE_MARGIN = 1.5  # standard deviations of travel, by which noise does not move a resting leg
-_NARROWEST = 1e-12  # a transition, so that a plain sign needs no case of its own
+_NOISE_MARGIN = 1.5  # standard deviations of travel that count as noise, and not as a reversal
+_NARROWEST = 1e-12  # the least backlash transition; this avoids a special case for zero
 _WILD = 1e6  # no leg's coordinate or load is as large in SI units
 _NO_TURN = np.zeros(3)
 
@@ -32,7 +32,7 @@ _SLACK, _EARLIER_SLACK = 2, 4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LegParameters:
-    """The legs' errors. The config's `legs` section makes one, and explains each."""
+    """The legs' errors. The config's `legs` section documents each field."""
 
     source: str
     stddev: Array
@@ -236,7 +236,7 @@ class LegErrors:
             return wanted
         wanted = wanted + self._sag(pose)
         readings = wanted / self._legs.scale
-        for _ in range(5):  # each gains a factor of the periodic error's slope, about 1%
+        for _ in range(5):  # fixed-point iteration; each step cuts the error about 100 times
             readings = (wanted - periodic_error(self._legs, readings)) / self._legs.scale
         return readings
 

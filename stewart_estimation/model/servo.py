@@ -16,11 +16,11 @@ from stewart_estimation.model.leg_errors import LegParameters
 from stewart_estimation.numerics.arrays import NS_PER_S, Array, ArrayLike, to_ns
 
 _WILD = 1e6  # no leg's coordinate is as large in SI units
-_LONGEST_QUEUE = 4096  # commands that wait for their time to be asked for
+_LONGEST_QUEUE = 4096  # commands that have not yet taken effect
 
 
 def home_readings(geometry: Geometry) -> Array:
-    """The readings about which the servos' gains act."""
+    """The readings at home. A servo's gain scales its distance from there."""
     joints = geometry.home_pose.transform(geometry.platform_joints)
     return geometry.readings_of(leg_model.coordinates(geometry.legs, joints))
 

@@ -21,7 +21,7 @@ class Frames:
         return self.tracker_in_base.inverse() @ platform @ self.target_in_platform
 
     def after(self, first: "Frames") -> "Frames":
-        """The frames that map a measured pose as `first` and then these do."""
+        """The composition: apply `first` to a measured pose, and then these frames."""
         return Frames(
             self.tracker_in_base @ first.tracker_in_base,
             self.target_in_platform @ first.target_in_platform,

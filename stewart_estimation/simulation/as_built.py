@@ -49,7 +49,7 @@ def built_geometry(config: Config) -> Geometry:
             changes[key] = getattr(drawing, key) + getattr(errors, key)
         elif getattr(errors, key).any():
             raise ConfigError(
-                f"simulation.as_built.{key} is of no use to leg_type {drawing.leg_type}; remove it"
+                f"simulation.as_built.{key} is not used by leg_type {drawing.leg_type}; remove it"
             )
     try:
         return replace(drawing, **changes)

@@ -14,7 +14,7 @@ from stewart_estimation.vision.camera import Lens
 from stewart_estimation.vision.errors import VisionError
 from stewart_estimation.vision.extrinsics import CameraFit, find_discs, locate_camera
 
-_POOR = 0.25  # px, RMS; a lens that is described truly leaves under 0.1
+_POOR = 0.25  # px, RMS; a correct lens model leaves under 0.1
 _CLEARLY_BETTER = 0.4  # of the residual
 # Where k1, k2, p1, p2 and k3 are among coefficients that come in another order.
 _ORDERS = {

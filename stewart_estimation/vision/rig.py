@@ -132,7 +132,7 @@ class Rig:
             if np.abs(jacobian @ step).max() < 1.0:
                 break
         misfit -= jacobian @ step
-        if misfit @ misfit > _CHI_SQUARE:  # the calibration, not the noise, is then the limit
+        if misfit @ misfit > _CHI_SQUARE:  # the calibration's error exceeds the noise
             covariance *= misfit @ misfit / 6
         misses = np.linalg.norm(misfit.reshape(2, 3, 2) / weights, axis=-1) * self._focal_lengths
         pose = Pose(position, rotation.from_matrix(matrix))

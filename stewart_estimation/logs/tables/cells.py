@@ -174,7 +174,7 @@ def _fixed_point(cells: Sequence[str], mark: str, tick_ns: Fraction) -> Array | 
     text = np.array(cells, f"S{min(max(places + 2, *map(len, cells)), _LONGEST_TIME)}")
     text = text.view(np.uint8).reshape(len(cells), -1)
     whole, point, decimals = text[:, :places] - 48, text[:, places], text[:, places + 1 :]
-    decimals = np.where(decimals == 0, 0, decimals - 48)  # what is no digit comes out above 9
+    decimals = np.where(decimals == 0, 0, decimals - 48)  # any other character gives over 9
     if (
         text[:, _LONGEST_TIME - 1 :].any()
         or max(whole.max(), decimals.max()) > 9

@@ -102,7 +102,7 @@ class Choice:
         return columns
 
     def _refuse_absence(self, stream: str, used: set[Table]) -> None:
-        """Raise for a missing stream that a flag, a file's name or some columns had announced."""
+        """Raise if a stream is missing, although a flag, a file's name or some columns imply it."""
         options, offers = self._options, self._offers[stream]
         named = [t for t in self._tables if t.origin.stream == stream and t not in used]
         named = [table for table in named if not is_estimate(table.columns)]

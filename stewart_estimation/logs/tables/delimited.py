@@ -29,7 +29,7 @@ _FOREIGN = {
     b"MATLAB 5.0 MAT": "a MATLAB file; end its name in .mat",
     b"MATLAB 7.3 MAT": "a MATLAB file; end its name in .mat",
 }
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")  # a tenth of all bytes, and next to none in text
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")  # common in binary files, and rare in text
 
 
 class TextFile:

@@ -137,7 +137,7 @@ class ArrayTable(Table):
                 stem, unit = split_unit(stem)
             for n, part in enumerate(_column_names(stem, array.shape[1])):
                 title = f"{variable}({n + 1})" if array.shape[1] > 1 else variable
-                is_time = part == f"{stem} t"  # which the matrix's unit is not for
+                is_time = part == f"{stem} t"  # the matrix's unit does not apply to it
                 columns.append(Column(len(columns), title, part, "" if is_time else unit))
         heading = vocabulary.with_standard_names(Heading(0, columns), origin.label, options)
         self.heading = replace(heading, program="MATLAB")

@@ -121,7 +121,8 @@ def imu_stream(offer: Offer, options: ReadOptions) -> str:
     table = offer.table
     flags = [flag for flag, asked in options.topics.items() if offer.answers_to(asked)]
     has_legs = vocabulary.holds(table.columns, "legs", options.leg_names)
-    names = [offer.topic] if has_legs else [offer.topic, table.origin.label]  # or it names the run
+    # A table that also holds the legs is named after the run, and not after its IMU.
+    names = [offer.topic] if has_legs else [offer.topic, table.origin.label]
     return topics.imu_stream_of(names, [f for f in flags if f in (*IMU_STREAMS, *IMU_HALVES)])
 
 

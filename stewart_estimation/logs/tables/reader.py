@@ -27,7 +27,7 @@ def read(path: Path, options: ReadOptions, recording: Recording, on_progress: On
         recording.holdings = _holdings(path, tables)
         try:
             choice = Choice(tables, options, recording.holdings)
-        except LogError as error:  # what could not be read may be the cause
+        except LogError as error:  # a file that was left out may be the cause
             raise LogError("; ".join([str(error), *contents.left_out[:5]])) from None
         ticks = stamping.ticks_of(choice.parts, options, recording.findings)
         left_out = [(reason, False) for reason in contents.left_out]

@@ -124,7 +124,7 @@ def _translated(columns: Sequence[Column]) -> tuple[str, Sequence[Column]]:
     keys = {column.key for column in columns}
     for program, words in _VOCABULARIES:
         if keys >= set(words) and (program or "gx" not in map(_IMU_NAMES.get, keys)):
-            # EuRoC's biases, b_w_RS_S_x, end as its rates do, and are left as they are.
+            # EuRoC's biases, such as b_w_RS_S_x, have its rates' suffix, so do not rename them.
             return program, [replace(c, name=words.get(c.key, c.name)) for c in columns]
     return "", columns
 

@@ -16,7 +16,7 @@ from stewart_estimation.simulation.profiles._sines import SineProfile
 
 PROFILES = tuple(m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_"))
 PROFILE_HELP = f"{', '.join(PROFILES)}, or a file with a table of poses"
-_FADE_IN = 5.0  # s, as most profiles have
+_FADE_IN = 5.0  # s, the same as in most profiles
 
 
 def make_profile(name: str, geometry: Geometry, *, driven: bool = False) -> MotionSource:
