@@ -108,7 +108,7 @@ class AsBuiltConfig(Section):
         float,
         (),
         "Groups of frequency and amplitudes along x, y and z of imu_link: tones that shake the "
-        "accelerometer on its mount. Those above half of simulation.imu_rate alias.",
+        "accelerometer, and may alias.",
         unit="Hz, m/s²",
         shape=(-1, 4),
         at_least=0.0,

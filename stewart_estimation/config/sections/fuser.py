@@ -61,8 +61,8 @@ class FuserConfig(Section):
     leg_offset_stddev: float = parameter(
         float,
         0.005,
-        "How wrong geometry.leg_offset may be. Measured poses and readings of a Sensor are refused "
-        "if they need much more.",
+        "How wrong geometry.leg_offset may be. Measured poses and Sensor readings that need much "
+        "more are refused.",
         unit="m",
         above=0.0,
     )

@@ -103,8 +103,8 @@ class GeometryConfig(Section, Geometry):
     crank_heading: float | None = parameter(
         float,
         None,
-        "With crank_length: where the level cranks of a pair point, seen from above. At 0 they "
-        "point straight out, at -π/2 at each other. Default: π/2, away from each other.",
+        "With crank_length: where a pair's level cranks point. 0 is straight out, and -π/2 at "
+        "each other. Default: π/2, away from each other.",
         unit="rad",
         at_least=-3.15,
         at_most=3.15,
@@ -136,7 +136,7 @@ class GeometryConfig(Section, Geometry):
     leg_offset: Array = parameter(
         float,
         0.0,
-        "A leg's coordinate when its sensor reads zero. An error here shifts the pose unnoticed.",
+        "A leg's coordinate when its sensor reads zero. An error shifts the pose unnoticed.",
         unit="m or rad",
         shape=(6,),
         one_for_all=True,

@@ -19,16 +19,12 @@ def _for_each_leg(default: float | None, description: str, unit: str, **bound: f
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Ros2ControlConfig(Section):
     joint_states: str = parameter(str, "joint_states", "joint_state_broadcaster's topic.")
-    imu: str = parameter(
-        str, "", "Any Imu topic, such as imu_sensor_broadcaster/imu. Empty: there is none to relay."
-    )
-    base_imu: str = parameter(
-        str, "", "The Imu topic of the IMU on a moving base, if there is one."
-    )
+    imu: str = parameter(str, "", "The Imu topic to relay, such as imu_sensor_broadcaster/imu.")
+    base_imu: str = parameter(str, "", "The Imu topic of a moving base.")
     commands: str = parameter(
         str,
         "forward_position_controller/commands",
-        "The topic of a forward_command_controller on the position interface, or of a "
+        "The topic of a forward_command_controller for positions, or of a "
         "joint_trajectory_controller.",
     )
     command_type: str | None = parameter(
@@ -46,7 +42,7 @@ class Ros2ControlConfig(Section):
     joint_names: tuple[str, ...] | None = parameter(
         str,
         None,
-        "ros2_control's name for each leg, in the order of the legs. Default: geometry.leg_names.",
+        "ros2_control's names for legs 1 to 6. Default: geometry.leg_names.",
         shape=(6,),
     )
     controller_joints: tuple[str, ...] | None = parameter(
@@ -211,23 +207,21 @@ class HardwareConfig(Section):
     imu_axes: str = parameter(
         str,
         "x y z",
-        'The device\'s axes that are x, y and z of imu_link: "x -y -z" turns z down into z up.',
+        'The device\'s axes that are x, y and z of imu_link, such as "x -y -z".',
     )
     base_accelerometer_scale: float | None = parameter(
         float,
         None,
-        "The unit of acceleration of the base's IMU. Default: accelerometer_scale.",
+        "For the base's IMU. Default: accelerometer_scale.",
         unit="m/s²",
     )
     base_gyroscope_scale: float | None = parameter(
         float,
         None,
-        "The unit of angular rate of the base's IMU. Default: gyroscope_scale.",
+        "For the base's IMU. Default: gyroscope_scale.",
         unit="rad/s",
     )
-    base_imu_axes: str | None = parameter(
-        str, None, "The axes of the base's IMU, in the same form. Default: imu_axes."
-    )
+    base_imu_axes: str | None = parameter(str, None, "For the base's IMU. Default: imu_axes.")
     ros2_control: Ros2ControlConfig = subsection(Ros2ControlConfig)
     serial: SerialConfig = subsection(SerialConfig)
     udp: UdpConfig = subsection(UdpConfig)

@@ -13,8 +13,7 @@ class SeaConfig(Section):
     rms: Array = parameter(
         float,
         (0.0, 0.0, 0.0, 0.0, 0.0, 0.0),
-        "The base's surge, sway, heave, roll, pitch and yaw, as RMS values. With all zero, the "
-        "base stands still.",
+        "The base's RMS surge, sway, heave, roll, pitch and yaw.",
         unit="m, rad",
         shape=(6,),
         at_least=0.0,
@@ -23,7 +22,7 @@ class SeaConfig(Section):
     period: float = parameter(
         float,
         6.0,
-        "The period of the strongest waves. The others have from half to twice this period.",
+        "The period of the strongest waves.",
         unit="s",
         at_least=0.1,
         at_most=1000.0,

@@ -32,7 +32,7 @@ class DrivesConfig(Section):
     exchange_period: float = parameter(
         float,
         0.25,
-        "The time between clock requests to a drive. With 0 there are only one-way stamps.",
+        "The time between clock requests to a drive; 0 for none.",
         unit="s",
         at_least=0.0,
         at_most=3600.0,

@@ -22,7 +22,7 @@ class SimulatedVisionConfig(Section):
     tracker_rate: float = parameter(
         float,
         0.0,
-        "The rate of the measured poses that stewart simulate writes to pose.csv; 0 writes none.",
+        "The rate of the measured poses in a simulated log; 0 for none.",
         unit="Hz",
         at_least=0.0,
         at_most=1e4,

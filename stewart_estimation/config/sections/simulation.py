@@ -21,7 +21,7 @@ class ActuatorConfig(Section):
     latency: float = parameter(
         float,
         0.03,
-        "A command takes effect this long after its stamp, which hides jitter in its arrival.",
+        "A command takes effect this long after its stamp.",
         unit="s",
         at_least=0.0,
     )
