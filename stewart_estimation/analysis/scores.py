@@ -46,3 +46,18 @@ def rms_errors(estimates: Series, truth: Series, after: float = 0.0) -> dict[str
     lengths = np.sqrt(np.mean(error.values**2, axis=0).reshape(3, 3).sum(axis=1))
     names = ("position", "attitude", "velocity")
     return {name: float(rms) for name, rms in zip(names, lengths, strict=True) if np.isfinite(rms)}
+
+
+def error_in_fitted_frames(estimates: Series, truth: Series, after: float = 0.0) -> float:
+    """The RMS position error that remains once the base's frame and the platform's origin are
+    fitted to the truth. Legs and an IMU cannot see where those are.
+    """
+    error = errors(estimates, truth)
+    error = error.select(error.stamps_ns >= truth.stamps_ns[0] + to_ns(after))
+    rows = np.intersect1d(estimates.stamps_ns, error.stamps_ns, return_indices=True)[1]
+    poses = Series(estimates.stamps_ns[rows], estimates.values[rows]).poses()
+    shifts = np.broadcast_to(np.eye(3), poses.matrix.shape)
+    frames = np.concatenate([shifts, rotation.skew(poses.position), poses.matrix], 2).reshape(-1, 9)
+    position = error.values[:, :3].ravel()
+    left = position - frames @ np.linalg.lstsq(frames, position, rcond=None)[0]
+    return float(np.sqrt(3 * np.mean(left**2)))

@@ -57,13 +57,14 @@ def run(arguments: argparse.Namespace) -> int:
     require("rclpy", "ros", "stewart demo")
     from stewart_estimation.analysis.estimate_report import write_estimate_report
     from stewart_estimation.analysis.loop_run import LoopRun
-    from stewart_estimation.analysis.scores import rms_errors
+    from stewart_estimation.analysis.scores import error_in_fitted_frames, rms_errors
     from stewart_estimation.nodes._demo import record_deployment
 
     duration, deployment = arguments.duration, "vision" if arguments.vision else "sim"
     calibrates = arguments.calibrate
     if calibrates is None:
-        calibrates = has_flaws(config.simulation) and duration >= _LESSON and not arguments.vision
+        has_loop = arguments.vision or config.controller.profile_frame == "level"
+        calibrates = has_flaws(config.simulation) and duration >= _LESSON and not has_loop
     with Progress("demo") as progress:
         recording = record_deployment(config, deployment, duration, progress.show, calibrates)
     for node, message in recording.warnings.items():
@@ -81,6 +82,12 @@ def run(arguments: argparse.Namespace) -> int:
         if calibration.estimates and calibration.truth:
             errors["ukf_calibrated"] = rms_errors(calibration.estimates, calibration.truth)
             tell(error_table({"before": errors["ukf"], "after": errors["ukf_calibrated"]}))
+            before = error_in_fitted_frames(recording.estimates["ukf"], recording.truth, after)
+            since = error_in_fitted_frames(calibration.estimates, calibration.truth)
+            tell(
+                "Legs and an IMU cannot see where the base stands. Without that part, the position "
+                f"error was {1e6 * before:.0f} µm, and is now {1e6 * since:.0f} µm."
+            )
     name = f"demo of {config.profile}"
     if recording.goals is not None:
         loop = LoopRun(config, recording.log, recording.goals)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stewart_estimation import UkfFuser, leg_lengths
-from stewart_estimation.analysis.scores import errors
+from stewart_estimation.analysis.scores import error_in_fitted_frames, errors
 from stewart_estimation.model.estimate import estimate_columns, tabulate
-from stewart_estimation.numerics import rotation
 from support.imu_logs import altered
 
 # Legs that give 0.5 mm under the payload's weight.
@@ -62,10 +61,4 @@ def judged(config, log, after, estimator=UkfFuser):
         np.sqrt(3 * np.mean(v.reshape(-1, 3, 3) ** 2, axis=(0, 2)))
         for v in (error.values, table.values[:, first : first + 9])
     ]
-    # A shift and a turn of the base's frame, and a shift of the platform's.
-    poses = table.poses()
-    shifts = np.broadcast_to(np.eye(3), poses.matrix.shape)
-    frames = np.concatenate([shifts, rotation.skew(poses.position), poses.matrix], 2).reshape(-1, 9)
-    position = error.values[:, :3].ravel()
-    left = position - frames @ np.linalg.lstsq(frames, position, rcond=None)[0]
-    return Outcome(*sizes[0], *sizes[1], np.sqrt(3 * np.mean(left**2)))
+    return Outcome(*sizes[0], *sizes[1], error_in_fitted_frames(table, log.truth))
