@@ -4,6 +4,7 @@ Six legs fit some pose whatever they read, so only this tilt shows a leg with a 
 accelerometer's bias looks the same, but it has a limited size and it changes slowly.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, replace
 
@@ -20,7 +21,6 @@ _REMEMBERED = 24  # tilts, which are about 5 s apart
 _LEAST_TILT = 1e-3  # rad: the noise and the steps of an accelerometer, and a base that settles
 # A bias drifts by at most this many noise densities a second, or by 2 mg a minute if that is more.
 _DRIFT_IN_DENSITIES, _LEAST_DRIFT = 0.5, 3e-4
-_SUSPICIOUS = 0.3  # of the change that gives a warning
 _OF_SCATTER = 0.5  # by which the median of a few seconds may be off
 _UNLEVEL = 0.02  # rad by which a base may be off level
 _SAME_DIRECTION = 0.8  # cosine
@@ -31,7 +31,7 @@ class Tilt:
     """Small rotations, in rad, about the level axes of base_link."""
 
     stamp_ns: int
-    attitude: Array  # the mean rotation matrix of the platform, by the legs
+    attitude: Array  # the median rotation matrix of the platform, by the legs
     bias: Array  # the accelerometer's apparent bias, in g along the axes of platform
     scatter: float  # of that bias within the window, from delays, errors of gain and noise
     down: Array  # the direction of gravity
@@ -43,7 +43,7 @@ class Tilt:
         config = window.config
         gravity = float(np.linalg.norm(config.gravity)) or 1.0
         down = config.gravity / gravity
-        attitude = expected.motion.matrices[rows].mean(axis=0)
+        attitude = middle(expected.motion.matrices[rows])
         excess = (window.measured - expected.values)[rows, :3] / gravity
         bias = config.imu.pose_in_platform.matrix @ middle(excess)
         per_leg = (np.eye(3) - np.outer(down, down)) @ expected.inverse_jacobian[3:]
@@ -83,7 +83,6 @@ class SlipWatch:
 
     def __init__(self, config: Config) -> None:
         self.findings: list[Finding] = []
-        self.is_suspicious = False  # whether the next comparison should come soon
         self._config = config
         self._tilts: deque[Tilt] = deque(maxlen=_REMEMBERED)
         self._seconds = 0.0  # that the slip took to show
@@ -93,7 +92,6 @@ class SlipWatch:
         if not self.findings:
             self._seconds = np.inf
         ratios = [self._ratio(earlier, tilt) for earlier in self._tilts]
-        self.is_suspicious = max(ratios, default=1.0) > _SUSPICIOUS
         if max(ratios, default=0.0) <= 1:
             self.findings = []
             self._tilts.append(tilt)
@@ -117,12 +115,16 @@ class SlipWatch:
         seconds = min((after.stamp_ns - before.stamp_ns) / NS_PER_S, self._seconds)
         drift = max(_DRIFT_IN_DENSITIES * imu.noise_density[:3].max(), _LEAST_DRIFT) * seconds
         drift += 4 * imu.random_walk[:3].max() * np.sqrt(seconds)
-        allowed = _LEAST_TILT + drift / (np.linalg.norm(config.gravity) or 1.0)
-        # When the platform turns, errors of gain act on another gravity, and the parts of the tilt
-        # that are fixed in the base and in the platform turn against each other.
         turn = after.attitude - before.attitude
-        allowed += HEALTHY_GAIN_ERROR["sensor"] * np.linalg.norm(after.down @ turn)
-        allowed += min(float(np.linalg.norm(before.bias)), _UNLEVEL) * np.linalg.norm(turn, 2)
-        allowed += _OF_SCATTER * max(before.scatter, after.scatter)
-        allowed += 2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg)
-        return float(np.linalg.norm(after.change_since(before)) / allowed)
+        allowances = (
+            _LEAST_TILT,
+            drift / (np.linalg.norm(config.gravity) or 1.0),
+            # When the platform turns, the accelerometer's errors of gain act on another gravity.
+            HEALTHY_GAIN_ERROR["sensor"] * np.linalg.norm(after.down @ turn),
+            # A bias turns with the platform, and the tilt of the base does not.
+            min(float(np.linalg.norm(before.bias)), _UNLEVEL) * np.linalg.norm(turn, 2),
+            _OF_SCATTER * max(before.scatter, after.scatter),
+            2 * healthy_play(config.geometry) * np.linalg.norm(after.per_leg),
+        )
+        # Each is the limit of an independent error, so they add in quadrature.
+        return float(np.linalg.norm(after.change_since(before))) / math.hypot(*allowances)
