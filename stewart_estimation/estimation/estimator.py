@@ -98,9 +98,8 @@ class Estimator(ABC):
         self._samples_since_status = 0
         # Readings that have lost their zero can look like any mistake of set-up.
         screen = Status() if self._intake.continuity.has_lost_zero else self._screen.status()
-        if len(
-            imu := self._timeline.waiting("imu")
-        ):  # a wrong unit shows even before the first legs
+        # A wrong unit of the IMU shows even before the first legs.
+        if len(imu := self._timeline.waiting("imu")):
             screen.findings += diagnose(self.config, imu.select(slice(0)), imu).findings
         return screen + Status(self._intake.findings()) + self._timeline.status() + self._status()
 
@@ -125,7 +124,6 @@ class Estimator(ABC):
 
         def blocks() -> Iterator[list[Sample]]:
             for piece in pieces:
-                self._intake.take_block(piece)
                 samples = piece.samples()
                 while block := list(islice(samples, _BLOCK)):
                     yield block
@@ -227,7 +225,7 @@ class Estimator(ABC):
         admitted = screen.admit(stamp_ns, judged)
         usable = samples if admitted is judged else {name: samples[name] for name in admitted}
         estimate = self._process(stamp_ns, usable) if usable else None
-        return estimate if screen.review(stamp_ns, "legs" in judged, estimate) else None
+        return estimate if screen.review(stamp_ns) else None
 
     def _take_unordered(self, stamp_ns: int, stream: str, values: Array) -> None:  # noqa: B027
         """Take a sample of a stream that no estimate waits for."""

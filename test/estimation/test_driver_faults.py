@@ -216,10 +216,9 @@ FAULTS = {
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("stream", ["legs", "imu"])
-@pytest.mark.parametrize("first", [1000, 1148])  # at the start of a piece, and inside one
-def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, stream, first):
-    clean = getattr(simulate(machine, "multisine", 20.0), stream)
-    faulty = Series(*FAULTS[fault](clean.stamps_ns[first:2000], clean.values[first:2000]))
+def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, log, fault, stream):
+    clean, first = getattr(log, stream), 148
+    faulty = Series(*FAULTS[fault](clean.stamps_ns[first:300], clean.values[first:300]))
     series = Series.join([clean.select(slice(first)), faulty])
     live, rows = Intake(machine), []
     for stamp_ns, _, values in Log(**{stream: series}).samples():
@@ -228,7 +227,7 @@ def test_a_log_in_pieces_is_tidied_as_it_is_sample_by_sample(machine, fault, str
     stamps_ns, values = zip(*sorted(rows + live.flush(stream), key=lambda r: r[0]), strict=True)
 
     intake = Intake(machine)
-    pieces = [Log(**{stream: series.select(slice(n, n + 500))}) for n in range(0, 2000, 500)]
+    pieces = [Log(**{stream: series.select(slice(n, n + 75))}) for n in range(0, 300, 75)]
     tidy = Series.join([getattr(piece, stream) for piece in intake.tidy_pieces(pieces)])
     np.testing.assert_array_equal(tidy.stamps_ns, stamps_ns)
     np.testing.assert_array_equal(tidy.values, values)

@@ -47,7 +47,7 @@ def record(config, samples):
 
 @pytest.fixture(scope="module")
 def long_run(srs):
-    return sensed(simulate(srs, "mp1", 30))
+    return sensed(simulate(srs, "mp1", 45))
 
 
 @pytest.fixture(scope="module")
@@ -198,19 +198,12 @@ def test_staggered_legs_keep_their_stamps_but_gauss_newton_gets_them_together(sr
 )
 @pytest.mark.parametrize("good", [0, 2000])
 def test_a_wrong_imu_is_withheld_until_it_is_mended(srs, long_run, factors, code, good):
-    class Surprised(Recorder):
-        def _process(self, stamp_ns, samples):
-            super()._process(stamp_ns, samples)
-            miss = np.full((2, 6), float(long_run[good][0] <= stamp_ns <= long_run[good + 600][0]))
-            return Estimate(stamp_ns, np.zeros(19), np.eye(12), miss)
-
-    wrong = scaled(long_run[good : good + 600], "imu", factors)
-    recorder = Surprised(srs)
-    list(recorder.run(long_run[:good] + wrong))
+    end = good + (3000 if good else 600)  # once the two agree, every second window is skipped
+    recorder = record(srs, long_run[:good] + scaled(long_run[good:end], "imu", factors))
     assert code in [finding.code for finding in recorder.status().findings]
     assert not any("imu" in got for _, got in recorder.histories[-1])
     assert len(recorder.histories[-1]) >= 140
-    list(recorder.run(long_run[good + 600 :]))
+    list(recorder.run(long_run[end:]))
     assert not recorder.status().findings and "imu" in recorder.histories[-1][-1][1]
 
 

@@ -18,17 +18,14 @@ from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs, fits_s
 from stewart_estimation.estimation.diagnosis.tilt import SlipWatch, Tilt
 from stewart_estimation.estimation.diagnosis.window import middle, without_repeats
 from stewart_estimation.estimation.inputs.sequencer import LONG_AGO, Epoch
-from stewart_estimation.model.estimate import Estimate
 from stewart_estimation.model.log import IMU_STREAMS, Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-_POLL_NS = NS_PER_S // 2  # between checks of the estimator's innovations
-_WINDOW_NS = 11 * _POLL_NS  # wrong wiring takes five seconds of motion to tell
+_WINDOW_NS = 11 * NS_PER_S // 2  # wrong wiring takes five seconds of motion to tell
+_NEWEST_NS = NS_PER_S // 2  # the part of a window that is tested against the stroke
 _STEP_NS = NS_PER_S // 50  # between the steps of a diagnosis
 _SEARCH_AGAIN_NS = 30 * NS_PER_S
-_CALM_NS = 10 * NS_PER_S  # a large innovation prompts a diagnosis only after this long without one
-_LARGE_INNOVATION = 20.0  # standard deviations of the legs' noise
 _LEAP, _LEAP_IN_STEPS = 0.05, 5.0  # of the machine's size, and of the step before
 
 
@@ -81,10 +78,8 @@ class InputScreen:
         self._of_legs, self._of_both, self._slip = _Verdict(), _Verdict(), SlipWatch(config)
         self._limits: dict[int, float] = {}  # of the IMU's channels that have clipped
         self._work: Generator[None, None, None] | None = None
-        self._has_agreed = self._skips_window = False
-        self._poll_ns = self._diagnosis_ns = self._large_innovation_ns = self._searched_ns = (
-            LONG_AGO
-        )
+        self._has_agreed = self._may_skip = False
+        self._diagnosis_ns = self._searched_ns = LONG_AGO
         self._last_legs: list[float] = []
         self._last_step, self._step_ns = 0.0, LONG_AGO
         self._size = coordinate_size(config.geometry) / float(config.legs.scale.mean())
@@ -135,36 +130,24 @@ class InputScreen:
         self._used.update(samples)
         return samples
 
-    def review(self, stamp_ns: int, has_legs: bool, estimate: Estimate | None) -> bool:
+    def review(self, stamp_ns: int) -> bool:
         """Do a step of the diagnosis. Returns whether the estimate may still be published."""
         withheld = self.withheld
-        # Only a leg sample gives innovations, so wait up to one more period for one.
-        if stamp_ns >= self._poll_ns + (0 if has_legs else _POLL_NS):
-            self._poll(stamp_ns, estimate if has_legs else None)
+        if stamp_ns >= self._diagnosis_ns and not self._work:
+            self._older, self.recent = self.recent, []
+            # While all is well, comparing every second window is enough, and halves the cost.
+            if not self._may_skip:
+                self._work, self._step_ns = self._diagnose(stamp_ns, self._older), stamp_ns
+            self._diagnosis_ns, self._may_skip = stamp_ns + _WINDOW_NS, False
         if self._work and stamp_ns >= self._step_ns:
             self._step_ns = stamp_ns + _STEP_NS
             if next(self._work, "done"):
                 self._work = None
-        self.due_ns = min(self._poll_ns, self._step_ns) if self._work else self._poll_ns
+        self.due_ns = self._step_ns if self._work else self._diagnosis_ns
         if self._unseen or self.withheld:
             self.due_ns = LONG_AGO
         self._used |= self._streams - self._unseen - self.withheld
         return self.withheld <= withheld
-
-    def _poll(self, stamp_ns: int, estimate: Estimate | None) -> None:
-        self._poll_ns = stamp_ns + _POLL_NS
-        misses = None if estimate is None else estimate.innovation
-        limit = _LARGE_INNOVATION * self._config.legs.stddev
-        if self._has_agreed and not self._work and misses is not None and any(abs(misses) > limit):
-            if stamp_ns - self._large_innovation_ns > _CALM_NS:
-                self._older, self.recent = self.recent, []  # something has changed: look soon
-                self._diagnosis_ns, self._skips_window = stamp_ns + NS_PER_S, False
-            self._large_innovation_ns = stamp_ns
-        if stamp_ns >= self._diagnosis_ns and not self._work:
-            self._older, self.recent = self.recent, []
-            if not self._skips_window:
-                self._work, self._step_ns = self._diagnose(stamp_ns, self._older), stamp_ns
-            self._diagnosis_ns, self._skips_window = stamp_ns + _WINDOW_NS, False
 
     def _are_fixed(self, readings: Array) -> bool:
         """Whether wrong readings have leapt into the stroke, and not just passed through it."""
@@ -183,7 +166,7 @@ class InputScreen:
 
     def _diagnose(self, stamp_ns: int, epochs: list[Epoch]) -> Generator[None, None, None]:
         config, legs = self._config, _series(epochs, "legs")
-        newest = legs.select(legs.stamps_ns >= stamp_ns - _POLL_NS)
+        newest = legs.select(legs.stamps_ns >= stamp_ns - _NEWEST_NS)
         if len(whole := whole_rows(newest)):
             errors = [f for f in diagnose_legs(config, newest) if f.level == Level.ERROR]
             if not self._of_legs.findings:
@@ -207,9 +190,8 @@ class InputScreen:
 
     def _conclude(self, diagnosis: Diagnosis, travel: float) -> None:
         findings, unusable = diagnosis.compared, diagnosis.unusable
-        if (
-            self._has_agreed and not self._of_legs.findings
-        ):  # the zero was right, so a leg has jumped
+        if self._has_agreed and not self._of_legs.findings:
+            # The zeros were right before, so a leg has jumped. The estimator deals with that.
             findings = [finding for finding in findings if finding.code != "leg_offset"]
         if self._of_both.unusable and findings and not unusable and diagnosis.is_gross:
             findings = [replace(finding, level=Level.ERROR) for finding in findings]
@@ -223,9 +205,7 @@ class InputScreen:
             self._slip = SlipWatch(self._config)  # the estimator has seen it, and deals with it
         elif diagnosis.steady:
             self._slip.add(Tilt.of(diagnosis.steady.expected))
-        # While all is well, comparing every second window is enough, and halves the cost.
-        needs_watching = self._of_both.findings or self._limits or self._slip.is_suspicious
-        self._skips_window = self._has_agreed and diagnosis.agrees and not needs_watching
+        self._may_skip = self._has_agreed and diagnosis.agrees and not self.status().findings
         self._decide()
 
     def _decide(self) -> None:

@@ -2,10 +2,7 @@
 
 import math
 
-import numpy as np
-
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _TOGETHER_NS = 500_000  # the stamps in a burst are at most this far apart
@@ -49,14 +46,6 @@ class BurstSpreader(Stage):
         self._held.append(values)
         is_complete = self._sizes == [self._size] * 2  # so the next burst need not be waited for
         return ready + self.flush() if is_complete else ready
-
-    def take_block(self, series: Series) -> bool:
-        steps_ns = np.diff(series.stamps_ns, prepend=self._last_ns)
-        if steps_ns.min() <= _TOGETHER_NS or self._size > 1 or self._score:
-            return False
-        self._last_ns, self._last = int(series.stamps_ns[-1]), series.values[-1].tolist()
-        self._pause_ns = int(steps_ns[-1])
-        return True
 
     def flush(self) -> list[Row]:
         held, self._held = self._held, []

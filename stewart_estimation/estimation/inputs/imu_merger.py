@@ -3,10 +3,7 @@
 import math
 from collections import deque
 
-import numpy as np
-
 from stewart_estimation.estimation.inputs.stage import Row, Stage
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
@@ -81,9 +78,6 @@ class ImuMerger(Stage):
         if self._whole >= _WHOLE_AGAIN:
             self._forget()
         return ready
-
-    def take_block(self, series: Series) -> bool:
-        return self._whole >= _WHOLE_AGAIN and bool(np.isfinite(series.values).all())
 
     def findings(self) -> list[Finding]:
         for sensor, other in (self._sensors, self._sensors[::-1]):

@@ -49,23 +49,13 @@ class Intake:
                 Spikes(name, channels, noise, 1),
             ]
         self._stamps = {name: deque[int](maxlen=64) for name in self._stages}  # as received
-        self._open = self._stages  # the stages that have not yet seen the next row
-
-    def take_block(self, piece: Log) -> None:
-        """Announce all the rows that `add` gets next. Stages that can, take them at once."""
-        self._open = dict(self._stages)
-        for stream, series in piece.streams().items():
-            while (
-                (stages := self._open.get(stream)) and len(series) and stages[0].take_block(series)
-            ):
-                self._open[stream] = stages[1:]
 
     def add(self, stamp_ns: int, stream: str, values: Array) -> list[Row] | None:
         """The rows of this stream that are ready. None means this sample, unchanged."""
-        if (stages := self._open.get(stream)) is None:
+        if (stages := self._stages.get(stream)) is None:
             return None
         self._stamps[stream].append(stamp_ns)
-        row = values.tolist() if stages else []
+        row = values.tolist()
         for stage in stages:
             if (rows := stage.add(stamp_ns, row)) is not None:
                 for later in stages[stages.index(stage) + 1 :]:
@@ -99,12 +89,10 @@ class Intake:
             if (series := getattr(log, stream)) is None:
                 continue
             self.interruption = None
+            rows = list(zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True))
             for stage in stages:
-                if not (len(series) and stage.take_block(series)):
-                    rows = zip(series.stamps_ns.tolist(), series.values.tolist(), strict=True)
-                    series = _series(_through(stage, rows))
-                if is_last and (held := stage.flush()):
-                    series = Series.join([series, _series(held)])
+                rows = _through(stage, rows)
+            series = _series(rows + self.flush(stream) if is_last else rows)
             if len(series):
                 self._first_ns = min(self._first_ns, int(series.stamps_ns[0]))
             # A persistent fault is detected only after some wrong samples have passed. Drop those.

@@ -19,7 +19,6 @@ from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Interrupt, Row, Stage
 from stewart_estimation.estimation.inputs.stamp_digits import too_few_digits
 from stewart_estimation.kinematics.inverse import nearest_coordinates
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
@@ -36,7 +35,6 @@ _LEAST_CLOCK_STEP_NS = 5_000_000
 _LONGEST_SKIP = 0.3  # s for which the motion is taken to continue in a straight line
 _FITS = 0.3  # the relative error that a predicted travel may have
 _BRISK = 10.0  # deviations of the readings that the legs travel in a sample
-_REMEMBERED = 200  # rows, after which the running means have forgotten the earlier ones
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
 
 
@@ -89,27 +87,6 @@ class LegContinuity(Stage):
                 return None
         ready = self._add_unusual(stamp_ns, values)
         return None if ready == [(stamp_ns, values)] else ready
-
-    def take_block(self, series: Series) -> bool:
-        if not self._steady or self._held or self._jump:
-            return False
-        stamps_ns, values = np.append(self._last_ns, series.stamps_ns), series.values
-        with np.errstate(over="ignore", invalid="ignore"):
-            travels = np.linalg.norm(np.diff(values, axis=0, prepend=[self._last]), axis=1)
-        # The peak travel is at least the last one, and the period lies within the steps' range.
-        allowed = self._least + _LEAP_IN_STEPS * np.append(self._travel, travels[:-1])
-        if (
-            not ((travels > 0) & (travels < allowed)).all()
-            or np.ptp(np.append(np.diff(stamps_ns), self._period_ns)) >= _LEAST_CLOCK_STEP_NS
-            or (values == self._leap).all(axis=1).any()
-        ):
-            return False
-        first = max(len(series) - _REMEMBERED, 0)
-        self._last_ns = int(stamps_ns[first])
-        recent = (part[first:].tolist() for part in (series.stamps_ns, values, travels))
-        for stamp_ns, row, travel in zip(*recent, strict=True):
-            self._advance(stamp_ns, row, travel, stamp_ns - self._last_ns - self._period_ns)
-        return True
 
     def flush(self) -> list[Row]:
         if self._held and not self._is_mistimed and self._is_impossible(self._held[0][1]):

@@ -7,11 +7,7 @@ channels, or does not come back. A suspect sample is held until the next ones sh
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from stewart_estimation.estimation.comparison.leg_history import lagged
 from stewart_estimation.estimation.inputs.stage import SHOWN_FOR_NS, Row, Stage
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 
 _USUAL_MISSES, _STDDEVS = 5.0, 15.0  # a spike exceeds this many mean errors plus this much noise
@@ -55,25 +51,6 @@ class Spikes(Stage):
             )
         self._before, self._last = self._last, (stamp_ns, values)
         return None
-
-    def take_block(self, series: Series) -> bool:
-        steps_ns = np.diff(series.stamps_ns, prepend=[self._before[0], self._last[0]])
-        rows = np.vstack([self._before[1], self._last[1], series.values])
-        is_plain = steps_ns.min() > 0 and np.abs(rows).max() < 1e100
-        if self._held or self._rows < _MEMORY or not is_plain:
-            return False
-        changes = np.diff(rows, axis=0)
-        misses = np.abs(changes[1:] - (steps_ns[1:] / steps_ns[:-1])[:, None] * changes[:-1])
-        sizes = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2)
-        usual = lagged(np.vstack([self._usual, sizes]), _MEMORY - 1, 1)
-        limits = _USUAL_MISSES * usual[:-1] + _STDDEVS * np.array(self._noise)
-        ranked = np.sort(misses / limits.repeat(3, axis=1), axis=1)
-        if (ranked[:, -1] > np.maximum(1, _ALONE * ranked[:, -1 - self._together])).any():
-            return False
-        stamps_ns = [self._last[0], *series.stamps_ns[-2:].tolist()]
-        self._before, self._last = zip(stamps_ns[-2:], rows[-2:].tolist(), strict=True)
-        self._usual = float(usual[-1, 0]), float(usual[-1, 1])
-        return True
 
     def flush(self) -> list[Row]:
         held, self._held = self._held, []

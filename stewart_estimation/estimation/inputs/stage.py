@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding
 
 # A stamp in ns, and six values. Plain lists, because arrays are slow at this size.
@@ -17,10 +16,6 @@ class Stage(ABC):
     @abstractmethod
     def add(self, stamp_ns: int, values: list[float]) -> list[Row] | None:
         """The rows that are ready now. None, the usual result, means this row, unchanged."""
-
-    @abstractmethod
-    def take_block(self, series: Series) -> bool:
-        """A fast path for logs: take all these rows if `add` would change none, and else none."""
 
     def flush(self) -> list[Row]:
         """The rows that are still held back."""

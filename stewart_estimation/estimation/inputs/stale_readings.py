@@ -5,13 +5,13 @@ channel move fast, pause for a moment, and move on as before.
 """
 
 import math
+import operator
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from stewart_estimation.estimation.inputs.stage import Interrupt, Row, Stage
-from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Finding, Level
 from stewart_estimation.numerics.arrays import NS_PER_S
 
@@ -64,11 +64,8 @@ class StaleReadings(Stage):
         last_ns, last, width = self._last_ns, self._last, self._width
         if stamp_ns == last_ns and values == last:
             return None
-        repeats = [
-            g
-            for g in self._groups
-            if values[g] == last[g] and (width == 1 or values[g : g + width] == last[g : g + width])
-        ]
+        is_same = list(map(operator.eq, values, last))
+        repeats = [g for g in self._groups if all(is_same[g : g + width])] if any(is_same) else []
         self._score *= _MEMORY
         if repeats or self._pauses:
             paused = self._pauses
@@ -82,20 +79,6 @@ class StaleReadings(Stage):
         if self._rows_since_repeat > _WATCHED:
             self._is_persistent, self._stale = False, 0
         return self._without_copies(stamp_ns, values, stamp_ns - last_ns)
-
-    def take_block(self, series: Series) -> bool:
-        """Only if no pause ends in a fast change, and the last row repeats nothing."""
-        if self._is_persistent or self._pauses or len(series) < 2:
-            return False
-        with np.errstate(invalid="ignore", over="ignore"):
-            changes = np.abs(np.diff(series.values, axis=0, prepend=[self._last]))
-        is_fast = changes > _FAST_IN_STDDEVS * np.array(self._stddevs)
-        repeats = (changes == 0).reshape(len(series), -1, self._width).all(axis=2)
-        if repeats[-1].any() or (repeats[:-1].repeat(self._width, axis=1) & is_fast[1:]).any():
-            return False
-        self._before, self._last = series.values[-2:].tolist()
-        self._last_ns, self._score = int(series.stamps_ns[-1]), self._score * _MEMORY ** len(series)
-        return True
 
     def findings(self) -> list[Finding]:
         if self._stale < _CERTAIN:
@@ -117,11 +100,8 @@ class StaleReadings(Stage):
                     self._resolution[c] = size
             fast = max(_FAST_IN_STDDEVS * self._stddevs[c], _FAST_IN_COUNTS * self._resolution[c])
             if abs(change) > fast and 0.5 < before / change < 2 and 0 < period_ns < _LONGEST_NS:
-                self._score, self._period_ns, self._rows_since_repeat = (
-                    self._score + 1,
-                    period_ns,
-                    0,
-                )
+                self._score += 1
+                self._period_ns, self._rows_since_repeat = period_ns, 0
                 self._is_persistent |= self._score > _PERSISTENT
 
     def _without_copies(self, stamp_ns: int, values: list[float], step_ns: int) -> list[Row]:
