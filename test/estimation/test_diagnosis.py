@@ -8,13 +8,18 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from stewart_estimation import load_config, read_log, simulate
-from stewart_estimation.estimation.diagnosis import diagnose_imu, diagnose_legs
+from stewart_estimation.estimation import diagnosis
+from stewart_estimation.estimation.diagnosis import diagnose_legs
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
 from stewart_estimation.simulation.profiles.zeng import trajectory
 from stewart_estimation.simulation.simulator import record
 from support.drives import ZENG
 from support.machines import MACHINES
+
+
+def diagnose_imu(config, legs, imu):
+    return diagnosis.diagnose(config, legs, imu).compared
 
 
 def diagnose(config, legs, imu):

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stewart_estimation.calibration.fit.recording import STEP, Recording
+from stewart_estimation.calibration.fit.recording import Recording
 from stewart_estimation.estimation.comparison import signals
 from stewart_estimation.estimation.comparison.motion import PlatformMotion
 from stewart_estimation.model.imu import ImuModel
@@ -49,10 +49,4 @@ class BaseMotion:
 
     def added_at(self, motion: PlatformMotion, position: Array) -> Array:
         """(n, 6): the specific force and rate that this adds at a point of platform."""
-        force, rate = self.felt[:, :3], self.felt[:, 3:]
-        arm = motion.poses.position + motion.matrices @ position - self.imu.position
-        euler = np.cross(signals.derivative(rate, STEP), arm)
-        centripetal = np.cross(rate, np.cross(rate, arm))
-        coriolis = 2 * np.cross(rate, signals.derivative(arm, STEP))
-        force = force + euler + centripetal + coriolis
-        return np.hstack([motion.in_platform(force), motion.in_platform(rate)])
+        return motion.added_by_base(self.felt, self.imu.position, position)

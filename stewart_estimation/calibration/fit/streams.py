@@ -3,6 +3,7 @@
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.comparison.streams import merged_rows
 from stewart_estimation.estimation.diagnosis import diagnose
 from stewart_estimation.model.log import Series
 from stewart_estimation.model.status import Level
@@ -24,10 +25,7 @@ def in_order(series: Series | None) -> Series | None:
 
 def readings(series: Series | None) -> Series | None:
     """As `in_order`, with the rows of one stamp merged."""
-    if (series := in_order(series)) is None:
-        return None
-    stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
-    return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
+    return None if (series := in_order(series)) is None else merged_rows(series)
 
 
 def resolution(values: Array) -> float:

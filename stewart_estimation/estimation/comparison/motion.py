@@ -85,6 +85,18 @@ class PlatformMotion:
         delay = imu.group_delay
         return signals.shifted(ideal, -delay / self.step) if delay.any() else ideal
 
+    def added_by_base(self, felt: Array, base_position: Array, position: Array) -> Array:
+        """(n, 6): what a moving base adds to the force and the rate at a point of platform.
+
+        `felt` is the force and the rate ω at `base_position`, along the axes of base_link. With d
+        from there to the point, the force grows by ω' × d + ω × (ω × d + 2 d').
+        """
+        force, rate = np.hsplit(felt, 2)
+        arm = self.poses.position + self.matrices @ position - base_position
+        force = force + np.cross(signals.derivative(rate, self.step), arm)
+        force += np.cross(rate, np.cross(rate, arm) + 2 * signals.derivative(arm, self.step))
+        return np.hstack([self.in_platform(force), self.in_platform(rate)])
+
     def flex_regressor(self, gravity: Array) -> Array:
         """(n, 6, 10): times a payload's numbers, it is the legs' loads in this motion."""
         force = self.acceleration - self.in_platform(gravity)

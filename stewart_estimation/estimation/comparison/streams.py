@@ -63,6 +63,17 @@ class Streams:
         return self.low_pass(self.measured - expected), self.usable(motion, delay)
 
 
+def merged_rows(series: Series) -> Series:
+    """One row for each stamp, in order, with NaN for garbage. Empty rows are dropped."""
+    known = np.abs(series.values) < _WILD
+    series = Series(series.stamps_ns, np.where(known, series.values, np.nan))
+    if not len(series := series.select(known.any(axis=1))):
+        return series
+    series = series.select(np.argsort(series.stamps_ns, kind="stable"))
+    stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
+    return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
+
+
 def on_grid(
     config: Config, legs: Series, imu: Series, step: float = 0.02, smoothing: float = 0.08
 ) -> Streams | None:

@@ -6,7 +6,7 @@ is applied. Each function takes anything from one sample to a whole log, and giv
 the data cannot tell. A finding at Level.ERROR means that the stream must not be used.
 """
 
-from stewart_estimation.estimation.diagnosis.search import diagnose, diagnose_imu
+from stewart_estimation.estimation.diagnosis.search import diagnose
 from stewart_estimation.estimation.diagnosis.stroke import diagnose_legs
 
-__all__ = ["diagnose", "diagnose_imu", "diagnose_legs"]
+__all__ = ["diagnose", "diagnose_legs"]

@@ -1,7 +1,7 @@
 """A correction of the IMU's readings, and the mistakes that it stands for."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +16,7 @@ UNITS = (
     {"g": 9.80665, "mg": 9.80665e-3, "ft/s2": 0.3048, "cm/s2": 1e-2, "mm/s2": 1e-3},
     {"deg/s": math.pi / 180, "mrad/s": 1e-3, "mdps": math.pi / 180e3, "rpm": math.pi / 30},
 )
-_SENSORS = (("accelerometer", "accel", "m/s²"), ("gyroscope", "gyro", "rad/s"))
+SENSORS = (("accelerometer", "accel", "m/s²"), ("gyroscope", "gyro", "rad/s"))
 _CHANNELS = np.array(STREAM_COLUMNS["imu"])
 _LONGEST_DELAY = 0.2  # s that imu.delay and legs.delay can hold
 GRAVITY_REMOVED = Mistake(
@@ -44,11 +44,11 @@ class ImuRemedy:
     """Channel i should have read `factors[i] * measured[order[i]]`, `lag` seconds earlier."""
 
     config: Config
-    order: Array = field(default_factory=lambda: np.arange(6))
-    factors: Array = field(default_factory=lambda: np.ones(6))
-    turn: Array | None = None  # from the config's imu_link to the true one
-    lag: float = 0.0
-    force_mistake: Mistake | None = None  # one that changes what the accelerometer should feel
+    order: Array
+    factors: Array
+    turn: Array | None  # from the config's imu_link to the true one
+    lag: float
+    force_mistake: Mistake | None  # one that changes what the accelerometer should feel
 
     @property
     def to_stated_axes(self) -> Array:
@@ -73,7 +73,7 @@ class ImuRemedy:
         return tuple(mistake for mistake in found if mistake)
 
     def _scale(self, sensor: int) -> Mistake | None:
-        name, part = _SENSORS[sensor][0], slice(3 * sensor, 3 * sensor + 3)
+        name, part = SENSORS[sensor][0], slice(3 * sensor, 3 * sensor + 3)
         sizes = np.abs(self.factors[part])
         if (sizes == 1).all():
             return None
@@ -86,24 +86,18 @@ class ImuRemedy:
         return Mistake(f"{name}_units", f"the {name}'s {cause} the true value", remedy)
 
     def _axes(self) -> Mistake | None:
-        signs, causes, flags = np.sign(self.factors).reshape(2, 3), [], []
+        causes, flags = [], []
         if (moved := self.order != np.arange(6)).any():
             causes.append(f"the IMU's {', '.join(_CHANNELS[moved])} come in another order")
             flags.append(f"--column imu={','.join(_CHANNELS[self.order])}")
-        is_mirror = signs[0].prod() < 0 and abs(signs[0] @ signs[1]) == 3
-        if is_mirror and signs[0].sum() > 0:
-            causes.append(f"the IMU's {'xyz'[signs[0].argmin()]} axis is mirrored (left-handed)")
-        elif is_mirror and signs[1].sum() < 0:
-            causes.append("the IMU's axes are all reversed (left-handed)")
-        for (name, flag, _), own, channels in zip(
-            _SENSORS, signs, _CHANNELS.reshape(2, 3), strict=True
-        ):
-            wrong = [flag] if own.sum() == -3 else channels[own < 0].tolist()
-            flags += [f"--unit {channel}=-1" for channel in wrong]
-            if wrong and not (causes and "left-handed" in causes[-1]):
-                causes.append(
-                    _reversed(name, wrong) if own.sum() > -3 else f"the {name}'s sign is reversed"
-                )
+        signs = np.sign(self.factors).reshape(2, 3)
+        for sensor, (name, flag, _) in enumerate(SENSORS):
+            if wrong := _CHANNELS.reshape(2, 3)[sensor, signs[sensor] < 0].tolist():
+                verb = "is" if len(wrong) == 1 else "are"
+                causes.append(f"the {name}'s {', '.join(wrong)} {verb} reversed")
+                flags += [f"--unit {c}=-1" for c in ([flag] if len(wrong) == 3 else wrong)]
+        if signs[0].prod() < 0 and abs(signs[0] @ signs[1]) == 3:
+            causes[-1] += ", as when the IMU's axes are mirrored (left-handed)"
         remedy = f"correct that at the source (for a log: {' '.join(flags)})"
         count = max(self.sign_complexity, 1)
         return Mistake("imu_sign", ", and ".join(causes), remedy, count=count) if causes else None
@@ -123,15 +117,8 @@ class ImuRemedy:
         )
 
 
-def _reversed(sensor: str, channels: list[str]) -> str:
-    if len(channels) == 1:
-        return f"the {sensor}'s axes are mirrored, as {channels[0]} is reversed"
-    names = " and ".join(channels)
-    return f"the sensors do not share their axes, as the {sensor}'s {names} are reversed"
-
-
 def scale_mistake(sensor: int, factor: float) -> Mistake:
-    name, flag, si = _SENSORS[sensor]
+    name, flag, si = SENSORS[sensor]
     unit = next((unit for unit, size in UNITS[sensor].items() if size == factor), None)
     what = f"in {unit}, not {si}" if unit else f"{1 / factor:.3g} times the true value"
     given = unit or f"{factor:.6g}"

@@ -1,9 +1,6 @@
 """The comparison of legs and IMU when the base moves, and has an IMU of its own.
 
-The platform's IMU should then feel the legs' motion, carried by the motion that the base's IMU
-feels. With d from the base's IMU to the platform's, and everything along the axes of base_link:
-
-    force = force_b + (α_b × + ω_b × ω_b ×) d + 2 ω_b × d' + d''        rate = ω_b + ω
+The platform's IMU should then feel the legs' motion, plus the motion that the base's IMU feels.
 """
 
 import re
@@ -33,14 +30,10 @@ class ExpectedOnMovingBase(Expected):
 
     @cached_property
     def values(self) -> Array:
-        config, motion = self.window.config, self.motion
+        config = self.window.config
         to_base = np.kron(np.eye(2), config.base_imu.pose_in_platform.matrix)
-        force, rate = np.hsplit(self.base @ (to_base @ config.base_imu.correction).T, 2)
-        arm = motion.poses.position + motion.matrices @ config.imu.position
-        arm = arm - config.base_imu.position
-        force = force + np.cross(signals.derivative(rate, STEP), arm)
-        force += np.cross(rate, np.cross(rate, arm) + 2 * signals.derivative(arm, STEP))
-        carried = np.hstack([motion.in_platform(force), motion.in_platform(rate)])
+        felt = self.base @ (to_base @ config.base_imu.correction).T
+        carried = self.motion.added_by_base(felt, config.base_imu.position, config.imu.position)
         to_imu = np.kron(np.eye(2), config.imu.pose_in_platform.matrix) @ config.imu.sensitivity.T
         return self.weightless + self.window.streams.low_pass(carried @ to_imu)
 

@@ -1,12 +1,13 @@
 """Compares legs and IMU. If they disagree, it advises the simplest remedy that makes them agree."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from stewart_estimation.config.machine import Config
+from stewart_estimation.estimation.comparison.streams import merged_rows
 from stewart_estimation.estimation.diagnosis import choices, imu_levels, leg_fit, moving_base
 from stewart_estimation.estimation.diagnosis.advice import Explanation, advise, complexity
 from stewart_estimation.estimation.diagnosis.agreement import (
@@ -79,11 +80,6 @@ def diagnose(
             return diagnosis
 
 
-def diagnose_imu(config: Config, legs: Series, imu: Series) -> list[Finding]:
-    """What the comparison adds to the findings of `diagnose_legs`, or puts in their place."""
-    return diagnose(config, legs, imu).compared
-
-
 def diagnosis_in_steps(
     config: Config,
     legs: Series,
@@ -97,13 +93,13 @@ def diagnosis_in_steps(
     If the two have `agreed` before, it takes a clear misfit to doubt the set-up again.
     """
     found = Diagnosis(diagnose_legs(config, legs))
-    if imu is None or not len(imu := _readings(imu, np.all)):
+    if imu is None or not len(imu := _complete(imu)):
         return found
-    legs, are_possible = _readings(legs, np.any), Status(found.of_stroke).level < Level.ERROR
+    legs, are_possible = merged_rows(legs), Status(found.of_stroke).level < Level.ERROR
     if unsigned := imu_levels.unsigned_counts(imu, float(np.linalg.norm(config.gravity))):
         return replace(found, compared=unsigned, unusable="imu")
-    whole = _readings(legs, np.all) if are_possible else legs.select(slice(0))
-    base = _readings(base_imu, np.all) if base_imu and config.base.moving else imu.select(slice(0))
+    whole = _complete(legs) if are_possible else legs.select(slice(0))
+    base = _complete(base_imu) if base_imu and config.base.moving else imu.select(slice(0))
     if of_base := moving_base.diagnose_base_imu(config, base):
         of_platform = imu_levels.diagnose_levels(config, whole, imu)
         return replace(found, compared=of_platform + of_base, unusable="base_imu")
@@ -153,16 +149,8 @@ def diagnosis_in_steps(
     return replace(found, unusable="imu" * (Status(found.compared).level == Level.ERROR))
 
 
-def _readings(series: Series, needed: Callable[..., Array]) -> Series:
-    """Sort the rows, and turn garbage into NaN. `needed` is np.any or np.all of a row."""
-    known = np.abs(series.values) < 1e12
-    series = Series(series.stamps_ns, np.where(known, series.values, np.nan))
-    series = series.select(needed(known, axis=1))
-    if not len(series):
-        return series
-    series = series.select(np.argsort(series.stamps_ns, kind="stable"))
-    stamps_ns, starts = np.unique(series.stamps_ns, return_index=True)
-    return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
+def _complete(series: Series) -> Series:
+    return merged_rows(series.select((np.abs(series.values) < 1e12).all(axis=1)))
 
 
 class _Search:
