@@ -73,7 +73,9 @@ class Estimator(ABC):
     def flush(self) -> list[Estimate]:
         """The estimates that still wait for another sensor. Call it when the data ends."""
         held = [e for name in self._STREAMS for e in self._ordered(name, self._intake.flush(name))]
-        return self._estimates(held + self._timeline.flush())
+        estimates = self._estimates(held + self._timeline.flush())
+        self._screen.finish()
+        return estimates
 
     def run(self, log: Log | Iterable[Sample]) -> Iterator[Estimate]:
         """Every estimate of a recording.

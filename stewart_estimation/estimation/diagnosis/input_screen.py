@@ -149,6 +149,13 @@ class InputScreen:
         self._used |= self._streams - self._unseen - self.withheld
         return self.withheld <= withheld
 
+    def finish(self) -> None:
+        """Call this when the data ends, so that a leg that slipped in the last window is found."""
+        if self._has_agreed and not self.withheld and (epochs := self._older + self.recent):
+            end_ns, self._work = epochs[-1][0], None
+            for _ in self._diagnose(end_ns, [e for e in epochs if e[0] > end_ns - _WINDOW_NS]):
+                pass
+
     def _are_fixed(self, readings: Array) -> bool:
         """Whether wrong readings have leapt into the stroke, and not just passed through it."""
         before, self._last_legs = self._last_legs, readings.tolist()

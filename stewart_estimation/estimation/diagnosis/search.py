@@ -279,8 +279,10 @@ def _turns_while_legs_rest(pairing: Pairing) -> bool:
 def _unexplained(pairing: Pairing, agreements: list[Agreement], misfit: float) -> list[Finding]:
     window = pairing.expected.window
     force, due = (size(values[:, :3]) for values in (pairing.measured, pairing.implied))
-    if not 0.4 * due < force < 2.5 * due and agreements[0].of_level > _GROSS:
-        return [imu_levels.wrong_force(force, float(np.linalg.norm(window.config.gravity)))]
+    gravity = float(np.linalg.norm(window.config.gravity))
+    is_plausible = 0.4 * min(due, gravity) < force < 2.5 * max(due, gravity)
+    if not is_plausible and agreements[0].of_level > _GROSS:
+        return [imu_levels.wrong_force(force, gravity)]
     is_level = max(agreement.of_level for agreement in agreements) < _NOTABLE
     is_long = window.seconds >= _LONG or _turns_while_legs_rest(pairing)
     if not is_long or misfit < _NOTABLE or (_is_at_rest(pairing) and is_level):

@@ -180,17 +180,14 @@ def _between(series: Series, start: int, end: int) -> Series:
 
 
 def _most_active(legs: Series, start: int, end: int) -> int:
-    # Look only where there are samples, as a clock that jumps can make the span decades long.
-    # The odd step avoids aliasing with motions that have round periods.
-    seconds, step = legs.seconds(start), 0.23
-    times = step * np.unique(np.clip(seconds, 0, (end - start) * 1e-9) // step)
-    known = np.isfinite(legs.values)
-    if len(times) <= (width := int(_LONGEST / step)) or not known.any(axis=0).all():
+    """When the stretch begins in which all the legs move most."""
+    step_ns, legs = to_ns(0.23), _between(legs, start, end)  # an odd step, against aliasing
+    legs = legs.select(np.unique(legs.stamps_ns // step_ns, return_index=True)[1])
+    if len(legs) <= (width := to_ns(_LONGEST) // step_ns):
         return start
-    columns = zip(known.T, legs.values.T, strict=True)
-    thinned = np.column_stack([np.interp(times, seconds[rows], c[rows]) for rows, c in columns])
-    travel = np.cumsum(np.sqrt(np.abs(np.diff(thinned, axis=0, prepend=thinned[:1])).min(axis=1)))
-    return int(start + to_ns(times[np.argmax(travel[width:] - travel[:-width])]))
+    steps = np.abs(np.diff(legs.values, axis=0, prepend=np.nan)).min(axis=1)
+    travel = np.nancumsum(np.sqrt(steps))
+    return int(legs.stamps_ns[np.argmax(travel[width:] - travel[:-width])])
 
 
 def _sample_stddev(values: Array) -> Array:
@@ -212,8 +209,10 @@ def _cleaned(config: Config, legs: Series) -> tuple[Array, float, float]:
         values = column[known]
         if config.geometry.unit == "rad":
             turn = next((wrap for wrap in _WRAPS if np.ptp(values) <= wrap), np.inf)
+            if np.abs(np.diff(np.unwrap(values))).max() < 0.5:  # it may lose several turns at once
+                turn = 2 * np.pi
             steps = np.diff(values)
-            if (wraps := np.sign(steps) * (np.abs(steps) > 0.7 * turn)).any():
+            if (wraps := np.round(steps / turn) * (np.abs(steps) > 0.7 * turn)).any():
                 values[1:] -= turn * np.cumsum(wraps)
         stddev = float(_sample_stddev(values))
         usual = middle(np.array([values[:-2], values[1:-1], values[2:]]))

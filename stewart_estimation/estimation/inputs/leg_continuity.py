@@ -95,10 +95,10 @@ class LegContinuity(Stage):
         return self._usable(held)
 
     def findings(self) -> list[Finding]:
-        recent = [
-            f for ns, f in self._recent_findings.values() if abs(self._seen_ns - ns) < SHOWN_FOR_NS
-        ]
-        return [*recent, self._jump.finding] if self._jump else recent
+        if self._jump:
+            return [self._jump.finding]
+        recent = self._recent_findings.values()
+        return [finding for ns, finding in recent if abs(self._seen_ns - ns) < SHOWN_FOR_NS]
 
     def _advance(self, stamp_ns: int, values: list[float], travel: float, error_ns: float) -> None:
         self._before, self._last = self._last, values
@@ -199,9 +199,10 @@ class LegContinuity(Stage):
             # An unplugged leg also reads zero, but it does not get there by small steps.
             came_gently = old > 0 or (self._before and 0 < abs(self._before[leg]) < slack)
             is_unsigned = 0 <= old < slack and new > 2 * least + 5 * slack and bool(came_gently)
-            is_turn = self._geometry.unit == "rad" and abs(new - old) * self._scale > 6
-            legs += [leg] * ((is_signed or is_unsigned) and self._steady > 1 and not is_turn)
-        return legs
+            # `_change` ignores whole turns of a crank, which do no harm.
+            if (is_signed or is_unsigned) and abs(self._change(self._last, values)[leg]) > slack:
+                legs.append(leg)
+        return legs if self._steady > 1 else []
 
     def _is_at_zero(self, values: list[float]) -> bool:
         return math.hypot(*values) < self._least + 2 * self._travel
