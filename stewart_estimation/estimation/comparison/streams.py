@@ -18,7 +18,7 @@ from stewart_estimation.model.log import Series
 from stewart_estimation.model.servo import home_readings
 from stewart_estimation.numerics.arrays import NS_PER_S, Array
 
-_LONGEST_GAP = 0.13  # s that are interpolated, so that legs at 10 Hz count as unbroken
+LONGEST_GAP = 0.13  # s that are interpolated, so that legs at 10 Hz count as unbroken
 _WILD = 1e12  # no sensor reads this in any unit, and powers of much more overflow
 _ANCHOR_TIME = 2.0  # s between the poses that are solved in turn, to hold the assembly mode
 _FAILURES = 3  # give up once the failed anchors outnumber the solved ones by this many
@@ -97,7 +97,7 @@ def on_grid(
             if min(len(times), len(grid)) < 2:
                 return None
             columns.append(signals.averaged(times, values, grid, step))
-            covered &= signals.covered(times, grid, _LONGEST_GAP)
+            covered &= signals.covered(times, grid, LONGEST_GAP)
     table = np.column_stack(columns)
     return Streams(start_ns, step, smoothing, table[:, :6], table[:, 6:], covered)
 

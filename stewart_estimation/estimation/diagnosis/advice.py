@@ -51,7 +51,7 @@ Explanation = tuple[Mistake, ...]
 
 
 def complexity(mistakes: Explanation) -> float:
-    """A wrong guess of the config is the likeliest single mistake. In a pair it counts fully."""
+    """How many errors this takes. A guessed setting counts as half, unless it comes with others."""
     least = 1 if len(mistakes) > 1 else 0
     return sum(max(mistake.count, least) + 0.5 * mistake.is_catch_all for mistake in mistakes)
 
@@ -89,6 +89,7 @@ def advise(explanations: Sequence[Explanation], caveat: str = "") -> list[Findin
 
 
 def _adds_nothing(alternative: Explanation, simple: Explanation) -> bool:
+    """Whether the alternative only extends the simple one, or would give the same poses."""
     of_legs = {m for m in alternative if m.is_of_legs and not m.is_catch_all}
     has_all = all(
         m in alternative or (m.code == "leg_offset" and _has_catch_all(alternative)) for m in simple
@@ -118,7 +119,7 @@ def _choice(options: list[Explanation]) -> list[tuple[Level, str, str]]:
     lead = max(mistakes, key=lambda mistake: mistake.is_of_legs)  # a leg's mistake matters most
     in_all = [m.code for m in options[0] if all(m.code in [n.code for n in o] for o in options)]
     return [(Level.ERROR, lead.code, message)] + [
-        (Level.ERROR, code, f"each of those causes has {_KINDS[code][0]}")
+        (Level.ERROR, code, f"each of those causes includes {_KINDS[code][0]}")
         for code in dict.fromkeys(in_all)
         if code != lead.code
     ]

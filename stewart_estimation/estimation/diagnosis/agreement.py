@@ -13,6 +13,7 @@ from stewart_estimation.estimation.diagnosis.window import STEP, Expected, middl
 from stewart_estimation.numerics.arrays import Array
 
 ACCELEROMETER, GYROSCOPE = 0, 1
+CHANNELS = np.arange(6).reshape(2, 3)  # each sensor's columns
 # A misfit is the unexplained share of the signal; for a turned IMU, about the angle in rad.
 AGREES = 0.12
 HEALTHY_GAIN_ERROR = {"sensor": 0.05, "command": 0.25}  # a healthy error of gain or alignment
@@ -34,10 +35,6 @@ def varying(values: Array) -> Array:
     return values - middle(values)
 
 
-def channels_of(sensor: int) -> Array:
-    return np.arange(3) + 3 * sensor
-
-
 @dataclass(frozen=True, eq=False)
 class Agreement:
     """For one sensor, in SI units."""
@@ -56,7 +53,7 @@ class Agreement:
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """The rows of what the legs imply, beside what the IMU measured `lag` rows later."""
+    """The IMU readings that the legs imply, paired with those measured `lag` rows later."""
 
     expected: Expected
     lag: int = 0
@@ -87,14 +84,14 @@ class Pairing:
 
     @cached_property
     def floors(self) -> Array:
-        """The force and the rate below which the legs cannot be told from rest."""
+        """The least force and rate that show motion, beside drift and the legs' noise."""
         imu, seconds = self.expected.window.config.imu, STEP * len(self.expected.rows)
         drift = 3 * imu.random_walk.reshape(2, 3).max(axis=1) * np.sqrt(seconds)
         return _LEAST_SIGNAL + drift + 3 * self.expected.noise
 
     @cached_property
     def is_excited(self) -> Array:
-        """For each sensor, whether the legs give it more to feel than noise and backlash would."""
+        """For each sensor, whether the legs' motion exceeds their noise and backlash."""
         sizes = [size(varying(part)) for part in np.split(self.implied, 2, axis=1)]
         return np.array(sizes > self.floors + self.expected.play * self.allows_play)
 
@@ -152,7 +149,7 @@ class Pairing:
     def as_stated(self) -> list[Agreement]:
         return [
             self.agreement(sensor, self.implied[:, channels], channels, np.ones(3))
-            for sensor, channels in enumerate(map(channels_of, (ACCELEROMETER, GYROSCOPE)))
+            for sensor, channels in enumerate(CHANNELS)
         ]
 
 

@@ -1,4 +1,4 @@
-"""What a config may only guess: the assembly mode, the cranks' heading, a leg's zero.
+"""The settings that a config often guesses: the assembly mode, the cranks' heading, a leg's zero.
 
 These are tried before any change to a sensor is advised.
 """
@@ -30,9 +30,14 @@ _EXPLAINED = 0.35  # the share of the residual's variance that a leg's zero must
 
 
 def other_assemblies(config: Config) -> Iterator[LegRemedy]:
+    """The config with its home mirrored in the base, and with each other heading of its cranks."""
     geometry = config.geometry
-    line = config_line("geometry.home", home := mirrored_home(geometry), 4)
-    cause = "the platform is on the other side of its base than the config assumes, as if hanging"
+    pose, (base, platform) = geometry.home_pose, np.array(geometry.centroids)
+    normal = np.linalg.svd(geometry.base_joints - base)[2][2]
+    height = (pose.transform([platform])[0] - base) @ normal
+    home = np.append(pose.position - 2 * height * normal, pose.rpy)
+    line = config_line("geometry.home", home, 4)
+    cause = "the config has the platform on the wrong side of its base, as for a hanging platform"
     options = [({"home": home}, Mistake("home_side", cause, f"set {line}", count=0.5))]
     for heading, changes in _crank_headings(geometry):
         cause = f"the cranks of each pair point {_HEADINGS[heading]}, and not as the config assumes"
@@ -43,14 +48,6 @@ def other_assemblies(config: Config) -> Iterator[LegRemedy]:
         with suppress(StewartError):  # the legs may not reach that far
             other = config.updated({f"geometry.{key}": value for key, value in changes.items()})
             yield replace(LegRemedy.none(other), choice=mistake)
-
-
-def mirrored_home(geometry: Geometry) -> Array:
-    """x, y, z, roll, pitch, yaw of home, moved to the other side of the base joints' plane."""
-    home, (base, platform) = geometry.home_pose, np.array(geometry.centroids)
-    normal = np.linalg.svd(geometry.base_joints - base)[2][2]
-    height = (home.transform([platform])[0] - base) @ normal
-    return np.append(home.position - 2 * height * normal, home.rpy)
 
 
 def _crank_headings(geometry: Geometry) -> Iterator[tuple[float, dict[str, Array]]]:
@@ -97,10 +94,8 @@ def tilt_findings(pairing: Pairing) -> list[Finding]:
     table = table[:, :7] - table[:, 7:] @ np.linalg.lstsq(table[:, 7:], table[:, :7], rcond=1e-6)[0]
     gram = table.T @ table + 1e-300 * np.eye(7)
     shifts = gram[0, 1:] / gram.diagonal()[1:]
-    explained, tilts = (
-        shifts * gram[0, 1:] / gram[0, 0],
-        np.linalg.norm(tilt.per_leg * shifts, axis=0),
-    )
+    explained = shifts * gram[0, 1:] / gram[0, 0]
+    tilts = np.linalg.norm(tilt.per_leg * shifts, axis=0)
     fits = (explained > max(_EXPLAINED, explained.max() / 2)) & (tilts > _NOTABLE_TILT)
     if not (suspects := [(leg, shifts[leg]) for leg in np.argsort(-explained) if fits[leg]]):
         return []

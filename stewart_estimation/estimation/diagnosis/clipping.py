@@ -29,9 +29,8 @@ def flat_extremes(values: Array) -> dict[int, float]:
             if len(gaps) > 2 * _COUNTS:
                 entry = np.median(np.abs(steps[is_at[1:] != is_at[:-1], channel]))
                 is_cut_off = entry > _COUNTS * np.diff(gaps).min() or counts[0] >= _PILE * counts[1]
-                if (
-                    is_cut_off and entry < limit / 2
-                ):  # a garbage value is entered by a far larger step
+                # A garbage value is entered by a far larger step.
+                if is_cut_off and entry < limit / 2:
                     limits[channel] = float(limit)
     return limits
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations, product
+from itertools import islice, permutations, product
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from stewart_estimation.estimation.diagnosis.advice import Mistake
 from stewart_estimation.estimation.diagnosis.agreement import (
     ACCELEROMETER,
     AGREES,
+    CHANNELS,
     GYROSCOPE,
     LARGEST_BIAS,
     Agreement,
     Pairing,
     best_lag,
-    channels_of,
     size,
     varying,
 )
@@ -32,7 +32,7 @@ from stewart_estimation.estimation.diagnosis.window import STEP, Expected
 from stewart_estimation.numerics.arrays import Array
 
 _LEAST_TURN = 0.1  # rad; a smaller turn is left to calibration
-_LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # a factor nearer to 1 is left to it too
+_LEAST_FACTOR = {"sensor": 1.2, "command": 1.6}  # so is a factor nearer to 1
 _NEAR_FACTOR = {"sensor": 0.06, "command": 0.3}  # servos move less than they are told
 _NEAR_AT_REST = 0.2  # a bias changes the measured size of gravity
 _EXACT = 0.02  # below this misfit, no further mistake is tried
@@ -60,22 +60,18 @@ class _SensorFit:
     mistake: Mistake | None = None
 
 
-@dataclass(frozen=True)
-class _Scope:
-    limit: float  # of the misfit
-    has_room: bool  # for one more mistake
-
-
 def fit_imu(expected: Expected, limit: float, most: float) -> Iterator[list[ImuFit]]:
     """Yield, a few at a time, the remedies of about `most` mistakes with a misfit below `limit`."""
     config, order = expected.window.config, _sensor_order(expected)
     for pairing in _pairings(expected, order) if most >= 1 else [Pairing(expected)]:
         spare = most - bool(pairing.lag)
         for turn in _turns(pairing, order) if spare >= 1 else [None]:
-            scope = _Scope(limit, spare >= 2 or (spare >= 1 and _is_signs(turn)))
-            implied = pairing.implied @ np.kron(np.eye(2), np.eye(3) if turn is None else turn)
-            rates = _fit_sensor(pairing, GYROSCOPE, implied[:, 3:], order[3:], scope)
-            forces = _fit_force(pairing, turn, order[:3], scope) if rates else []
+            # Without room for one more mistake, only the first candidate is tried: the stated one.
+            tries = None if spare >= 2 or (spare >= 1 and _is_signs(turn)) else 1
+            axes = np.eye(3) if turn is None else turn
+            implied = pairing.implied[:, 3:] @ axes
+            rates = _fit_sensor(pairing, GYROSCOPE, implied, order[3:], limit, tries)
+            forces = _fit_force(pairing, axes, order[:3], limit, tries) if rates else []
             fits = []
             for force, rate in product(forces, rates):
                 agreements = [force.agreement, rate.agreement]
@@ -99,7 +95,7 @@ def _sensor_order(expected: Expected) -> Array:
 def _pairings(expected: Expected, order: Array) -> Iterator[Pairing]:
     stated, window = Pairing(expected, allows_play=False), expected.window
     yield stated
-    sensors = [channels_of(sensor) for sensor in np.flatnonzero(stated.is_excited).tolist()]
+    sensors = CHANNELS[stated.is_excited]
     pairs = [(expected.values[:, c], window.measured[:, order[c]]) for c in sensors]
     tried: list[int] = []
     for lag in (best_lag(pairs, expected.rows, is_free) for is_free in (False, True)):
@@ -111,13 +107,13 @@ def _pairings(expected: Expected, order: Array) -> Iterator[Pairing]:
 
 
 def _turns(pairing: Pairing, order: Array) -> list[Array | None]:
-    """None for the mounting as stated, and each other that a choice of signs leads to."""
+    """The mountings to try: None for the stated one, and the best fit for each of `_SIGNS`."""
     stated = pairing.expected.window.config.imu.pose_in_platform.matrix
     up, force = pairing.implied[:, :3].mean(axis=0), pairing.measured[:, order[:3]].mean(axis=0)
     # Wahba's problem is solved at each delay: in circular motion, a delay looks like a turn.
     matches = np.zeros((2, len(pairing.delayed), 3, 3))
     for sensor in np.flatnonzero(pairing.is_excited).tolist():
-        channels = channels_of(sensor)
+        channels = CHANNELS[sensor]
         ours, theirs = pairing.implied[:, channels], pairing.delayed[:, :, order[channels]]
         ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=1, keepdims=True)
         sizes = np.linalg.norm(ours) * np.linalg.norm(theirs, axis=(1, 2), keepdims=True)
@@ -134,11 +130,11 @@ def _turns(pairing: Pairing, order: Array) -> list[Array | None]:
 
 
 def _fit_force(
-    pairing: Pairing, turn: Array | None, channels: Array, scope: _Scope
+    pairing: Pairing, turn: Array, channels: Array, limit: float, tries: int | None
 ) -> list[_SensorFit]:
     fits: list[_SensorFit] = []
-    for implied, mistake in _forces(pairing, np.eye(3) if turn is None else turn, channels, scope):
-        found = _fit_sensor(pairing, ACCELEROMETER, implied, channels, scope)
+    for implied, mistake in islice(_forces(pairing, turn, channels), tries):
+        found = _fit_sensor(pairing, ACCELEROMETER, implied, channels, limit, tries)
         fits += [replace(fit, mistake=mistake) for fit in found]
         if any(fit.agreement.misfit < _EXACT and (fit.factors == 1).all() for fit in fits):
             break
@@ -146,14 +142,12 @@ def _fit_force(
 
 
 def _forces(
-    pairing: Pairing, turn: Array, channels: Array, scope: _Scope
+    pairing: Pairing, turn: Array, channels: Array
 ) -> Iterator[tuple[Array, Mistake | None]]:
-    """What the accelerometer should have felt, as stated and under each mistake about that."""
+    """The force that the accelerometer should read: first as stated, then with each mistake."""
     expected, rows = pairing.expected, pairing.rows
     config, implied = expected.window.config, pairing.implied[:, :3] @ turn
     yield implied, None
-    if not scope.has_room:
-        return
     measured, gravity = pairing.measured[:, channels], float(np.linalg.norm(config.gravity))
     weightless = expected.weightless[rows, :3] @ turn
     if gravity:  # a driver may remove gravity with its attitude filter, or as a constant
@@ -177,15 +171,15 @@ def _forces(
 
 
 def _fit_sensor(
-    pairing: Pairing, sensor: int, implied: Array, channels: Array, scope: _Scope
+    pairing: Pairing, sensor: int, implied: Array, channels: Array, limit: float, tries: int | None
 ) -> list[_SensorFit]:
     fits: list[_SensorFit] = []
     tried = set()
-    for order, factors in _factors(pairing, sensor, implied, channels, scope):
+    for order, factors in islice(_factors(pairing, sensor, implied, channels), tries):
         if (key := (*order, *factors)) not in tried:
             tried.add(key)
             agreement = pairing.agreement(sensor, implied, order, factors)
-            if agreement.misfit < min([scope.limit, *(fit.agreement.misfit / 3 for fit in fits)]):
+            if agreement.misfit < min([limit, *(fit.agreement.misfit / 3 for fit in fits)]):
                 fits.append(_SensorFit(order, factors, agreement))
                 if agreement.misfit < _EXACT:
                     break
@@ -193,15 +187,13 @@ def _fit_sensor(
 
 
 def _factors(
-    pairing: Pairing, sensor: int, implied: Array, channels: Array, scope: _Scope
+    pairing: Pairing, sensor: int, implied: Array, channels: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Channels and factors that may turn what was measured into `implied`, the simplest first."""
     yield channels, np.ones(3)
-    if not scope.has_room:
-        return
     measured = pairing.measured[:, channels]
     ours, theirs = varying(implied), varying(measured)
-    if not (pairing.is_excited[sensor] and size(theirs)):  # only its level can tell
+    if not (pairing.is_excited[sensor] and size(theirs)):  # no motion, so use the mean reading
         level, true_level = (float(np.linalg.norm(v.mean(axis=0))) for v in (measured, implied))
         if sensor == GYROSCOPE and level > LARGEST_BIAS[GYROSCOPE]:
             yield channels, np.full(3, UNITS[GYROSCOPE]["deg/s"])
@@ -231,15 +223,13 @@ def _factors(
 
 
 def _is_signs(turn: Array | None) -> bool:
+    """Whether the turn only reverses some axes."""
     return turn is None or bool(np.abs(np.abs(turn) - np.eye(3)).max() < _LEAST_TURN / 2)
 
 
 def _simplified(remedy: ImuRemedy) -> ImuRemedy:
     """Rewrite a half turn about an axis, combined with reversed signs, as signs alone."""
-    if remedy.turn is None or (remedy.factors > 0).all() or remedy.force_mistake:
+    turn, factors = remedy.turn, remedy.factors
+    if turn is None or not _is_signs(turn) or (factors > 0).all() or remedy.force_mistake:
         return remedy
-    if not _is_signs(remedy.turn):
-        return remedy
-    return replace(
-        remedy, turn=None, factors=remedy.factors * np.tile(np.sign(remedy.turn.diagonal()), 2)
-    )
+    return replace(remedy, turn=None, factors=factors * np.tile(np.sign(turn.diagonal()), 2))

@@ -21,11 +21,11 @@ from stewart_estimation.numerics.arrays import NS_PER_S, Array
 _LEVERAGE = 4.0  # a platform may move this much faster than its fastest leg
 _STEP = 0.05  # s between the legs' readings that are differenced
 _NEAR_GRAVITY = 0.17  # a bias of 1 m/s², and some acceleration
-_UNTESTED = ". This is not tested in motion yet, so check again with a few seconds of it"
+_UNTESTED = ". This is not tested in motion yet, so check again while the machine moves"
 
 
 def diagnose_levels(config: Config, legs: Series | None, imu: Series) -> list[Finding]:
-    """Names only what no motion could explain. The rows must be complete.
+    """The mistakes in the IMU's mean that no motion could explain. The rows must be complete.
 
     `legs` is None for the IMU on a moving base.
     """
@@ -62,7 +62,7 @@ def wrong_force(force: float, gravity: float) -> Finding:
     if not force:
         cause = "the accelerometer reads only zeros, as when a device gives nothing but an attitude"
     elif force < 0.2 * gravity:
-        cause = f"the accelerometer's driver has removed gravity, it seems: it {seen}"
+        cause = f"the accelerometer {seen}, so its driver has probably removed gravity"
     else:
         why = "that looks like raw counts" if force > 100 * gravity else "no usual unit fits that"
         cause = f"the accelerometer {seen}, and {why}"

@@ -36,7 +36,7 @@ def _series(epochs: list[Epoch], name: str) -> Series:
 
 
 class _Verdict:
-    """Findings that stay until two later diagnoses agree, in motion at least half as large."""
+    """Holds findings until two later diagnoses find nothing, in motion at least half as large."""
 
     def __init__(self) -> None:
         self.findings: list[Finding] = []
@@ -86,11 +86,11 @@ class InputScreen:
 
     def status(self) -> Status:
         findings = self._of_both.findings
-        if "legs" not in self._of_both.unusable:  # else the comparison has the more exact cause
+        if "legs" not in self._of_both.unusable:  # otherwise the IMU has shown the exact cause
             findings = self._of_legs.findings + findings
         effect = "no pose is given" if "legs" in self.withheld else "the legs carry on alone"
         if self.withheld == {"imu"} and any(f.code.startswith("leg") for f in findings):
-            effect += ", though they may be what is wrong"
+            effect += ", although the mistake may be theirs"
         findings = [
             replace(f, message=f"{effect}: {f.message}") if f.level == Level.ERROR else f
             for f in findings
@@ -157,7 +157,7 @@ class InputScreen:
                 pass
 
     def _are_fixed(self, readings: Array) -> bool:
-        """Whether wrong readings have leapt into the stroke, and not just passed through it."""
+        """Whether wrong readings have jumped into the stroke, as when their driver is fixed."""
         before, self._last_legs = self._last_legs, readings.tolist()
         step, self._last_step = self._last_step, math.dist(before or readings, self._last_legs)
         if self._last_step < max(_LEAP * self._size, _LEAP_IN_STEPS * step):

@@ -7,7 +7,13 @@ import numpy as np
 
 from stewart_estimation.estimation.comparison.signals import derivative, second_derivative
 from stewart_estimation.estimation.diagnosis.advice import complexity
-from stewart_estimation.estimation.diagnosis.agreement import Pairing, best_lag, size, varying
+from stewart_estimation.estimation.diagnosis.agreement import (
+    CHANNELS,
+    Pairing,
+    best_lag,
+    size,
+    varying,
+)
 from stewart_estimation.estimation.diagnosis.imu_fit import ImuFit
 from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.estimation.diagnosis.stroke import fits_stroke
@@ -28,13 +34,18 @@ def leg_remedies(window: Window) -> Iterator[list[LegRemedy]]:
     felt = [s for s in range(2) if _is_felt(window, s)]
     if not felt:
         return
-    features = [(np.hstack([r for r, _ in terms[s]]), _part(window.measured, s)) for s in felt]
+    features = [
+        (np.hstack([r for r, _ in terms[s]]), window.measured[:, CHANNELS[s]]) for s in felt
+    ]
     wirings = {(*stated.order, *stated.signs): stated}
     for lag in dict.fromkeys((0, best_lag(features, window.rows, is_free=True))):
         rows = np.flatnonzero(window.rows & np.roll(window.rows, -lag))
         rows = rows[(rows + lag >= 0) & (rows + lag < len(window.rows))]
         models: list[Model] = [
-            ([(r[rows], effect) for r, effect in terms[s]], _part(window.measured, s)[rows + lag])
+            (
+                [(r[rows], effect) for r, effect in terms[s]],
+                window.measured[:, CHANNELS[s]][rows + lag],
+            )
             for s in felt
         ]
         for is_free in (False, True) if 2 * len(rows) > window.rows.sum() else ():
@@ -55,13 +66,9 @@ def _may_fit(remedy: LegRemedy, readings: Array) -> bool:
     return bool(remedy.mistakes()) and fits_stroke(remedy, readings, roughly=remedy.scale != 1)
 
 
-def _part(values: Array, sensor: int) -> Array:
-    return values[:, 3 * sensor : 3 * sensor + 3]
-
-
 def _is_felt(window: Window, sensor: int) -> bool:
-    noise = np.linalg.norm(_part(window.imu_noise[None], sensor))
-    return bool(size(varying(_part(window.measured, sensor)[window.rows])) > _FELT * noise)
+    noise = np.linalg.norm(window.imu_noise[CHANNELS[sensor]])
+    return bool(size(varying(window.measured[:, CHANNELS[sensor]][window.rows])) > _FELT * noise)
 
 
 def _linear_model(window: Window) -> list[list[tuple[Array, Array]]]:
@@ -80,7 +87,7 @@ def _linear_model(window: Window) -> list[list[tuple[Array, Array]]]:
 
 def _gain(window: Window, sensor: int, implied: Array) -> float:
     """The size of the sensor's signal over that of `implied`, for any mounting."""
-    measured = _part(window.measured, sensor)[window.rows]
+    measured = window.measured[:, CHANNELS[sensor]][window.rows]
     gain = size(varying(measured)) / (size(varying(implied)) + 1e-300)
     gravity, level = np.linalg.norm(window.config.gravity), np.linalg.norm(measured.mean(axis=0))
     if sensor == 0 and gravity and level > 2 * size(varying(measured)):
@@ -107,7 +114,7 @@ def _scales(
 def rescaled(expected: Expected) -> LegRemedy:
     """Refine the legs' scale with the exact kinematics, from the sensor that fits better."""
     window = expected.window
-    gains = [_gain(window, s, _part(expected.values, s)[expected.rows]) for s in range(2)]
+    gains = [_gain(window, s, expected.values[expected.rows][:, CHANNELS[s]]) for s in range(2)]
     return _scaled(expected, min(gains, key=lambda gain: abs(np.log(gain + 1e-300))))
 
 
@@ -145,8 +152,5 @@ def leg_error_effects(pairing: Pairing, turn: Array | None, errors: Array) -> Ar
 
 def _scaled(expected: Expected, gain: float) -> LegRemedy:
     remedy = replace(expected.remedy, scale=expected.remedy.scale * gain)
-    return (
-        (remedy.centred(expected.window.streams.readings) or remedy)
-        if remedy.is_centred
-        else remedy
-    )
+    centred = remedy.is_centred and remedy.centred(expected.window.streams.readings)
+    return centred or remedy

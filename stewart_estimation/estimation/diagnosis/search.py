@@ -26,7 +26,8 @@ from stewart_estimation.model.log import STREAM_COLUMNS, Series
 from stewart_estimation.model.status import Finding, Level, Status
 from stewart_estimation.numerics.arrays import Array
 
-# Limits of the misfit. Commands give the motion only roughly, so their limits are larger.
+# Misfits: the most that a remedy may leave, the least that is reported, and too much to fuse.
+# Commands give the motion only roughly, so `_ROUGHNESS` raises these limits for them.
 _CORRECTED, _NOTABLE, _GROSS = 0.2, 0.25, 0.5
 _ROUGHNESS = {"sensor": 1.0, "command": 1.6}
 _UNAVOIDABLE = {"sensor": 0.0, "command": 0.15}  # the misfit of servos that are not calibrated
@@ -52,14 +53,14 @@ _CAUSES_ON_MOVING_BASE = (
 class Diagnosis:
     of_stroke: list[Finding]  # what the legs show by themselves
     compared: list[Finding] = field(default_factory=list)  # what the IMU adds
-    unusable: str = ""  # the stream to leave out: "legs" only if no fault of the IMU would fit
+    unusable: str = ""  # the stream to leave out: "legs" only if no mistake of the IMU would fit
     agrees: bool = False  # the two were compared, and nothing is wrong
     in_motion: bool = False  # that comparison would have shown wrong wiring
     is_gross: bool = False  # they disagree too much to be fused
     tried_all: bool = False  # every remedy was tried
     is_postponed: bool = False  # they disagree, but no search was allowed, so nothing is concluded
     delay: float = 0.0  # s by which an IMU that agrees is later than the config says
-    steady: Pairing | None = None  # of an IMU and measured legs that agree, on a still base
+    steady: Pairing | None = None  # the comparison, if its tilt can show a slip of a leg
     limits: dict[int, float] = field(default_factory=dict)  # of the IMU's channels that clip
 
     @property
@@ -104,11 +105,9 @@ def diagnosis_in_steps(
         of_platform = imu_levels.diagnose_levels(config, whole, imu)
         return replace(found, compared=of_platform + of_base, unusable="base_imu")
     yield
-    window = window_of(config, legs, imu)
+    window = window_of(config, legs, imu, base)
     yield
     stated = window.expected(LegRemedy.none(config)) if window and are_possible else None
-    if config.base.moving:
-        stated = carried = moving_base.on_moving_base(stated, base) if stated else None
     yield
     pairing, seconds = Pairing(stated) if stated else None, window.seconds if window else 0.0
     found.limits, is_cut_off = clipping_limits(imu.values, pairing)
@@ -127,7 +126,7 @@ def diagnosis_in_steps(
     if agreed and pairing and (may_be_play or relative < _NOTABLE):
         return found
     if config.base.moving:  # a search for remedies would trust the base's IMU, which may be wrong
-        if carried and seconds >= _BRIEF and (named := moving_base.gyroscopes_in_degrees(carried)):
+        if stated and seconds >= _BRIEF and (named := moving_base.gyroscopes_in_degrees(stated)):
             unusable = "base_imu" if named[-1].code.startswith("base") else "imu"
             return replace(found, compared=named, unusable=unusable, is_gross=True)
     elif window and seconds >= _BRIEF and not (is_cut_off or (pairing and _is_at_rest(pairing))):
@@ -138,15 +137,15 @@ def diagnosis_in_steps(
         found.tried_all = seconds >= _LONG
         if explanations := search.explanations():
             findings = advise(explanations)
-            unusable = "legs" if all(any(m.is_of_legs for m in e) for e in explanations) else "imu"
-            unusable *= Status(findings).level == Level.ERROR
+            culprit = "legs" if all(any(m.is_of_legs for m in e) for e in explanations) else "imu"
+            unusable = culprit if Status(findings).level == Level.ERROR else ""
             return replace(found, compared=findings, unusable=unusable, is_gross=True)
     if config.base.moving or not (found.in_motion and seconds >= _LONG):
         found.compared = imu_levels.diagnose_levels(config, whole, imu)
     if pairing and not (found.compared or is_cut_off or (may_be_play and misfit < _GROSS)):
         found.compared = _unexplained(pairing, agreements, relative)
         found.is_gross = bool(found.compared) and relative > _GROSS and not may_be_play
-    return replace(found, unusable="imu" * (Status(found.compared).level == Level.ERROR))
+    return replace(found, unusable="imu" if Status(found.compared).level == Level.ERROR else "")
 
 
 def _complete(series: Series) -> Series:
@@ -221,7 +220,7 @@ class _Search:
             return []
         is_excited, stated = Pairing(expected).is_excited, self._stated
         if not is_excited.any() or (stated and (stated.is_excited > is_excited).any()):
-            return []  # with nothing to feel, any remedy would fit
+            return []  # this remedy shrinks the motion, and any remedy fits no motion
         fits = yield from self._fit(expected, spare)
         if not fits or (remedy.scale == 1 and not remedy.zero):
             return fits

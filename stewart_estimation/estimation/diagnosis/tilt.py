@@ -21,7 +21,7 @@ _REMEMBERED = 24  # tilts, which are about 5 s apart
 _LEAST_TILT = 1e-3  # rad: the noise and the steps of an accelerometer, and a base that settles
 # A bias drifts by at most this many noise densities a second, or by 2 mg a minute if that is more.
 _DRIFT_IN_DENSITIES, _LEAST_DRIFT = 0.5, 3e-4
-_OF_SCATTER = 0.5  # by which the median of a few seconds may be off
+_OF_SCATTER = 0.5  # share of the scatter by which a window's median may be off
 _UNLEVEL = 0.02  # rad by which a base may be off level
 _SAME_DIRECTION = 0.8  # cosine
 
@@ -55,7 +55,7 @@ class Tilt:
         return np.cross(self.down, self.attitude @ self.bias)
 
     def change_since(self, before: "Tilt") -> Array:
-        """A bias turns with the platform, and a tilt of the base does not. Either may be so."""
+        """The smaller change, if the earlier error was a bias or else a tilt of the base."""
         turned = replace(before, attitude=self.attitude)
         return min(self.error - before.error, self.error - turned.error, key=np.linalg.norm)
 
@@ -88,7 +88,7 @@ class SlipWatch:
         self._seconds = 0.0  # that the slip took to show
 
     def add(self, tilt: Tilt) -> None:
-        """Once it has warned, it keeps only the tilt from before the slip."""
+        """Compare with the earlier tilts. After a warning, only one before the slip is kept."""
         if not self.findings:
             self._seconds = np.inf
         ratios = [self._ratio(earlier, tilt) for earlier in self._tilts]

@@ -8,7 +8,12 @@ import numpy as np
 from stewart_estimation.config.machine import Config
 from stewart_estimation.estimation.comparison import signals
 from stewart_estimation.estimation.comparison.motion import PlatformMotion
-from stewart_estimation.estimation.comparison.streams import Streams, leg_motion, on_grid
+from stewart_estimation.estimation.comparison.streams import (
+    LONGEST_GAP,
+    Streams,
+    leg_motion,
+    on_grid,
+)
 from stewart_estimation.estimation.diagnosis.leg_remedy import LegRemedy
 from stewart_estimation.kinematics.inverse import leg_jacobian
 from stewart_estimation.model.geometry import Geometry
@@ -26,7 +31,7 @@ _REVERSAL_GAINS = np.array([50.0, 5.0])  # 1/s² and 1/s: what the low-pass make
 _LONGEST = 16.0  # s that are compared
 _LEAST_ROWS = 12
 _RESTING = 0.1  # of the window's top speed
-_LEAST_LIVE = 0.2  # a stream that changes in fewer of its rows is judged with its repeats
+_LEAST_LIVE = 0.2  # if fewer rows than this share change, the repeats are kept as readings
 _WRAPS = (1.0, 2 * np.pi, 360.0, 4096.0)  # one turn, in the units that cranks report in
 # The delays, in rows, that are left to calibration. Servos follow their commands late.
 _DELAYS = {"sensor": np.arange(-4, 5), "command": np.arange(-2, 11)}
@@ -38,6 +43,7 @@ class Window:
     streams: Streams
     leg_noise: float  # per √Hz, in the readings' own unit
     imu_noise: Array  # of each channel after the low-pass, in its own unit
+    base: Array | None = None  # on a moving base: the readings of its IMU, at the same rows
 
     @cached_property
     def measured(self) -> Array:
@@ -89,7 +95,14 @@ class Expected:
 
     @cached_property
     def values(self) -> Array:
-        return self.under(self.window.config.gravity)
+        window, config = self.window, self.window.config
+        if window.base is None:
+            return self.under(config.gravity)
+        to_base = np.kron(np.eye(2), config.base_imu.pose_in_platform.matrix)
+        to_imu = np.kron(np.eye(2), config.imu.pose_in_platform.matrix) @ config.imu.sensitivity.T
+        felt = window.base @ (to_base @ config.base_imu.correction).T  # gravity is part of it
+        added = self.motion.added_by_base(felt, config.base_imu.position, config.imu.position)
+        return self.weightless + window.streams.low_pass(added @ to_imu)
 
     @cached_property
     def weightless(self) -> Array:
@@ -126,7 +139,7 @@ class Expected:
 
     @property
     def play(self) -> Array:
-        """The same for the backlash of a loosely built machine."""
+        """The size of the force and of the rate that the most backlash of a healthy leg adds."""
         return healthy_play(self.window.config.geometry) * self._leverage * _REVERSAL_GAINS
 
 
@@ -135,9 +148,9 @@ def healthy_play(geometry: Geometry) -> float:
     return min(_PLAY, _PLAY_IN_SIZES * geometry.size) / float(geometry.metres_per_unit.mean())
 
 
-def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
+def window_of(config: Config, legs: Series, imu: Series, base_imu: Series) -> Window | None:
     """The shared time in which the legs move most; None if it is too short."""
-    if min(len(legs), len(imu)) < 2:
+    if min(len(legs), len(imu)) < 2 or (config.base.moving and len(base_imu) < 8):
         return None
     start, end = max(legs.stamps_ns[0], imu.stamps_ns[0]), imu.stamps_ns[-1]
     if config.legs.source == "sensor":
@@ -154,14 +167,21 @@ def window_of(config: Config, legs: Series, imu: Series) -> Window | None:
     streams = on_grid(config, Series(legs.stamps_ns, readings), imu, STEP, _SMOOTHING)
     if streams is None:
         return None
+    covered, noise, base = streams.covered, _imu_noise(imu), None
     if config.legs.source == "sensor":
-        streams = replace(streams, covered=streams.covered & ~_frozen(streams.readings, leg_stddev))
-    if streams.usable().sum() < _LEAST_ROWS:
-        return None
-    return Window(config, streams, leg_stddev * np.sqrt(leg_step), imu_noise_of(imu))
+        covered = covered & ~_frozen(streams.readings, leg_stddev)
+    if config.base.moving:
+        delay = config.base_imu.group_delay.mean() - config.imu.group_delay.mean()
+        times = base_imu.seconds(streams.start_ns) - delay
+        base = signals.averaged(times, base_imu.values, streams.times, STEP)
+        covered = covered & signals.covered(times, streams.times, LONGEST_GAP)
+        noise = np.hypot(noise, _imu_noise(base_imu))
+    streams = replace(streams, covered=covered)
+    window = Window(config, streams, leg_stddev * np.sqrt(leg_step), noise, base)
+    return window if window.rows.sum() >= _LEAST_ROWS else None
 
 
-def imu_noise_of(imu: Series) -> Array:
+def _imu_noise(imu: Series) -> Array:
     """The standard deviation of each channel's white noise, after the low-pass."""
     step = np.median(np.diff(imu.stamps_ns)) * 1e-9
     return _NOISE_GAINS[0] * _sample_stddev(imu.values) * np.sqrt(step)

@@ -8,7 +8,7 @@ from stewart_estimation.model.status import Finding, Level
 _TOGETHER_NS = 500_000  # the stamps in a burst are at most this far apart
 _PAUSE_RATIO = 20  # and the pause before a burst is this many times longer than that
 _LARGEST_BURST = 64
-# The score counts recent bursts. Two in a row start the spreading; one may be a duplicate.
+# The score counts recent bursts. Spreading starts at two in a row, as one may be a duplicate row.
 _MEMORY, _PERSISTENT, _ENDED = 0.8, 1.6, 0.05
 _ROUNDINGS_NS = (10**7, 10**8, 10**9)
 
@@ -63,9 +63,9 @@ class BurstSpreader(Stage):
         if not self._is_spreading:
             return []
         message = (
-            f"the driver sends {self._burst_size} {self._stream} samples at a time, all with one "
-            f"stamp. They are given stamps {self._step_ns / 1e6:.3g} ms apart, and the last one "
-            "keeps its stamp"
+            f"the driver of the {self._stream} sends {self._burst_size} samples at a time, with "
+            f"one stamp. They are given stamps {self._step_ns / 1e6:.3g} ms apart, and the "
+            "last one keeps its stamp"
         )
         return [Finding(Level.OK, f"{self._stream}_bursts", message)]
 

@@ -9,7 +9,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 
 _KEPT = 1024  # samples of one sensor that wait for the other
 _LONGEST_GAP = 3.5  # usual steps; a longer gap is not interpolated
-_FASTER = 0.9  # ratio of the steps at which the other sensor's stamps are used
+_FASTER = 0.9  # the other sensor's stamps are used once its period is this much shorter
 _NEW_CLOCK_NS = NS_PER_S // 4  # a stamp this far in the past means that the clock was set back
 _ALONE_NS = NS_PER_S
 _WHOLE_AGAIN = 100  # consecutive complete rows, after which merging stops
@@ -21,7 +21,6 @@ class _Sensor:
         self.rows: deque[Row] = deque(maxlen=_KEPT)
         self.step_ns = math.inf
         self.newest_ns: int | None = None
-        self.alone_since_ns: int | None = None  # since it was last joined with the other
 
     def add(self, stamp_ns: int, values: list[float]) -> None:
         if self.newest_ns is not None:
@@ -29,8 +28,6 @@ class _Sensor:
                 return
             usual_ns = min(self.step_ns, 2 * step_ns) if self.step_ns < math.inf else step_ns
             self.step_ns = usual_ns + 0.1 * (min(step_ns, 2 * usual_ns) - usual_ns)
-        if self.alone_since_ns is None:
-            self.alone_since_ns = stamp_ns
         self.newest_ns = stamp_ns
         self.rows.append((stamp_ns, values))
 
@@ -81,12 +78,11 @@ class ImuMerger(Stage):
 
     def findings(self) -> list[Finding]:
         for sensor, other in (self._sensors, self._sensors[::-1]):
-            since_ns, newest_ns = sensor.alone_since_ns, sensor.newest_ns
-            if since_ns is not None and newest_ns is not None and newest_ns - since_ns > _ALONE_NS:
+            rows = sensor.rows  # they pile up while they cannot be joined
+            if len(rows) == _KEPT or (len(rows) > 1 and rows[-1][0] - rows[1][0] > _ALONE_NS):
                 message = (
-                    f"the {sensor.name} has no samples of the {other.name} beside it, so the "
-                    f"{self._stream} is not used; check that both arrive, and that they share a "
-                    "clock"
+                    f"no samples of the {other.name} arrive with those of the {sensor.name}, so "
+                    f"the {self._stream} is not used; check that both arrive, on one clock"
                 )
                 return [Finding(Level.WARN, f"{self._stream}_half_missing", message)]
         return []
@@ -101,5 +97,4 @@ class ImuMerger(Stage):
             if stamp_ns > self._given_ns and (other := follower.at(stamp_ns)):
                 ready.append((stamp_ns, other + own if self._leader else own + other))
                 self._given_ns = stamp_ns
-                leader.alone_since_ns = follower.alone_since_ns = None
         return ready

@@ -41,7 +41,7 @@ class Intake:
         self._stages = {"legs": legs}
         for name in IMU_STREAMS if config.base.moving else ["imu"]:
             noise = (getattr(config, name).noise_density * np.sqrt(_USUAL_IMU_RATE)).tolist()
-            channels = [f"{name}'s {channel}" for channel in STREAM_COLUMNS[name]]
+            channels = [f"the {name}'s {channel}" for channel in STREAM_COLUMNS[name]]
             self._stages[name] = [
                 BurstSpreader(name, interrupt),
                 StaleReadings(name, noise, 3, interrupt),
@@ -77,7 +77,7 @@ class Intake:
         return digits[:1] + [f for f in found if not (digits and f.code == "clock_stepped")]
 
     def tidy_pieces(self, pieces: Iterable[Log]) -> Iterator[Log]:
-        """`tidy`, for a recording that comes in parts."""
+        """The same as `tidy`, for a recording that comes in parts."""
         for piece in pieces:
             yield self.tidy(piece, is_last=False)
         yield Log.of({name: _in_order(_series(self.flush(name))) for name in self._stages})

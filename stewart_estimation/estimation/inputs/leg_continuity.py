@@ -34,16 +34,16 @@ _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
 _LONGEST_SKIP = 0.3  # s for which the motion is taken to continue in a straight line
 _FITS = 0.3  # the relative error that a predicted travel may have
-_BRISK = 10.0  # deviations of the readings that the legs travel in a sample
+_BRISK = 10.0  # standard deviations that the legs must travel in a sample to show a clock step
 _RECURRENCES, _RECURS_WITHIN_NS = 3, 3 * NS_PER_S
 
 
 @dataclass
 class _Jump:
     finding: Finding
-    first: float  # its size; 0 if no later jump can undo it
-    total: Array  # of all jumps since
-    has_moved: bool = False
+    first: float  # the size of the first jump; 0 if no later jump can undo it
+    total: Array  # the sum of that jump and all later ones
+    has_moved: bool = False  # whether the readings have changed since
 
 
 class LegContinuity(Stage):
@@ -64,8 +64,8 @@ class LegContinuity(Stage):
         self._travel = self._size / 100  # the recent peak from row to row; large at first
         self._steady = 0
         self._held: list[Row] = []
-        self._is_mistimed = False  # why they are held, if not for a leap
-        self._wrapped: list[int] = []  # the legs that seem to have wrapped, if that is why
+        self._is_mistimed = False  # whether the rows are held for a wrong stamp
+        self._wrapped: list[int] = []  # the legs whose counters seem to have wrapped
         self._leaps, self._leapt_ns, self._leap = 0, 0, [math.nan] * 6
         self._jump: _Jump | None = None
         self._recent_findings: dict[str, tuple[int, Finding]] = {}
@@ -159,7 +159,7 @@ class LegContinuity(Stage):
         return self._usable(rows)
 
     def _usable(self, rows: list[Row]) -> list[Row]:
-        """After a jump, pass only constant impossible rows, so that the estimator reports them."""
+        """After a jump, drop the rows. Constant impossible ones pass: the estimator names those."""
         if (jump := self._jump) is None:
             return rows
         jump.has_moved |= bool(self._steady)
@@ -242,8 +242,8 @@ class LegContinuity(Stage):
             finding = Finding(Level.WARN, "legs_second_source", message)
         else:
             message = (
-                f"the legs leapt to {what} and back, which is left out; check the driver, and "
-                "look for a second publisher"
+                f"the legs jumped to {what} and came back, so those samples are left out; check "
+                "the driver, and look for a second publisher"
             )
             finding = Finding(Level.WARN, "legs_leapt", message)
         self._recent_findings["leap"] = self._seen_ns, finding
@@ -309,7 +309,7 @@ class LegContinuity(Stage):
         if self._steady < _SETTLED or not self._before or abs(error_ns) < self._tolerance_ns():
             return False
         if self._seen_ns - self._last_ns > self._period_ns:
-            return False  # they had frozen
+            return False  # the readings had frozen
         if np.linalg.norm(self._change(self._before, self._last)) < _BRISK * self._noise:
             return False  # slow encoders skip a sample between two counts
         share = _FITS * min(1.0, abs(error_ns) / self._period_ns)

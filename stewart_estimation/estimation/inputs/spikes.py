@@ -62,7 +62,7 @@ class Spikes(Stage):
         if not self.count or abs(self._last[0] - self._spiked_ns) > SHOWN_FOR_NS:
             return []
         message = (
-            f"{self._name} leapt for a moment and came back, so that sample is left out "
+            f"{self._name} jumped for a moment and came back, so the sample is left out "
             f"({self.count} so far); if this is frequent, check the sensor's cable and shielding, "
             "and how the driver reads its counts"
         )

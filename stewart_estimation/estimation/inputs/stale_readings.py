@@ -17,7 +17,7 @@ from stewart_estimation.numerics.arrays import NS_PER_S
 
 _LONGEST_NS = NS_PER_S // 4  # of a pause
 _FAST_IN_STDDEVS, _FAST_IN_COUNTS = 5.0, 3.5
-# The score counts recent pauses. Noise makes one now and then, but not two whole rows of them.
+# The score counts the channels that paused recently. Noise pauses one now and then, but not seven.
 _MEMORY, _PERSISTENT = 0.97, 6.5
 _WATCHED = 50  # rows without a repeat, after which the fault is over
 _OVERDUE = 2.5  # update periods after which a repeat means rest or a frozen sensor
@@ -84,8 +84,8 @@ class StaleReadings(Stage):
         if self._stale < _CERTAIN:
             return []
         message = (
-            f"the {self._stream} readings are updated only every {self._period_ns / 1e6:.0f} ms, "
-            "and repeated in between with fresh stamps. The repeats are dropped, but a stamp may "
+            f"the readings of the {self._stream} change only every {self._period_ns / 1e6:.0f} ms, "
+            "and are repeated in between with new stamps. The repeats are dropped, but a stamp may "
             "still be one message late; publish each reading once, stamped when it was taken"
         )
         return [Finding(Level.WARN, f"{self._stream}_stale", message)]
