@@ -113,7 +113,7 @@ def test_removed_gravity_is_named_in_any_motion(srs, check, profile):
     log = lively(srs, profile)
     imu = MISTAKES["gravity removed"][0](Setup(srs, log.legs, log.imu), None).imu
     (message,) = check(replace(log, imu=imu)).values()
-    assert message.startswith("the accelerometer's driver has removed gravity")
+    assert message.startswith("the accelerometer") and "removed gravity;" in message
 
 
 def test_a_moving_base_is_among_the_causes_when_no_cure_fits(log, check):

@@ -132,6 +132,13 @@ def test_a_crank_may_lose_whole_turns(turns, since):
     assert not [finding for finding in findings if finding.level]
 
 
+def test_turns_that_a_crank_loses_are_not_blamed_on_the_imu():
+    log = simulate(CRANKS, "mp1", 14.0)
+    log = Log(*(s.select(s.seconds() > 5) for s in (log.legs, log.imu)))
+    lost = changed(log, "legs", lambda v, t: v - 10 * np.pi * leg(5) * (t > 8))
+    assert not Watcher(CRANKS).ever(lost)
+
+
 @pytest.mark.parametrize(("config", "error"), [(SMALL, 0.015), (CRANKS, np.radians(14))])
 @pytest.mark.parametrize("number", [2, 5])
 def test_a_leg_with_a_wrong_zero_is_among_the_causes(config, error, number):
@@ -147,6 +154,18 @@ def test_a_leg_that_slips_slowly_is_named():
     )
     (message,) = {f.code: f.message for f in Watcher(SMALL).ever(slip)}.values()
     assert "slipping" in message and "leg_3" in message
+
+
+def test_steps_that_are_lost_near_the_end_of_a_short_log_are_named():
+    log = changed(healthy(SMALL, 17.0), "legs", lambda v, t: v - leg(1) * (t > 12) * 0.01)
+    (message,) = {f.message for f in Watcher(SMALL).ever(log)}
+    assert "slipping" in message and "leg_1" in message
+
+
+def test_the_counter_of_a_geared_crank_that_wraps_is_named():
+    log = changed(healthy(CRANKS), "legs", lambda v, t: np.where(leg(2) * v < 0, v + 45, v))
+    for found in named(CRANKS, log):
+        assert "legs_wrapped" in found
 
 
 def test_raw_counts_are_named_before_the_first_command():

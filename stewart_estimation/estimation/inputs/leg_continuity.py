@@ -29,6 +29,7 @@ _IMPOSSIBLE_IN_SIZES = 0.25  # so large a leap is left out even if it comes alon
 _CONFIRMATIONS = 3  # rows that confirm a leap
 _SETTLED = 10  # rows of steady motion, before which nothing is concluded
 _LEAST_WRAP = 0.05  # of the machine's size, and twice that for an unsigned counter
+_TURN_IN_OTHER_UNITS = 300.0  # a larger wrap of a crank is one turn in degrees or in counts
 _LONGEST_STEP_NS = NS_PER_S // 10  # after a longer gap, any reading is possible
 _LONGEST_REBOOT_NS = 10 * NS_PER_S
 _LEAST_CLOCK_STEP_NS = 5_000_000
@@ -201,7 +202,8 @@ class LegContinuity(Stage):
             is_unsigned = 0 <= old < slack and new > 2 * least + 5 * slack and bool(came_gently)
             # `_change` ignores whole turns of a crank, which do no harm.
             if (is_signed or is_unsigned) and abs(self._change(self._last, values)[leg]) > slack:
-                legs.append(leg)
+                is_turn = self._geometry.unit == "rad" and abs(new - old) > _TURN_IN_OTHER_UNITS
+                legs += [] if is_turn else [leg]
         return legs if self._steady > 1 else []
 
     def _is_at_zero(self, values: list[float]) -> bool:
