@@ -113,7 +113,8 @@ def calibrate_machine(
     is_still = "base_moves" not in objections
     survey = surveyed(calibrated, applied, lesson.log().pose) if is_still else Survey(calibrated)
     messages |= objections | survey.messages
-    messages |= summary.remarks(config, fit, remaining, not_excited, lesson.excitation().needs)
+    if is_still:  # otherwise the fit has taken the base's motion for flaws of the machine
+        messages |= summary.remarks(config, fit, remaining, not_excited, lesson.excitation().needs)
     findings = [Finding(Level.WARN, code, message) for code, message in messages.items()]
     return MachineCalibration(
         same_machine(survey.config, config),
