@@ -224,7 +224,8 @@ def _calibrate(
         replies += [line for line in call.result().message.splitlines() if "Wrote" not in line]
         if not call.result().success:
             return Calibration("\n".join(replies))
-    start_ns = recorder.reached_ns() + _SETTLED_NS
+    # Count from the present, since the recording may still be at samples from before the switch.
+    start_ns = recorder.get_clock().now().nanoseconds + _SETTLED_NS
     wait(lambda: recorder.reached_ns() > start_ns + _TRIAL_NS, "trying the calibration")
     estimates, truth = (recorder.series(name, start_ns) for name in ("ukf", "truth"))
     return Calibration("\n".join(replies), estimates, truth)
