@@ -151,7 +151,7 @@ class Health:
                     f"{name} is far noisier than the others, and counts less; check its sensor"
                 )
                 status.findings.append(Finding(Level.WARN, f"leg_noisy:{name}", message))
-        if usual > _UNDERSTATED:
+        if usual > _UNDERSTATED and not loop.checks.are_servos:
             stddev = math.sqrt(np.median(loop.leg_variances * factors))
             message = (
                 f"the legs' noise is about {in_small_units(stddev, self._config.geometry.unit)}, "

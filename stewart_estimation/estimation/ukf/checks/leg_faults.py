@@ -121,7 +121,7 @@ def judge(
         elif max(abs(miss) / stddev, abs(case.drift)) > GATE or (
             has_lost_its_noise(history) and not case.is_stuck
         ):
-            _suspect(case, history, time, miss, stddev, float(noise[leg]), is_lone)
+            _suspect(checks, leg, time, miss, stddev, float(noise[leg]), is_lone)
         is_unexplained = not case.left_out and abs(misses[leg]) > GATE * stddev
         case.settled = 0 if is_unexplained else case.settled + 1
         case.is_stuck = case.is_stuck and (case.left_out > 0 or history.repeats > 0)
@@ -131,8 +131,8 @@ def judge(
 
 @kernel
 def _suspect(
-    case: LegCase,
-    history: LegHistory,
+    checks: LegChecks,
+    leg: int,
     time: float,
     miss: float,
     stddev: float,
@@ -140,11 +140,14 @@ def _suspect(
     is_lone: bool,
 ) -> None:
     """A believed leg has missed, or has lost its noise. Leave it out if there is reason to."""
+    case, history, leaping = checks.cases[leg], checks.histories[leg], 0
+    for other in range(6):  # a jolt of the platform makes most legs leap
+        leaping += abs(checks.histories[other].leap) > abs(history.leap) / 2
     leap = max(abs(history.leap), abs(history.earlier_leap))
     case.has_leapt = leap > abs(miss) / 2 and leap * leap > 4 * LEAP_VARIANCE * noise
     case.is_stuck = case.is_stuck or has_lost_its_noise(history)
     if case.has_leapt or is_lone or case.is_stuck:
-        is_certain = is_lone and abs(miss) > _CERTAIN * stddev
+        is_certain = is_lone and leaping <= MOST_SUSPECTS and abs(miss) > _CERTAIN * stddev
         case.leap_explains = is_certain and abs(history.leap - miss) < abs(miss) / 2
         case.may_be_backlash = history.was_reversing
         case.left_out, case.since, case.agreed = 1, time, 0

@@ -17,6 +17,7 @@ from stewart_estimation.estimation.ukf.core.filter import (
     update,
 )
 from stewart_estimation.estimation.ukf.core.state import FORCE, POSE, RATE, Belief, State
+from stewart_estimation.estimation.ukf.loop import ringing
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, imu_coverage, legs_time
 from stewart_estimation.estimation.ukf.loop.memory import (
     AGES,
@@ -188,6 +189,7 @@ def correct(loop: Loop, belief: Belief, measurement: Measurement) -> None:
         used += variance < LEFT_OUT
     posterior, innovation = update(belief, measurement)
     keep(loop, posterior)
+    ringing.hold_back(loop, loop.last, belief.state, posterior.state)
     put(loop.last.leg_jacobian, measurement.jacobian[:, POSE])
     put(loop.last.pose_by_legs, solve(loop.last.leg_jacobian, np.eye(6)))
     mode = COASTING if progress.is_coasting else WITH_IMU
@@ -227,7 +229,7 @@ def set_coasting(loop: Loop, is_coasting: bool) -> None:
     progress, on_imu = loop.progress[0], loop.model.on_imu
     progress.is_coasting, progress.coasting_since = is_coasting, progress.now
     on_imu[:], loop.last.turning[:], loop.last.doubt[:], loop.slow_errors[:] = 0.0, 0.0, 0.0, 0.0
-    loop.last.carried[:] = 0.0
+    loop.last.carried[:], loop.last.ringing[:] = 0.0, 0.0
     for channel in range(6):
         on_imu[channel, channel] = not is_coasting
         on_imu[channel, _FIRST_UNMEASURED + channel] = 1.0

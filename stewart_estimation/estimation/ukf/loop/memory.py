@@ -72,6 +72,7 @@ class Last(NamedTuple):
     carried: Array  # what was taken off that reading for the base's motion
     turning: Array  # the angular acceleration there, in imu_link
     doubt: Array  # the step's noise from impacts and lost samples
+    ringing: Array  # a velocity that is published on top of the state's; see `ringing.py`
     leg_jacobian: Array  # by the pose of imu_link, (6, 6)
     pose_by_legs: Array  # its inverse
     innovation: Array  # (2, 6): each leg's, and its variance
@@ -148,6 +149,7 @@ def new_loop(config: Config, recorded_steps: int = 0) -> Loop:
             np.zeros(6),
             np.zeros(3),
             np.zeros(6),
+            np.zeros(3),
             np.eye(6),
             np.eye(6),
             np.full((2, 6), np.nan),

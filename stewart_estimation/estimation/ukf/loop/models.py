@@ -7,6 +7,7 @@ import numpy as np
 from stewart_estimation.estimation.ukf.checks.leg_history import noise_factor
 from stewart_estimation.estimation.ukf.core.filter import LEFT_OUT, Measurement, Transition
 from stewart_estimation.estimation.ukf.core.state import FORCE, POSITION, RATE, Belief
+from stewart_estimation.estimation.ukf.loop import ringing
 from stewart_estimation.estimation.ukf.loop.memory import AGES, QUEUE, Last, Loop
 from stewart_estimation.estimation.ukf.sensors.imu import held_span, measured_span
 from stewart_estimation.estimation.ukf.sensors.leg_motion import correct_for_motion
@@ -37,6 +38,7 @@ def imu_transition(
     put(last.reading, span.readings[-1])
     put(last.turning, slopes[RATE])
     put(last.doubt, span.noise)
+    ringing.fade(last, end - start)
     put(span.noise, span.noise + loop.noise.white)
     transition = strapdown(belief, span, model, gravity)
     if loop.base.is_moving:

@@ -36,7 +36,6 @@ _ANGULAR_VELOCITY = slice(9, 12)
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
 _VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
-_RINGING_TIME = 0.005  # s; one over the angular frequency of a typical resonance
 _AT_REST = 5  # repeats of a reading. Its rounding error then lasts, and no averaging removes it.
 
 
@@ -59,6 +58,7 @@ def publish(loop: Loop, belief: Belief, last: Last, miss: float) -> tuple[Array,
         loop.mounting,
         reading,
         (x, y, z),
+        last.ringing,
         loop.model.on_imu,
         _rate_variances(loop, last),
         _unmodelled_covariance(loop, belief, last, reading, miss),
@@ -79,6 +79,7 @@ def mark(loop: Loop, sample: int) -> None:
     put(marks.samples[row], is_rate * loop.queue[sample % QUEUE, IMU])
     put(marks.parameters[row], belief.state.parameters)
     put(marks.readings[row], reading)
+    put(marks.ringing[row], last.ringing)
     put(marks.on_imu[row], loop.model.on_imu)
     put(marks.rate_variances[row], _rate_variances(loop, last))
     put(marks.unmodelled[row], _unmodelled_covariance(loop, belief, last, reading, progress.miss))
@@ -120,13 +121,11 @@ def _unmodelled_covariance(
         put(covariance[POSE, POSE], of_pose)
         put(covariance[VELOCITY, VELOCITY], swing_squared * of_pose[:3, :3])
     vibration = (_VIBRATION_ERROR * buffer.tally[0].period) ** 2 * float(buffer.roughness[0])
-    # Where the IMU misfits, it may be right: the payload can ring on its legs, unseen by them.
-    vibration += _RINGING_TIME * float(loop.noise.white[0] - loop.noise.stated[0])
     if loop.base.is_moving and not loop.progress[0].is_coasting:
         vibration += swing_noise(loop.base, belief.state) / loop.base.buffer.tally[0].period
     shift = (_MISS_MARGIN * miss) ** 2
-    for axis in range(3):
-        covariance[6 + axis, 6 + axis] += vibration + shift / _MISS_TIME**2
+    for axis, ringing in enumerate(floats(last.ringing)):  # which may as well be the IMU's error
+        covariance[6 + axis, 6 + axis] += vibration + ringing**2 + shift / _MISS_TIME**2
         if miss:
             covariance[axis, axis] += shift
             covariance[3 + axis, 3 + axis] += shift / loop.size**2
@@ -139,6 +138,7 @@ def platform_estimate(
     mounting: Mounting,
     reading: Array,
     turning: Vector,
+    ringing: Array,
     on_imu: Array,
     rate_variances: Array,
     unmodelled: Array,
@@ -155,7 +155,8 @@ def platform_estimate(
     whirl = plus(cross(rotated(orientation, turning), arm), cross(spin, swing))
     acceleration = plus(plus(rotated(state.orientation, felt[:3]), mounting.gravity), whirl, -1.0)
     pose = plus(state.position, arm, -1.0) + orientation
-    motion = pose + plus(state.velocity, swing, -1.0) + rate + acceleration + turning
+    velocity = plus(plus(state.velocity, floats(ringing)), swing, -1.0)
+    motion = pose + velocity + rate + acceleration + turning
     values = np.concatenate((np.array(motion), state.parameters[BIASES]))
 
     # How an error in the gyroscope's reading shows in the velocity and the angular velocity.

@@ -12,6 +12,7 @@ import numpy as np
 from stewart_estimation.estimation.ukf.checks.leg_faults import GATE, MOST_SUSPECTS
 from stewart_estimation.estimation.ukf.core.filter import innovation_variances, predict, update
 from stewart_estimation.estimation.ukf.core.state import Belief
+from stewart_estimation.estimation.ukf.loop import ringing
 from stewart_estimation.estimation.ukf.loop.arrival import has_legs, imu_coverage, legs_time
 from stewart_estimation.estimation.ukf.loop.horizon import GROSS
 from stewart_estimation.estimation.ukf.loop.memory import Last, Loop, belief_of
@@ -61,6 +62,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
         last.carried.copy(),
         last.turning.copy(),
         last.doubt.copy(),
+        last.ringing.copy(),
         last.leg_jacobian,
         last.pose_by_legs,
         last.innovation.copy(),
@@ -122,4 +124,6 @@ def _update(
     for leg, square in enumerate(squares):
         if loop.checks.cases[leg].left_out or square > limit**2 or math.isnan(square):
             leave_out(measurement, leg)
-    return update(prior, measurement)[0], miss
+    posterior, _ = update(prior, measurement)
+    ringing.hold_back(loop, last, prior.state, posterior.state)
+    return posterior, miss

@@ -30,9 +30,8 @@ REPORT = 5  # a fault has begun or ended
 # The columns of a result.
 VALUES, COVARIANCE, INNOVATION = slice(0, 25), slice(25, 349), slice(349, 361)
 HAS_LEGS = 361
-OF_BASE = slice(
-    362, 371
-)  # on a moving base: its IMU's sample if used, and its accelerometer's bias
+# On a moving base: its IMU's sample if that was used, and its accelerometer's bias.
+OF_BASE = slice(362, 371)
 RESULT_WIDTH = 371
 
 _IMU_LOST_AFTER = 0.05  # s of coasting; at the start, the legs may simply have come first
@@ -89,9 +88,8 @@ def lost_imus(loop: Loop) -> tuple[bool, bool]:
     is_lost = has_waited and progress.is_coasting
     if not (is_lost and progress.now - progress.coasting_since > _IMU_LOST_AFTER):
         return False, False
-    return loop.imu.buffer.tally[0].count == 0, loop.base.is_moving and loop.base.buffer.tally[
-        0
-    ].count == 0
+    of_platform, of_base = loop.imu.buffer.tally[0], loop.base.buffer.tally[0]
+    return of_platform.count == 0, loop.base.is_moving and of_base.count == 0
 
 
 @kernel

@@ -30,6 +30,7 @@ class Marks(NamedTuple):
     has_imu: Array
     parameters: Array  # as filtered
     readings: Array  # less the errors that those parameters stand for
+    ringing: Array
     on_imu: Array
     rate_variances: Array
     unmodelled: Array
@@ -46,7 +47,7 @@ def new_track(rows: int, size: int) -> Track:
     """For errors of this size. With no rows, nothing is recorded."""
     n, m = size, size - 9
     steps = (n + 1,), (n, n), (n + 1,), (n, n), (n, n)
-    marks = (), (6,), (), (m,), (6,), (6, m), (3,), (9, 9), (2, 6)
+    marks = (), (6,), (), (m,), (6,), (3,), (6, m), (3,), (9, 9), (2, 6)
     return Track(
         np.zeros(1, np.int64),
         Steps(*(np.zeros((rows, *shape)) for shape in steps)),

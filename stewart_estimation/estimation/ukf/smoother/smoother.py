@@ -180,6 +180,7 @@ def _platform_estimates(
             mounting,
             marks.readings[k],
             (turning[k, 0], turning[k, 1], turning[k, 2]),
+            marks.ringing[k],
             marks.on_imu[k],
             marks.rate_variances[k],
             marks.unmodelled[k],
