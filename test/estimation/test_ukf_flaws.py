@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from stewart_estimation import GaussNewtonEstimator, load_config, read_log, simulate
+from stewart_estimation import GaussNewtonEstimator, UkfFuser, load_config, read_log, simulate
+from stewart_estimation.analysis import scores
+from stewart_estimation.estimation.ukf.smoother.smoother import UkfSmoother
+from stewart_estimation.model.estimate import tabulate
 from stewart_estimation.system.resources import resource_path
 from support.imu_logs import log_of_tones
 from support.scoring import fuse, score
@@ -170,3 +173,27 @@ def test_the_ripple_of_the_screws_does_not_spoil_the_flex_correction(srs):
     log = simulate(config, "multisine", 10, actuators=True)
     alone = score(GaussNewtonEstimator(config), log, 5)
     assert fuse(config, log).rms(5)[2] < 0.1 * alone["velocity"]
+
+
+@pytest.mark.parametrize("kind", [UkfFuser, UkfSmoother])
+def test_the_velocity_has_the_ringing_that_the_legs_do_not_see(srs, kind):
+    flex, size, hertz = 2e-4, 0.003, 6.0
+    changes = {BUILT + "flex": flex, "simulation.imu_rate": 200, "fuser.learn_flaws": False}
+    config = srs.updated(changes)
+    log = log_of_tones(config, [(0, size, hertz, 0.0)], 4)
+    # What the legs alone would get wrong if they were differentiated perfectly.
+    poses = tabulate(GaussNewtonEstimator(config).run(log))
+    unseen = np.diff(scores.errors(poses, log.truth).values[:, 0]) / np.diff(poses.seconds())
+    assert fuse(config, log, kind).rms(2)[2] < 0.7 * unseen.std()
+
+
+def test_a_filter_that_may_not_adapt_blames_no_leg_for_its_own_misses(shared_data):
+    folder = shared_data / "real_imu"
+    config = load_config(folder / "at_rest.yaml").updated({"fuser.adaptive": False})
+    log = read_log(folder)
+    log = type(log)(
+        **{n: s.select(abs(s.stamps_ns - 15e9) < 5e9) for n, s in log.streams().items()}
+    )
+    run = fuse(config, log)
+    assert run.lengths(13)[:, 0].max() < 8e-3
+    assert [finding.code for finding in run.fuser.status().findings] == ["inconsistent"]

@@ -158,8 +158,10 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     put(loop.last.innovation[1], variances)
     has_imu = not progress.is_coasting
     trusts_imu = has_imu and may_speak_against_legs(loop.imu_case[0], loop.noise)
-    follow_drift(checks, misses, variances, trusts_imu and imu_noise.fits(loop.noise))
-    missing = judge(checks, time, misses, variances, diagonal(measurement.noise), trusts_imu)
+    # A filter that may not adapt can miss all the time, which says nothing against a leg.
+    usual = variances if loop.noise.is_adaptive else variances * max(progress.mean_nis, 1.0)
+    follow_drift(checks, misses, usual, trusts_imu and imu_noise.fits(loop.noise))
+    missing = judge(checks, time, misses, usual, diagonal(measurement.noise), trusts_imu)
     progress.miss = largest_miss(measurement) if missing > MOST_SUSPECTS else 0.0
     is_wild = has_imu and progress.miss > _WILD * loop.size and time - progress.updated_at < _SOON
     if is_wild:
