@@ -197,3 +197,16 @@ def test_a_filter_that_may_not_adapt_blames_no_leg_for_its_own_misses(shared_dat
     run = fuse(config, log)
     assert run.lengths(13)[:, 0].max() < 8e-3
     assert [finding.code for finding in run.fuser.status().findings] == ["inconsistent"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_in_the_middle_of_a_vibration_test_raises_no_alarm(srs, seed):
+    random = np.random.default_rng(seed)
+    tones = [
+        (axis, 0.02 / hertz**2, hertz, random.uniform(0, 6))
+        for axis in range(6)
+        for hertz in random.uniform(3, 15, 3)
+    ]
+    config = srs.updated({BUILT + "flex": 1e-4, "simulation.imu_rate": 200, "legs.stddev": 2e-6})
+    run = fuse(config, log_of_tones(config, tones, 1.0))
+    assert not run.events and run.lengths(0.05)[:, 0].max() < 3e-3

@@ -20,7 +20,7 @@ _FAST_IN_STDDEVS, _FAST_IN_COUNTS = 5.0, 3.5
 # The score counts the channels that paused recently. Noise pauses one now and then, but not seven.
 _MEMORY, _PERSISTENT = 0.97, 6.5
 _WATCHED = 50  # rows without a repeat, after which the fault is over
-_OVERDUE = 2.5  # update periods after which a repeat means rest or a frozen sensor
+_OVERDUE = 1.8  # update periods after which a repeat means rest or a frozen sensor
 _CERTAIN = 4  # rows with a copy, after which the finding is given
 _RETIMED_OVER = 256  # updates
 

@@ -102,7 +102,7 @@ class Recovery:
         imu_buffer.clear(loop.imu.buffer)
         imu_buffer.clear(loop.base.buffer)
         horizon.set_coasting(loop, True)
-        progress.coasting_since = time
+        progress.switched_at = time
         loop.last.reading[:] = reading_at_rest(loop.mounting, state)
         return True
 
@@ -123,6 +123,8 @@ class Recovery:
             state = placed(loop.mounting, state, pose)
         if np.any(measurement.residual**2 > GATE**2 * loop.last.innovation[1]):
             _admit_error(loop, miss, time - progress.updated_at)
+            if horizon.is_imu_new(loop):
+                imu_noise.expect_more_noise(loop.noise, loop.model)
         covariance = loop.covariance.copy()
         covariance[POSE], covariance[:, POSE] = 0.0, 0.0
         covariance[POSE, POSE] = (1e-6 * loop.size) ** 2 * np.eye(6)

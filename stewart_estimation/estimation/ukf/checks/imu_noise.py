@@ -83,6 +83,12 @@ def expect_lively_motion(noise: ImuNoise) -> None:
     noise.levels[COASTING] = 2 * math.log(_LIVELY / _CALMEST)
 
 
+def expect_more_noise(noise: ImuNoise, model: ParameterModel) -> None:
+    """After a gross miss, which `adapt` never sees. One alone leaves the factors at 1."""
+    noise.levels[WITH_IMU] = np.minimum(noise.levels[WITH_IMU] - _FLOOR, noise.ceilings[WITH_IMU])
+    apply(noise, WITH_IMU, model)
+
+
 @kernel
 def follow_motion(noise: ImuNoise, model: ParameterModel, was_moving: bool) -> None:
     """While the platform moves: keep the levels, or after a rest bring them back."""

@@ -30,7 +30,7 @@ OK, SPIKE, JUMP, STUCK, MISSING = range(5)
 # In standard deviations of the innovation.
 GATE = 5.0  # chance exceeds it once in two million samples
 _AGREES = 4.0
-_CERTAIN = 10.0  # a smaller miss could be the filter's own error
+CERTAIN = 10.0  # a smaller miss could be the filter's own error
 _FADING = 0.85  # of `drift`, in a sample
 _FRESH = math.sqrt(1 - _FADING**2)  # keeps it at unit variance for white noise
 MOST_SUSPECTS = 2  # that the IMU alone may speak against
@@ -121,7 +121,7 @@ def judge(
         elif max(abs(miss) / stddev, abs(case.drift)) > GATE or (
             has_lost_its_noise(history) and not case.is_stuck
         ):
-            _suspect(checks, leg, time, miss, stddev, float(noise[leg]), is_lone)
+            _suspect(checks, leg, time, misses, stddev, float(noise[leg]), is_lone, trusts_imu)
         is_unexplained = not case.left_out and abs(misses[leg]) > GATE * stddev
         case.settled = 0 if is_unexplained else case.settled + 1
         case.is_stuck = case.is_stuck and (case.left_out > 0 or history.repeats > 0)
@@ -134,20 +134,22 @@ def _suspect(
     checks: LegChecks,
     leg: int,
     time: float,
-    miss: float,
+    misses: Array,
     stddev: float,
     noise: float,
     is_lone: bool,
+    trusts_imu: bool,
 ) -> None:
     """A believed leg has missed, or has lost its noise. Leave it out if there is reason to."""
-    case, history, leaping = checks.cases[leg], checks.histories[leg], 0
-    for other in range(6):  # a jolt of the platform makes most legs leap
-        leaping += abs(checks.histories[other].leap) > abs(history.leap) / 2
+    case, history, miss, alike = checks.cases[leg], checks.histories[leg], float(misses[leg]), 0
     leap = max(abs(history.leap), abs(history.earlier_leap))
+    for other, its_miss in enumerate(floats(misses)):  # in a jolt, most legs leap and miss a little
+        alike += abs(checks.histories[other].leap) > leap / 2 or abs(its_miss) > abs(miss) / 2
     case.has_leapt = leap > abs(miss) / 2 and leap * leap > 4 * LEAP_VARIANCE * noise
+    case.has_leapt &= trusts_imu or alike <= MOST_SUSPECTS or abs(miss) > case.play
     case.is_stuck = case.is_stuck or has_lost_its_noise(history)
     if case.has_leapt or is_lone or case.is_stuck:
-        is_certain = is_lone and leaping <= MOST_SUSPECTS and abs(miss) > _CERTAIN * stddev
+        is_certain = is_lone and alike <= MOST_SUSPECTS and abs(miss) > CERTAIN * stddev
         case.leap_explains = is_certain and abs(history.leap - miss) < abs(miss) / 2
         case.may_be_backlash = history.was_reversing
         case.left_out, case.since, case.agreed = 1, time, 0
@@ -168,7 +170,7 @@ def _review(
     case, history = checks.cases[leg], checks.histories[leg]
     case.left_out += 1
     case.agreed = case.agreed + 1 if max(abs(miss) / stddev, abs(case.drift)) < _AGREES else 0
-    is_certain, is_brief = abs(miss) > _CERTAIN * stddev, case.left_out <= _BRIEF
+    is_certain, is_brief = abs(miss) > CERTAIN * stddev, case.left_out <= _BRIEF
     if trusts_imu and (history.repeats > 0 or checks.are_servos):
         case.is_stuck |= has_lost_its_noise(history)
         case.is_stuck |= is_certain and abs(miss) > case.play and not is_brief
@@ -205,7 +207,7 @@ def _jump(case: LegCase, stddev: float) -> float:
     """The reading has stepped away from the truth, or back to it. Gives the change of `jump`."""
     before = case.jump
     case.jump, case.jump_variance = before + case.steady_miss, case.jump_variance + stddev**2
-    if abs(case.jump) < _CERTAIN * math.sqrt(case.jump_variance) and before != 0.0:
+    if abs(case.jump) < CERTAIN * math.sqrt(case.jump_variance) and before != 0.0:
         case.jump = case.jump_variance = 0.0
     return case.jump - before
 

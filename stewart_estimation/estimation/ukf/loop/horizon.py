@@ -7,7 +7,12 @@ import numpy as np
 from stewart_estimation.estimation.ukf.checks import imu_noise, leg_history
 from stewart_estimation.estimation.ukf.checks.imu_faults import BARRED_FOR, may_speak_against_legs
 from stewart_estimation.estimation.ukf.checks.imu_noise import COASTING, WITH_IMU
-from stewart_estimation.estimation.ukf.checks.leg_faults import MOST_SUSPECTS, follow_drift, judge
+from stewart_estimation.estimation.ukf.checks.leg_faults import (
+    CERTAIN,
+    MOST_SUSPECTS,
+    follow_drift,
+    judge,
+)
 from stewart_estimation.estimation.ukf.core.filter import (
     LEFT_OUT,
     Measurement,
@@ -46,6 +51,7 @@ from stewart_estimation.estimation.ukf.sensors.parameters import (
     UNMEASURED,
     imu_errors,
 )
+from stewart_estimation.numerics.arrays import Array
 from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import diagonal, put, solve
@@ -56,7 +62,7 @@ CAUGHT_UP, FAR_OFF, TRACK_FULL = range(3)
 GROSS = 30.0  # deviations. Adapting the noise would take too long to correct such a miss.
 _WILD = 0.005  # of the platform's size. No flaw of a healthy machine makes it miss by so much.
 _SOON = 0.1  # s since the last update; after longer, a healthy IMU may have drifted that far
-_OVERRULED_SHOWN = 0.1  # s
+_OVERRULED_SHOWN, _NEW_FOR = 0.1, 0.8  # s
 _FLEX_LOOP_TIME = 0.2  # s; longer than the period at which a payload rings on its legs
 _SLOW = 0.01  # platform sizes or radians a second; slower motion counts as rest
 _SINCE_LAST_READING = (0.1, 0.02)  # m/s² and rad/s: the change of the motion as the IMU stops
@@ -157,13 +163,15 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     put(loop.last.innovation[0], misses)
     put(loop.last.innovation[1], variances)
     has_imu = not progress.is_coasting
-    trusts_imu = has_imu and may_speak_against_legs(loop.imu_case[0], loop.noise)
+    trusts_imu = has_imu and not is_imu_new(loop)
+    trusts_imu &= may_speak_against_legs(loop.imu_case[0], loop.noise)
     # A filter that may not adapt can miss all the time, which says nothing against a leg.
     usual = variances if loop.noise.is_adaptive else variances * max(progress.mean_nis, 1.0)
     follow_drift(checks, misses, usual, trusts_imu and imu_noise.fits(loop.noise))
+    is_wild = has_imu and _is_contradicted(loop, measurement, usual)
     missing = judge(checks, time, misses, usual, diagonal(measurement.noise), trusts_imu)
     progress.miss = largest_miss(measurement) if missing > MOST_SUSPECTS else 0.0
-    is_wild = has_imu and progress.miss > _WILD * loop.size and time - progress.updated_at < _SOON
+    is_wild &= progress.miss > _WILD * loop.size
     if is_wild:
         progress.overruled_until = progress.now + _OVERRULED_SHOWN
 
@@ -181,6 +189,24 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     if used:
         correct(loop, belief, measurement)
     return True
+
+
+@kernel
+def is_imu_new(loop: Loop) -> bool:
+    """Whether the IMU has just come into use, so that its noise may be far above its factors."""
+    progress = loop.progress[0]
+    return not progress.is_coasting and progress.now - progress.switched_at < _NEW_FOR
+
+
+@kernel
+def _is_contradicted(loop: Loop, measurement: Measurement, variances: Array) -> bool:
+    """Whether most legs certainly miss the IMU's prediction. A leg that was left out does not
+    count, since the filter's own errors have then added up in its miss.
+    """
+    progress, spreads, missing = loop.progress[0], floats(variances), 0
+    for leg, miss in enumerate(floats(measurement.residual)):
+        missing += miss * miss > CERTAIN**2 * spreads[leg] and not loop.checks.cases[leg].left_out
+    return missing > MOST_SUSPECTS and progress.horizon - progress.updated_at < _SOON
 
 
 @kernel
@@ -229,9 +255,9 @@ def _switch_imu(loop: Loop, has_imu: bool) -> None:
 def set_coasting(loop: Loop, is_coasting: bool) -> None:
     """While it coasts, the filter holds `last.reading`, which the IMU's errors do not act on."""
     progress, on_imu = loop.progress[0], loop.model.on_imu
-    progress.is_coasting, progress.coasting_since = is_coasting, progress.now
+    progress.is_coasting, progress.switched_at = is_coasting, progress.now
     on_imu[:], loop.last.turning[:], loop.last.doubt[:], loop.slow_errors[:] = 0.0, 0.0, 0.0, 0.0
-    loop.last.carried[:], loop.last.ringing[:] = 0.0, 0.0
+    loop.last.carried[:], loop.last.ringing[:], loop.last.ringing_mean[:] = 0.0, 0.0, 0.0
     for channel in range(6):
         on_imu[channel, channel] = not is_coasting
         on_imu[channel, _FIRST_UNMEASURED + channel] = 1.0

@@ -48,7 +48,7 @@ class Progress:
     legs_done: int = 0
     passed: int = 0
     is_coasting: bool = True  # the IMU is not in use
-    coasting_since: float = -math.inf
+    switched_at: float = -math.inf  # when `is_coasting` last changed
     updated_at: float = -math.inf  # when legs were last used
     miss: float = 0.0  # m by which the last legs contradicted the prediction as a whole
     overruled_until: float = -math.inf  # for so long, a gross miss is reported
@@ -73,6 +73,7 @@ class Last(NamedTuple):
     turning: Array  # the angular acceleration there, in imu_link
     doubt: Array  # the step's noise from impacts and lost samples
     ringing: Array  # a velocity that is published on top of the state's; see `ringing.py`
+    ringing_mean: Array
     leg_jacobian: Array  # by the pose of imu_link, (6, 6)
     pose_by_legs: Array  # its inverse
     innovation: Array  # (2, 6): each leg's, and its variance
@@ -149,6 +150,7 @@ def new_loop(config: Config, recorded_steps: int = 0) -> Loop:
             np.zeros(6),
             np.zeros(3),
             np.zeros(6),
+            np.zeros(3),
             np.zeros(3),
             np.eye(6),
             np.eye(6),

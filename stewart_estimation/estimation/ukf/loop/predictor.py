@@ -63,6 +63,7 @@ def predict_present(loop: Loop) -> tuple[Belief, Last, float]:
         last.turning.copy(),
         last.doubt.copy(),
         last.ringing.copy(),
+        last.ringing_mean.copy(),
         last.leg_jacobian,
         last.pose_by_legs,
         last.innovation.copy(),

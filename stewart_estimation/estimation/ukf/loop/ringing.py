@@ -11,15 +11,20 @@ from stewart_estimation.estimation.ukf.checks import imu_noise
 from stewart_estimation.estimation.ukf.core.state import State
 from stewart_estimation.estimation.ukf.loop.memory import Last, Loop
 from stewart_estimation.numerics.compiler import floats, kernel
-from stewart_estimation.numerics.small_algebra import put
 
 _FADING_TIME = 0.05  # s; the legs show the velocity below 3 Hz
+_MEAN_TIME = 0.5  # s
 _LARGEST = 2.0  # deviations of the raised noise. A larger correction comes from an impact.
 
 
 @kernel
 def fade(last: Last, duration: float) -> None:
-    put(last.ringing, last.ringing * math.exp(-duration / _FADING_TIME))
+    """Ringing has no mean. A mean comes from a wrong bias of the IMU, and is taken off."""
+    kept, averaged = math.exp(-duration / _FADING_TIME), min(duration / _MEAN_TIME, 1.0)
+    for axis, mean in enumerate(floats(last.ringing_mean)):
+        held = kept * (last.ringing[axis] + mean)
+        last.ringing_mean[axis] = mean + averaged * (held - mean)
+        last.ringing[axis] = held - last.ringing_mean[axis]
 
 
 @kernel

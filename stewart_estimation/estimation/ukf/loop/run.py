@@ -86,7 +86,7 @@ def lost_imus(loop: Loop) -> tuple[bool, bool]:
     progress = loop.progress[0]
     has_waited = progress.now > 3 * loop.imu.timeout
     is_lost = has_waited and progress.is_coasting
-    if not (is_lost and progress.now - progress.coasting_since > _IMU_LOST_AFTER):
+    if not (is_lost and progress.now - progress.switched_at > _IMU_LOST_AFTER):
         return False, False
     of_platform, of_base = loop.imu.buffer.tally[0], loop.base.buffer.tally[0]
     return of_platform.count == 0, loop.base.is_moving and of_base.count == 0
