@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--calibrate",
         action=argparse.BooleanOptionalAction,
         help="then calibrate the running machine, and print the errors again (default: if the "
-        f"config gives the simulated machine flaws, and the run lasts {_LESSON:g} s or more)",
+        f"simulated machine has flaws and no closed loop, and the run lasts {_LESSON:g} s or more)",
     )
     parser.add_argument("--report", metavar="FILE.html", help="also write a report")
     add_common_arguments(parser)

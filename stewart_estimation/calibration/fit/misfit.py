@@ -157,10 +157,9 @@ def left_out(fit: Fit) -> list[Finding]:
     lost = duration - seconds_used(fit)
     if not fit.spectra.moving.any() or (lost < 1.0 and part.dropped <= 20):
         return []
-    message = (
-        f"gaps, impacts or sensor faults took {lost:.1f} s of {duration:.1f} s and "
-        f"{part.dropped} single readings out of the fit"
-    )
+    message = f"gaps, impacts or sensor faults took {lost:.1f} s of {duration:.1f} s out of the fit"
+    if part.dropped:
+        message += f", and {part.dropped} single readings too"
     return [Finding(Level.WARN if lost > _MUCH_LOST * duration else Level.OK, "left_out", message)]
 
 

@@ -252,8 +252,8 @@ def remarks(
         )
         if old.legs.source == "command":
             messages["not_excited"] += (
-                ". If you did, the IMU may alias the steps of the servos' commands: sample it at "
-                "four times their rate"
+                ". If the motion was like that, the IMU may alias the steps of the servos' "
+                "commands: sample it at four times their rate"
             )
     if size := held_joints_error(old, remaining):
         messages["joints_held"] = (
