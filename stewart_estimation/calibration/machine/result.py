@@ -76,7 +76,7 @@ class MachineCalibration:
             if quantity.name in _OF_A_LEG and quantity.values.any():
                 worst = abs(quantity.values).argmax()
                 size = shown(abs(quantity.values[worst]), quantity.unit)
-                lines.append(f"The {quantity.name} is up to {size}, in leg {worst + 1}.")
+                lines.append(f"Leg {worst + 1} has {size} of {quantity.name}, and no leg has more.")
         if self.not_found:
             lines.append(f"The log shows no need to change {', '.join(self.not_found)}.")
         lines += [
