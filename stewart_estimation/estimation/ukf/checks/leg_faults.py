@@ -49,6 +49,10 @@ _STEADY_FOR = 0.1  # a miss that stays the same for so long is a jump
 _LONGEST = 1.0  # for which a leg that moves is left out
 _SPIKE_SHOWN = 0.1
 
+# An error of the velocity makes a miss grow evenly. It then exceeds its mean over `_STEADY_FOR` by
+# more than this factor, for as long as a leg can be left out.
+_GROWING = 1.04
+
 
 @dataclass(slots=True)
 class LegCase:
@@ -106,11 +110,12 @@ def judge(
     `misses` are the innovations, NaN for a missing leg, and a new jump is taken off them in place.
     `variances` are theirs, and `noise` is the part of those that comes from the readings.
     """
-    values, spreads, missing, settled = floats(misses), floats(variances), 0, _SETTLED
+    values, spreads, missing, doubted, settled = floats(misses), floats(variances), 0, 0, _SETTLED
     for leg in range(6):
-        missing += values[leg] ** 2 > GATE**2 * spreads[leg]
-        settled = min(settled, checks.cases[leg].settled)
-    is_lone = trusts_imu and missing <= MOST_SUSPECTS and settled == _SETTLED
+        case, is_missing = checks.cases[leg], values[leg] ** 2 > GATE**2 * spreads[leg]
+        missing, doubted = missing + is_missing, doubted + (is_missing or case.left_out > 0)
+        settled = min(settled, case.settled)
+    is_lone = trusts_imu and doubted <= MOST_SUSPECTS and settled == _SETTLED
     for leg in range(6):
         case, history, miss = checks.cases[leg], checks.histories[leg], values[leg]
         if math.isnan(miss):
@@ -190,10 +195,13 @@ def _review(
     case.steady_count += 1
     case.steady_miss += (miss - case.steady_miss) / case.steady_count
     if is_lone and time - case.steady_since > _STEADY_FOR and case.steady_count >= 4:
-        case.left_out, case.drift = 0, 0.0
         is_beyond_play = abs(miss) > case.play or (case.leap_explains and not case.may_be_backlash)
         undoes_jump = case.jump != 0.0 and abs(case.jump + miss) < abs(case.jump) / 2
-        return _jump(case, stddev) if undoes_jump or (is_certain and is_beyond_play) else 0.0
+        is_jump = undoes_jump or (is_certain and is_beyond_play)
+        is_growing = not case.has_leapt and abs(miss) > _GROWING * abs(case.steady_miss)
+        if not (is_jump and is_growing):
+            case.left_out, case.drift = 0, 0.0
+            return _jump(case, stddev) if is_jump else 0.0
     # Two reasons to doubt a leg keep it out however far it is. One does so only while it is near.
     doubts = (is_lone and time - case.since < _LONGEST) + (case.has_leapt and (is_lone or is_brief))
     is_near = abs(miss) < case.farthest or (case.has_leapt and case.left_out <= 2)

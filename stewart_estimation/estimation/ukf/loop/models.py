@@ -21,7 +21,7 @@ from stewart_estimation.numerics.compiler import floats, kernel
 from stewart_estimation.numerics.rotation import dot
 from stewart_estimation.numerics.small_algebra import put
 
-_RESONANCE_TIME = 0.02  # s; one over the angular frequency at which a soft machine rings
+_RESONANCE_TIME = 0.02  # s; one over the angular frequency of a typical first resonance
 
 
 @kernel

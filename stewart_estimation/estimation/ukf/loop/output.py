@@ -36,6 +36,7 @@ _ANGULAR_VELOCITY = slice(9, 12)
 # A tone near half the IMU's rate is integrated wrongly by about this many periods of its size.
 _VIBRATION_ERROR = 0.3
 _MISS_MARGIN, _MISS_TIME = 3.0, 0.03  # the legs see a part of an error only; s in which it grew
+_RINGING_TIME = 0.03  # s; one over the angular frequency at which a soft machine rings
 _AT_REST = 5  # repeats of a reading. Its rounding error then lasts, and no averaging removes it.
 
 
@@ -125,6 +126,7 @@ def _unmodelled_covariance(
         vibration += swing_noise(loop.base, belief.state) / loop.base.buffer.tally[0].period
     shift = (_MISS_MARGIN * miss) ** 2
     for axis, ringing in enumerate(floats(last.ringing)):  # which may as well be the IMU's error
+        covariance[axis, axis] += (_RINGING_TIME * ringing) ** 2
         covariance[6 + axis, 6 + axis] += vibration + ringing**2 + shift / _MISS_TIME**2
         if miss:
             covariance[axis, axis] += shift
