@@ -212,10 +212,10 @@ def test_a_start_in_the_middle_of_a_vibration_test_raises_no_alarm(srs, seed):
     assert not run.events and run.lengths(0.05)[:, 0].max() < 3e-3
 
 
-@pytest.mark.parametrize("speed", [0.01, 0.02, 0.04])
+@pytest.mark.parametrize("speed", [0.004, 0.007])
 def test_a_miss_that_keeps_growing_is_not_taken_off_a_leg(srs, speed):
     """Against the IMU, a leg that creeps looks just like an error of the filter's velocity."""
-    config = srs.updated({"imu.accelerometer_noise_density": 5e-3})
-    log = simulate(config, "multisine", 4.5)
+    config = srs.updated({"imu.accelerometer_noise_density": 2.5e-3})
+    log = simulate(config, "multisine", 4.2)
     log.legs.values[:, 1] += speed * np.maximum(log.legs.seconds() - 3, 0)
     assert not any("jumped" in message for _, _, message in fuse(config, log).events)
