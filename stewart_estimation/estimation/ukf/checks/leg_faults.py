@@ -63,7 +63,8 @@ class LegCase:
     left_out: int = 0  # samples in a row; 0 while the leg is believed
     since: float = 0.0  # the time of the first of those
     has_leapt: bool = False  # whether its own readings showed a leap at that time
-    leap_explains: bool = False  # and that leap was the whole of a certain, lone miss
+    largest_leap: float = 0.0  # since then
+    leap_explains: bool = False  # and the first leap was the whole of a certain, lone miss
     may_be_backlash: bool = False
     steady_since: float = 0.0
     steady_miss: float = 0.0  # the mean since then
@@ -103,12 +104,19 @@ def follow_drift(checks: LegChecks, misses: Array, variances: Array, fits: bool)
 
 @kernel
 def judge(
-    checks: LegChecks, time: float, misses: Array, variances: Array, noise: Array, trusts_imu: bool
+    checks: LegChecks,
+    time: float,
+    misses: Array,
+    variances: Array,
+    noise: Array,
+    trusts_imu: bool,
+    fits: bool,
 ) -> int:
     """Set each case's `left_out`, `jump` and fault. Gives how many legs miss the prediction.
 
     `misses` are the innovations, NaN for a missing leg, and a new jump is taken off them in place.
-    `variances` are theirs, and `noise` is the part of those that comes from the readings.
+    `variances` are theirs, and `noise` is the part of those that comes from the readings. An IMU
+    that `fits` is trusted, and needs hardly more than its stated noise.
     """
     values, spreads, missing, doubted, settled = floats(misses), floats(variances), 0, 0, _SETTLED
     for leg in range(6):
@@ -126,7 +134,7 @@ def judge(
         elif max(abs(miss) / stddev, abs(case.drift)) > GATE or (
             has_lost_its_noise(history) and not case.is_stuck
         ):
-            _suspect(checks, leg, time, misses, stddev, float(noise[leg]), is_lone, trusts_imu)
+            _suspect(checks, leg, time, misses, stddev, float(noise[leg]), is_lone, fits)
         is_unexplained = not case.left_out and abs(misses[leg]) > GATE * stddev
         case.settled = 0 if is_unexplained else case.settled + 1
         case.is_stuck = case.is_stuck and (case.left_out > 0 or history.repeats > 0)
@@ -143,7 +151,7 @@ def _suspect(
     stddev: float,
     noise: float,
     is_lone: bool,
-    trusts_imu: bool,
+    fits: bool,
 ) -> None:
     """A believed leg has missed, or has lost its noise. Leave it out if there is reason to."""
     case, history, miss, alike = checks.cases[leg], checks.histories[leg], float(misses[leg]), 0
@@ -151,12 +159,14 @@ def _suspect(
     for other, its_miss in enumerate(floats(misses)):  # in a jolt, most legs leap and miss a little
         alike += abs(checks.histories[other].leap) > leap / 2 or abs(its_miss) > abs(miss) / 2
     case.has_leapt = leap > abs(miss) / 2 and leap * leap > 4 * LEAP_VARIANCE * noise
-    case.has_leapt &= trusts_imu or alike <= MOST_SUSPECTS or abs(miss) > case.play
+    # An IMU that fits poorly is no evidence against a leg whose readings still move.
+    is_evidence = fits or history.repeats > 0 or checks.are_servos
+    case.has_leapt &= is_evidence or alike <= MOST_SUSPECTS or abs(miss) > case.play
     case.is_stuck = case.is_stuck or has_lost_its_noise(history)
-    if case.has_leapt or is_lone or case.is_stuck:
+    if case.has_leapt or (is_lone and is_evidence) or case.is_stuck:
         is_certain = is_lone and alike <= MOST_SUSPECTS and abs(miss) > CERTAIN * stddev
         case.leap_explains = is_certain and abs(history.leap - miss) < abs(miss) / 2
-        case.may_be_backlash = history.was_reversing
+        case.may_be_backlash, case.largest_leap = history.was_reversing, leap
         case.left_out, case.since, case.agreed = 1, time, 0
         case.steady_since, case.steady_miss, case.steady_count = time, miss, 1
 
@@ -174,6 +184,8 @@ def _review(
     """The next sample of a leg that is left out. Gives the size of a jump that it proves, or 0."""
     case, history = checks.cases[leg], checks.histories[leg]
     case.left_out += 1
+    case.largest_leap = max(case.largest_leap, abs(history.leap))
+    case.has_leapt &= abs(miss) < 2 * case.largest_leap  # else the prediction is running away
     case.agreed = case.agreed + 1 if max(abs(miss) / stddev, abs(case.drift)) < _AGREES else 0
     is_certain, is_brief = abs(miss) > CERTAIN * stddev, case.left_out <= _BRIEF
     if trusts_imu and (history.repeats > 0 or checks.are_servos):

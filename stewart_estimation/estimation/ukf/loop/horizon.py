@@ -167,9 +167,10 @@ def _take_legs(loop: Loop, sample: int) -> bool:
     trusts_imu &= may_speak_against_legs(loop.imu_case[0], loop.noise)
     # A filter that may not adapt can miss all the time, which says nothing against a leg.
     usual = variances if loop.noise.is_adaptive else variances * max(progress.mean_nis, 1.0)
-    follow_drift(checks, misses, usual, trusts_imu and imu_noise.fits(loop.noise))
+    fits = trusts_imu and imu_noise.fits(loop.noise)
+    follow_drift(checks, misses, usual, fits)
     is_wild = has_imu and _is_contradicted(loop, measurement, usual)
-    missing = judge(checks, time, misses, usual, diagonal(measurement.noise), trusts_imu)
+    missing = judge(checks, time, misses, usual, diagonal(measurement.noise), trusts_imu, fits)
     progress.miss = largest_miss(measurement) if missing > MOST_SUSPECTS else 0.0
     is_wild &= progress.miss > _WILD * loop.size
     if is_wild:
