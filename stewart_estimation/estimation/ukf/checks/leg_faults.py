@@ -48,6 +48,7 @@ _THAWS_AFTER = 25  # in which a stuck leg agrees with the prediction
 _STEADY_FOR = 0.1  # a miss that stays the same for so long is a jump
 _LONGEST = 1.0  # for which a leg that moves is left out
 _SPIKE_SHOWN = 0.1
+_UNKNOWN_DELAY = 0.02  # of an IMU that nobody has calibrated
 
 # An error of the velocity makes a miss grow evenly. It then exceeds its mean over `_STEADY_FOR` by
 # more than this factor, for as long as a leg can be left out.
@@ -66,6 +67,7 @@ class LegCase:
     largest_leap: float = 0.0  # since then
     leap_explains: bool = False  # and the first leap was the whole of a certain, lone miss
     may_be_backlash: bool = False
+    first_rate: float = 0.0  # of the leg, when it was left out
     steady_since: float = 0.0
     steady_miss: float = 0.0  # the mean since then
     steady_count: int = 0
@@ -167,7 +169,7 @@ def _suspect(
         is_certain = is_lone and alike <= MOST_SUSPECTS and abs(miss) > CERTAIN * stddev
         case.leap_explains = is_certain and abs(history.leap - miss) < abs(miss) / 2
         case.may_be_backlash, case.largest_leap = history.was_reversing, leap
-        case.left_out, case.since, case.agreed = 1, time, 0
+        case.left_out, case.since, case.agreed, case.first_rate = 1, time, 0, history.slope
         case.steady_since, case.steady_miss, case.steady_count = time, miss, 1
 
 
@@ -207,7 +209,11 @@ def _review(
     case.steady_count += 1
     case.steady_miss += (miss - case.steady_miss) / case.steady_count
     if is_lone and time - case.steady_since > _STEADY_FOR and case.steady_count >= 4:
-        is_beyond_play = abs(miss) > case.play or (case.leap_explains and not case.may_be_backlash)
+        # A late IMU misses by its delay times the change of the leg's rate.
+        lateness = (not case.has_leapt) * _UNKNOWN_DELAY * abs(history.slope - case.first_rate)
+        is_beyond_play = abs(miss) > case.play + lateness or (
+            case.leap_explains and not case.may_be_backlash
+        )
         undoes_jump = case.jump != 0.0 and abs(case.jump + miss) < abs(case.jump) / 2
         is_jump = undoes_jump or (is_certain and is_beyond_play)
         is_growing = not case.has_leapt and abs(miss) > _GROWING * abs(case.steady_miss)
