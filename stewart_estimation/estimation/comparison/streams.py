@@ -74,6 +74,11 @@ def merged_rows(series: Series) -> Series:
     return Series(stamps_ns, np.fmax.reduceat(series.values, starts))  # legs may come one by one
 
 
+def complete_rows(series: Series) -> Series:
+    """As `merged_rows`, from the rows in which every value is usable."""
+    return merged_rows(series.select((np.abs(series.values) < _WILD).all(axis=1)))
+
+
 def on_grid(
     config: Config, legs: Series, imu: Series, step: float = 0.02, smoothing: float = 0.08
 ) -> Streams | None:

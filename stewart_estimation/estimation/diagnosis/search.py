@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stewart_estimation.config.machine import Config
-from stewart_estimation.estimation.comparison.streams import merged_rows
+from stewart_estimation.estimation.comparison.streams import complete_rows, merged_rows
 from stewart_estimation.estimation.diagnosis import choices, imu_levels, leg_fit, moving_base
 from stewart_estimation.estimation.diagnosis.advice import Explanation, advise, complexity
 from stewart_estimation.estimation.diagnosis.agreement import (
@@ -94,13 +94,13 @@ def diagnosis_in_steps(
     If the two have `agreed` before, it takes a clear misfit to doubt the set-up again.
     """
     found = Diagnosis(diagnose_legs(config, legs))
-    if imu is None or not len(imu := _complete(imu)):
+    if imu is None or not len(imu := complete_rows(imu)):
         return found
     legs, are_possible = merged_rows(legs), Status(found.of_stroke).level < Level.ERROR
     if unsigned := imu_levels.unsigned_counts(imu, float(np.linalg.norm(config.gravity))):
         return replace(found, compared=unsigned, unusable="imu")
-    whole = _complete(legs) if are_possible else legs.select(slice(0))
-    base = _complete(base_imu) if base_imu and config.base.moving else imu.select(slice(0))
+    whole = complete_rows(legs) if are_possible else legs.select(slice(0))
+    base = complete_rows(base_imu) if base_imu and config.base.moving else imu.select(slice(0))
     if of_base := moving_base.diagnose_base_imu(config, base):
         of_platform = imu_levels.diagnose_levels(config, whole, imu)
         return replace(found, compared=of_platform + of_base, unusable="base_imu")
@@ -146,10 +146,6 @@ def diagnosis_in_steps(
         found.compared = _unexplained(pairing, agreements, relative)
         found.is_gross = bool(found.compared) and relative > _GROSS and not may_be_play
     return replace(found, unusable="imu" if Status(found.compared).level == Level.ERROR else "")
-
-
-def _complete(series: Series) -> Series:
-    return merged_rows(series.select((np.abs(series.values) < 1e12).all(axis=1)))
 
 
 class _Search:
